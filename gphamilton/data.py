@@ -1,0 +1,156 @@
+"""Validated float64 arrays from whatever the user passes."""
+
+import numbers
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._names import coordinate_names, standard_order
+from .errors import DataError
+
+__all__ = ["FieldData"]
+
+Array = NDArray[Any]  # float64, but for indices and masks
+
+
+@dataclass(frozen=True, eq=False)
+class FieldData:
+    """States ``Z`` [N, D] and the field ``X`` [N, D] measured there. Unpacks as ``Z, X``.
+
+    ``names`` labels the D coordinates. A NaN in ``X`` is an unobserved component.
+    """
+
+    Z: Array
+    X: Array
+    names: tuple[str, ...]
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.Z, self.X))
+
+    def __getitem__(self, index: int) -> Array:
+        return (self.Z, self.X)[index]
+
+    def __repr__(self) -> str:
+        return f"FieldData({len(self.Z)} states of {', '.join(self.names)})"
+
+
+def as_array(value: Any, name: str) -> Array:
+    """A float64 copy of an array, list, tensor or data frame of real numbers."""
+    if hasattr(value, "columns") and (order := standard_order(list(value.columns))):
+        value = value.iloc[:, order]
+    try:
+        if hasattr(value, "iloc"):
+            value = value.to_numpy(dtype=object, na_value=np.nan, copy=True)
+        if np.ma.isMaskedArray(value):
+            value = value.astype(np.float64).filled(np.nan)
+        raw = np.asarray(value)
+        if value is None or raw.dtype.kind not in "biufO":
+            raise TypeError(f"got {'None' if value is None else raw.dtype}")
+        return np.array(raw, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{name} must be a rectangular array of real numbers: {error}") from None
+
+
+def as_states(value: Any, name: str = "Z", width: int | None = None) -> Array:
+    """Finite states [N, D], N ≥ 1. Shape (D,) is one state."""
+    states = _as_rows(value, name, width)
+    _refuse(~np.isfinite(states), states, name, "states must be finite")
+    return states
+
+
+def as_state(value: Any, name: str, width: int) -> Array:
+    """Exactly one finite state, as [1, D]."""
+    state = as_states(value, name, width)
+    if len(state) != 1:
+        raise DataError(f"{name} must be one state of {width} numbers, got shape {state.shape}")
+    return state
+
+
+def as_field_data(data: Any, width: int | None = None) -> FieldData:
+    """Checked, read-only observations from a pair ``(Z, X)``."""
+    if not isinstance(data, FieldData | tuple | list) or len(tuple(data)) != 2:
+        raise DataError(f"data must be a pair (Z, X) of states and fields, got {_describe(data)}")
+    Z = as_states(data[0], "Z", width)
+    X = _as_rows(data[1], "X", None)
+    if X.shape != Z.shape:
+        raise DataError(f"Z has shape {Z.shape} but X has shape {X.shape}; they must be equal")
+    _refuse(np.isinf(X), X, "X", "use NaN for a component that was not observed")
+    if np.isnan(X).all():
+        raise DataError("X holds no observation: every entry is NaN")
+    Z.flags.writeable = X.flags.writeable = False
+    names = data.names if isinstance(data, FieldData) else coordinate_names(Z.shape[1])
+    return FieldData(Z, X, names)
+
+
+def as_positive(value: Any, name: str, *, allow_zero: bool = False) -> float:
+    """One finite number above zero."""
+    number = as_array(value, name)
+    if number.ndim or not np.isfinite(number) or number < 0 or (number == 0 and not allow_zero):
+        wanted = "zero or positive" if allow_zero else "positive"
+        raise DataError(f"{name} must be one finite {wanted} number, got {value!r}")
+    return float(number)
+
+
+def as_count(value: Any, name: str, minimum: int = 1) -> int:
+    """A whole number of at least ``minimum``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise DataError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
+    return int(value)
+
+
+def as_fraction(value: Any, name: str) -> float:
+    """One number strictly between zero and one."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise DataError(f"{name} must lie between 0 and 1, got {value!r}")
+    return float(value)
+
+
+def as_choice(value: Any, name: str, choices: Sequence[str]) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def as_coordinate(value: Any, name: str, names: Sequence[str]) -> int:
+    """The position of a coordinate given by name or by position."""
+    if isinstance(value, numbers.Integral) and 0 <= int(value) < len(names):
+        return int(value)
+    for spelling in (names, coordinate_names(len(names))):
+        if isinstance(value, str) and value in spelling:
+            return spelling.index(value)
+    raise DataError(
+        f"{name} must be one of {', '.join(names)} or a position from 0 to {len(names) - 1}, "
+        f"got {value!r}"
+    )
+
+
+def spread(states: Array) -> Array:
+    """The standard deviation of each coordinate; one where a coordinate never varies."""
+    return np.where(np.ptp(states, axis=0) > 0, states.std(axis=0), 1.0)
+
+
+def _as_rows(value: Any, name: str, width: int | None) -> Array:
+    array = as_array(value, name)
+    if array.size == 0:
+        raise DataError(f"{name} is empty: it has shape {array.shape}")
+    rows = array[None] if array.ndim == 1 else array
+    if rows.ndim != 2 or (width is not None and rows.shape[1] != width):
+        raise DataError(
+            f"{name} must have shape [N, {width or 'D'}], one state a row, got {array.shape}"
+        )
+    return rows
+
+
+def _refuse(bad: NDArray[np.bool_], array: Array, name: str, advice: str) -> None:
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        raise DataError(f"{name} has {array[row, column]} in row {row}, column {column}; {advice}")
+
+
+def _describe(value: Any) -> str:
+    size = f" of length {len(value)}" if hasattr(value, "__len__") else ""
+    return f"{type(value).__name__}{size}"

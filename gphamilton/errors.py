@@ -1,0 +1,34 @@
+"""The exceptions and the warning that gphamilton raises."""
+
+__all__ = [
+    "DataError",
+    "FactorizationError",
+    "GPHamiltonError",
+    "GPHamiltonWarning",
+    "KernelError",
+    "ModelFileError",
+]
+
+
+class GPHamiltonError(Exception):
+    """Base of every error that gphamilton raises."""
+
+
+class DataError(GPHamiltonError, ValueError):
+    """An array, a table or an argument cannot be used."""
+
+
+class KernelError(GPHamiltonError, ValueError):
+    """A kernel cannot serve as the covariance of a differentiable energy."""
+
+
+class FactorizationError(GPHamiltonError, ArithmeticError):
+    """A covariance matrix is not positive definite in double precision."""
+
+
+class ModelFileError(DataError):
+    """A model cannot be written to a file, or read from one."""
+
+
+class GPHamiltonWarning(UserWarning):
+    """A result was computed but should not be trusted as it stands."""

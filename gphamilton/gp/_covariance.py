@@ -1,0 +1,102 @@
+"""Covariance matrices and their gradients, computed tile by tile in NumPy's memory.
+
+A tile's intermediate results fit the processor's cache, only one triangle of a Gram matrix is
+computed, and no large array ever crosses the boundary to TensorFlow.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import tensorflow as tf
+
+from ..data import Array
+from ._programs import CovarianceForm, in_this_thread, program
+from ._sites import Sites
+
+_SIDE = 128  # states along one side of a square tile
+
+_Tile = tuple[slice, Sites, slice, Sites]
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The prior covariance of values and fields at fixed parameters."""
+
+    form: CovarianceForm
+    theta: Array
+
+    def cross(self, left: Sites, right: Sites) -> Array:
+        """[left.size, right.size]."""
+        return self._assemble(left, right, _all_tiles(left, right))
+
+    def gram(self, sites: Sites) -> Array:
+        """[size, size]; only the upper triangle is meaningful."""
+        return self._assemble(sites, sites, _upper_tiles(sites))
+
+    def local(self, sites: Sites) -> Array:
+        """The covariance among the components of each state, [N, components, components]."""
+        count, components = sites.shape
+        out = np.zeros((count, components, 1, components))
+        tile = program(self.form, sites.kind, sites.kind, True)
+        with in_this_thread():
+            tile.fill(out, tf.constant(self.theta), tf.constant(sites.states))
+        return out[:, :, 0]
+
+    def variances(self, sites: Sites) -> Array:
+        """The diagonal of ``gram``."""
+        return sites.flatten(np.einsum("naa->na", self.local(sites)))
+
+    def half_trace_gradient(self, sites: Sites, weights: Array) -> Array:
+        """½ tr(W ∂K/∂θ) for the Gram matrix K and a symmetric W given by its upper triangle."""
+        tile = program(self.form, sites.kind, sites.kind, False)
+        theta, total = tf.constant(self.theta), np.zeros_like(self.theta)
+        with in_this_thread():
+            for rows, left, columns, right in _upper_tiles(sites):
+                part = weights[rows, columns]
+                if left is right:
+                    part = np.triu(part)
+                    part[np.diag_indices_from(part)] /= 2
+                states = tf.constant(left.states), tf.constant(right.states)
+                total += tile.pull_back(_expanded(part, left, right), theta, *states)
+        return total
+
+    def _assemble(self, left: Sites, right: Sites, tiles: Iterator[_Tile]) -> Array:
+        tile = program(self.form, left.kind, right.kind, False)
+        theta, matrix = tf.constant(self.theta), np.zeros((left.size, right.size))
+        with in_this_thread():
+            for rows, a, columns, b in tiles:
+                out = _expanded(matrix[rows, columns], a, b)
+                tile.fill(out, theta, tf.constant(a.states), tf.constant(b.states))
+                if a.keep is not None or b.keep is not None:
+                    matrix[rows, columns] = _flat(out)[_kept(a, b)]
+        return matrix
+
+
+def _all_tiles(left: Sites, right: Sites) -> Iterator[_Tile]:
+    height = max(_SIDE, _SIDE**2 // len(right.states))
+    columns = right.split(_SIDE**2 // min(height, len(left.states)))
+    return ((*row, *column) for row in left.split(height) for column in columns)
+
+
+def _upper_tiles(sites: Sites) -> Iterator[_Tile]:
+    parts = sites.split(_SIDE)
+    return ((*row, *column) for i, row in enumerate(parts) for column in parts[i:])
+
+
+def _expanded(part: Array, left: Sites, right: Sites) -> Array:
+    """A tile with axes [state, component, state, component]: a view, unless rows are left out."""
+    if left.keep is None and right.keep is None:
+        return part.reshape(left.shape + right.shape)
+    full = np.zeros(left.shape + right.shape)
+    _flat(full)[_kept(left, right)] = part
+    return full
+
+
+def _flat(tile: Array) -> Array:
+    return tile.reshape(tile.shape[0] * tile.shape[1], -1)
+
+
+def _kept(left: Sites, right: Sites) -> tuple[Array, ...]:
+    masks = (np.ones(s.size, bool) if s.keep is None else s.keep.ravel() for s in (left, right))
+    return np.ix_(*masks)

@@ -1,0 +1,114 @@
+"""The exact Gaussian process model."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import gpflow
+import numpy as np
+import tensorflow as tf
+
+from ..data import Array, FieldData, as_choice, as_field_data
+from ..structures import Canonical, Structure
+from ._evidence import Evidence, LapackEvidence, TensorFlowEvidence, tensorflow_log_density
+from ._model import EnergyModel, gaussian_noise
+from ._noise import Noise, noise_groups
+from ._posterior import Posterior
+from ._prior import Prior, freeze
+from ._sites import Sites
+from ._start import DataScales
+
+
+class HamiltonianGP(EnergyModel):
+    """H ~ GP(m, K), observed as X = S(Z) ∇H(Z) + Gaussian noise, with S = J by default.
+
+    :param data: states ``Z`` [N, D] with rows (q1..qd, p1..pd), and fields ``X`` [N, D].
+        A NaN in ``X`` is an unobserved component.
+    :param kernel: a GPflow kernel on H; by default a squared exponential with one lengthscale per
+        coordinate, scaled to the data.
+    :param mean_function: a known part of H: a GPflow mean function, or any function from states
+        [N, D] to energies [N] written in TensorFlow operations.
+    :param noise_variance: its starting value; by default scaled to the data. Zero declares the
+        data noise-free, and holds the noise at its floor.
+    :param noise: ``"shared"`` or ``"per_component"``.
+    :param structure: the matrix S.
+    :param backend: ``"lapack"``, ``"tensorflow"``, or ``"auto"``, which is LAPACK unless TensorFlow
+        sees a GPU. Only ``"tensorflow"`` has second derivatives.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        kernel: gpflow.kernels.Kernel | None = None,
+        mean_function: Any = None,
+        noise_variance: Any = None,
+        *,
+        noise: str = "shared",
+        structure: Structure | None = None,
+        backend: str = "auto",
+    ) -> None:
+        data = as_field_data(data)
+        width = data.Z.shape[1]
+        structure = Canonical() if structure is None else structure
+        form, slots = freeze(width, gpflow.kernels.Constant(), structure, mean_function)
+        known = Prior(form, slots.values()).mean(Sites.observed(data))
+        scales = DataScales.of(replace(data, X=data.X - known), structure)
+        likelihood = gaussian_noise(noise_variance, noise, scales.noise, width)
+        super().__init__(scales, kernel, mean_function, structure, likelihood)
+        self._data = data
+        self._backend = as_choice(backend, "backend", ("auto", "lapack", "tensorflow"))
+        self._noise_floor(self._prior())  # traces the kernel, so that a wrong one is refused now
+
+    @property
+    def data(self) -> FieldData:
+        """The observations, read-only. They unpack as ``Z, X``."""
+        return self._data
+
+    @property
+    def states(self) -> Array:
+        return self._data.Z
+
+    @property
+    def coordinate_names(self) -> tuple[str, ...]:
+        return self._data.names
+
+    @property
+    def backend(self) -> str:
+        """``"lapack"`` or ``"tensorflow"``: what computes the likelihood."""
+        if self._backend != "auto":
+            return self._backend
+        return "tensorflow" if tf.config.get_visible_devices("GPU") else "lapack"
+
+    def log_marginal_likelihood(self) -> tf.Tensor:
+        """log N(x | S∇m(Z), S ∇₁₂K(Z, Z) Sᵀ + σ²I), differentiable in the parameters."""
+        if self.backend == "lapack":
+            return super().log_marginal_likelihood()
+        form, slots = self._freeze()
+        return tensorflow_log_density(form, slots.tensor(), self._data)
+
+    def _evidence(self) -> Callable[[Prior], Evidence]:
+        path = LapackEvidence if self.backend == "lapack" else TensorFlowEvidence
+        return partial(path, data=self._data)
+
+    def _condition(self, prior: Prior) -> Posterior:
+        return LapackEvidence(prior, self._data).posterior
+
+    def _noise_floor(self, prior: Prior) -> Array:
+        sites = Sites.observed(self._data)
+        return Noise.of(prior.noise, sites, prior.covariance.variances(sites)).floor
+
+    def _noise_only_loss(self) -> float | None:
+        prior, sites = self._prior(), Sites.observed(self._data)
+        if prior.form.mean is not None or not self.likelihood.variance.trainable:
+            return None
+        groups = noise_groups(sites, len(prior.noise))
+        power = (
+            np.bincount(groups, sites.flatten(self._data.X) ** 2)[groups]
+            / np.bincount(groups)[groups]
+        )
+        return float(np.sum(1 + np.log(2 * np.pi * power)) / 2) if power.all() else None
+
+    def _data_key(self) -> Any:
+        return hashlib.blake2b(self._data.Z.tobytes() + self._data.X.tobytes()).digest()

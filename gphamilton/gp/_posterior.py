@@ -1,0 +1,103 @@
+"""The posterior over H at fixed parameters.
+
+With k(z) the covariance of a target with the basis, and L the factor of the basis's matrix:
+
+    mean = m(z) + k(z)ᵀ weights        covariance = K(z, z′) − (L⁻¹k(z))ᵀ (L⁻¹k(z′))
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data import Array
+from ..linalg import Cholesky, inner
+from ._prior import Prior
+from ._sites import Kind, Sites
+
+CHUNK_ENTRIES = 2**22  # of one cross-covariance matrix: 32 MB
+
+# A variance is the difference of two nearly equal terms, and cannot be known better than this
+# fraction of them. It is never reported as less.
+_RESOLUTION = 4 * np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Methods that take an ``anchor`` [1, D] describe H(z) − H(anchor) when it is given."""
+
+    prior: Prior
+    basis: Sites
+    factor: Cholesky
+    weights: Array
+    noise: Array
+
+    def mean(self, sites: Sites, anchor: Array | None = None) -> Array:
+        """[N, components], without the cost of the variance."""
+        means = [
+            self._mean(part, anchor, self._features(part, anchor)) for part in self._chunks(sites)
+        ]
+        return np.concatenate(means)
+
+    def moments(self, sites: Sites, anchor: Array | None = None) -> tuple[Array, Array]:
+        """The mean [N, components] and each state's covariance [N, components, components]."""
+        means, covariances = [], []
+        for part in self._chunks(sites):
+            features = self._features(part, anchor)
+            means.append(self._mean(part, anchor, features))
+            white = self.factor.whiten(features).reshape(*part.shape, -1)
+            prior, least = self._local_prior(part, anchor)
+            covariance = prior - np.einsum("nak,nbk->nab", white, white)
+            variance = np.einsum("naa->na", covariance)
+            np.maximum(variance, least, out=variance)
+            covariances.append(covariance * _apart(part, anchor)[:, :, None])
+        return np.concatenate(means), np.concatenate(covariances)
+
+    def joint(self, sites: Sites, anchor: Array | None = None) -> tuple[Array, Array]:
+        """The mean [N, components] and the covariance [N, components, N, components]."""
+        features = self._features(sites, anchor)
+        mean = self._mean(sites, anchor, features)
+        white = self.factor.whiten(features)
+        kernel = self.prior.covariance
+        covariance = kernel.cross(sites, sites) - inner(white, white)
+        if anchor is not None:
+            origin = Sites(Kind.VALUE, anchor)
+            across, apart = kernel.cross(sites, origin), _apart(sites, anchor)
+            covariance = (
+                (covariance + kernel.variances(origin) - across - across.T) * apart * apart.T
+            )
+        least = self._local_prior(sites, anchor)[1] * _apart(sites, anchor)
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), least.ravel()))
+        return mean, covariance.reshape(sites.shape * 2)
+
+    def _chunks(self, sites: Sites) -> list[Sites]:
+        limit = max(1, CHUNK_ENTRIES // (self.basis.size * sites.shape[1]))
+        return [part for _, part in sites.split(limit)]
+
+    def _features(self, sites: Sites, anchor: Array | None) -> Array:
+        features = self.prior.covariance.cross(sites, self.basis)
+        if anchor is not None:
+            features -= self._features(Sites(Kind.VALUE, anchor), None)
+        return features
+
+    def _mean(self, sites: Sites, anchor: Array | None, features: Array) -> Array:
+        mean = self.prior.mean(sites) + inner(features, self.weights).reshape(sites.shape)
+        if anchor is None:
+            return mean
+        return (mean - self.prior.mean(Sites(Kind.VALUE, anchor))) * _apart(sites, anchor)
+
+    def _local_prior(self, sites: Sites, anchor: Array | None) -> tuple[Array, Array]:
+        """Each state's prior covariance, and the least variance that rounding lets us resolve."""
+        kernel = self.prior.covariance
+        prior = kernel.local(sites)
+        least = _RESOLUTION * np.einsum("naa->na", prior)
+        if anchor is not None:
+            origin = Sites(Kind.VALUE, anchor)
+            prior = prior + kernel.variances(origin) - 2 * kernel.cross(sites, origin)[:, :, None]
+        return prior, least
+
+
+def _apart(sites: Sites, anchor: Array | None) -> Array:
+    """[N, 1]: zero for the anchor itself, whose energy difference is exactly zero; else one."""
+    if anchor is None:
+        return np.ones((len(sites.states), 1))
+    return (sites.states != anchor).any(axis=1, keepdims=True).astype(float)

@@ -1,0 +1,141 @@
+"""The ``predict_*`` methods, in GPflow's shapes, for anything that has posterior moments."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+import tensorflow_probability as tfp
+
+from ..data import Array, as_count, as_field_data, as_state, spread
+from ..errors import DataError
+from ..linalg import covariance_root
+from ._autodiff import Moments
+from ._sites import Kind
+
+
+class Predictor:
+    """Below, T is the number of states asked for, and P is 1 for energies and D for fields.
+
+    Means are [T, P]. Variances are [T, P]; with ``full_cov`` [P, T, T]; with ``full_output_cov``
+    [T, P, P]; with both [T, P, T, P].
+    """
+
+    @property
+    def states(self) -> Array:
+        """The states that the model has seen, [N, D]."""
+        raise NotImplementedError
+
+    @property
+    def coordinate_names(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    @property
+    def noise_variance(self) -> tf.Tensor:
+        raise NotImplementedError
+
+    def _moments(self, kind: Kind, Xnew: Any, anchor: Array | None, joint: bool) -> Moments:
+        """The mean, and a covariance [T, P, T, P] if ``joint`` or else [T, P, P]."""
+        raise NotImplementedError
+
+    @property
+    def reference_state(self) -> Array:
+        """The default zero of energy, [D]: the observed state nearest the middle of the data."""
+        offsets = (self.states - self.states.mean(axis=0)) / spread(self.states)
+        return self.states[np.argmin(np.sum(offsets**2, axis=1))].copy()
+
+    def predict_f(
+        self, Xnew: Any, full_cov: bool = False, full_output_cov: bool = False
+    ) -> Moments:
+        """The posterior mean and variance of H itself.
+
+        Fields say nothing about the level of H, so this variance is mostly an unknown constant.
+        ``predict_energy`` removes it.
+        """
+        return _shaped(*self._moments(Kind.VALUE, Xnew, None, full_cov), full_output_cov)
+
+    def predict_energy(self, Xnew: Any, reference: Any = None, full_cov: bool = False) -> Moments:
+        """The mean and variance of H(z) − H(reference); by default from ``reference_state``."""
+        origin = self.reference_state if reference is None else reference
+        anchor = as_state(origin, "reference", self.states.shape[1])
+        return _shaped(*self._moments(Kind.VALUE, Xnew, anchor, full_cov), False)
+
+    def predict_field(
+        self, Xnew: Any, full_cov: bool = False, full_output_cov: bool = False
+    ) -> Moments:
+        """The mean and variance of the field S∇H."""
+        return _shaped(*self._moments(Kind.FIELD, Xnew, None, full_cov), full_output_cov)
+
+    def predict_y(
+        self, Xnew: Any, full_cov: bool = False, full_output_cov: bool = False
+    ) -> Moments:
+        """The mean and variance of a new measurement: the field plus noise."""
+        mean, covariance = self._moments(Kind.FIELD, Xnew, None, full_cov)
+        noise = tf.linalg.diag(tf.broadcast_to(self.noise_variance, [self.states.shape[1]]))
+        if full_cov:
+            noise = tf.einsum("nm,ab->namb", tf.eye(tf.shape(mean)[0], dtype=tf.float64), noise)
+        return _shaped(mean, covariance + noise, full_output_cov)
+
+    def predict_log_density(
+        self, data: Any, full_cov: bool = False, full_output_cov: bool = False
+    ) -> tf.Tensor:
+        """The log density of each measured field in ``data = (Z, X)``, [T]; NaNs are left out.
+
+        As in GPflow the components count as independent, unless ``full_output_cov`` is set.
+        """
+        if full_cov:
+            raise DataError(
+                "predict_log_density gives one value a state, so full_cov must be False"
+            )
+        Z, X = as_field_data(data, self.states.shape[1])
+        mean, covariance = self.predict_y(Z, full_output_cov=True)
+        return observed_log_density(X - mean, covariance, full_output_cov)
+
+    def predict_f_samples(
+        self,
+        Xnew: Any,
+        num_samples: int | None = None,
+        full_cov: bool = True,
+        full_output_cov: bool = False,
+        *,
+        seed: Any = None,
+    ) -> tf.Tensor:
+        """Posterior draws of H, [num_samples, T, 1], or [T, 1] for ``num_samples=None``.
+
+        No jitter is added. Without a seed, TensorFlow's global random state is used.
+        """
+        mean, variance = self.predict_f(Xnew, full_cov=full_cov)
+        shape = [
+            1 if num_samples is None else as_count(num_samples, "num_samples"),
+            tf.shape(mean)[0],
+        ]
+        if seed is None:
+            normal = tf.random.normal(shape, dtype=tf.float64)
+        else:
+            pair = np.random.default_rng(seed).integers(2**31, size=2)
+            normal = tf.random.stateless_normal(shape, pair, dtype=tf.float64)
+        if full_cov:
+            root = tf.numpy_function(covariance_root, [variance[0]], tf.float64)
+            samples = mean + tf.matmul(normal, root, transpose_b=True)[:, :, None]
+        else:
+            samples = mean + tf.sqrt(variance) * normal[:, :, None]
+        return samples[0] if num_samples is None else samples
+
+
+def observed_log_density(residual: Any, covariance: Any, correlated: bool) -> tf.Tensor:
+    """log N(residual | 0, covariance) for each state, over the components that are not NaN."""
+    seen = 1.0 - tf.cast(tf.math.is_nan(residual), tf.float64)
+    keep = seen[:, :, None] * seen[:, None, :] if correlated else tf.linalg.diag(seen)
+    # A missing component gets the variance at which a zero residual has density one.
+    covariance = covariance * keep + tf.linalg.diag((1 - seen) / (2 * np.pi))
+    normal = tfp.distributions.MultivariateNormalTriL(scale_tril=tf.linalg.cholesky(covariance))
+    return normal.log_prob(tf.math.multiply_no_nan(residual, seen))
+
+
+def _shaped(mean: tf.Tensor, covariance: tf.Tensor, full_output_cov: bool) -> Moments:
+    if full_output_cov:
+        return mean, covariance
+    if covariance.shape.rank == 3:
+        return mean, tf.linalg.diag_part(covariance)
+    return mean, tf.transpose(
+        tf.linalg.diag_part(tf.transpose(covariance, [0, 2, 1, 3])), [2, 0, 1]
+    )

@@ -1,0 +1,93 @@
+"""The prior over H and the noise, frozen at one setting of the parameters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import gpflow
+import numpy as np
+import tensorflow as tf
+
+from .._template import Slots, Template, thaw
+from ..data import Array
+from ..errors import DataError, KernelError
+from ..structures import Canonical, Structure
+from ._covariance import Covariance
+from ._formulas import prior_mean
+from ._programs import CovarianceForm
+from ._sites import Kind, Sites
+
+
+@dataclass(frozen=True)
+class Form:
+    """Everything about a prior but the parameter values θ. ``mean`` is None for a zero mean."""
+
+    covariance: CovarianceForm
+    mean: Template | None
+    noise: tuple[int, ...]  # where the noise variances are in θ
+
+    def mean_tensor(self, theta: tf.Tensor, kind: Kind, Z: tf.Tensor) -> tf.Tensor:
+        if self.mean is None:
+            return tf.zeros_like(Z[:, : kind.components(self.covariance.width)])
+        _, structure = thaw(self.covariance.template, theta)
+        return prior_mean(thaw(self.mean, theta), structure, kind, Z)
+
+
+def freeze(
+    width: int, kernel: Any, structure: Any, mean_function: Any, noise: Any = None
+) -> tuple[Form, Slots]:
+    """The form of a model with these parts, and the places of their parameters in θ."""
+    if not isinstance(kernel, gpflow.kernels.Kernel):
+        raise KernelError(f"kernel must be a GPflow kernel object, got {kernel!r}")
+    if not isinstance(structure, Structure):
+        raise DataError(
+            f"structure must be an object such as {Canonical.__name__}(), got {structure!r}"
+        )
+    if mean_function is not None and not callable(mean_function):
+        raise DataError(f"mean_function must be callable, got {mean_function!r}")
+    structure._check(width)
+    slots = Slots()
+    parts = (slots.freeze(kernel, "kernel"), slots.freeze(structure, "structure"))
+    covariance = CovarianceForm(("tuple", parts), slots.size, width)
+    zero = mean_function is None or type(mean_function) is gpflow.functions.Zero
+    mean = None if zero else slots.freeze(mean_function, "mean_function")
+    if noise is None:
+        return Form(covariance, mean, ()), slots
+    slots.freeze(noise, "likelihood.variance")
+    return Form(covariance, mean, tuple(range(slots.size)[slots.place(noise)])), slots
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    form: Form
+    theta: Array
+
+    @property
+    def covariance(self) -> Covariance:
+        return Covariance(self.form.covariance, self.theta[: self.form.covariance.size])
+
+    @property
+    def noise(self) -> Array:
+        """The noise variance that the parameters ask for: one entry, or one per component."""
+        return self.theta[list(self.form.noise)]
+
+    def mean(self, sites: Sites) -> Array:
+        """[N, components]."""
+        if self.form.mean is None:
+            return np.zeros(sites.shape)
+        states = tf.constant(sites.states)
+        mean = self.form.mean_tensor(tf.constant(self.theta), sites.kind, states).numpy()
+        if not np.isfinite(mean).all():
+            state = sites.states[np.argmin(np.isfinite(mean).all(axis=1))]
+            raise DataError(f"mean_function or its gradient is not finite at the state {state}")
+        return mean
+
+    def mean_gradient(self, sites: Sites, weights: Array) -> Array:
+        """The gradient in θ of the sum of weights × mean."""
+        if self.form.mean is None:
+            return np.zeros_like(self.theta)
+        theta = tf.constant(self.theta)
+        with tf.GradientTape() as tape:
+            tape.watch(theta)
+            mean = self.form.mean_tensor(theta, sites.kind, tf.constant(sites.states))
+        gradient = tape.gradient(mean, theta, tf.constant(weights), unconnected_gradients="zero")
+        return gradient.numpy()

@@ -1,0 +1,24 @@
+"""What a fit reports."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class FitResult:
+    """The outcome of ``fit``.
+
+    ``loss`` is the training loss at the fitted parameters. ``evaluations`` counts the likelihoods
+    computed, and ``failures`` those among them that could not be. ``at_bounds`` names the
+    parameters that ended at a limit of the search or at the noise floor.
+    """
+
+    converged: bool
+    message: str
+    loss: float
+    evaluations: int
+    at_bounds: tuple[str, ...] = ()
+    iterations: int = 0
+    failures: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.message} Loss {self.loss:.6g} after {self.evaluations} evaluations."

@@ -1,0 +1,79 @@
+"""A model's summary, as text and as HTML."""
+
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import gpflow
+import numpy as np
+
+from .._template import Slot, Slots
+from ..kernels._dispatch import active
+
+
+@dataclass(frozen=True)
+class Summary:
+    title: str
+    facts: tuple[tuple[str, str], ...]
+    parameters: tuple[tuple[str, str, str], ...]  # name, value, remark
+
+    def __str__(self) -> str:
+        sections = [self.title, _columns(self.facts), _columns(self.parameters)]
+        return "\n\n".join(sections)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        header = (("parameter", "value", ""),)
+        return (
+            f"<div><b>{escape(self.title)}</b><table>{_cells(self.facts, 'td')}</table>"
+            f"<table>{_cells(header, 'th')}{_cells(self.parameters, 'td')}</table></div>"
+        )
+
+
+def summarize(model: Any, slots: Slots) -> Summary:
+    names, result = model.coordinate_names, model.fit_result
+    deviation = _numbers(np.sqrt(model.noise_variance))
+    floored = np.any(model.noise_variance <= model.noise_floor * (1 + 1e-9))
+    facts = (
+        ("data", f"{len(model.states)} states of {', '.join(names)}"),
+        ("kernel", describe_kernel(model.kernel, names)),
+        ("structure", type(model.structure).__name__),
+        ("noise std", deviation + (" (at the floor)" if floored else "")),
+        ("fit", str(result) if result else "not fitted at these parameters"),
+    )
+    rows = tuple((slot.name, _numbers(slot.parameter.numpy()), _remark(slot)) for slot in slots.all)
+    return Summary(type(model).__name__, facts, rows)
+
+
+def describe_kernel(kernel: gpflow.kernels.Kernel, names: tuple[str, ...]) -> str:
+    """The kernel as a formula, such as ``SquaredExponential(q) + Linear(p)``."""
+    if isinstance(kernel, gpflow.kernels.Sum):
+        return " + ".join(describe_kernel(term, names) for term in kernel.kernels)
+    if isinstance(kernel, gpflow.kernels.Product):
+        factors = [
+            (describe_kernel(k, names), isinstance(k, gpflow.kernels.Sum)) for k in kernel.kernels
+        ]
+        return " × ".join(f"({text})" if is_sum else text for text, is_sum in factors)
+    return f"{type(kernel).__name__}({', '.join(names[i] for i in active(kernel, len(names)))})"
+
+
+def _remark(slot: Slot) -> str:
+    if not slot.parameter.trainable:
+        return "fixed"
+    prior = getattr(slot.parameter, "prior", None)
+    return "" if prior is None else f"prior {type(prior).__name__}"
+
+
+def _numbers(values: Any) -> str:
+    return ", ".join(f"{value:.4g}" for value in np.ravel(values))
+
+
+def _columns(rows: tuple[tuple[str, ...], ...]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _cells(rows: tuple[tuple[str, ...], ...], tag: str) -> str:
+    cell = f'<{tag} style="text-align: left">{{}}</{tag}>'
+    return "".join(f"<tr>{''.join(cell.format(escape(text)) for text in row)}</tr>" for row in rows)

@@ -1,0 +1,92 @@
+"""Finds the derivative blocks of a kernel by its type."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, TypeVar
+
+import gpflow
+import numpy as np
+import tensorflow as tf
+
+from ..errors import KernelError
+from ._blocks import Blocks
+
+Coordinates = Sequence[tf.Tensor]
+BlockRule = Callable[[Any, Coordinates, Coordinates], Blocks]
+_Rule = TypeVar("_Rule", bound=Callable[..., Any])
+
+# The methods through which a GPflow kernel defines its value.
+_FORMULA = {"__call__", "K", "K_r", "K_r2", "K_d", "scale", "scaled_squared_euclid_dist", "slice"}
+
+
+class Rules(Generic[_Rule]):
+    """One rule per kernel class.
+
+    A subclass inherits its parent's rule only while it keeps the parent's formula: the parent's
+    derivatives would be silently wrong for another formula.
+    """
+
+    def __init__(self) -> None:
+        self._rules: dict[type, _Rule] = {}
+
+    def register(self, *classes: type) -> Callable[[_Rule], _Rule]:
+        def add(rule: _Rule) -> _Rule:
+            self._rules.update(dict.fromkeys(classes, rule))
+            return rule
+
+        return add
+
+    def find(self, cls: type) -> _Rule | None:
+        for ancestor in cls.__mro__:
+            if ancestor in self._rules:
+                return self._rules[ancestor]
+            if _FORMULA & vars(ancestor).keys():
+                break
+        return None
+
+
+BLOCK_RULES: Rules[BlockRule] = Rules()
+
+
+def register(*classes: type) -> Callable[[BlockRule], BlockRule]:
+    """Decorator that registers ``rule(kernel, x, y) -> Blocks`` for kernel classes.
+
+    ``x`` and ``y`` are lists with one tensor per active coordinate; they broadcast against each
+    other, so write the rule elementwise. Register before the class is first used in a model.
+    """
+    return BLOCK_RULES.register(*classes)
+
+
+def blocks(kernel: gpflow.kernels.Kernel, x: Coordinates, y: Coordinates) -> Blocks:
+    """The derivative blocks of ``kernel``, after its ``active_dims`` have picked from x and y.
+
+    ``x[i]`` has shape [N, 1]. ``y[i]`` has shape [1, M] for all pairs, or [N, 1] for row by row.
+    """
+    rule = BLOCK_RULES.find(type(kernel))
+    if rule is None:
+        raise KernelError(f"no derivative blocks are registered for {type(kernel).__name__}")
+    dims = active(kernel, len(x))
+    return rule(kernel, [x[i] for i in dims], [y[i] for i in dims])._placed(dims)
+
+
+def active(kernel: gpflow.kernels.Kernel, width: int) -> list[int]:
+    """The coordinates, out of ``width``, that the kernel reads."""
+    try:
+        dims = np.arange(width)[kernel.active_dims].tolist()
+    except IndexError:
+        dims = []
+    if not dims:
+        raise KernelError(
+            f"{type(kernel).__name__} has active_dims {kernel.active_dims}, "
+            f"but the states have only coordinates 0 to {width - 1}"
+        )
+    return dims
+
+
+def per_coordinate(kernel: gpflow.kernels.Kernel, name: str, count: int) -> list[tf.Tensor]:
+    """A parameter that is shared or per coordinate, as one scalar for each coordinate."""
+    values = tf.unstack(tf.reshape(getattr(kernel, name), [-1]))
+    if len(values) not in (1, count):
+        raise KernelError(
+            f"{type(kernel).__name__} has {len(values)} {name} but acts on {count} coordinates"
+        )
+    return values * (count // len(values))

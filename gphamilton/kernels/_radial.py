@@ -1,0 +1,64 @@
+"""Kernels that are a profile f(s) of the scaled squared distance s."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from gpflow.kernels import SquaredExponential
+
+from ..data import as_positive
+from ._blocks import Blocks
+from ._dispatch import Coordinates, Rules, per_coordinate, register
+from ._scales import TYPICAL_RULES, Scales, Typical, shaped_like
+
+# f(s), −2 f′(s) and −4 f″(s). The factors belong to ∂s/∂x, and are cheaper here.
+Profile = tuple[tf.Tensor, tf.Tensor, tf.Tensor]
+PROFILES: Rules[Callable[[Any, tf.Tensor], Profile]] = Rules()
+
+
+def gaussian(eta: float) -> SquaredExponential:
+    """The paper's kernel exp(−‖x − y‖²/η²): a squared exponential of lengthscale η/√2."""
+    return SquaredExponential(lengthscales=as_positive(eta, "eta") / np.sqrt(2.0))
+
+
+@PROFILES.register(SquaredExponential)
+def _squared_exponential(kernel: SquaredExponential, s: tf.Tensor) -> Profile:
+    value = kernel.variance * tf.exp(-0.5 * s)
+    return value, value, -value
+
+
+def radial_blocks(kernel: Any, s: tf.Tensor, slopes: Coordinates, bends: Coordinates) -> Blocks:
+    """Blocks of f(s), for s a sum of terms that each depend on one difference dᵢ = xᵢ − yᵢ.
+
+    With slopes gᵢ = ½ ∂s/∂dᵢ and bends cᵢ = ½ ∂²s/∂dᵢ²:
+    ∂k/∂yⱼ = −2 f′ gⱼ and ∂²k/∂xᵢ∂yⱼ = −4 f″ gᵢ gⱼ − 2 f′ cᵢ δᵢⱼ.
+    """
+    profile = PROFILES.find(type(kernel))
+    assert profile is not None
+    value, first, second = profile(kernel, s)
+    dy = {j: first * slope for j, slope in enumerate(slopes)}
+    dxdy = {}
+    for i, slope in enumerate(slopes):
+        row = second * slope
+        dxdy[i, i] = row * slope + first * bends[i]
+        for j in range(i):
+            dxdy[i, j] = dxdy[j, i] = row * slopes[j]
+    return Blocks(value, {i: -block for i, block in dy.items()}, dy, dxdy)
+
+
+@register(SquaredExponential)
+def _blocks(kernel: Any, x: Coordinates, y: Coordinates) -> Blocks:
+    # Differences first: GPflow's expanded square loses its digits far from the origin.
+    differences = [a - b for a, b in zip(x, y, strict=True)]
+    bends = [1.0 / tf.square(scale) for scale in per_coordinate(kernel, "lengthscales", len(x))]
+    slopes = [d * bend for d, bend in zip(differences, bends, strict=True)]
+    s = tf.add_n([d * slope for d, slope in zip(differences, slopes, strict=True)])
+    return radial_blocks(kernel, s, slopes, bends)
+
+
+@TYPICAL_RULES.register(SquaredExponential)
+def stationary_typical(kernel: Any, scales: Scales) -> Iterator[Typical]:
+    lengths = shaped_like(kernel.lengthscales, scales.stretch * scales.spread)
+    yield Typical(kernel.variance, scales.variance, "variance")
+    yield Typical(kernel.lengthscales, lengths, "length")

@@ -1,0 +1,1 @@
+"""The paper's structure-preserving kernel ridge estimator."""

@@ -1,0 +1,94 @@
+"""A Hamiltonian with its exact field and a box to sample from."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..data import Array, as_array, as_count, as_positive, as_states
+from ..errors import DataError
+
+Formula = Callable[[Array], Array]
+
+
+class System:
+    """A known energy.
+
+    ``energy`` maps states [N, D] to [N] and ``gradient`` maps them to [N, D]. ``sample`` draws from
+    the box [−half_width, half_width]^D, where D is ``dimension``.
+    """
+
+    def __init__(
+        self, name: str, dimension: int, energy: Formula, gradient: Formula, half_width: float = 1.0
+    ) -> None:
+        self.name = name
+        self.dimension = as_count(dimension, "dimension")
+        self.half_width = as_positive(half_width, "half_width")
+        self._energy = energy
+        self._gradient = gradient
+
+    def __repr__(self) -> str:
+        return f"System({self.name!r}, dimension={self.dimension})"
+
+    def hamiltonian(self, Z: Any) -> Array:
+        """H at each state, [N]."""
+        return self._energy(as_states(Z, width=self.dimension))
+
+    def gradient(self, Z: Any) -> Array:
+        """∇H at each state, [N, D]."""
+        return self._gradient(as_states(Z, width=self.dimension))
+
+    def field(self, Z: Any) -> Array:
+        """The rate of change J∇H at each state, [N, D]."""
+        by_q, by_p = np.split(self.gradient(Z), 2, axis=1)
+        return np.hstack([by_p, -by_q])
+
+    def sample(
+        self, n: int, *, noise: Any = 0.0, seed: Any = None, half_width: float | None = None
+    ) -> tuple[Array, Array]:
+        """``n`` uniform states in the box, and the field there with Gaussian noise added.
+
+        ``noise`` is a standard deviation, shared or one per component. A seed gives the same
+        states at every noise level.
+        """
+        shape = (as_count(n, "n"), self.dimension)
+        deviation = as_array(noise, "noise")
+        if deviation.shape not in ((), shape[1:]) or not np.all(deviation >= 0):
+            raise DataError(
+                f"noise must be 1 or {self.dimension} standard deviations, none negative, "
+                f"got {noise!r}"
+            )
+        reach = self.half_width if half_width is None else as_positive(half_width, "half_width")
+        rng = np.random.default_rng(seed)
+        Z = rng.uniform(-reach, reach, shape)
+        return Z, self.field(Z) + deviation * rng.standard_normal(shape)
+
+    def potential_grid(self, resolution: int = 50) -> Array:
+        """States with p = 0 on a regular grid of positions over the box, [resolution^d, D]."""
+        axis = np.linspace(-self.half_width, self.half_width, as_count(resolution, "resolution", 2))
+        q = np.stack(np.meshgrid(*[axis] * (self.dimension // 2), indexing="ij"), axis=-1)
+        q = q.reshape(-1, q.shape[-1])
+        return np.hstack([q, np.zeros_like(q)])
+
+    def potential_error(self, estimate: Any, resolution: int = 50) -> float:
+        """The paper's error: RMSE of H(q, 0) on the grid, after the mean difference is removed.
+
+        ``estimate`` is a model, a ridge estimator, or a function from states to energies.
+        """
+        grid = self.potential_grid(resolution)
+        energy = getattr(estimate, "predict_energy", estimate)(grid)
+        mean = energy[0] if isinstance(energy, tuple) else energy
+        return float(np.std(np.ravel(mean) - self.hamiltonian(grid)))
+
+
+def unit_mass(
+    name: str, d: int, potential: Formula, slope: Formula, half_width: float = 1.0
+) -> System:
+    """H = |p|²/2 + V(q), from V and ∇V."""
+    return System(
+        name,
+        2 * d,
+        lambda Z: 0.5 * np.sum(Z[:, d:] ** 2, axis=1) + potential(Z[:, :d]),
+        lambda Z: np.hstack([slope(Z[:, :d]), Z[:, d:]]),
+        half_width,
+    )

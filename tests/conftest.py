@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+os.environ["MPLBACKEND"] = "Agg"
+
+import matplotlib.pyplot as plt
+import pytest
+
+import gphamilton as gh
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def measured():
+    """Schmidt and Lipson's pendulum recording, which is not ours to ship."""
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the measured pendulum data are not in ../shared/data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def fitted():
+    """Hénon–Heiles at N = 60 and σ = 0.1. Shared, so tests must not change it."""
+    model = gh.HamiltonianGP(gh.systems.henon_heiles().sample(60, noise=0.1, seed=0))
+    model.fit()
+    return model
