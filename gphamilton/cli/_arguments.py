@@ -1,0 +1,113 @@
+"""The commands' arguments."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+from .. import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"gphamilton: error: {message} (see {self.prog} --help)\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    main = _Parser(
+        prog="gphamilton",
+        description="Learn the energy of a physical system from noisy data, with error bars.",
+    )
+    main.add_argument("--version", action="version", version=f"gphamilton {__version__}")
+    commands = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        # Abbreviations would break whenever a flag is added.
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    demo = command("demo", "fit a simulated Hénon–Heiles system and compare with the truth")
+    _output(
+        demo,
+        "DIR",
+        "folder for the results (default: %(default)s)",
+        default=Path("gphamilton-demo"),
+    )
+
+    fit = command("fit", "fit a table of measurements; write the model, a summary and figures")
+    fit.add_argument(
+        "data",
+        metavar="DATA",
+        type=Path,
+        help="table with the columns q,p,dq,dp or q1,q2,p1,p2,dq1,...",
+    )
+    _output(fit, "DIR", "folder for the results", required=True)
+    fit.add_argument(
+        "--noise",
+        choices=["shared", "per_component"],
+        default="shared",
+        help="one noise level, or one for each component (default: shared)",
+    )
+    fit.add_argument(
+        "--restarts",
+        type=_whole(0),
+        default=0,
+        metavar="N",
+        help="further searches from random starts",
+    )
+    fit.add_argument(
+        "--maxiter",
+        type=_whole(1),
+        default=500,
+        metavar="N",
+        help="most iterations of each search (default: %(default)s)",
+    )
+    fit.add_argument(
+        "--seed", type=_whole(0), default=0, metavar="N", help="seed of the random starts"
+    )
+
+    predict = command("predict", "write the energy and the field at given states, as CSV")
+    predict.add_argument("model", metavar="MODEL", type=Path, help="a model file")
+    predict.add_argument(
+        "states", metavar="STATES", type=Path, help="table with the columns q,p or q1,q2,p1,p2,..."
+    )
+    _output(predict, "FILE", "where to write (default: standard output)")
+    predict.add_argument(
+        "--reference",
+        type=_numbers,
+        metavar="Q,P",
+        help="the state of zero energy, as in --reference=-1,0 (default: one amid the data)",
+    )
+    return main
+
+
+def _output(
+    command: argparse.ArgumentParser,
+    kind: str,
+    summary: str,
+    default: Path | None = None,
+    required: bool = False,
+) -> None:
+    command.add_argument(
+        "-o", "--output", metavar=kind, type=Path, help=summary, default=default, required=required
+    )
+    command.add_argument("--overwrite", action="store_true", help="replace earlier results")
+
+
+def _whole(minimum: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < minimum:
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a whole number of at least {minimum}"
+            )
+        return int(text)
+
+    return parse
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list of numbers such as 0.5,0"
+        ) from None

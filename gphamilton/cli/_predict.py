@@ -1,0 +1,37 @@
+"""``gphamilton predict``."""
+
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+
+import gphamilton as gh
+
+from .._names import coordinate_names
+from ..io._table import read_states
+from ._output import claim, write_table
+from ._quiet import start_tensorflow
+
+
+def run(arguments: Namespace) -> None:
+    states = read_states(arguments.states)
+    claim([arguments.output], arguments.overwrite)
+    start_tensorflow()
+    model = gh.load(arguments.model)
+    is_ridge = isinstance(model, gh.HamiltonianRidge)
+    names = coordinate_names(model.n_features_in_ if is_ridge else model.states.shape[1])
+    if states.shape[1] != len(names):
+        raise gh.DataError(
+            f"{arguments.states} has {states.shape[1]} coordinates, "
+            f"but the model's are {', '.join(names)}"
+        )
+    outputs = ["energy", *(f"d{name}" for name in names)]
+    table = pd.DataFrame(states, columns=names)
+    energy = model.predict_energy(states, arguments.reference)
+    if is_ridge:
+        table[outputs] = np.column_stack([energy, model.predict(states)])
+    else:
+        mean, variance = map(np.hstack, zip(energy, model.predict_field(states), strict=True))
+        for i, name in enumerate(outputs):
+            table[name], table[f"{name}_std"] = mean[:, i], np.sqrt(variance[:, i])
+    write_table(arguments.output, table)

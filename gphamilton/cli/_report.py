@@ -1,0 +1,42 @@
+"""The folder of results that ``fit`` and ``demo`` write."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import gphamilton as gh
+
+from ._output import write_figure, write_text
+
+MODEL, SUMMARY = "model.gph", "summary.txt"
+FILES = (MODEL, SUMMARY, "uncertainty_map.png", "phase_portrait.png", "energy_cut.png")
+
+
+def fit_and_keep(model: Any, folder: Path, **options: Any) -> None:
+    """Fits the model. After an interrupt, the best parameters so far are saved."""
+    try:
+        model.fit(**options)
+    except KeyboardInterrupt:
+        folder.mkdir(parents=True, exist_ok=True)
+        gh.save(model, folder / MODEL)
+        warnings.warn(
+            f"the unfinished fit is saved as {folder / MODEL}", gh.GPHamiltonWarning, stacklevel=1
+        )
+        raise
+
+
+def report(model: Any, folder: Path, truth: Any = None, more: str = "") -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    text = f"{model.summary()}\n{more}"
+    write_text(folder / SUMMARY, text)
+    gh.save(model, folder / MODEL)
+    print(text)
+    ridge = gh.HamiltonianRidge.from_gp(model)
+    write_figure(folder / FILES[2], gh.plots.uncertainty_map(model, ridge, truth=truth))
+    write_figure(folder / FILES[3], gh.plots.phase_portrait(model))
+    write_figure(folder / FILES[4], gh.plots.energy_cut(model, truth=truth))
+    print(f"Wrote {', '.join(FILES)} to {folder}")
+    if not model.fit_result.converged:
+        warnings.warn(model.fit_result.message, gh.GPHamiltonWarning, stacklevel=1)

@@ -1,0 +1,96 @@
+"""The look that all figures share."""
+
+import re
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from ..data import Array
+from ._section import Section
+
+ENERGY_COLOURS = "viridis"
+SPREAD_COLOURS = "magma"
+ESTIMATE, SECOND, TRUTH = "#0072b2", "#d55e00", "black"  # distinct with any colour vision
+_MOST_POINTS = 1500
+
+
+def panels(
+    count: int, columns: int, size: tuple[float, float] = (4.3, 3.6)
+) -> tuple[Figure, list[Axes]]:
+    rows = -(-count // columns)
+    figure = plt.figure(figsize=(size[0] * columns, size[1] * rows + 0.3), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def label(name: str) -> str:
+    """Our own coordinate names as mathematics, and any other name as literal text."""
+    if match := re.fullmatch(r"([qpz])(\d*)", name):
+        return f"${match[1]}_{{{match[2]}}}$" if match[2] else f"${match[1]}$"
+    return name.replace("$", r"\$")
+
+
+def energy_label(anchor: Array | None) -> str:
+    return "$H$" if anchor is None else "$H(z) - H(z_0)$"
+
+
+def describe(section: Section, anchor: Array | None = None) -> str:
+    """What is held fixed, and where the energy is zero."""
+    held = ", ".join(f"{label(section.names[i])} = {section.base[i]:.4g}" for i in section.held)
+    parts = [f"At {held}; data are projected"] if held else []
+    if anchor is not None:
+        parts.append(f"Energy relative to $z_0$ = ({', '.join(f'{v:.3g}' for v in anchor)})")
+    return ". ".join(parts)
+
+
+def spread_norm(*images: Array) -> Normalize:
+    """A logarithmic scale where the values span more than a decade or so."""
+    values = np.concatenate([image[np.isfinite(image) & (image > 0)] for image in images])
+    if not values.size:
+        return Normalize(0.0, 1.0)
+    low, high = (
+        np.percentile(images[0][images[0] > 0] if images[0].any() else values, 0.5),
+        values.max(),
+    )
+    return LogNorm(low, high, clip=True) if high > 15 * low else Normalize(0.0, high)
+
+
+def heat_map(
+    axes: Axes, section: Section, image: Array, title: str, unit: str, **style: Any
+) -> None:
+    mesh = axes.pcolormesh(*section.axes, image, shading="nearest", rasterized=True, **style)
+    axes.figure.colorbar(mesh, ax=axes, label=unit)
+    x, y = (label(section.names[i]) for i in section.free)
+    axes.set(
+        title=title,
+        xlabel=x,
+        ylabel=y,
+        xlim=section.axes[0][[0, -1]],
+        ylim=section.axes[1][[0, -1]],
+    )
+
+
+def thinned(states: Array) -> Array:
+    """As many of the states as can be told apart in a figure."""
+    if len(states) <= _MOST_POINTS:
+        return states
+    return states[np.random.default_rng(0).choice(len(states), _MOST_POINTS, replace=False)]
+
+
+def mark_data(axes: Axes, section: Section, states: Array) -> None:
+    shown = thinned(states)[:, section.free]
+    name = "data" if len(shown) == len(states) else f"{len(shown)} of {len(states)} states"
+    size = float(np.clip(1500 / len(shown), 3, 12))
+    axes.scatter(
+        shown[:, 0],
+        shown[:, 1],
+        s=size,
+        c="white",
+        edgecolors="black",
+        linewidths=0.3,
+        label=name,
+        zorder=3,
+    )

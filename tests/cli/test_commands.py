@@ -1,0 +1,77 @@
+import io
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import gphamilton as gh
+from gphamilton.cli import main
+
+
+@pytest.fixture
+def table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Z, X = gh.systems.pendulum().sample(30, noise=0.05, seed=0)
+    pd.DataFrame(np.hstack([Z, X]), columns=["q", "p", "dq", "dp"]).to_csv("data.csv", index=False)
+    return Z, X
+
+
+def test_fit_then_predict(table, capsys, tmp_path):
+    assert main(["fit", "data.csv", "-o", "out"]) == 0
+    assert "Converged" in (tmp_path / "out" / "summary.txt").read_text()
+    assert len(list((tmp_path / "out").glob("*.png"))) == 3
+    assert main(["fit", "data.csv", "-o", "out"]) == 1
+    assert "--overwrite" in capsys.readouterr().err
+
+    assert main(["predict", "out/model.gph", "data.csv", "--reference=0,0"]) == 0
+    found = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    model = gh.load("out/model.gph")
+    assert_allclose(found.energy, gh.systems.pendulum().hamiltonian(table[0]), atol=0.2)
+    assert_allclose(found[["dq_std", "dp_std"]] ** 2, model.predict_field(table[0])[1])
+
+
+def test_an_unfinished_fit_warns(table, capsys, recwarn):
+    assert main(["fit", "data.csv", "-o", "out", "--maxiter", "1"]) == 0
+    assert "warning: Not converged" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", "absent.csv", "-o", "out"], "cannot read absent.csv"),
+        (["fit", "data.csv", "-o", "data.csv"], "not a writable folder"),
+        (["predict", "data.csv", "data.csv"], "not a gphamilton model"),
+        (["predict", "model.gph", "data.csv"], "has 2 coordinates"),
+    ],
+)
+def test_bad_input_gets_one_line(table, fitted, capsys, arguments, message):
+    gh.save(fitted, "model.gph")
+    assert main(arguments) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("gphamilton: error:") and message in line
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [("--help", 0), ("fit --help", 0), ("fit", 2), ("fit absent.csv -o x", 1)],
+)
+def test_help_and_usage_errors_need_no_tensorflow(arguments, status):
+    command = [sys.executable, "-X", "importtime", "-m", "gphamilton", *arguments.split()]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == status
+    assert "argparse" in done.stderr and "tensorflow" not in done.stderr
+
+
+def test_demo_runs_quietly(tmp_path):
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("TF_")}
+    command = [sys.executable, "-m", "gphamilton", "demo"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=environment)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert (
+        gh.systems.henon_heiles().potential_error(gh.load(tmp_path / "gphamilton-demo/model.gph"))
+        < 0.03
+    )
