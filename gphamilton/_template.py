@@ -62,7 +62,7 @@ class Slots:
         if isinstance(value, gpflow.Parameter | tf.Variable):
             slot = self._slot(value, name)
             return ("slot", slot.place.start, slot.place.stop, slot.shape)
-        if hasattr(value, "trainable_weights"):
+        if callable(value) and hasattr(value, "trainable_weights"):
             raise DataError(
                 f"{name} is a Keras layer; hold its weights in gpflow.Parameter objects"
             )

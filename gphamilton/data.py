@@ -1,7 +1,7 @@
 """Validated float64 arrays from whatever the user passes."""
 
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -126,6 +126,15 @@ def as_coordinate(value: Any, name: str, names: Sequence[str]) -> int:
         f"{name} must be one of {', '.join(names)} or a position from 0 to {len(names) - 1}, "
         f"got {value!r}"
     )
+
+
+def as_angles(value: Any, names: Sequence[str]) -> tuple[int, ...]:
+    """The sorted positions of the coordinates named as angles; momenta cannot be."""
+    given = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    angles = sorted({as_coordinate(angle, "an angle", names) for angle in given})
+    if angles and len(names) % 2 == 0 and angles[-1] >= len(names) // 2:
+        raise DataError(f"angles must be positions, but {names[angles[-1]]} is a momentum")
+    return tuple(angles)
 
 
 def spread(states: Array) -> Array:

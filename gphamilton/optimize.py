@@ -66,26 +66,26 @@ def minimize(
     return Minimum(search.x, search.value, *verdict, search.iterations)
 
 
-def hessian(loss: Loss, x: Array, which: Iterable[int], *, central: bool = False) -> Array:
-    """The Hessian over some coordinates, from differences of the gradient.
+def hessian(
+    loss: Loss, x: Array, directions: Array, *, step: float = 0.02, central: bool = False
+) -> Array:
+    """The Hessian along the rows of ``directions``, from differences of the gradient.
 
     Steps are long, to rise above rounding noise, and shrink where the loss is sharply curved.
     """
-    which = list(which)
     value, gradient = loss.value_and_gradient(x)
     rows = []
-    for i in which:
-        step = np.zeros_like(x)
-        step[i] = 0.02
+    for direction in directions:
+        length = step
         for _ in range(8):
-            ahead, slope = loss.value_and_gradient(x + step)
-            excess = ahead - value - gradient[i] * step[i]
+            ahead, slope = loss.value_and_gradient(x + length * direction)
+            excess = ahead - value - length * gradient @ direction
             if excess < 2.0:
                 break
-            step /= np.clip(2 * np.sqrt(excess), 2.0, 100.0)
-        behind = loss.value_and_gradient(x - step)[1] if central else gradient
-        rows.append((slope - behind)[which] / ((1 + central) * step[i]))
-    matrix = np.reshape(rows, (len(which), len(which)))
+            length /= np.clip(2 * np.sqrt(excess), 2.0, 100.0)
+        behind = loss.value_and_gradient(x - length * direction)[1] if central else gradient
+        rows.append(directions @ (slope - behind) / ((1 + central) * length))
+    matrix = np.reshape(rows, (len(directions), len(directions)))
     return (matrix + matrix.T) / 2
 
 
@@ -198,7 +198,7 @@ class _Search:
     def _newton_step(self) -> tuple[Array, float]:
         """A Newton step of limited reach, and the gain that it promises."""
         which = np.flatnonzero(self.movable() & (self.gradient != 0))
-        curvatures, axes = np.linalg.eigh(hessian(self.loss, self.x, which))
+        curvatures, axes = np.linalg.eigh(hessian(self.loss, self.x, np.eye(len(self.x))[which]))
         slopes = axes.T @ self.gradient[which]
         curvatures = np.maximum(np.abs(curvatures), np.abs(slopes) / _REACH + 1e-12)
         step = np.zeros_like(self.x)

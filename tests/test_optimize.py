@@ -42,4 +42,4 @@ def test_hessian_shortens_its_steps_where_the_loss_is_steep():
         np.array([0.5, 0.2, 0.1]),
         Loss(lambda x: 1e6 * rosen(x), lambda x: 1e6 * rosen_der(x)),
     )
-    assert_allclose(hessian(steep, x, range(3), central=True), 1e6 * rosen_hess(x), rtol=1e-5)
+    assert_allclose(hessian(steep, x, np.eye(3), central=True), 1e6 * rosen_hess(x), rtol=1e-5)

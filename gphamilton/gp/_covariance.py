@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import tensorflow as tf
 
 from ..data import Array
-from ._programs import CovarianceForm, in_this_thread, program
+from ._programs import CovarianceForm, program
 from ._sites import Sites
 
 _SIDE = 128  # states along one side of a square tile
@@ -39,8 +38,10 @@ class Covariance:
         count, components = sites.shape
         out = np.zeros((count, components, 1, components))
         tile = program(self.form, sites.kind, sites.kind, True)
-        with in_this_thread():
-            tile.fill(out, tf.constant(self.theta), tf.constant(sites.states))
+        # In pieces, as an automatically differentiated kernel visits every pair in a piece.
+        for start in range(0, count, _SIDE):
+            part = slice(start, start + _SIDE)
+            tile.fill(out[part], self.theta, sites.states[part])
         return out[:, :, 0]
 
     def variances(self, sites: Sites) -> Array:
@@ -50,26 +51,23 @@ class Covariance:
     def half_trace_gradient(self, sites: Sites, weights: Array) -> Array:
         """½ tr(W ∂K/∂θ) for the Gram matrix K and a symmetric W given by its upper triangle."""
         tile = program(self.form, sites.kind, sites.kind, False)
-        theta, total = tf.constant(self.theta), np.zeros_like(self.theta)
-        with in_this_thread():
-            for rows, left, columns, right in _upper_tiles(sites):
-                part = weights[rows, columns]
-                if left is right:
-                    part = np.triu(part)
-                    part[np.diag_indices_from(part)] /= 2
-                states = tf.constant(left.states), tf.constant(right.states)
-                total += tile.pull_back(_expanded(part, left, right), theta, *states)
+        total = np.zeros_like(self.theta)
+        for rows, a, columns, b in _upper_tiles(sites):
+            part = weights[rows, columns]
+            if a is b:
+                part = np.triu(part)
+                part[np.diag_indices_from(part)] /= 2
+            total += tile.pull_back(_expanded(part, a, b), self.theta, a.states, b.states)
         return total
 
     def _assemble(self, left: Sites, right: Sites, tiles: Iterator[_Tile]) -> Array:
         tile = program(self.form, left.kind, right.kind, False)
-        theta, matrix = tf.constant(self.theta), np.zeros((left.size, right.size))
-        with in_this_thread():
-            for rows, a, columns, b in tiles:
-                out = _expanded(matrix[rows, columns], a, b)
-                tile.fill(out, theta, tf.constant(a.states), tf.constant(b.states))
-                if a.keep is not None or b.keep is not None:
-                    matrix[rows, columns] = _flat(out)[_kept(a, b)]
+        matrix = np.zeros((left.size, right.size))
+        for rows, a, columns, b in tiles:
+            out = _expanded(matrix[rows, columns], a, b)
+            tile.fill(out, self.theta, a.states, b.states)
+            if a.keep is not None or b.keep is not None:
+                matrix[rows, columns] = _flat(out)[_kept(a, b)]
         return matrix
 
 

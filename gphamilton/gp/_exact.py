@@ -11,8 +11,10 @@ import numpy as np
 import tensorflow as tf
 
 from ..data import Array, FieldData, as_choice, as_field_data
+from ..kernels._check import check_kernel
 from ..structures import Canonical, Structure
 from ._evidence import Evidence, LapackEvidence, TensorFlowEvidence, tensorflow_log_density
+from ._left_out import LeftOut
 from ._model import EnergyModel, gaussian_noise
 from ._noise import Noise, noise_groups
 from ._posterior import Posterior
@@ -60,6 +62,7 @@ class HamiltonianGP(EnergyModel):
         self._data = data
         self._backend = as_choice(backend, "backend", ("auto", "lapack", "tensorflow"))
         self._noise_floor(self._prior())  # traces the kernel, so that a wrong one is refused now
+        check_kernel(self.kernel, data.Z)
 
     @property
     def data(self) -> FieldData:
@@ -98,6 +101,9 @@ class HamiltonianGP(EnergyModel):
     def _noise_floor(self, prior: Prior) -> Array:
         sites = Sites.observed(self._data)
         return Noise.of(prior.noise, sites, prior.covariance.variances(sites)).floor
+
+    def _leave_one_out(self, prior: Prior) -> LeftOut:
+        return LeftOut.exact(self._condition(prior))
 
     def _noise_only_loss(self) -> float | None:
         prior, sites = self._prior(), Sites.observed(self._data)

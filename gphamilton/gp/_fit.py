@@ -1,19 +1,27 @@
-"""The search behind ``fit``: where to start, what counts as done, and what to say about it."""
+"""The search behind ``fit``: where to start, when to give up, and what to say about the result."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from tqdm import tqdm
 
 from ..data import Array
 from ..errors import FactorizationError
-from ..optimize import Minimum, minimize
+from ..optimize import Loss, Minimum, minimize
 from ._objective import Objective
-from ._prior import Prior
 from ._result import FitResult
 
 STRETCHES = (0.5, 1.0, 2.0)  # the lengthscales tried as a start, in units of the data's spread
+
+# A fit is hopeless if it would still be a margin behind after repeating its recent progress a few
+# times and then following its present slope a long way. The slope tells a stall from a minimum.
+_RECENT_EVALUATIONS, _REPEATS, _DISTANCE, _MARGIN = 6, 3, 10.0, 10.0
+
+
+class Hopeless(Exception):
+    """Ends a fit that cannot reach its rival's loss."""
 
 
 @dataclass(eq=False)
@@ -21,18 +29,26 @@ class Fit:
     """One call of ``fit``. ``best`` is kept up to date, so an interrupt loses nothing."""
 
     objective: Objective
-    noise_floor: Callable[[Prior], Array]
     noise_only_loss: float | None  # the loss of explaining the data as nothing but noise
     bar: tqdm
+    rival: float = np.inf  # the negative log likelihood to beat
     best: Array | None = None
     best_loss: float = np.inf
+    _history: list[float] = field(default_factory=list)
 
     def value(self, x: Array) -> float:
         return self._record(x, self.objective.value(x))
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
         value, gradient = self.objective.value_and_gradient(x)
-        return self._record(x, value), gradient
+        self._record(x, value)
+        self._history.append(self.best_loss)
+        if self.rival < value == self.best_loss and len(self._history) > _RECENT_EVALUATIONS + 1:
+            recent = self._history[-1 - _RECENT_EVALUATIONS] - value
+            hope = _REPEATS * recent + _DISTANCE * np.linalg.norm(gradient)
+            if value - hope > self.rival + _MARGIN - self._log_prior(x):
+                raise Hopeless
+        return value, gradient
 
     def run(
         self, starts: list[Array], restarts: int, maxiter: int, rng: np.random.Generator
@@ -41,7 +57,8 @@ class Fit:
         space = self.objective.space
         starts = [np.clip(start, space.lower, space.upper) for start in starts]
         scattered = space.centre + rng.standard_normal((restarts, len(space.centre)))
-        minima = [self._descend(x, maxiter) for x in [min(starts, key=self.value), *scattered]]
+        first = min(starts, key=self.value)
+        minima = [descend(self, self.objective, x, maxiter) for x in [first, *scattered]]
         best = min(minima, key=lambda minimum: minimum.loss)
         if not np.isfinite(best.loss):
             raise FactorizationError(
@@ -51,11 +68,12 @@ class Fit:
         return best
 
     def settled(self, x: Array) -> Array:
-        """θ at ``x``, with a trainable noise variance below its floor raised to it."""
+        """θ at ``x``, with a noise variance below its floor raised to it."""
         prior = self.objective.prior(x)
         theta = prior.theta.copy()
-        theta[list(prior.form.noise)] = np.maximum(prior.noise, self.noise_floor(prior))
-        return theta
+        theta[list(prior.form.noise)] = np.maximum(prior.noise, self.objective.noise_floor(prior))
+        space = self.objective.space
+        return np.where(space.allows(theta), theta, prior.theta)
 
     def report(self, minimum: Minimum, loss: float) -> FitResult:
         space, x = self.objective.space, minimum.x
@@ -66,7 +84,7 @@ class Fit:
             notes = ["Not converged: noise alone explains the data as well as any energy does."]
 
         prior = self.objective.prior(x)
-        floor = self.noise_floor(prior)
+        floor = self.objective.noise_floor(prior)
         floored = prior.noise <= floor
         if floored.any():
             levels = ", ".join(f"{level:.2g}" for level in floor[floored])
@@ -87,37 +105,14 @@ class Fit:
             self.objective.failures,
         )
 
-    def _descend(self, start: Array, maxiter: int) -> Minimum:
-        box = self.objective.space.lower, self.objective.space.upper
-        found = minimize(self, self._off_the_kink(start), *box, maxiter, self._above_floor)
-        moved = self._off_the_kink(found.x)
-        if found.converged or found.iterations >= maxiter or np.array_equal(moved, found.x):
-            return found
-        return minimize(self, moved, *box, maxiter, self._above_floor, found.iterations)
-
-    def _off_the_kink(self, x: Array) -> Array:
-        """The loss has a kink where the noise meets its floor. Just below, it is smooth."""
-        prior, index = self.objective.prior(x), self.objective.space.index
-        at_kink = np.isclose(prior.noise, self.noise_floor(prior), rtol=0.1, atol=0)
-        return x - 3.0 * np.isin(index, np.array(prior.form.noise)[at_kink])
+    def _log_prior(self, x: Array) -> float:
+        return self.objective.hyperprior.value_and_gradient(self.objective.space.theta(x))[0]
 
     def _found_no_signal(self, minimum: Minimum) -> bool:
         """Whether the gain over pure noise is no more than chance gives this many parameters."""
         if self.noise_only_loss is None:
             return False
-        log_prior = self.objective.hyperprior.value_and_gradient(
-            self.objective.space.theta(minimum.x)
-        )[0]
-        return minimum.loss + log_prior > self.noise_only_loss - 2 - len(minimum.x)
-
-    def _above_floor(self, x: Array) -> Iterator[Array]:
-        """Below its floor the noise has no gradient, so the way back up has to be tried."""
-        prior = self.objective.prior(x)
-        for place, floor in zip(prior.form.noise, self.noise_floor(prior), strict=True):
-            if prior.theta[place] < floor and place in self.objective.space.index:
-                theta = prior.theta.copy()
-                theta[place] = 2 * floor
-                yield self.objective.space.coordinates(theta)
+        return minimum.loss + self._log_prior(minimum.x) > self.noise_only_loss - 2 - len(minimum.x)
 
     def _record(self, x: Array, value: float) -> float:
         if value < self.best_loss:
@@ -125,3 +120,30 @@ class Fit:
             self.bar.set_postfix_str(f"loss {value:.6g}", refresh=False)
         self.bar.update()
         return value
+
+
+def descend(loss: Loss, objective: Objective, start: Array, maxiter: int) -> Minimum:
+    """Minimises ``loss``, which evaluates ``objective``, minding the noise floor."""
+    box, escapes = (objective.space.lower, objective.space.upper), partial(_above_floor, objective)
+    found = minimize(loss, off_the_kink(objective, start), *box, maxiter, escapes)
+    moved = off_the_kink(objective, found.x)
+    if found.converged or found.iterations >= maxiter or np.array_equal(moved, found.x):
+        return found
+    return minimize(loss, moved, *box, maxiter, escapes, found.iterations)
+
+
+def off_the_kink(objective: Objective, x: Array) -> Array:
+    """The loss has a kink where the noise meets its floor. Just below, it is smooth."""
+    prior = objective.prior(x)
+    at_kink = np.isclose(prior.noise, objective.noise_floor(prior), rtol=0.1, atol=0)
+    return x - 3.0 * np.isin(objective.space.index, np.array(prior.form.noise)[at_kink])
+
+
+def _above_floor(objective: Objective, x: Array) -> Iterator[Array]:
+    """Below its floor the noise has no gradient, so the way back up has to be tried."""
+    prior = objective.prior(x)
+    for place, floor in zip(prior.form.noise, objective.noise_floor(prior), strict=True):
+        if prior.theta[place] < floor and place in objective.space.index:
+            theta = prior.theta.copy()
+            theta[place] = 2 * floor
+            yield objective.space.coordinates(theta)

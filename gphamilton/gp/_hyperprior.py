@@ -7,6 +7,7 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_probability as tfp
 
+from .._compiled import Compiled
 from .._template import Slots
 from ..data import Array
 
@@ -22,6 +23,14 @@ class Hyperprior:
         ]
         self._compiled: Any = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_compiled": None}
+
+    @property
+    def places(self) -> list[int]:
+        """The entries of θ that have a prior."""
+        return [i for place, *_ in self._terms for i in range(place.start, place.stop)]
+
     def log_density(self, theta: tf.Tensor) -> tf.Tensor:
         total = tf.constant(0.0, tf.float64)
         for place, shape, prior, transform in self._terms:
@@ -36,9 +45,9 @@ class Hyperprior:
         if not self._terms:
             return 0.0, np.zeros_like(theta)
         if self._compiled is None:
-            self._compiled = tf.function(self._with_gradient, autograph=False)
-        value, gradient = self._compiled(tf.constant(theta))
-        return float(value), gradient.numpy()
+            self._compiled = Compiled(self._with_gradient, theta.shape)
+        value, gradient = self._compiled(theta)
+        return float(value), gradient
 
     def _with_gradient(self, theta: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         with tf.GradientTape() as tape:

@@ -14,10 +14,10 @@ from ..errors import DataError
 from ..kernels._scales import Typical
 from ..optimize import Minimum
 from ..structures import Structure
-from . import _autodiff
 from ._evidence import Evidence, as_operation
-from ._fit import STRETCHES, Fit
+from ._fit import STRETCHES, Fit, Hopeless
 from ._hyperprior import Hyperprior
+from ._left_out import LeftOut
 from ._objective import Objective
 from ._posterior import Posterior
 from ._predictor import Predictor
@@ -54,6 +54,9 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         raise NotImplementedError
 
     def _noise_floor(self, prior: Prior) -> Array:
+        raise NotImplementedError
+
+    def _leave_one_out(self, prior: Prior) -> LeftOut:
         raise NotImplementedError
 
     def _noise_only_loss(self) -> float | None:
@@ -118,22 +121,9 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         On an interrupt the model takes the best parameters so far, and the interrupt goes on.
         """
         restarts, maxiter = as_count(restarts, "restarts", 0), as_count(maxiter, "maxiter")
-        objective, slots = self._objective(), self._freeze()[1]
-        starts = [objective.space.start]
-        if as_choice(start, "start", ("auto", "current")) == "auto":
-            starts += [objective.space.locate(slots, self._typical(s)) for s in STRETCHES]
-        with progress_bar(progress, "Fitting", unit="evaluations") as bar:
-            fit = Fit(objective, self._noise_floor, self._noise_only_loss(), bar)
-            try:
-                minimum = fit.run(starts, restarts, maxiter, np.random.default_rng(seed))
-            except KeyboardInterrupt:
-                if fit.best is not None:
-                    self._assign(fit.settled(fit.best))
-                    stopped = Minimum(fit.best, fit.best_loss, False, "interrupted", 0)
-                    self._remember(fit.report(stopped, fit.best_loss))
-                raise
-        self._assign(fit.settled(minimum.x))
-        return self._remember(fit.report(minimum, float(self.training_loss())))
+        return self._fit(
+            restarts, maxiter, seed, progress, as_choice(start, "start", ("auto", "current"))
+        )
 
     def summary(self) -> Summary:
         """The data, the state of the fit and the parameters; prints as text, displays as HTML."""
@@ -144,6 +134,34 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self.summary()))
+
+    def _fit(
+        self,
+        restarts: int = 0,
+        maxiter: int = 500,
+        seed: Any = 0,
+        progress: bool | None = False,
+        start: str = "auto",
+        rival: float = np.inf,
+    ) -> FitResult:
+        """Raises ``Hopeless`` once the negative log likelihood ``rival`` is out of reach."""
+        objective, slots = self._objective(), self._freeze()[1]
+        space = objective.space
+        scaled = [space.with_values(slots, self._typical(s)) for s in STRETCHES if start == "auto"]
+        starts = [space.coordinates(theta) for theta in (space.base, *scaled)]
+        with progress_bar(progress, "Fitting", unit="evaluations") as bar:
+            fit = Fit(objective, self._noise_only_loss(), bar, rival)
+            try:
+                minimum = fit.run(starts, restarts, maxiter, np.random.default_rng(seed))
+            except (KeyboardInterrupt, Hopeless) as stop:
+                if fit.best is not None:
+                    self._assign(fit.settled(fit.best))
+                    why = "dropped as hopeless" if isinstance(stop, Hopeless) else "interrupted"
+                    stopped = Minimum(fit.best, fit.best_loss, False, why, 0)
+                    self._remember(fit.report(stopped, fit.best_loss))
+                raise
+        self._assign(fit.settled(minimum.x))
+        return self._remember(fit.report(minimum, float(self.training_loss())))
 
     def _freeze(self) -> tuple[Form, Slots]:
         parts = self.kernel, self.structure, self.mean_function, self.likelihood.variance
@@ -158,7 +176,8 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
 
     def _objective(self) -> Objective:
         form, slots = self._freeze()
-        return Objective(form, self._evidence(), Space(slots, self._typical()), Hyperprior(slots))
+        space = Space(slots, self._typical())
+        return Objective(form, self._evidence(), self._noise_floor, space, Hyperprior(slots))
 
     def _assign(self, theta: Array) -> None:
         for slot in filter(is_trainable, self._freeze()[1].all):
@@ -181,10 +200,8 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
             self._cache.posterior = key, self._condition(prior)
         return self._cache.posterior[1]
 
-    def _moments(
-        self, kind: Kind, Xnew: Any, anchor: Array | None, joint: bool
-    ) -> _autodiff.Moments:
-        return _autodiff.predict(self._posterior, kind, Xnew, self.states.shape[1], anchor, joint)
+    def _components(self) -> list[Callable[[], Posterior]]:
+        return [self._posterior]
 
 
 class _Cache:

@@ -22,6 +22,7 @@ class Objective:
 
     form: Form
     evidence: Callable[[Prior], Evidence]
+    noise_floor: Callable[[Prior], Array]
     space: Space
     hyperprior: Hyperprior
     evaluations: int = 0

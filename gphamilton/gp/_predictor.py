@@ -1,5 +1,6 @@
 """The ``predict_*`` methods, in GPflow's shapes, for anything that has posterior moments."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import tensorflow_probability as tfp
 from ..data import Array, as_count, as_field_data, as_state, spread
 from ..errors import DataError
 from ..linalg import covariance_root
-from ._autodiff import Moments
-from ._sites import Kind
+from ._autodiff import Moments, predict
+from ._posterior import Posterior
+from ._sites import Kind, Sites
 
 
 class Predictor:
@@ -33,9 +35,23 @@ class Predictor:
     def noise_variance(self) -> tf.Tensor:
         raise NotImplementedError
 
+    def _components(self) -> list[Callable[[], Posterior]]:
+        """The posteriors, each looked up when called, whose even mixture this is."""
+        raise NotImplementedError
+
     def _moments(self, kind: Kind, Xnew: Any, anchor: Array | None, joint: bool) -> Moments:
         """The mean, and a covariance [T, P, T, P] if ``joint`` or else [T, P, P]."""
-        raise NotImplementedError
+        means, within = [], 0.0
+        for component in self._components():
+            mean, covariance = predict(component, kind, Xnew, self.states.shape[1], anchor, joint)
+            means.append(mean)
+            within += covariance
+        if len(means) == 1:
+            return mean, covariance
+        mean = tf.reduce_mean(means, axis=0)
+        offsets = tf.stack(means) - mean  # the law of total variance
+        between = tf.einsum("sna,smb->namb" if joint else "sna,snb->nab", offsets, offsets)
+        return mean, (within + between) / len(means)
 
     @property
     def reference_state(self) -> Array:
@@ -87,8 +103,12 @@ class Predictor:
                 "predict_log_density gives one value a state, so full_cov must be False"
             )
         Z, X = as_field_data(data, self.states.shape[1])
-        mean, covariance = self.predict_y(Z, full_output_cov=True)
-        return observed_log_density(X - mean, covariance, full_output_cov)
+        terms = []
+        for posterior in (component() for component in self._components()):
+            mean, covariance = posterior.moments(Sites(Kind.FIELD, Z))
+            noisy = covariance + np.eye(Z.shape[1]) * posterior.noise
+            terms.append(observed_log_density(X - mean, noisy, full_output_cov))
+        return tf.reduce_logsumexp(terms, axis=0) - np.log(len(terms))
 
     def predict_f_samples(
         self,
@@ -103,22 +123,27 @@ class Predictor:
 
         No jitter is added. Without a seed, TensorFlow's global random state is used.
         """
-        mean, variance = self.predict_f(Xnew, full_cov=full_cov)
-        shape = [
-            1 if num_samples is None else as_count(num_samples, "num_samples"),
-            tf.shape(mean)[0],
-        ]
+        count = 1 if num_samples is None else as_count(num_samples, "num_samples")
         if seed is None:
-            normal = tf.random.normal(shape, dtype=tf.float64)
+            seeds = tf.random.uniform([2, 2], maxval=2**31, dtype=tf.int64)
         else:
-            pair = np.random.default_rng(seed).integers(2**31, size=2)
-            normal = tf.random.stateless_normal(shape, pair, dtype=tf.float64)
-        if full_cov:
-            root = tf.numpy_function(covariance_root, [variance[0]], tf.float64)
-            samples = mean + tf.matmul(normal, root, transpose_b=True)[:, :, None]
-        else:
-            samples = mean + tf.sqrt(variance) * normal[:, :, None]
-        return samples[0] if num_samples is None else samples
+            seeds = tf.constant(np.random.default_rng(seed).integers(2**31, size=(2, 2)))
+        components, samples = self._components(), 0.0
+        picks = tf.random.stateless_uniform([count, 1], seeds[0], 0, len(components), tf.int32)
+        for i, component in enumerate(components):
+            mean, covariance = predict(
+                component, Kind.VALUE, Xnew, self.states.shape[1], None, full_cov
+            )
+            normal = tf.random.stateless_normal(
+                [count, tf.shape(mean)[0]], seeds[1], dtype=tf.float64
+            )
+            if full_cov:
+                root = tf.numpy_function(covariance_root, [covariance[:, 0, :, 0]], tf.float64)
+                offsets = tf.matmul(normal, root, transpose_b=True)
+            else:
+                offsets = tf.sqrt(covariance[:, 0, 0]) * normal
+            samples += tf.cast(picks == i, tf.float64) * (mean[:, 0] + offsets)
+        return tf.expand_dims(samples, -1)[0 if num_samples is None else slice(None)]
 
 
 def observed_log_density(residual: Any, covariance: Any, correlated: bool) -> tf.Tensor:

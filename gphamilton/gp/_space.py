@@ -4,20 +4,25 @@ Whatever transform a parameter has in GPflow, it is searched here by the logarit
 from a limit, or by its logit between two. One unit then means the same in any system of units.
 """
 
+import copy
 from collections.abc import Iterable
+from typing import Any
 
+import gpflow
 import numpy as np
 import tensorflow as tf
-from scipy.special import expit, logit
+from scipy.special import expit, log_expit, logit
 
 from .._template import Slot, Slots
 from ..data import Array
 from ..errors import DataError
 from ..kernels._scales import Typical
+from ._hyperprior import as_float64
 
 # How many powers of ten a parameter may go below and above its typical value, by role. The
 # variance goes far up because a smooth energy is best described by very long lengthscales.
-_DECADES = {"length": (3, 4), "variance": (14, 18), "noise": (26, 6), "shape": (3, 4), "": (20, 20)}
+_DECADES = {"length": (3, 4), "variance": (14, 18), "noise": (26, 6), "shape": (3, 4)}
+_OTHER_DECADES = 20, 20
 
 
 def is_trainable(slot: Slot) -> bool:
@@ -30,43 +35,70 @@ def element_names(slot: Slot) -> list[str]:
 
 
 class Space:
-    """Maps the free coordinates x to θ, whose other entries keep their values."""
+    """Maps the free coordinates x to θ, whose other entries keep their values in ``base``.
+
+    ``index`` lists the free places of θ. ``start`` is the x of the present values, ``centre`` that
+    of the typical ones, and ``lower`` and ``upper`` bound a search.
+    """
 
     def __init__(self, slots: Slots, typical: Iterable[Typical]) -> None:
-        free = [slot for slot in slots.all if is_trainable(slot)]
         self.base = slots.values()
-        self.names = [name for slot in free for name in element_names(slot)]
-        self.index = np.array([i for slot in free for i in range(slots.size)[slot.place]], int)
-        limits = np.hstack([np.empty((2, 0)), *map(_limits, free)])
-        self._low, self._high = limits
-        self._below, self._above = np.isfinite(limits)
-        self._unit = np.maximum(np.abs(self.base[self.index]), 1.0)
-
-        typical = list(typical)
-        roles = np.full(slots.size, "", object)
-        for entry in typical:
-            roles[slots.place(entry.parameter)] = entry.role
-        self.roles: list[str] = list(roles[self.index])
-        self.start = self.coordinates(self.base)
-        self.centre = self.locate(slots, typical)
-        down, up = np.log(10.0) * np.reshape([_DECADES[role] for role in self.roles], (-1, 2)).T
-        both, neither = self._below & self._above, ~self._below & ~self._above
-        self.lower = np.select([both, neither], [-20.0, -np.inf], self.centre - down)
-        self.upper = np.select([both, neither], [20.0, np.inf], self.centre + up)
-        self.lower, self.upper = (
-            np.minimum(self.lower, self.start),
-            np.maximum(self.upper, self.start),
+        self.index = np.flatnonzero(
+            [is_trainable(s) for s in slots.all for _ in np.ndindex(s.shape)]
         )
+        self._names = np.array([name for slot in slots.all for name in element_names(slot)], object)
+        self._limits = np.hstack([_limits(slot) for slot in slots.all])
+        self._units = np.maximum(np.abs(self.base), 1.0)
+        self._roles = np.full(slots.size, "", object)
+        typical = list(typical)
+        for entry in typical:
+            self._roles[slots.place(entry.parameter)] = entry.role
+        self._typical = self.with_values(slots, typical)
 
-    def locate(self, slots: Slots, typical: Iterable[Typical]) -> Array:
-        """The coordinates of these values. Those that a transform forbids stay as they are."""
+    @property
+    def names(self) -> list[str]:
+        return list(self._names[self.index])
+
+    @property
+    def roles(self) -> list[str]:
+        return list(self._roles[self.index])
+
+    @property
+    def start(self) -> Array:
+        return self.coordinates(self.base)
+
+    @property
+    def centre(self) -> Array:
+        return self.coordinates(self._typical)
+
+    @property
+    def lower(self) -> Array:
+        return np.minimum(self._bound(0), self.start)
+
+    @property
+    def upper(self) -> Array:
+        return np.maximum(self._bound(1), self.start)
+
+    def limits(self, place: int) -> tuple[float, float]:
+        """The ends of the range of one entry of θ."""
+        return self._limits[0, place], self._limits[1, place]
+
+    def allows(self, theta: Array) -> Array:
+        return (theta > self._limits[0]) & (theta < self._limits[1])
+
+    def with_values(self, slots: Slots, typical: Iterable[Typical]) -> Array:
+        """θ with these values, but for those out of their parameter's range."""
         theta = self.base.copy()
         for entry in typical:
             theta[slots.place(entry.parameter)] = entry.value
-        values = theta[self.index]
-        allowed = (values > self._low) & (values < self._high)
-        theta[self.index] = np.where(allowed, values, self.base[self.index])
-        return self.coordinates(theta)
+        return np.where(self.allows(theta), theta, self.base)
+
+    def holding(self, places: Any, values: Any) -> "Space":
+        """The space in which these entries of θ are fixed at these values."""
+        held = copy.copy(self)
+        held.base, held.index = self.base.copy(), np.setdiff1d(self.index, places)
+        held.base[places] = values
+        return held
 
     def theta(self, x: Array) -> Array:
         theta = self.base.copy()
@@ -75,47 +107,66 @@ class Space:
 
     def values(self, x: Array) -> Array:
         """The free parameters in natural units; ``x`` may have leading axes."""
+        low, high = self._limits[:, self.index]
         with np.errstate(all="ignore"):
-            between = self._low + (self._high - self._low) * expit(x)
-            return self._select(
-                between, self._low + np.exp(x), self._high - np.exp(x), x * self._unit
-            )
+            between, free = low + (high - low) * expit(x), x * self._units[self.index]
+            return self._select(between, low + np.exp(x), high - np.exp(x), free)
 
     def coordinates(self, theta: Array) -> Array:
-        values = theta[self.index]
+        """A value outside the range of its prior goes to the coordinate zero."""
+        values, (low, high) = theta[self.index], self._limits[:, self.index]
         with np.errstate(all="ignore"):
-            between = logit((values - self._low) / (self._high - self._low))
-            x = self._select(
-                between,
-                np.log(values - self._low),
-                np.log(self._high - values),
-                values / self._unit,
-            )
-        return np.clip(x, -690.0, 690.0)  # a value that has rounded onto its limit
+            between, free = logit((values - low) / (high - low)), values / self._units[self.index]
+            x = self._select(between, np.log(values - low), np.log(high - values), free)
+        return np.nan_to_num(x, nan=0.0, posinf=30.0, neginf=-30.0)
 
     def slopes(self, x: Array) -> Array:
         """∂ values / ∂x, elementwise."""
-        with np.errstate(all="ignore"):
-            between = (self._high - self._low) * expit(x) * expit(-x)
-            return self._select(between, np.exp(x), -np.exp(x), self._unit)
+        with np.errstate(over="ignore"):
+            return self._select(1.0, 1.0, -1.0, 1.0) * np.exp(self.log_slopes(x)[0])
 
-    def _select(self, between: Array, above: Array, below: Array, free: Array) -> Array:
-        one_sided = np.where(self._below, above, np.where(self._above, below, free))
-        return np.where(self._below & self._above, between, one_sided)
+    def log_slopes(self, x: Array) -> tuple[Array, Array]:
+        """log |∂ values / ∂x|, and its derivative."""
+        low, high = self._limits[:, self.index]
+        between = np.log(high - low) + log_expit(x) + log_expit(-x)
+        free = np.log(self._units[self.index])
+        return self._select(between, x, x, free), self._select(1 - 2 * expit(x), 1.0, 1.0, 0.0)
+
+    def _bound(self, side: int) -> Array:
+        decades = np.array([_DECADES.get(role, _OTHER_DECADES)[side] for role in self.roles])
+        sign = 1 if side else -1
+        far = self.centre + sign * np.log(10.0) * decades
+        return self._select(sign * 20.0, far, far, sign * np.inf)
+
+    def _select(self, between: Any, above: Any, below: Any, free: Any) -> Array:
+        """By whether a parameter has two limits, a lower one, an upper one, or none."""
+        has_low, has_high = np.isfinite(self._limits[:, self.index])
+        one_sided = np.where(has_low, above, np.where(has_high, below, free))
+        return np.where(has_low & has_high, between, one_sided)
 
 
 def _limits(slot: Slot) -> Array:
-    """The ends [2, size] of the range of each element."""
-    transform = getattr(slot.parameter, "transform", None)
-    ends = [np.full(slot.shape, end) for end in (-np.inf, np.inf)]
-    if transform is not None:
-        if transform.forward_min_event_ndims != 0:
-            raise DataError(
-                f"{slot.name} has the transform {transform.name}, which does not act element by "
-                "element; train this model with gpflow.optimizers.Scipy"
-            )
-        images = [transform.forward(tf.constant(np.sign(end) * 1e300)).numpy() for end in ends]
-        ends = [
-            np.where(np.abs(image) < 1e200, image, np.copysign(np.inf, image)) for image in images
-        ]
-    return np.sort(np.reshape(ends, (2, -1)), axis=0)
+    """The ends [2, size] of each element's range: what its transform and its prior both allow."""
+    parameter = slot.parameter
+    transform = getattr(parameter, "transform", None)
+    if is_trainable(slot) and transform is not None and transform.forward_min_event_ndims != 0:
+        raise DataError(
+            f"{slot.name} has the transform {transform.name}, which does not act element by "
+            "element; train this model with gpflow.optimizers.Scipy"
+        )
+    low, high = _range(transform, slot.shape)
+    prior = getattr(parameter, "prior", None)
+    if prior is not None and parameter.prior_on == gpflow.base.PriorOn.CONSTRAINED:
+        support = _range(as_float64(prior).experimental_default_event_space_bijector(), slot.shape)
+        low, high = np.fmax(low, support[0]), np.fmin(high, support[1])
+        if np.any(low >= high):
+            raise DataError(f"the prior on {slot.name} rules out every value that it can take")
+    return np.array([low, high])
+
+
+def _range(bijector: Any, shape: tuple[int, ...]) -> Array:
+    ends = np.array([np.full(shape, -1e300), np.full(shape, 1e300)])
+    if bijector is not None and bijector.forward_min_event_ndims == 0:
+        ends = np.array([bijector.forward(tf.constant(end)) for end in ends])
+    ends = np.where(np.abs(ends) < 1e200, ends, np.copysign(np.inf, ends))
+    return np.sort(ends.reshape(2, -1), axis=0)

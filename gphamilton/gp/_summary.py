@@ -8,6 +8,7 @@ import gpflow
 import numpy as np
 
 from .._template import Slot, Slots
+from ..errors import KernelError
 from ..kernels._dispatch import active
 
 
@@ -55,7 +56,11 @@ def describe_kernel(kernel: gpflow.kernels.Kernel, names: tuple[str, ...]) -> st
             (describe_kernel(k, names), isinstance(k, gpflow.kernels.Sum)) for k in kernel.kernels
         ]
         return " × ".join(f"({text})" if is_sum else text for text, is_sum in factors)
-    return f"{type(kernel).__name__}({', '.join(names[i] for i in active(kernel, len(names)))})"
+    try:
+        acts_on = ", ".join(names[i] for i in active(kernel, len(names)))
+    except KernelError:
+        acts_on = "?"
+    return f"{type(kernel).__name__}({acts_on})"
 
 
 def _remark(slot: Slot) -> str:

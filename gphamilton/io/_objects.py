@@ -15,11 +15,16 @@ import tensorflow_probability as tfp
 
 from .. import structures
 from ..errors import ModelFileError
+from ..kernels import Sobolev
 
 _Saveable = TypeVar("_Saveable", bound=Callable[..., Any])
 
 _BUILT_IN = {
-    "kernels": (gpflow.kernels, "SquaredExponential"),
+    "kernels": (
+        gpflow.kernels,
+        "Constant Cosine Linear Matern32 Matern52 Periodic Polynomial Product RationalQuadratic "
+        "SquaredExponential Sum",
+    ),
     "functions": (gpflow.functions, "Additive Constant Linear Polynomial Product Zero"),
     "structures": (structures, "Canonical"),
     "bijectors": (tfp.bijectors, "Chain Exp Identity Scale Shift Sigmoid SoftClip Softplus"),
@@ -35,7 +40,7 @@ _KNOWN: dict[str, Any] = {
     f"{group}.{name}": getattr(module, name)
     for group, (module, names) in _BUILT_IN.items()
     for name in names.split()
-}
+} | {"kernels.Sobolev": Sobolev}
 _NAMES = {known: name for name, known in _KNOWN.items()}
 
 _NOT_MATHEMATICS = {"name", "parameters", "kwargs_split_fn"}  # among TFP's constructor arguments
@@ -67,10 +72,10 @@ def saveable(target: _Saveable) -> _Saveable:
 
 
 def encode(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic) or tf.is_tensor(value):
+        return np.asarray(value)  # first: np.float64 is a float, but TFP reads a float as float32
     if value is None or isinstance(value, bool | int | float | str):
         return value
-    if isinstance(value, np.ndarray | np.generic) or tf.is_tensor(value):
-        return np.asarray(value)
     if isinstance(value, list | tuple):
         return [encode(item) for item in value]
     if isinstance(value, slice):

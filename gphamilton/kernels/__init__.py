@@ -1,11 +1,14 @@
 """Kernels on H, and the covariances of their derivatives.
 
-Any supported GPflow kernel can be passed to a model as it is. Each family registers its
-derivative blocks when its module is imported here.
+A GPflow kernel can be passed to a model as it is. Each family registers its derivative blocks
+when its module is imported here; any other smooth kernel is differentiated automatically.
 """
 
+from . import _combination, _dot, _periodic, _rough  # noqa: F401
 from ._blocks import Blocks
 from ._dispatch import blocks, register
 from ._radial import gaussian
+from ._sobolev import Sobolev
+from ._structured import mechanical, separable
 
-__all__ = ["Blocks", "blocks", "gaussian", "register"]
+__all__ = ["Blocks", "Sobolev", "blocks", "gaussian", "mechanical", "register", "separable"]

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import tensorflow as tf
 
+Coordinates = Sequence[tf.Tensor]  # one tensor a coordinate
 _Key = TypeVar("_Key")
 
 

@@ -1,6 +1,6 @@
 """Finds the derivative blocks of a kernel by its type."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 import gpflow
@@ -8,14 +8,24 @@ import numpy as np
 import tensorflow as tf
 
 from ..errors import KernelError
-from ._blocks import Blocks
+from ._autodiff import autodiff_blocks
+from ._blocks import Blocks, Coordinates
 
-Coordinates = Sequence[tf.Tensor]
 BlockRule = Callable[[Any, Coordinates, Coordinates], Blocks]
 _Rule = TypeVar("_Rule", bound=Callable[..., Any])
 
 # The methods through which a GPflow kernel defines its value.
-_FORMULA = {"__call__", "K", "K_r", "K_r2", "K_d", "scale", "scaled_squared_euclid_dist", "slice"}
+_FORMULA = {
+    "__call__",
+    "K",
+    "K_r",
+    "K_r2",
+    "K_d",
+    "scale",
+    "scaled_squared_euclid_dist",
+    "slice",
+    "_reduce",
+}
 
 
 class Rules(Generic[_Rule]):
@@ -61,15 +71,15 @@ def blocks(kernel: gpflow.kernels.Kernel, x: Coordinates, y: Coordinates) -> Blo
 
     ``x[i]`` has shape [N, 1]. ``y[i]`` has shape [1, M] for all pairs, or [N, 1] for row by row.
     """
-    rule = BLOCK_RULES.find(type(kernel))
-    if rule is None:
-        raise KernelError(f"no derivative blocks are registered for {type(kernel).__name__}")
+    rule = BLOCK_RULES.find(type(kernel)) or autodiff_blocks
     dims = active(kernel, len(x))
     return rule(kernel, [x[i] for i in dims], [y[i] for i in dims])._placed(dims)
 
 
 def active(kernel: gpflow.kernels.Kernel, width: int) -> list[int]:
     """The coordinates, out of ``width``, that the kernel reads."""
+    if isinstance(kernel, gpflow.kernels.Sum | gpflow.kernels.Product):
+        return list(range(width))  # as in GPflow, only the parts select
     try:
         dims = np.arange(width)[kernel.active_dims].tolist()
     except IndexError:

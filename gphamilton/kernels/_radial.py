@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import tensorflow as tf
-from gpflow.kernels import SquaredExponential
+from gpflow.kernels import Matern32, Matern52, RationalQuadratic, SquaredExponential
 
 from ..data import as_positive
-from ._blocks import Blocks
-from ._dispatch import Coordinates, Rules, per_coordinate, register
+from ._blocks import Blocks, Coordinates
+from ._dispatch import Rules, per_coordinate, register
 from ._scales import TYPICAL_RULES, Scales, Typical, shaped_like
 
 # f(s), −2 f′(s) and −4 f″(s). The factors belong to ∂s/∂x, and are cheaper here.
@@ -26,6 +26,34 @@ def gaussian(eta: float) -> SquaredExponential:
 def _squared_exponential(kernel: SquaredExponential, s: tf.Tensor) -> Profile:
     value = kernel.variance * tf.exp(-0.5 * s)
     return value, value, -value
+
+
+@PROFILES.register(RationalQuadratic)
+def _rational_quadratic(kernel: RationalQuadratic, s: tf.Tensor) -> Profile:
+    ratio = s / (2 * kernel.alpha)
+    value = kernel.variance * tf.exp(-kernel.alpha * tf.math.log1p(ratio))
+    first = value / (1 + ratio)
+    return value, first, -(1 + 1 / kernel.alpha) * first / (1 + ratio)
+
+
+@PROFILES.register(Matern52)
+def _matern52(kernel: Matern52, s: tf.Tensor) -> Profile:
+    a = _root(5 * s)
+    decay = kernel.variance * tf.exp(-a)
+    return (1 + a + 5 / 3 * s) * decay, 5 / 3 * (1 + a) * decay, -25 / 3 * decay
+
+
+@PROFILES.register(Matern32)
+def _matern32(kernel: Matern32, s: tf.Tensor) -> Profile:
+    a = _root(3 * s)
+    decay = kernel.variance * tf.exp(-a)
+    # f″ grows as 1/a, but is only ever multiplied by two slopes, which vanish as a².
+    return (1 + a) * decay, 3 * decay, -9 * decay / a
+
+
+def _root(s: tf.Tensor) -> tf.Tensor:
+    """√s, kept from zero by far less than rounding so that every gradient is finite."""
+    return tf.sqrt(s + 1e-80)
 
 
 def radial_blocks(kernel: Any, s: tf.Tensor, slopes: Coordinates, bends: Coordinates) -> Blocks:
@@ -47,7 +75,7 @@ def radial_blocks(kernel: Any, s: tf.Tensor, slopes: Coordinates, bends: Coordin
     return Blocks(value, {i: -block for i, block in dy.items()}, dy, dxdy)
 
 
-@register(SquaredExponential)
+@register(SquaredExponential, RationalQuadratic, Matern32, Matern52)
 def _blocks(kernel: Any, x: Coordinates, y: Coordinates) -> Blocks:
     # Differences first: GPflow's expanded square loses its digits far from the origin.
     differences = [a - b for a, b in zip(x, y, strict=True)]
@@ -57,8 +85,10 @@ def _blocks(kernel: Any, x: Coordinates, y: Coordinates) -> Blocks:
     return radial_blocks(kernel, s, slopes, bends)
 
 
-@TYPICAL_RULES.register(SquaredExponential)
+@TYPICAL_RULES.register(SquaredExponential, RationalQuadratic, Matern32, Matern52)
 def stationary_typical(kernel: Any, scales: Scales) -> Iterator[Typical]:
     lengths = shaped_like(kernel.lengthscales, scales.stretch * scales.spread)
     yield Typical(kernel.variance, scales.variance, "variance")
     yield Typical(kernel.lengthscales, lengths, "length")
+    if isinstance(kernel, RationalQuadratic):
+        yield Typical(kernel.alpha, 2.0, "shape")

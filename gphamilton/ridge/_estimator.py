@@ -18,6 +18,7 @@ from ..gp._posterior import Posterior
 from ..gp._prior import Prior, freeze
 from ..gp._sites import Kind, Sites
 from ..kernels import gaussian
+from ..kernels._check import check_kernel
 from ..linalg import Cholesky
 from ..structures import Canonical, Structure
 
@@ -123,6 +124,7 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
         structure = Canonical() if self.structure is None else self.structure
         form, slots = freeze(data.Z.shape[1], kernel, structure, self.mean_function)
         prior, sites = Prior(form, slots.values()), Sites.observed(data)
+        check_kernel(kernel, data.Z)
         ridge = np.ravel(lam) * len(data.Z)
         matrix = prior.covariance.gram(sites)
         matrix[np.diag_indices_from(matrix)] += ridge[noise_groups(sites, len(ridge))]

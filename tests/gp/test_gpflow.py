@@ -1,6 +1,8 @@
 """The model behaves as any GPflow model does."""
 
 import copy
+import subprocess
+import sys
 
 import gpflow
 import numpy as np
@@ -139,3 +141,20 @@ def test_second_derivatives_are_refused_rather_than_zero():
         slope = inner.gradient(loss, variable)
     with pytest.raises(LookupError, match="second derivatives"):
         outer.gradient(slope, variable)
+
+
+def test_compiled_code_does_not_hang_on_a_single_thread():
+    script = """if True:
+        import gpflow, tensorflow as tf, tensorflow_probability as tfp, gphamilton as gh
+        tf.config.threading.set_inter_op_parallelism_threads(1)
+        data = gh.systems.pendulum().sample(20, noise=0.1, seed=0)
+        model = gh.HamiltonianGP(data, mean_function=lambda Z: Z[:, 1] ** 2 / 2)
+        model.kernel.variance.prior = tfp.distributions.LogNormal(0.0, 2.0)
+        gpflow.optimizers.Scipy().minimize(model.training_loss, model.trainable_variables)
+        tf.function(model.predict_f)(tf.constant(data[0]))
+        print(gh.sample_hyperparameters(model, draws=3, tune=3, chains=1, seed=0))
+    """
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=150
+    )
+    assert "1 chains of 3 draws" in done.stdout, done.stderr

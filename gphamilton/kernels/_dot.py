@@ -1,0 +1,70 @@
+"""Constant, linear and polynomial kernels: powers of s = offset + Σ wᵢ xᵢ yᵢ."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import tensorflow as tf
+from gpflow.kernels import Constant, Linear, Polynomial
+
+from ..errors import KernelError
+from ._blocks import Blocks, Coordinates
+from ._dispatch import per_coordinate, register
+from ._scales import TYPICAL_RULES, Scales, Typical, shaped_like
+
+
+@register(Constant)
+def _constant(kernel: Constant, x: Coordinates, y: Coordinates) -> Blocks:
+    return Blocks(tf.reshape(kernel.variance, []))
+
+
+@register(Linear)
+def _linear(kernel: Linear, x: Coordinates, y: Coordinates) -> Blocks:
+    weights = per_coordinate(kernel, "variance", len(x))
+    dx = {i: weight * y[i] for i, weight in enumerate(weights)}
+    dy = {i: weight * x[i] for i, weight in enumerate(weights)}
+    value = tf.add_n([x[i] * slope for i, slope in dx.items()])
+    return Blocks(value, dx, dy, {(i, i): weight for i, weight in enumerate(weights)})
+
+
+@register(Polynomial)
+def _polynomial(kernel: Polynomial, x: Coordinates, y: Coordinates) -> Blocks:
+    degree = _degree(kernel)
+    linear = _linear(kernel, x, y)
+    s = linear.value + kernel.offset
+    if degree == 1:
+        return Blocks(s, linear.dx, linear.dy, linear.dxdy)
+    power = tf.ones([], tf.float64)  # s^(degree − 2) by products, which have a gradient at s = 0
+    for _ in range(degree - 2):
+        power *= s
+    first, second = degree * power * s, degree * (degree - 1) * power
+    dxdy = {(i, j): second * a * b for i, a in linear.dx.items() for j, b in linear.dy.items()}
+    for diagonal, weight in linear.dxdy.items():
+        dxdy[diagonal] += first * weight
+    dx, dy = ({i: first * block for i, block in d.items()} for d in (linear.dx, linear.dy))
+    return Blocks(first * s / degree, dx, dy, dxdy)
+
+
+@TYPICAL_RULES.register(Constant)
+def _constant_typical(kernel: Constant, scales: Scales) -> Iterator[Typical]:
+    yield Typical(kernel.variance, scales.variance, "variance")
+
+
+@TYPICAL_RULES.register(Linear, Polynomial)
+def _dot_typical(kernel: Linear, scales: Scales) -> Iterator[Typical]:
+    is_polynomial = isinstance(kernel, Polynomial)
+    variance = scales.fixed_variance or float(np.mean((scales.slope * scales.size) ** 2))
+    s = variance ** (1 / _degree(kernel) if is_polynomial else 1)
+    weights = s / (len(scales.size) * scales.size**2)
+    yield Typical(kernel.variance, shaped_like(kernel.variance, weights), "variance")
+    if is_polynomial:
+        yield Typical(kernel.offset, s, "offset")
+
+
+def _degree(kernel: Polynomial) -> int:
+    degree = tf.get_static_value(kernel.degree)
+    if degree is None or degree < 1 or degree != int(degree):
+        raise KernelError(
+            f"a Polynomial kernel is a covariance only for a fixed degree of 1, 2, 3 and so on, "
+            f"got {kernel.degree!r}"
+        )
+    return int(degree)
