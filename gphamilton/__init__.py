@@ -25,11 +25,18 @@ if TYPE_CHECKING:
     from .io._objects import saveable
     from .io._table import read_table
     from .ridge._estimator import HamiltonianRidge
+    from .studies._averaged import HyperparameterPosterior
+    from .studies._diagnose import Diagnostics, diagnose
+    from .studies._laplace import Laplace, laplace
+    from .studies._sample import sample_hyperparameters
+    from .studies._select import Selection, select_kernel
+    from .studies._surface import likelihood_surface
 
 __version__ = "0.1.0"
 
 __all__ = [
     "DataError",
+    "Diagnostics",
     "FactorizationError",
     "FieldData",
     "FitResult",
@@ -37,27 +44,44 @@ __all__ = [
     "GPHamiltonWarning",
     "HamiltonianGP",
     "HamiltonianRidge",
+    "HyperparameterPosterior",
     "KernelError",
+    "Laplace",
     "ModelFileError",
+    "Selection",
+    "diagnose",
     "kernels",
+    "laplace",
+    "likelihood_surface",
     "load",
     "plots",
     "read_table",
+    "sample_hyperparameters",
     "save",
     "saveable",
+    "select_kernel",
     "structures",
     "systems",
 ]
 
 _MODULES = ("kernels", "plots", "structures", "systems")
 _HOMES = {
+    "Diagnostics": "studies._diagnose",
     "FitResult": "gp._result",
     "HamiltonianGP": "gp._exact",
     "HamiltonianRidge": "ridge._estimator",
+    "HyperparameterPosterior": "studies._averaged",
+    "Laplace": "studies._laplace",
+    "Selection": "studies._select",
+    "diagnose": "studies._diagnose",
+    "laplace": "studies._laplace",
+    "likelihood_surface": "studies._surface",
     "load": "io._model_file",
     "read_table": "io._table",
+    "sample_hyperparameters": "studies._sample",
     "save": "io._model_file",
     "saveable": "io._objects",
+    "select_kernel": "studies._select",
 }
 
 

@@ -44,8 +44,17 @@ def parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--noise",
         choices=["shared", "per_component"],
-        default="shared",
         help="one noise level, or one for each component (default: shared)",
+    )
+    fit.add_argument(
+        "--select", action="store_true", help="choose the kernel and the noise by their evidence"
+    )
+    fit.add_argument(
+        "--angles",
+        type=lambda text: text.split(","),
+        default=[],
+        metavar="Q1,Q2",
+        help="positions in which the energy has period 2π",
     )
     fit.add_argument(
         "--restarts",

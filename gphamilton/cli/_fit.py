@@ -4,16 +4,35 @@ from argparse import Namespace
 
 import gphamilton as gh
 
-from ._output import claim
+from ..data import as_angles
+from ._output import claim, write_table
 from ._quiet import start_tensorflow
 from ._report import FILES, fit_and_keep, report
 
+_TABLE = "selection.csv"
+
 
 def run(arguments: Namespace) -> None:
+    if arguments.select and arguments.noise:
+        raise gh.DataError("--select chooses the noise model, so do not pass --noise")
     data = gh.read_table(arguments.data)
-    claim((arguments.output / name for name in FILES), arguments.overwrite)
+    angles = as_angles(arguments.angles, data.names)
+    claim(
+        (arguments.output / name for name in FILES + (_TABLE,) * arguments.select),
+        arguments.overwrite,
+    )
     start_tensorflow()
-    model = gh.HamiltonianGP(data, noise=arguments.noise)
     options = {name: getattr(arguments, name) for name in ("restarts", "maxiter", "seed")}
-    fit_and_keep(model, arguments.output, **options)
+    if arguments.select:
+        selection = gh.select_kernel(data, angles=angles)
+        write_table(arguments.output / _TABLE, selection.table)
+        print(f"{selection}\n")
+        model = selection.best
+    else:
+        from ..kernels._structured import smooth
+
+        kernel = smooth(range(len(data.names)), angles) if angles else None
+        model = gh.HamiltonianGP(data, kernel, noise=arguments.noise or "shared")
+    if arguments.restarts or not arguments.select:
+        fit_and_keep(model, arguments.output, **options)
     report(model, arguments.output)

@@ -9,7 +9,14 @@ import gphamilton as gh
 from ._output import write_figure, write_text
 
 MODEL, SUMMARY = "model.gph", "summary.txt"
-FILES = (MODEL, SUMMARY, "uncertainty_map.png", "phase_portrait.png", "energy_cut.png")
+FILES = (
+    MODEL,
+    SUMMARY,
+    "uncertainty_map.png",
+    "phase_portrait.png",
+    "energy_cut.png",
+    "calibration.png",
+)
 
 
 def fit_and_keep(model: Any, folder: Path, **options: Any) -> None:
@@ -29,14 +36,17 @@ def report(model: Any, folder: Path, truth: Any = None, more: str = "") -> None:
     import matplotlib
 
     matplotlib.use("Agg")
-    text = f"{model.summary()}\n{more}"
-    write_text(folder / SUMMARY, text)
+    folder.mkdir(parents=True, exist_ok=True)
     gh.save(model, folder / MODEL)
+    diagnostics = gh.diagnose(model)
+    text = f"{model.summary()}\n\n{diagnostics}\n{more}"
+    write_text(folder / SUMMARY, text)
     print(text)
     ridge = gh.HamiltonianRidge.from_gp(model)
     write_figure(folder / FILES[2], gh.plots.uncertainty_map(model, ridge, truth=truth))
     write_figure(folder / FILES[3], gh.plots.phase_portrait(model))
     write_figure(folder / FILES[4], gh.plots.energy_cut(model, truth=truth))
+    write_figure(folder / FILES[5], gh.plots.calibration(diagnostics))
     print(f"Wrote {', '.join(FILES)} to {folder}")
     if not model.fit_result.converged:
         warnings.warn(model.fit_result.message, gh.GPHamiltonWarning, stacklevel=1)

@@ -1,7 +1,9 @@
 """Figures. Each function returns a matplotlib ``Figure`` and changes no global setting."""
 
+from ._calibration import calibration
 from ._cut import energy_cut
 from ._map import uncertainty_map
 from ._portrait import phase_portrait
+from ._surface import likelihood_surface
 
-__all__ = ["energy_cut", "phase_portrait", "uncertainty_map"]
+__all__ = ["calibration", "energy_cut", "likelihood_surface", "phase_portrait", "uncertainty_map"]

@@ -23,7 +23,7 @@ def table(tmp_path, monkeypatch):
 def test_fit_then_predict(table, capsys, tmp_path):
     assert main(["fit", "data.csv", "-o", "out"]) == 0
     assert "Converged" in (tmp_path / "out" / "summary.txt").read_text()
-    assert len(list((tmp_path / "out").glob("*.png"))) == 3
+    assert len(list((tmp_path / "out").glob("*.png"))) == 4
     assert main(["fit", "data.csv", "-o", "out"]) == 1
     assert "--overwrite" in capsys.readouterr().err
 
@@ -32,6 +32,13 @@ def test_fit_then_predict(table, capsys, tmp_path):
     model = gh.load("out/model.gph")
     assert_allclose(found.energy, gh.systems.pendulum().hamiltonian(table[0]), atol=0.2)
     assert_allclose(found[["dq_std", "dp_std"]] ** 2, model.predict_field(table[0])[1])
+
+
+def test_fit_with_selection(table, tmp_path):
+    assert main(["fit", "data.csv", "-o", "out", "--select", "--angles", "q"]) == 0
+    best = pd.read_csv("out/selection.csv").iloc[0]
+    assert "periodic in q" in best.kernel
+    assert_allclose(gh.load("out/model.gph").log_marginal_likelihood(), best.log_evidence)
 
 
 def test_an_unfinished_fit_warns(table, capsys, recwarn):

@@ -1,0 +1,49 @@
+"""The calibration plot."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats
+
+from ..errors import DataError
+from ..gp._model import EnergyModel
+from ..studies._diagnose import Diagnostics, diagnose
+from . import _style as style
+
+
+def calibration(diagnostics: Any) -> Figure:
+    """How often leave-one-out intervals hold the measurement, and the residuals by component.
+
+    Takes the result of ``diagnose``, or a model. A curve below the diagonal means intervals that
+    are too narrow.
+    """
+    if isinstance(diagnostics, EnergyModel):
+        diagnostics = diagnose(diagnostics)
+    if not isinstance(diagnostics, Diagnostics):
+        raise DataError(f"pass a model or the result of diagnose, got {type(diagnostics).__name__}")
+    figure, (left, right) = style.panels(2, 2)
+    z, levels = diagnostics.standardized, np.linspace(0, 1, 101)
+    count = int(np.isfinite(z).sum())
+    low, high = np.array(stats.binom.interval(0.95, count, levels)) / count
+    left.fill_between(levels, low, high, color="0.85", label="expected by chance (95%)")
+    left.plot(levels, diagnostics.calibration(levels), color=style.ESTIMATE, label="this model")
+    left.set(
+        xlabel="stated probability of the interval",
+        ylabel="share of measurements inside",
+        title="Calibration",
+        xlim=(0, 1),
+        ylim=(0, 1),
+    )
+    left.legend(frameon=False)
+
+    right.axline((0, 0), slope=1, color="0.6", linewidth=1)
+    for name, column in zip(diagnostics.coordinate_names, z.T, strict=True):
+        ordered = np.sort(style.thinned(column[np.isfinite(column)]))
+        expected = stats.norm.ppf((np.arange(len(ordered)) + 0.5) / max(len(ordered), 1))
+        right.plot(expected, ordered, ".", markersize=4, label=style.label(name))
+    right.set(
+        xlabel="normal quantile", ylabel="standardised residual", title="Leave-one-out residuals"
+    )
+    right.legend(frameon=False, title="component", ncols=1 + z.shape[1] // 5)
+    return figure

@@ -1,0 +1,1 @@
+"""Studies of a model: kernel selection, likelihood surfaces, sampling and diagnostics."""

@@ -1,0 +1,60 @@
+"""The curvature of a loss about a point, along its own principal axes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data import Array
+from ..errors import DataError
+from ..gp._fit import off_the_kink
+from ..gp._model import EnergyModel
+from ..gp._objective import Objective
+from ..optimize import Loss, hessian
+
+WIDEST = 30.0  # the standard deviation, in coordinates, given to a direction with no curvature
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """A Gaussian in the coordinates ``which``, with covariance ``axes @ axes.T``."""
+
+    which: Array
+    axes: Array
+    gain: float  # how far a Newton step would lower the loss; zero at a minimum
+    saddle: bool
+
+    @classmethod
+    def of(cls, loss: Loss, x: Array, which: Array) -> "Curvature":
+        """Curvatures span many powers of ten, and differences along the coordinates blur the weak
+        ones. So they are measured twice, the second time along the axes found the first time."""
+        directions = np.eye(len(x))[which]
+        values, vectors = np.linalg.eigh(hessian(loss, x, directions))
+        lengths = np.maximum(np.abs(values), 1.0) ** -0.5
+        basis = vectors * lengths
+        scaled = hessian(loss, x, basis.T @ directions, step=0.1, central=True)
+        unscale = vectors / lengths
+        values, vectors = np.linalg.eigh(unscale @ scaled @ unscale.T)
+        axes = vectors / np.sqrt(np.maximum(values, WIDEST**-2))
+        slopes = vectors.T @ loss.value_and_gradient(x)[1][which]
+        gain = float(np.sum(slopes**2 / np.maximum(values, 0.1)) / 2)
+        return cls(which, axes, gain, bool(np.any(values < -0.5)))
+
+    @property
+    def covariance(self) -> Array:
+        return self.axes @ self.axes.T
+
+
+def checked(model: Any) -> EnergyModel:
+    if not isinstance(model, EnergyModel):
+        raise DataError(f"model must be a gphamilton GP model, got {type(model).__name__}")
+    return model
+
+
+def standing(model: EnergyModel, objective: Objective) -> tuple[Array, Array, Array]:
+    """The model's present coordinates, and masks of those at the noise floor and at a bound."""
+    space, prior = objective.space, objective.prior(objective.space.start)
+    floored = prior.noise <= model._noise_floor(prior) * 1.1
+    at_floor = np.isin(space.index, np.array(prior.form.noise)[floored])
+    at_bound = (space.start <= space.lower + 1e-6) | (space.start >= space.upper - 1e-6)
+    return off_the_kink(objective, space.start), at_floor, at_bound & ~at_floor

@@ -1,0 +1,131 @@
+"""Checking a model against its own data, one state left out at a time."""
+
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..data import Array, as_array
+from ..errors import DataError
+from ..gp._model import EnergyModel
+from ._curvature import checked
+from ._laplace import approximate
+from ._residuals import residual_warnings
+
+_LONG = np.log(3.0)  # a lengthscale this far beyond the data's spread, in coordinates
+_FAR = np.log(1e4)  # and a variance this far beyond its typical value
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """How well each measurement is predicted from all the others, at fixed hyperparameters.
+
+    ``residuals`` and their predictive ``variances`` are [N, D], NaN where nothing was observed.
+    ``log_densities`` [N] are joint over a state's components. ``warnings`` and the harmless
+    ``notes`` are lists of sentences.
+    """
+
+    residuals: Array
+    variances: Array
+    log_densities: Array
+    coordinate_names: tuple[str, ...]
+    warnings: list[str]
+    notes: list[str]
+
+    @property
+    def standardized(self) -> Array:
+        """The residuals in units of their standard deviations: N(0, 1) if the model is right."""
+        return self.residuals / np.sqrt(self.variances)
+
+    @property
+    def log_score(self) -> float:
+        """The mean log density of a state's measurement; higher is better."""
+        return float(self.log_densities.mean())
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.nanmean(self.residuals**2)))
+
+    @property
+    def coverage(self) -> float:
+        """The share of measurements inside their 95% intervals."""
+        return float(self.calibration(0.95))
+
+    def calibration(self, levels: Any) -> Array:
+        """The share of measurements inside the central interval of each level."""
+        levels = as_array(levels, "levels")
+        if not np.all((levels >= 0) & (levels <= 1)):
+            raise DataError(f"levels must lie between 0 and 1, got {levels}")
+        sizes = np.sort(np.abs(self.standardized[np.isfinite(self.residuals)]))
+        return np.searchsorted(sizes, stats.norm.ppf((1 + levels) / 2)) / len(sizes)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Leave-one-out: RMSE {self.rmse:.3g}, log score {self.log_score:.3g} a state, "
+            f"{self.coverage:.1%} inside the 95% intervals.",
+            *([f"Warning: {warning}" for warning in self.warnings] or ["No warnings."]),
+            *(f"Note: {note}" for note in self.notes),
+        ]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines())
+
+
+def diagnose(model: Any) -> Diagnostics:
+    """Leave-one-state-out residuals, log score and coverage in closed form, and plain warnings."""
+    left_out = checked(model)._leave_one_out(model._prior())
+    warnings, notes = _parameter_remarks(model)
+    return Diagnostics(
+        left_out.residuals,
+        left_out.variances,
+        left_out.log_density(),
+        model.coordinate_names,
+        residual_warnings(model, left_out) + warnings,
+        notes,
+    )
+
+
+def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
+    warnings: list[str] = []
+    notes: list[str] = []
+    (laplace, at_minimum), result = approximate(model), model.fit_result
+    space, status = model._objective().space, laplace.table["status"]
+    if result is not None and not result.converged:
+        warnings.append(result.message)
+    elif result is None and not at_minimum:
+        warnings.append("The hyperparameters are not at an optimum; call fit().")
+        return warnings, notes
+
+    vague = status == "not identified"
+    # Lengthscales and a variance that grow together approach a polynomial, or a single harmonic.
+    # The data cannot say how far they have gone, and the predictions do not care.
+    long = (np.array(space.roles) == "length") & (space.start > space.centre + _LONG) & vague
+    in_limit = vague & (laplace.correlation.loc[:, long].abs() > 0.9).any(axis=1)
+    for name in status.index[(status == "at a bound") & (space.start > space.centre)]:
+        variance = name.rpartition(".")[0] + ".variance"
+        if name != variance and variance in space.names:  # the variance has gone along
+            in_limit[name] = (space.start - space.centre)[space.names.index(variance)] > _FAR
+    for target, which, sentence in [
+        (
+            warnings,
+            (status == "at a bound") & ~in_limit,
+            "At a bound of the search, so without effect or poorly scaled: {}.",
+        ),
+        (
+            warnings,
+            vague & ~in_limit,
+            "Not identified by the data; fix or remove, or set a prior: {}.",
+        ),
+        (
+            notes,
+            in_limit,
+            "Part of the energy is as smooth as the kernel allows, which leaves {} open.",
+        ),
+        (notes, status == "at the noise floor", "At the noise floor, as for noise-free data: {}."),
+    ]:
+        if which.any():
+            target.append(sentence.format(", ".join(status.index[which])))
+    return warnings, notes

@@ -1,0 +1,84 @@
+"""Standard errors and correlations of the hyperparameters."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import GPHamiltonWarning
+from ..gp._model import EnergyModel
+from ._curvature import Curvature, checked, standing
+
+# A parameter is not identified if its logarithm is less certain than this. A variance moves with
+# about the fourth power of the lengthscales, so it gets more room.
+_UNIDENTIFIED = {"variance": 10.0}
+_UNIDENTIFIED_OTHERWISE = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Laplace:
+    """A Gaussian approximation about the fitted parameters, in the logarithms of positive ones.
+
+    ``table`` has each trainable parameter's ``estimate`` and ``std_error`` in natural units, the
+    ends ``lower`` and ``upper`` of its 95% interval, and a ``status``: "ok", "not identified",
+    "at a bound" or "at the noise floor". The last two have no error.
+    """
+
+    table: pd.DataFrame
+    correlation: pd.DataFrame
+
+    @property
+    def std_error(self) -> pd.Series:
+        return self.table["std_error"]
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """In natural units, to first order."""
+        return self.correlation * np.outer(self.std_error, self.std_error)
+
+    def __repr__(self) -> str:
+        return self.table.to_string(float_format="{:.4g}".format)
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(float_format="{:.4g}".format)
+
+
+def laplace(model: Any) -> Laplace:
+    """The Gaussian that matches the curvature of a fitted model's training loss, priors included.
+
+    It warns if the model is not at a minimum, where the result means little.
+    """
+    result, at_minimum = approximate(checked(model))
+    if not at_minimum:
+        message = (
+            "the model is not at a minimum of its loss, so these errors are unreliable; call fit()"
+        )
+        warnings.warn(message, GPHamiltonWarning, stacklevel=2)
+    return result
+
+
+def approximate(model: EnergyModel) -> tuple[Laplace, bool]:
+    """The approximation, and whether the model is at a minimum."""
+    objective = model._objective()
+    space = objective.space
+    x, at_floor, at_bound = standing(model, objective)
+    curvature = Curvature.of(objective, x, np.flatnonzero(~at_floor & ~at_bound))
+    covariance = np.full((len(x), len(x)), np.nan)
+    covariance[np.ix_(curvature.which, curvature.which)] = curvature.covariance
+    deviation = np.sqrt(covariance.diagonal())
+    vague = deviation > [_UNIDENTIFIED.get(role, _UNIDENTIFIED_OTHERWISE) for role in space.roles]
+    ends = space.values(x + np.outer([-1.959964, 1.959964], deviation))
+    statuses = ["at the noise floor", "at a bound", "not identified"]
+    table = {
+        "estimate": space.base[space.index],
+        "std_error": np.abs(space.slopes(x)) * deviation,
+        "lower": ends.min(axis=0),
+        "upper": ends.max(axis=0),
+        "status": np.select([at_floor, at_bound, vague], statuses, "ok"),
+    }
+    signs = np.sign(space.slopes(x)) / deviation
+    correlation = pd.DataFrame(covariance * np.outer(signs, signs), space.names, space.names)
+    at_minimum = curvature.gain < 0.5 and not curvature.saddle
+    return Laplace(pd.DataFrame(table, space.names), correlation), at_minimum

@@ -1,0 +1,127 @@
+"""The candidates that ``select_kernel`` builds, and which of them neighbour each other."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import gpflow
+import numpy as np
+from gpflow.kernels import Kernel, Matern52, SquaredExponential
+
+from ..data import FieldData, as_angles
+from ..errors import DataError
+from ..gp._exact import HamiltonianGP
+from ..gp._summary import describe_kernel
+from ..kernels import mechanical, separable
+from ..kernels._structured import smooth
+
+_GENERAL, _SEPARABLE, _MECHANICAL, _CONSTANT_MASS = (
+    "H(q, p)",
+    "V(q) + T(p)",
+    "V(q) + pᵀM(q)p",
+    "V(q) + pᵀMp",
+)
+
+
+# Over less than a third of a turn, a period of 2π could win only by chance.
+_LEAST_TURN = 2 * np.pi / 3
+
+
+@dataclass(frozen=True)
+class Recipe:
+    form: str
+    angles: tuple[int, ...] = ()
+    rough: bool = False
+    noise: str = "shared"
+
+    def has_kernel_of(self, other: "Recipe") -> bool:
+        return (self.form, self.angles, self.rough) == (other.form, other.angles, other.rough)
+
+
+class Menu:
+    """The space that the search moves in: our own forms, or the user's kernels."""
+
+    def __init__(self, data: FieldData, angles: Any, candidates: Any, mean_function: Any) -> None:
+        self.names, self.mean_function = data.names, mean_function
+        self.d = len(self.names) // 2
+        self.known_angles = as_angles(angles, self.names)
+        wide = np.flatnonzero(np.ptp(data.Z[:, : self.d], axis=0) > _LEAST_TURN)
+        self.possible_angles = tuple(i for i in wide.tolist() if i not in self.known_angles)
+        self.own = None if candidates is None else _named(candidates, self.names)
+        if self.own and self.known_angles:
+            raise DataError("angles shapes the built-in candidates; do not pass it with candidates")
+
+    def first(self) -> Recipe:
+        return Recipe(next(iter(self.own)) if self.own else _GENERAL, self.known_angles)
+
+    def observation_models(self, recipe: Recipe) -> Iterator[Recipe]:
+        """The same kernel, with the data explained in another way."""
+        yield replace(recipe, noise="shared" if recipe.noise != "shared" else "per_component")
+
+    def forms(self, recipe: Recipe) -> list[list[Recipe]]:
+        """Other forms of the energy, in rounds. The likely winners come first and set the bar."""
+        if self.own:
+            return [[replace(recipe, form=name) for name in self.own]]
+        plain, periodic = self.known_angles, self.known_angles or self.possible_angles
+        rounds = [
+            [(_CONSTANT_MASS, plain), (_MECHANICAL, periodic)],
+            [
+                (_SEPARABLE, plain),
+                (_MECHANICAL, plain),
+                (_CONSTANT_MASS, periodic),
+                (_GENERAL, periodic),
+            ],
+        ]
+        return [[replace(recipe, form=f, angles=a) for f, a in pairs] for pairs in rounds]
+
+    def neighbours(self, recipe: Recipe) -> Iterator[Recipe]:
+        """The kernels one change away."""
+        for form in self.own or (_CONSTANT_MASS, _SEPARABLE, _MECHANICAL, _GENERAL):
+            yield replace(recipe, form=form)
+        if not self.own:
+            yield replace(recipe, rough=not recipe.rough)
+            for i in self.possible_angles:
+                yield replace(recipe, angles=tuple(sorted({*recipe.angles} ^ {i})))
+
+    def guesses(self, recipe: Recipe) -> int:
+        """The angles that the user did not name, and roughness. Each counts as a parameter."""
+        return len(set(recipe.angles) - set(self.known_angles)) + recipe.rough
+
+    def label(self, recipe: Recipe) -> str:
+        angles = " and ".join(self.names[i] for i in recipe.angles)
+        return recipe.form + f", periodic in {angles}" * bool(angles) + ", Matérn" * recipe.rough
+
+    def model(self, recipe: Recipe, data: FieldData) -> HamiltonianGP:
+        mean_function = copy.deepcopy(self.mean_function)
+        return HamiltonianGP(data, self._kernel(recipe), mean_function, noise=recipe.noise)
+
+    def _kernel(self, recipe: Recipe) -> Kernel:
+        if self.own:
+            return copy.deepcopy(self.own[recipe.form])
+        base = Matern52 if recipe.rough else SquaredExponential
+        if recipe.form == _GENERAL:
+            return smooth(range(len(self.names)), recipe.angles, base)
+        if recipe.form == _SEPARABLE:
+            return separable(self.d, recipe.angles, base=base)
+        return mechanical(
+            self.d, recipe.angles, constant_mass=recipe.form == _CONSTANT_MASS, base=base
+        )
+
+
+def _named(candidates: Any, coordinates: tuple[str, ...]) -> dict[str, Kernel]:
+    is_mapping = isinstance(candidates, Mapping)
+    kernels = list(candidates.values()) if is_mapping else candidates
+    if (
+        not isinstance(kernels, list | tuple)
+        or not kernels
+        or not all(isinstance(k, gpflow.kernels.Kernel) for k in kernels)
+    ):
+        raise DataError(
+            f"candidates must be a list or a dictionary of GPflow kernels, got {candidates!r}"
+        )
+    if is_mapping:
+        return {str(name): kernel for name, kernel in candidates.items()}
+    return {
+        f"{i}: {describe_kernel(kernel, coordinates)}": kernel for i, kernel in enumerate(kernels)
+    }

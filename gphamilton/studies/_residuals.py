@@ -1,0 +1,105 @@
+"""Tests on leave-one-out residuals. Each is strict enough that a right model rarely fails it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+from scipy.spatial.distance import pdist, squareform
+
+from ..data import Array, spread
+from ..gp._left_out import LeftOut
+from ..gp._model import EnergyModel
+from ..gp._sites import Kind, Sites
+
+_CHANCE = 1e-3  # the largest p-value that earns a warning
+_SIGMAS = 4.0
+_MOST_STATES = 2000  # in the search for structure, which compares all pairs
+
+
+def residual_warnings(model: EnergyModel, left_out: LeftOut) -> list[str]:
+    z = left_out.residuals / np.sqrt(left_out.variances)
+    # At the floor the residuals are rounding and approximation error, and the intervals are wide.
+    floored = np.broadcast_to(model.noise_variance <= model.noise_floor * 1.1, z.shape[1])
+    shared = model.likelihood.variance.shape.rank == 0
+    return [
+        *_width(z, floored),
+        *_structure(left_out.states, z, floored),
+        *_dissipation(model, left_out, z),
+        *(_unequal_noise(z, model.coordinate_names) if shared and not floored.any() else ()),
+    ]
+
+
+def _width(z: Array, floored: Array) -> Iterator[str]:
+    sizes = np.abs(z[np.isfinite(z)])
+    inside = int(np.sum(sizes <= 1.959964))
+    if inside < 0.92 * len(sizes) and stats.binom.cdf(inside, len(sizes), 0.95) < _CHANCE:
+        yield (
+            f"The intervals are too narrow: the 95% intervals hold only {inside / len(sizes):.0%} "
+            "of the left-out measurements."
+        )
+    elif (outliers := int(np.sum(sizes > stats.norm.isf(_CHANCE / 200 / len(sizes))))) > 0:
+        row = int(np.nanargmax(np.abs(z))) // z.shape[1]
+        yield (
+            f"The intervals are too narrow for {outliers} of the measurements; the worst, in row "
+            f"{row}, is {sizes.max():.0f} standard deviations off."
+        )
+    square = float(np.mean(sizes**2))
+    if (
+        not floored.any()
+        and square < 0.3
+        and stats.chi2.cdf(square * len(sizes), len(sizes)) < _CHANCE
+    ):
+        yield f"The intervals are too wide, by a factor of about {max(square, 1e-12) ** -0.5:.2g}."
+
+
+def _structure(states: Array, z: Array, floored: Array) -> Iterator[str]:
+    """Whether nearby states have alike residuals, at any of several distances."""
+    step = 1 + (len(states) - 1) // _MOST_STATES
+    scaled, z = (states / spread(states))[::step], np.nan_to_num(z[::step]) * ~floored
+    distances = squareform(pdist(scaled, "sqeuclidean"))
+    for reach in (0.25, 0.5, 1.0):
+        nearness = np.exp(-distances / (2 * reach**2)) * (distances > 0)
+        alike = np.sum(z * (nearness @ z))
+        by_chance = np.sqrt(2 * np.sum(z**2 * (nearness**2 @ z**2)))
+        if alike > _SIGMAS * by_chance > 0:
+            order = ", and check that the columns run q1..qd, p1..pd" * (states.shape[1] > 2)
+            yield (
+                "The residuals have structure: nearby states are missed in the same way, so the "
+                f"model does not fit and the error bars mislead. Try select_kernel{order}."
+            )
+            return
+
+
+def _dissipation(model: EnergyModel, left_out: LeftOut, z: Array) -> Iterator[str]:
+    """Whether the residuals push steadily up or down the gradient of the energy."""
+    S = model.structure.matrix(left_out.states)
+    if np.any(S + S.transpose(0, 2, 1)):
+        return
+    field = model._posterior().mean(Sites(Kind.FIELD, left_out.states))
+    gradient = np.einsum("nia,na->ni", np.linalg.pinv(S), field)
+    power = np.nansum(gradient * left_out.residuals, axis=1)
+    by_chance = np.sqrt(np.nansum(gradient**2 * left_out.variances * np.maximum(z**2, 1).mean()))
+    if abs(power.sum()) > _SIGMAS * max(by_chance, np.linalg.norm(power)):
+        change = "loses" if power.sum() < 0 else "gains"
+        yield (
+            f"The data do not conserve energy: on average the system {change} "
+            f"{abs(power.mean()):.2g} per unit of time, which this structure cannot describe."
+        )
+
+
+def _unequal_noise(z: Array, names: tuple[str, ...]) -> Iterator[str]:
+    columns = {
+        name: c[np.isfinite(c)]
+        for name, c in zip(names, z.T, strict=True)
+        if np.isfinite(c).sum() > 4
+    }
+    sizes = {name: float(np.sqrt(np.mean(column**2))) for name, column in columns.items()}
+    if len(sizes) < 2:
+        return
+    least, most = min(sizes, key=sizes.__getitem__), max(sizes, key=sizes.__getitem__)
+    if sizes[most] > 1.5 * sizes[least] and stats.levene(*columns.values()).pvalue < _CHANCE:
+        yield (
+            f"The noise differs by component: the residuals along {most} are "
+            f"{sizes[most] / max(sizes[least], 1e-12):.2g} "
+            f'times those along {least}. Pass noise="per_component".'
+        )

@@ -1,0 +1,149 @@
+"""The posterior of the hyperparameters, by NUTS."""
+
+import copy
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._parallel import run_tasks
+from .._progress import progress_bar
+from ..data import Array, as_count, as_fraction
+from ..errors import FactorizationError, GPHamiltonWarning
+from ..gp._model import EnergyModel
+from ..gp._prior import Prior
+from ..optimize import minimize
+from ._averaged import HyperparameterPosterior
+from ._curvature import Curvature, checked
+from ._nuts import Chain, ChainResult, run_chain
+from ._target import Target
+
+with warnings.catch_warnings():  # ArviZ announces a version that our cap keeps out
+    warnings.simplefilter("ignore", FutureWarning)
+    import arviz as az
+
+_WIDEST_AXIS = 3.0  # of the preconditioner, in coordinates
+
+
+def sample_hyperparameters(
+    model: Any,
+    *,
+    draws: int = 500,
+    tune: int = 200,
+    chains: int = 4,
+    seed: Any = None,
+    executor: Any = None,
+    target_accept: float = 0.8,
+    log_likelihood: bool = False,
+    progress: bool | None = None,
+) -> HyperparameterPosterior:
+    """Draws the trainable parameters from their posterior. The model is not changed.
+
+    A parameter without a prior gets a weak one, scaled to the data and listed in the result's
+    ``priors``. The sampler is preconditioned with the Laplace approximation, so ``tune`` steps
+    have only the step size to find. It warns of divergences and of chains that disagree.
+
+    :param target_accept: raise it towards 1 if there are divergences.
+    :param log_likelihood: also store log p(xₙ | all other data, θ), the terms that ``az.loo``
+        needs when H is integrated out.
+    :param executor: runs the chains side by side, with the same result.
+    """
+    draws, tune, chains = (
+        as_count(draws, "draws"),
+        as_count(tune, "tune", 0),
+        as_count(chains, "chains"),
+    )
+    target_accept = as_fraction(target_accept, "target_accept")
+    model = copy.deepcopy(checked(model))
+    if model.fit_result is None:
+        model._fit()  # shows whether the noise is at its floor, and where the mode is
+    target = Target.of(model)
+    chain = Chain(target, *_preconditioner(target), draws, tune, target_accept)
+
+    own_seed, *seeds = np.random.SeedSequence(np.random.default_rng(seed).integers(2**63)).spawn(
+        chains + 1
+    )
+    results = []
+    with progress_bar(progress, "Sampling", chains * (tune + draws), "draws") as bar:
+        run = partial(run_chain, chain) if executor else partial(run_chain, chain, tick=bar.update)
+        for result in run_tasks(executor, run, seeds):
+            results.append(result)
+            bar.update((tune + draws) * bool(executor))
+
+    space = target.objective.space
+    thetas = np.array([[space.theta(x) for x in result.x] for result in results])
+    idata = _inference_data(
+        model, target, thetas, results, np.random.default_rng(own_seed), log_likelihood
+    )
+    posterior = HyperparameterPosterior(model, thetas, idata, target.describe(model))
+    _warn_of_trouble(idata, np.array([result.x for result in results]))
+    return posterior
+
+
+def _preconditioner(target: Target) -> tuple[Array, Array]:
+    """The mode of the target, and a root of its Laplace covariance."""
+    space = target.objective.space
+    start = min(space.start, target.centre, key=target.value)
+    mode = minimize(target, start, space.lower, space.upper, 200)
+    if not np.isfinite(mode.loss):
+        raise FactorizationError("the posterior density is zero or cannot be computed at the start")
+    axes = Curvature.of(target, mode.x, np.arange(len(start))).axes
+    return mode.x, axes * np.minimum(1.0, _WIDEST_AXIS / np.linalg.norm(axes, axis=0))
+
+
+def _inference_data(
+    model: EnergyModel,
+    target: Target,
+    thetas: Array,
+    results: list[ChainResult],
+    rng: np.random.Generator,
+    pointwise: bool,
+) -> Any:
+    space, (form, slots) = target.objective.space, model._freeze()
+    prior = np.tile(space.base, (1, thetas[..., 0].size, 1))
+    prior[0][:, space.index] = target.prior_draws(model, prior.shape[1], rng)
+    sampled = [s for s in slots.all if np.isin(np.arange(slots.size)[s.place], space.index).any()]
+
+    def named(values: Array) -> dict[str, Array]:
+        return {s.name: values[..., s.place].reshape(values.shape[:2] + s.shape) for s in sampled}
+
+    groups: dict[str, Any] = {}
+    if pointwise:
+        terms = [
+            [model._leave_one_out(Prior(form, theta)).log_density() for theta in chain]
+            for chain in thetas
+        ]
+        groups["log_likelihood"] = {"observations": np.array(terms)}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "More chains")  # ArviZ's guess at swapped axes
+        idata = az.from_dict(
+            posterior=named(thetas),
+            prior=named(prior),
+            sample_stats={
+                key: np.array([r.statistics[key] for r in results]) for key in results[0].statistics
+            },
+            dims={"observations": ["state"]},
+            **groups,
+        )
+    idata.sample_stats.attrs |= {
+        "gradient_evaluations": sum(result.evaluations for result in results),
+        "failed_factorizations": sum(result.failures for result in results),
+    }
+    idata.prior.attrs["priors"] = "; ".join(f"{k} ({v})" for k, v in target.describe(model).items())
+    return idata
+
+
+def _warn_of_trouble(idata: Any, x: Array) -> None:
+    problems = []
+    if divergences := int(idata.sample_stats.diverging.sum()):
+        problems.append(
+            f"{divergences} of {x[..., 0].size} draws diverged; "
+            "raise target_accept or set tighter priors"
+        )
+    if len(x) > 1 and x.shape[1] >= 100:  # on shorter chains R-hat is mostly chance
+        worst = max(az.rhat(x[..., i]) for i in range(x.shape[-1]))
+        if not worst <= 1.05:
+            problems.append(f"the chains disagree (R-hat {worst:.2f}); take more draws")
+    if problems:
+        warnings.warn("; ".join(problems), GPHamiltonWarning, stacklevel=3)

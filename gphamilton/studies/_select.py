@@ -1,0 +1,179 @@
+"""Choosing a kernel and a noise model by their evidence."""
+
+import time
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._parallel import run_tasks
+from .._progress import progress_bar
+from ..data import FieldData, as_field_data
+from ..errors import GPHamiltonError, GPHamiltonWarning
+from ..gp._fit import Hopeless
+from ..gp._model import EnergyModel
+from ..gp._space import is_trainable
+from ._recipes import Menu, Recipe
+
+_REHEARSAL_STATES = 200  # with over twice as many states, each candidate is fitted to these first
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """``table`` has one row a candidate, the best first. ``models[i]`` belongs to its row i, and
+    is None where the candidate failed."""
+
+    table: pd.DataFrame
+    models: list[EnergyModel | None]
+
+    @property
+    def best(self) -> EnergyModel:
+        """The fitted model with the highest score."""
+        assert self.models[0] is not None
+        return self.models[0]
+
+    def __repr__(self) -> str:
+        return self._brief().to_string(float_format="{:.1f}".format)
+
+    def _repr_html_(self) -> str:
+        return self._brief().to_html(float_format="{:.1f}".format)
+
+    def _brief(self) -> pd.DataFrame:
+        return self.table.drop(columns=["penalty", "seconds", "message"])
+
+
+def select_kernel(
+    data: Any,
+    *,
+    angles: Any = (),
+    candidates: Any = None,
+    executor: Any = None,
+    mean_function: Any = None,
+    progress: bool | None = None,
+) -> Selection:
+    """Fits several kernels and noise models, and ranks them by
+
+        score = log marginal likelihood − (parameters / 2) · log(observed numbers).
+
+    The search tries a general, a separable and two mechanical energies, with and without period
+    2π in the positions. It then changes the winner one thing at a time while that helps. A fit
+    that cannot catch up with the best so far is dropped; one that fails gets a row saying why.
+
+    :param angles: positions known to be angles. Any other that spans a third of a turn is
+        tried as one, at the cost of a parameter.
+    :param candidates: a list or a dictionary of GPflow kernels to compare instead. They are copied.
+    :param executor: runs the fits of each round side by side, with the same result.
+    """
+    data = as_field_data(data)
+    menu = Menu(data, angles, candidates, mean_function)
+    entries: dict[Recipe, _Entry] = {}
+
+    def leader() -> Recipe:
+        return max(entries, key=lambda recipe: entries[recipe].score)
+
+    with progress_bar(progress, "Selecting", unit="candidates") as bar:
+
+        def run(recipes: Iterable[Recipe]) -> bool:
+            new = [recipe for recipe in dict.fromkeys(recipes) if recipe not in entries]
+            best = entries[leader()] if entries else None
+            results = run_tasks(executor, partial(_try, menu, data, best), new)
+            for recipe, entry in zip(new, results, strict=True):
+                entries[recipe] = entry
+                bar.set_postfix_str(f"best: {menu.label(leader())}", refresh=False)
+                bar.update()
+            return bool(new)
+
+        run([menu.first()])
+        run(menu.observation_models(leader()))
+        for recipes in menu.forms(leader()):
+            run(recipes)
+        while run(menu.observation_models(leader())) or run(menu.neighbours(leader())):
+            pass
+    return _ranked(menu, entries)
+
+
+@dataclass(frozen=True, eq=False)
+class _Entry:
+    recipe: Recipe
+    status: str
+    message: str
+    seconds: float
+    model: EnergyModel | None = None
+    parameters: int = 0
+    log_evidence: float = np.nan
+    penalty: float = np.nan
+
+    @property
+    def score(self) -> float:
+        return -np.inf if self.model is None else self.log_evidence - self.penalty
+
+
+def _try(menu: Menu, data: FieldData, best: _Entry | None, recipe: Recipe) -> _Entry:
+    began = time.perf_counter()
+    try:
+        model = menu.model(recipe, data)
+        free = filter(is_trainable, model._freeze()[1].all)
+        parameters = sum(int(np.prod(slot.shape)) for slot in free) + menu.guesses(recipe)
+        penalty = parameters / 2 * np.log(np.isfinite(data.X).sum())
+        if best is not None and best.model is not None and recipe.has_kernel_of(best.recipe):
+            _inherit(model, best.model)
+        elif len(data.Z) > 2 * _REHEARSAL_STATES:
+            model._assign(_rehearsed(menu, recipe, data))
+        try:
+            converged = model._fit(rival=-best.score - penalty if best else np.inf).converged
+            status = "converged" if converged else "not converged"
+        except Hopeless:
+            status = "dropped"
+        result = model.fit_result
+        assert result is not None
+        log_evidence = -result.loss - float(model.log_prior_density())
+    except Exception as error:  # a user's kernel can fail in any way; the others go on
+        message = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        return _Entry(recipe, "failed", message, time.perf_counter() - began)
+    seconds = time.perf_counter() - began
+    return _Entry(recipe, status, result.message, seconds, model, parameters, log_evidence, penalty)
+
+
+def _inherit(model: EnergyModel, parent: EnergyModel) -> None:
+    """Starts from the parent's kernel, and from its largest noise."""
+    for own, fitted in zip(model.kernel.variables, parent.kernel.variables, strict=True):
+        own.assign(fitted)
+    noise = model.likelihood.variance
+    noise.assign(np.full(noise.shape, np.max(parent.noise_variance)))
+
+
+def _rehearsed(menu: Menu, recipe: Recipe, data: FieldData) -> Any:
+    """The parameters fitted to a few of the states: a cheap start close to the optimum."""
+    rows = np.random.default_rng(0).choice(len(data.Z), _REHEARSAL_STATES, replace=False)
+    model = menu.model(recipe, replace(data, Z=data.Z[rows], X=data.X[rows]))
+    model.fit(maxiter=25, progress=False)
+    return model._prior().theta
+
+
+def _ranked(menu: Menu, entries: dict[Recipe, _Entry]) -> Selection:
+    ranked = sorted(entries.items(), key=lambda item: -item[1].score)
+    best = ranked[0][1]
+    if best.model is None:
+        raise GPHamiltonError(f"every candidate failed, the first with {best.message}")
+    if best.status != "converged":
+        warnings.warn(f"The best candidate's fit: {best.message}", GPHamiltonWarning, stacklevel=3)
+    rows = [
+        {
+            "kernel": menu.label(recipe),
+            "noise": recipe.noise,
+            "parameters": entry.parameters,
+            "log_evidence": entry.log_evidence,
+            "penalty": entry.penalty,
+            "score": entry.log_evidence - entry.penalty,
+            "behind": best.score - (entry.log_evidence - entry.penalty),
+            "status": entry.status,
+            "seconds": entry.seconds,
+            "message": entry.message,
+        }
+        for recipe, entry in ranked
+    ]
+    return Selection(pd.DataFrame(rows), [entry.model for _, entry in ranked])

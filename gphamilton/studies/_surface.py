@@ -1,0 +1,141 @@
+"""The log marginal likelihood over one or two hyperparameters."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._parallel import run_tasks
+from .._progress import progress_bar
+from .._template import Slots
+from ..data import Array, as_array, as_count
+from ..errors import DataError
+from ..gp._fit import descend
+from ..gp._hyperprior import Hyperprior
+from ..gp._model import EnergyModel
+from ..gp._objective import Objective
+from ..gp._space import element_names
+from ._curvature import Curvature, checked, standing
+
+_REACH = 3.5  # a default axis spans this many standard deviations either way,
+_FARTHEST = 3.0  # but no more than this many coordinates: a factor of 20
+
+
+def likelihood_surface(
+    model: Any,
+    x: str,
+    y: str | None = None,
+    *,
+    x_values: Any = None,
+    y_values: Any = None,
+    points: int = 21,
+    profile: bool = False,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    """The log marginal likelihood on a grid, without priors. The model is not changed.
+
+    :param x: a name from ``model.summary()``, such as ``"kernel.lengthscales[0]"``; any unique
+        ending of one; or ``"noise_variance"``. So is ``y``.
+    :param x_values: in natural units; by default ``points`` values around the present one.
+    :param profile: False holds the other parameters fixed. True refits them at every point.
+
+    The result has one dimension a parameter, and NaN where the likelihood cannot be computed. The
+    attributes ``fitted`` and ``fitted_log_likelihood`` give the model's own point.
+    """
+    slots = checked(model)._freeze()[1]
+    objective = replace(model._objective(), hyperprior=Hyperprior(Slots()))
+    names = [name for slot in slots.all for name in element_names(slot)]
+    asked = {
+        _place(name, names): values
+        for name, values in [(x, x_values), (y, y_values)][: 1 + (y is not None)]
+    }
+    if y is not None and len(asked) == 1:
+        raise DataError(f"x and y both name {names[next(iter(asked))]}")
+    if y is None and y_values is not None:
+        raise DataError("y_values needs a parameter y")
+    axes = _axes(model, objective, asked, names, as_count(points, "points", 2), profile)
+
+    places, grid = list(asked), np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    lines = grid.reshape(-1, *grid.shape[-2:])
+    values = []
+    with progress_bar(progress, "Likelihood", lines[..., 0].size, "points") as bar:
+        for line in run_tasks(executor, partial(_along, objective, places, profile), lines):
+            values.append(line)
+            bar.update(len(line))
+    space = objective.space
+    return xr.DataArray(
+        np.reshape(values, grid.shape[:-1]),
+        coords=[(names[place], axis) for place, axis in zip(places, axes, strict=True)],
+        name="log_likelihood",
+        attrs={
+            "kind": "profile" if profile else "slice",
+            "fitted": space.base[places],
+            "fitted_log_likelihood": -objective.value(space.start),
+        },
+    )
+
+
+def _place(name: Any, names: list[str]) -> int:
+    wanted = str(name).lstrip(".").replace("noise_variance", "likelihood.variance")
+    for spelling in (
+        wanted,
+        f"{wanted}[0]" if not any(n.endswith(f"{wanted}[1]") for n in names) else wanted,
+    ):
+        matches = [i for i, known in enumerate(names) if f".{known}".endswith(f".{spelling}")]
+        if len(matches) == 1:
+            return matches[0]
+    raise DataError(f"{name!r} does not name exactly one of the parameters {', '.join(names)}")
+
+
+def _axes(
+    model: EnergyModel,
+    objective: Objective,
+    asked: dict[int, Any],
+    names: list[str],
+    points: int,
+    profile: bool,
+) -> list[Array]:
+    space, axes = objective.space, []
+    x, at_floor, at_bound = standing(model, objective)
+    deviation = np.full(len(x), np.inf)
+    if any(values is None for values in asked.values()):
+        which = np.flatnonzero(
+            ~at_floor & ~at_bound & (profile | np.isin(space.index, list(asked)))
+        )
+        deviation[which] = np.sqrt(Curvature.of(objective, x, which).covariance.diagonal())
+    offsets = np.outer(np.linspace(-1, 1, points), np.minimum(_REACH * deviation, _FARTHEST))
+    defaults = dict(zip(space.index, space.values(space.start + offsets).T, strict=True))
+    for place, values in asked.items():
+        if values is None and place not in defaults:
+            raise DataError(f"{names[place]} is not trainable, so its values must be given")
+        axis = as_array(
+            defaults[place] if values is None else values, f"the values of {names[place]}"
+        )
+        low, high = space.limits(place)
+        if axis.ndim != 1 or not axis.size or not np.all((axis > low) & (axis < high)):
+            raise DataError(
+                f"the values of {names[place]} must be a list of numbers "
+                f"between {low:g} and {high:g}"
+            )
+        axes.append(axis)
+    return axes
+
+
+def _along(objective: Objective, places: list[int], profile: bool, line: Array) -> Array:
+    """Works outwards from the point nearest the model's, each refit starting from its neighbour."""
+    space = objective.space
+    middle = int(np.argmin(np.abs(line[:, -1] - space.base[places[-1]])))
+    values = np.empty(len(line))
+    starts: dict[int, Array] = {}
+    for i in [*range(middle, len(line)), *reversed(range(middle))]:
+        held = replace(objective, space=space.holding(places, line[i]))
+        x = starts.get(i - np.sign(i - middle), held.space.start)
+        if profile:
+            found = descend(held, held, x, 200)
+            starts[i], values[i] = found.x, found.loss
+        else:
+            values[i] = held.value(x)
+    return np.where(np.isfinite(values), -values, np.nan)

@@ -1,0 +1,124 @@
+"""The posterior density of the hyperparameters, in the coordinates that the sampler moves in."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import gpflow
+import numpy as np
+import tensorflow as tf
+
+from ..data import Array
+from ..errors import DataError
+from ..gp._hyperprior import as_float64
+from ..gp._model import EnergyModel
+from ..gp._objective import Objective
+from ._curvature import standing
+
+# The prior where the user set none: normal in the coordinate, so log-normal for a positive
+# parameter. By role, its centre relative to the data's own scale, and its standard deviation.
+_DEFAULTS = {
+    "length": (np.log(2.0), 2.0),
+    "variance": (np.log(4.0), 6.0),
+    "offset": (0.0, 4.0),
+    "noise": (0.0, 5.0),
+    "shape": (0.0, 1.5),
+    "": (0.0, 3.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """Minus the log density of x. ``width`` is infinite where the user's own prior applies."""
+
+    objective: Objective
+    centre: Array
+    width: Array
+
+    @classmethod
+    def of(cls, model: EnergyModel) -> "Target":
+        """Noise at its floor is held there: below it the likelihood is flat, and above it steep."""
+        objective = model._objective()
+        x, at_floor, _ = standing(model, objective)
+        space = objective.space
+        space = space.holding(space.index[at_floor], space.values(x)[at_floor])
+        if not space.names:
+            raise DataError("the model has no trainable parameter to sample")
+        shift, width = np.transpose([_DEFAULTS[role] for role in space.roles])
+        own = np.isin(space.index, objective.hyperprior.places)
+        two_sided = np.isfinite(np.diff([space.limits(place) for place in space.index])[:, 0])
+        # Between two limits, a logit of this width is close to uniform.
+        centre, width = (
+            np.where(two_sided, 0.0, space.centre + shift),
+            np.where(two_sided, 1.6, width),
+        )
+        return cls(replace(objective, space=space), centre, np.where(own, np.inf, width))
+
+    def value(self, x: Array) -> float:
+        return self.objective.value(x) + self._extra(x)[0]
+
+    def value_and_gradient(self, x: Array) -> tuple[float, Array]:
+        value, gradient = self.objective.value_and_gradient(x)
+        extra, slope = self._extra(x)
+        return value + extra, gradient + slope
+
+    def describe(self, model: EnergyModel) -> dict[str, str]:
+        """The prior of each sampled parameter, in words."""
+        space, parameters = self.objective.space, _owners(model)
+        middle, low, high = space.values(
+            self.centre + np.outer([0, -1.96, 1.96], np.nan_to_num(self.width, posinf=0))
+        )
+        return {
+            name: f"default: median {middle[i]:.3g}, 95% between {low[i]:.3g} and {high[i]:.3g}"
+            if np.isfinite(self.width[i])
+            else f"yours: {type(parameters[place][0].prior).__name__}"
+            for i, (name, place) in enumerate(zip(space.names, space.index, strict=True))
+        }
+
+    def prior_draws(self, model: EnergyModel, count: int, rng: np.random.Generator) -> Array:
+        """[count, parameters], in natural units."""
+        space, parameters = self.objective.space, _owners(model)
+        width = np.nan_to_num(self.width, posinf=0)
+        draws = space.values(self.centre + width * rng.standard_normal((count, len(width))))
+        own: dict[int, Array] = {}
+        for i in np.flatnonzero(np.isinf(self.width)):
+            parameter, places, element = parameters[space.index[i]]
+            if places[0] not in own:
+                limits = np.transpose([space.limits(place) for place in places])
+                own[places[0]] = _draw(parameter, limits, count, rng)
+            draws[:, i] = own[places[0]][:, element]
+        return draws
+
+    def _extra(self, x: Array) -> tuple[float, Array]:
+        """The default priors, which are densities in x already, and the change of variables for
+        the user's, which are densities in natural units."""
+        z, own = (x - self.centre) / self.width, np.isinf(self.width)
+        log_slope, its_gradient = self.objective.space.log_slopes(x)
+        return float(np.sum(z**2 / 2 - own * log_slope)), z / self.width - own * its_gradient
+
+
+def _owners(model: EnergyModel) -> dict[int, tuple[Any, range, int]]:
+    """For each place in θ: its parameter, all of that parameter's places, and which one this is."""
+    spans = [(s.parameter, range(s.place.start, s.place.stop)) for s in model._freeze()[1].all]
+    return {place: (p, places, i) for p, places in spans for i, place in enumerate(places)}
+
+
+def _draw(
+    parameter: gpflow.Parameter, limits: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """From the user's prior, cut to the values that the parameter can take."""
+    prior, shape = as_float64(parameter.prior), list(parameter.shape)
+    own = [*prior.batch_shape, *prior.event_shape]
+    repeats = [] if np.prod(own) == np.prod(shape) else shape
+    draws = np.empty((0, limits.shape[1]))
+    for _ in range(200):
+        seed = tf.constant(rng.integers(2**31, size=2), tf.int32)
+        batch = prior.sample([count, *repeats], seed=seed)
+        if parameter.prior_on == gpflow.base.PriorOn.UNCONSTRAINED:
+            batch = parameter.transform.forward(batch)
+        batch = np.reshape(batch, (count, -1))
+        draws = np.vstack(
+            [draws, batch[np.all((batch >= limits[0]) & (batch <= limits[1]), axis=1)]]
+        )
+        if len(draws) >= count:
+            return draws[:count]
+    raise DataError(f"the prior {prior} puts almost no mass on values that its parameter can take")

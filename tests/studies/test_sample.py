@@ -1,0 +1,165 @@
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import arviz as az
+import gpflow
+import numpy as np
+import pytest
+import tensorflow_probability as tfp
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import gphamilton as gh
+from tests.gp.test_fit import sabotage
+from tests.reference import Dense
+
+tfd = tfp.distributions
+data = gh.systems.pendulum().sample(8, noise=0.3, seed=0)
+pytestmark = pytest.mark.filterwarnings("ignore:.*diverged:gphamilton.errors.GPHamiltonWarning")
+
+
+def small_model():
+    model = gh.HamiltonianGP(data, gpflow.kernels.SquaredExponential())
+    model.fit()
+    return model
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return gh.sample_hyperparameters(
+        small_model(), draws=50, tune=50, chains=3, seed=0, log_likelihood=True
+    )
+
+
+@pytest.mark.parametrize("priors", ["own", "default"])
+def test_agrees_with_quadrature(priors):
+    """Few data, so that a wrong change of variables would shift the means by many errors."""
+    model = gh.HamiltonianGP(data, gpflow.kernels.SquaredExponential(lengthscales=2.5))
+    gpflow.set_trainable(model.kernel.lengthscales, False)
+    if priors == "own":
+        model.kernel.variance.prior = tfd.Gamma(2.0, 0.125)
+        model.likelihood.variance.prior = tfd.Uniform(2.0**-6, 0.5)
+    result = gh.sample_hyperparameters(model, draws=600, tune=100, chains=2, seed=1)
+    names = ["kernel.variance", "likelihood.variance"]
+
+    if priors == "own":
+        densities = stats.gamma(2, scale=8), stats.uniform(2.0**-6, 0.5 - 2.0**-6)
+        assert result.priors == dict(zip(names, ["yours: Gamma", "yours: Uniform"], strict=True))
+    else:  # as reported: "default: median 1, 95% between 0.1 and 10"
+        numbers = [text.replace(",", "").split() for text in result.priors.values()]
+        densities = [
+            stats.lognorm(np.log(float(n[-1]) / float(n[2])) / 1.96, scale=float(n[2]))
+            for n in numbers
+        ]
+    v, s = np.meshgrid(np.geomspace(0.5, 2000, 300), np.geomspace(1e-3, 10, 600))
+    unit = Dense(*data, 1.0, 2.5, 0.0)
+    eigenvalues, vectors = np.linalg.eigh(unit.A)
+    deviations = np.sqrt(v[..., None] * eigenvalues + s[..., None])
+    likelihood = np.exp(stats.norm.logpdf(unit.x @ vectors, scale=deviations).sum(axis=-1))
+    weights = likelihood * densities[0].pdf(v) * densities[1].pdf(s) * v * s
+    for name, grid, density in zip(names, (v, s), densities, strict=True):
+        mean = np.average(np.log(grid), weights=weights)
+        deviation = np.sqrt(np.average((np.log(grid) - mean) ** 2, weights=weights))
+        draws = np.log(result.idata.posterior[name].to_numpy())
+        assert abs(draws.mean() - mean) < 4 * az.mcse(draws) < 0.7 * deviation**2
+        assert_allclose(draws.std(), deviation, rtol=0.12)
+        assert stats.kstest(result.idata.prior[name].to_numpy().ravel(), density.cdf).pvalue > 1e-3
+
+
+def test_shape_seed_and_executor(posterior):
+    draws = posterior.idata.posterior
+    assert dict(draws.sizes) == {"chain": 3, "draw": 50}
+    assert 0.02 < draws["likelihood.variance"].median() < 0.4
+    assert not np.allclose(draws["kernel.variance"][0], draws["kernel.variance"][1])
+    with ThreadPoolExecutor(2) as pool:
+        again = gh.sample_hyperparameters(
+            small_model(), draws=50, tune=50, chains=3, seed=0, executor=pool
+        )
+    assert again.idata.posterior.equals(draws)
+    assert "3 chains of 50 draws" in repr(posterior)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning:arviz")
+def test_arviz_reads_it(posterior, tmp_path):
+    idata = posterior.idata
+    assert len(az.summary(idata)) == 3
+    az.plot_trace(idata), az.plot_pair(idata, divergences=True), az.plot_energy(idata)
+    assert (idata.sample_stats.energy >= -idata.sample_stats.lp - 1e-9).all()
+    assert az.loo(idata).n_data_points == 8
+    idata.to_netcdf(tmp_path / "draws.nc")
+    assert az.from_netcdf(tmp_path / "draws.nc").posterior.equals(idata.posterior)
+
+
+def dense_at(draw, rows=slice(None)):
+    values = (
+        draw[name].item()
+        for name in ("kernel.variance", "kernel.lengthscales", "likelihood.variance")
+    )
+    return Dense(data[0][rows], data[1][rows], *values)
+
+
+def test_pointwise_terms_are_conditional_on_the_other_states(posterior):
+    draw = posterior.idata.posterior.isel(chain=1, draw=7)
+    expected = dense_at(draw).log_likelihood() - dense_at(draw, slice(1, None)).log_likelihood()
+    assert_allclose(posterior.idata.log_likelihood.observations[1, 7, 0], expected, rtol=1e-7)
+
+
+def test_predictions_are_the_mixture(posterior):
+    posterior.predictive_draws = 2
+    T, X = gh.systems.pendulum().sample(3, noise=0.3, seed=5)
+    draws = [posterior.idata.posterior.isel(chain=i, draw=i) for i in (0, -1)]
+    (m0, c0), (m1, c1) = (dense_at(draw).energy(T, [0, 0]) for draw in draws)
+    mean, covariance = posterior.predict_energy(T, [0, 0], full_cov=True)
+    assert_allclose(mean[:, 0], (m0 + m1) / 2, rtol=1e-7)
+    assert_allclose(covariance[0], (c0 + c1) / 2 + np.outer(m0 - m1, m0 - m1) / 4, rtol=1e-7)
+    assert_allclose(posterior.predict_energy(T, [0, 0])[1][:, 0], np.diag(covariance[0]))
+    densities = []
+    for draw in draws:
+        m, c = dense_at(draw).field(T)
+        deviation = np.sqrt(np.diag(c) + draw["likelihood.variance"].item())
+        densities.append(stats.norm.pdf(X.ravel(), m, deviation).reshape(3, 2).prod(axis=1))
+    assert_allclose(
+        posterior.predict_log_density((T, X)), np.log(np.mean(densities, axis=0)), rtol=1e-7
+    )
+    assert_allclose(
+        np.var(posterior.predict_f_samples(T, 20_000, seed=0), axis=0),
+        posterior.predict_f(T)[1],
+        rtol=0.08,
+    )
+    assert len(gh.plots.uncertainty_map(posterior, resolution=5).axes) == 4
+
+
+def test_failed_steps_are_rejected_and_counted(monkeypatch):
+    model = small_model()
+    before, limit = model._prior().theta, 1.5 * model.likelihood.variance.numpy()
+
+    def fault(prior):
+        if prior.noise > limit:
+            raise gh.FactorizationError("injected")
+
+    sabotage(monkeypatch, fault)
+    with pytest.warns(gh.GPHamiltonWarning, match="diverged"):
+        result = gh.sample_hyperparameters(model, draws=40, tune=0, chains=1, seed=0)
+    assert result.failures > 0 and result.divergences > 0
+    assert result.idata.posterior["likelihood.variance"].max() <= limit
+    assert_array_equal(model._prior().theta, before)
+
+
+def test_noise_at_its_floor_is_not_sampled():
+    model = gh.HamiltonianGP(gh.systems.pendulum().sample(30, seed=0))
+    result = gh.sample_hyperparameters(model, draws=20, tune=20, chains=1, seed=0)
+    assert set(result.idata.posterior) == {"kernel.lengthscales", "kernel.variance"}
+
+
+def test_fit_sample_save_and_load_in_a_new_process(tmp_path):
+    model = small_model()
+    model.kernel.variance.prior = tfd.LogNormal(2.0, 1.0)
+    gh.sample_hyperparameters(model, draws=5, tune=5, chains=1, seed=0)
+    gh.save(model, tmp_path / "model.gph")
+    script = (
+        "import numpy, gphamilton; model = gphamilton.load('model.gph');"
+        "numpy.save('out.npy', model.predict_energy(model.states + 1))"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True)
+    assert_array_equal(np.load(tmp_path / "out.npy"), model.predict_energy(model.states + 1))
