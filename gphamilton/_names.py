@@ -1,9 +1,21 @@
-"""The names of coordinates (``q1``, ``p1``) and of their rates (``dq1``, ``dp1``)."""
+"""The names of coordinates (``q1``, ``p1``), of their rates (``dq1``), and people's spellings."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
-_COORDINATE = re.compile(r"([qpz])([1-9][0-9]*)?")
+TIME, TRAJECTORY = "t", "trajectory"
+
+_COORDINATE = re.compile(r"([qpz])(0|[1-9][0-9]{0,3})?")
+_UNIT = re.compile(r"\s*(\[[^\]]*\]|\(.*\)|\s+in\s+\S+|\s*/(?!\s*dt\b).*)$")
+_RATES = [
+    re.compile(pattern.replace("Q", "(?P<letter>[qpz])").replace("N", "(?P<number>[0-9]*)"))
+    for pattern in ("dQN/?dt", "d/dtQN", "dotQN", "QN(?:dot|')", "Q(?:dot|')N")
+]
+_ALIASES = {"time": TIME, "times": TIME} | dict.fromkeys(
+    [stem + end for stem in ("trajectory", "traj", "trial", "run", "orbit") for end in ("", "id")],
+    TRAJECTORY,
+)
 
 
 def coordinate_names(width: int) -> tuple[str, ...]:
@@ -15,9 +27,27 @@ def coordinate_names(width: int) -> tuple[str, ...]:
     return tuple(f"{letter}{i + 1}" for letter in "qp" for i in range(width // 2))
 
 
-def normalise(name: object) -> str:
-    """A column name in the spelling that the rest of this module expects."""
-    return str(name).strip().lower()
+def role(name: object) -> str:
+    """What a column of this name holds, in our spelling; empty if the name means nothing to us."""
+    text = unicodedata.normalize("NFKD", str(name)[:200]).replace("\u0307", "dot").lower()
+    text = re.sub(r"[\[(]([0-9]+)[\])]", r"\1", text.strip(' \t"#%'))  # q[1], q(1)
+    text = re.sub(r"\(([qpz]_?[0-9]*)\)", r"\1", text)  # d(q)/dt
+    for candidate in (text, _UNIT.sub("", text)):
+        bare = re.sub(r"[\s_.${}\\-]", "", candidate)
+        for pattern in _RATES:
+            if match := pattern.fullmatch(bare):
+                bare = f"d{match['letter']}{match['number']}"
+        bare = _ALIASES.get(bare, bare)
+        if bare in (TIME, TRAJECTORY) or is_coordinate(bare) or is_rate(bare):
+            return bare
+    return ""
+
+
+def counted_from_one(roles: Sequence[str]) -> list[str]:
+    """The roles with ``q0, q1`` renumbered as ``q1, q2``, if the numbering starts at zero."""
+    if not ({"q0", "p0"} <= set(roles) or "z0" in roles) or {"q", "p"} & set(roles):
+        return list(roles)
+    return [re.sub(r"[0-9]+", lambda number: str(int(number[0]) + 1), name) for name in roles]
 
 
 def is_coordinate(name: str) -> bool:
@@ -28,12 +58,13 @@ def is_rate(name: str) -> bool:
     return name.startswith("d") and is_coordinate(name[1:])
 
 
-def implied_coordinates(names: Iterable[str]) -> tuple[str, ...]:
-    """The complete, ordered set of coordinates that the coordinate names in ``names`` belong to."""
-    found = [match for name in names if (match := _COORDINATE.fullmatch(name))]
+def implied_coordinates(roles: Iterable[str]) -> tuple[str, ...]:
+    """The complete, ordered set of coordinates that those among ``roles`` belong to."""
+    found = [match for name in roles if (match := _COORDINATE.fullmatch(name))]
+    letters = "z" if all(match[1] == "z" for match in found) else "qp"
+    found = [match for match in found if match[1] in letters and match[2] != "0"]
     if not found:
         return ()
-    letters = "z" if all(match[1] == "z" for match in found) else "qp"
     # A stray "q2024" must not imply thousands of columns; one beyond the count shows the gap.
     count = min(max(int(match[2] or 0) for match in found), len(found) + 1)
     if count == 0:
@@ -43,9 +74,10 @@ def implied_coordinates(names: Iterable[str]) -> tuple[str, ...]:
 
 def standard_order(columns: Sequence[object]) -> list[int] | None:
     """Positions that sort named states or rates into (q1..qd, p1..pd); None for other names."""
-    names = [normalise(column) for column in columns]
+    names = [role(column) for column in columns]
     if all(is_rate(name) for name in names):
         names = [name[1:] for name in names]
+    names = counted_from_one(names)
     wanted = implied_coordinates(names)
     if sorted(wanted) != sorted(names):
         return None

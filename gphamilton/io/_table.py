@@ -1,85 +1,185 @@
-"""``read_table``: measurements from a file with named columns."""
+"""``read_table``: measurements from a file. What it accepts is listed in docs/your-data.md."""
 
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .. import _names
-from ..data import Array, FieldData, as_field_data
-from ..errors import DataError
+from .. import _limits
+from .._names import TIME, TRAJECTORY, coordinate_names, implied_coordinates, is_rate
+from ..data import Array, FieldData, as_choice, as_field_data
+from ..errors import DataError, GPHamiltonWarning
+from ..trajectories import Trajectories, as_trajectories
+from ._binary import read_zipped
+from ._numbers import parse_columns
+from ._roles import HOW, assign_roles
+from ._text import read_text
 
-Columns = Mapping[str, Any] | None
 
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    columns: Any = None,
+    kind: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> FieldData | Trajectories:
+    """Reads measurements from delimited text, .xlsx or .npz.
 
-def read_table(path: str | os.PathLike[str], *, columns: Columns = None) -> FieldData:
-    """Reads a CSV file with the columns ``q,p,dq,dp``, or ``q1,q2,p1,p2,dq1,dq2,dp1,dp2``.
+    With the columns ``q,p,dq,dp`` (or ``q1,q2,p1,p2,dq1,...``) the result unpacks as ``Z, X``. An
+    empty field cell is an unobserved component, and a warning gives their number. With ``t,q,p``
+    and an optional ``trajectory`` it is a list of ``(t, states)``. Other columns are ignored.
 
-    The columns may come in any order, among others. ``columns`` maps these names to others in the
-    file, or to positions counted from zero. The result unpacks as ``Z, X``.
+    :param columns: for other names: a mapping such as ``{"q": "angle", "p": 2}`` to names in the
+        file or positions from zero, or a list that names every column, with ``"_"`` to skip one.
+    :param kind: ``"field"`` or ``"trajectories"``, for a file that could be either.
+    :param decimal: ``"."`` or ``","``, for a file in which ``1,234`` could be either.
+    :param sheet: for a workbook with several tables.
     """
-    table = _Table(path, columns)
+    table = _Table(path, columns, decimal, sheet)
     rates = ["d" + name for name in table.coordinates]
-    data = table.numbers(table.coordinates), table.numbers(rates, gaps=True)
-    try:
-        return as_field_data(data)
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from None
+    if kind is None:
+        has_rates = any(map(is_rate, table.roles))
+        if TIME in table.roles and has_rates and not set(rates) <= set(table.roles):
+            raise DataError(
+                f"{path} has times and only some of {', '.join(rates)}; add the rest, empty if "
+                'unobserved, or pass kind="trajectories" (--kind)'
+            )
+        if TIME not in table.roles and not has_rates:
+            table.require(
+                [*table.coordinates, f"{', '.join(rates)} (for a field) or t (for trajectories)"]
+            )
+        kind = "field" if has_rates else "trajectories"
+    if as_choice(kind, "kind", ("field", "trajectories")) == "field":
+        return _field(table, rates)
+    return _trajectories(table)
 
 
-def read_states(path: str | os.PathLike[str], *, columns: Columns = None) -> Array:
+def read_states(
+    path: str | os.PathLike[str],
+    *,
+    columns: Any = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Array:
     """The states [N, D] in a table; any other columns are ignored."""
-    table = _Table(path, columns)
+    table = _Table(path, columns, decimal, sheet)
     return table.numbers(table.coordinates)
 
 
 class _Table:
-    def __init__(self, path: str | os.PathLike[str], columns: Columns) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], columns: Any, decimal: str | None, sheet: str | None
+    ) -> None:
         self.path = path
+        self.decimal = None if decimal is None else as_choice(decimal, "decimal", (".", ","))
         try:
-            cells = pd.read_csv(
-                Path(path).expanduser(),
-                header=None,
-                dtype=str,
-                na_filter=False,
-                skip_blank_lines=False,
-            )
+            file = Path(path).expanduser()
+            _limits.check_size(file.stat().st_size, path, _limits.FILE_BYTES)
+            content = file.read_bytes()
         except OSError as error:
             raise DataError(f"cannot read {path}: {error.strerror}") from None
-        except ValueError as error:
-            raise DataError(f"{path} is not a CSV table: {str(error).strip()}") from None
-        self.header = [name.strip() for name in cells.iloc[0]]
-        self.cells = cells.iloc[1:][(cells.iloc[1:] != "").any(axis=1)]
-        if self.cells.empty:
-            raise DataError(f"{path} has a header but no rows")
-        self.names = [_names.normalise(name) for name in self.header]
-        for role, column in (columns or {}).items():
-            if column not in self.header and column not in range(len(self.header)):
-                raise DataError(f"{path} has no column {column!r}; it has {', '.join(self.header)}")
-            self.names = ["" if name == role else name for name in self.names]
-            self.names[self.header.index(column) if column in self.header else column] = role
-        self.coordinates = _names.implied_coordinates(self.names) or ("q", "p")
+        zipped = content.startswith(b"PK\x03\x04")
+        self.grid = (
+            read_zipped(content, path, sheet) if zipped else read_text(content, path, decimal)
+        )
+        if self.grid.cells.empty:
+            raise DataError(f"{path} has no rows of numbers")
+        self.lines = self.grid.cells.index.to_numpy()
+        self.roles, self._labels = assign_roles(self.grid, columns, path)
+        self.coordinates = implied_coordinates(self.roles) or ("q", "p")
 
-    def numbers(self, names: Sequence[str], gaps: bool = False) -> Array:
-        if missing := [name for name in names if name not in self.names]:
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Our names for the coordinates, or the file's where it has names of its own."""
+        ours = coordinate_names(len(self.coordinates))
+        theirs = [self._labels[self.roles.index(role)] for role in self.coordinates]
+        names = tuple(label or name for label, name in zip(theirs, ours, strict=True))
+        return names if len(set(names)) == len(names) else ours
+
+    def require(self, roles: Sequence[str]) -> None:
+        if missing := [role for role in roles if role not in self.roles]:
+            has = ", ".join(self.grid.header)[:200] or "no header"
             raise DataError(
-                f"{self.path} has no column {', '.join(missing)}; it has {', '.join(self.header)}"
+                f"{self.path} has no column {', '.join(missing)}; it has {has}. "
+                f"If they go by other names, {HOW}"
             )
-        return np.column_stack([self._column(name, gaps) for name in names])
+        for role in roles:
+            if len(places := [str(i) for i, name in enumerate(self.roles) if name == role]) > 1:
+                raise DataError(
+                    f"{self.path} has more than one column {role}, at the positions "
+                    f"{' and '.join(places)}; choose with columns= (--columns {role}={places[0]})"
+                )
 
-    def _column(self, name: str, gaps: bool) -> Array:
-        if self.names.count(name) > 1:
-            raise DataError(f"{self.path} has more than one column {name}")
-        text = self.cells.iloc[:, self.names.index(name)].str.strip()
-        empty = text.str.lower().isin(["", "nan"])
-        bad = ~np.isfinite(pd.to_numeric(text, errors="coerce")) & ~(empty & gaps)
+    def column(self, role: str) -> pd.Series:
+        self.require([role])
+        return self.grid.cells[self.roles.index(role)]
+
+    def numbers(self, roles: Sequence[str], may_be_empty: Sequence[str] = ()) -> Array:
+        """[N, len(roles) + len(may_be_empty)]."""
+        wanted = [*roles, *may_be_empty]
+        self.require(wanted)
+        parsed = parse_columns(
+            {r: self.column(r) for r in wanted}, self.decimal, self.grid.delimiter, self.path
+        )
+        values = np.column_stack([parsed[role] for role in wanted])
+        self.refuse(np.isinf(values), wanted, "is infinite")
+        self.refuse(np.isnan(values[:, : len(roles)]), roles, "is empty")
+        return values
+
+    def refuse(self, bad: Array, roles: Sequence[str], fault: str) -> None:
         if bad.any():
-            line = bad.idxmax()
-            raise DataError(
-                f"{self.path}, line {line + 1}, column {name}: "
-                f"{text[line]!r} is not a finite number"
+            row, column = np.argwhere(bad)[0]
+            raise DataError(f"{self.path}, line {self.lines[row]}, column {roles[column]} {fault}")
+
+
+def _field(table: _Table, rates: list[str]) -> FieldData:
+    Z, X = np.split(table.numbers(table.coordinates, rates), 2, axis=1)
+    if np.isnan(X).all():
+        raise DataError(f"{table.path} holds no observation: {', '.join(rates)} are all empty")
+    data = replace(as_field_data((Z, X)), names=table.names)
+    if data.unobserved:
+        message = (
+            f"{table.path}: {data.unobserved} of {X.size} field cells are empty, "
+            "and count as unobserved"
+        )
+        warnings.warn(message, GPHamiltonWarning, stacklevel=3)
+    return data
+
+
+def _trajectories(table: _Table) -> Trajectories:
+    values = table.numbers([TIME], table.coordinates)
+    t, states = values[:, 0], values[:, 1:]
+    gaps = np.isnan(states).all(axis=1)
+    table.refuse(
+        np.isnan(states) & ~gaps[:, None],
+        table.coordinates,
+        "is empty, but the rest of that state is not",
+    )
+    labelled = TRAJECTORY in table.roles
+    labels = pd.factorize(table.column(TRAJECTORY))[0] if labelled else np.zeros(len(t), int)
+    table.refuse(labels[:, None] < 0, [TRAJECTORY], "is empty")
+    order = np.argsort(labels, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    for rows in groups:
+        if (falls := np.diff(t[rows]) <= 0).any():
+            before, row = rows[falls.argmax() :][:2]
+            advice = (
+                ""
+                if labelled
+                else f"; if a new trajectory starts, add a trajectory column or {HOW}"
             )
-        return text.mask(empty, "nan").to_numpy(dtype=object).astype(np.float64)
+            raise DataError(
+                f"{table.path}, line {table.lines[row]}: t = {t[row]:g} does not follow "
+                f"t = {t[before]:g} on line {table.lines[before]}; sort the rows by time{advice}"
+            )
+        if np.sum(~gaps[rows]) < 2:
+            raise DataError(
+                f"{table.path}, line {table.lines[rows[0]]}: a trajectory needs 2 samples"
+            )
+    return replace(as_trajectories([(t[rows], states[rows]) for rows in groups]), names=table.names)

@@ -21,7 +21,10 @@ def test_columns_are_found_by_name(read):
 
 
 def test_an_empty_field_cell_is_unobserved(read):
-    assert_array_equal(read("q,p,dq,dp\n1,2,,4\n").X, [[np.nan, 4]])
+    with pytest.warns(gh.GPHamiltonWarning, match="2 of 4 field cells"):
+        data = read("q,p,dq,dp\n1,2,,4\n5,6,7,NA\n")
+    assert_array_equal(data.X, [[np.nan, 4], [7, np.nan]])
+    assert data.unobserved == 2
 
 
 def test_columns_maps_other_names_and_positions(read):
@@ -39,7 +42,7 @@ def test_columns_maps_other_names_and_positions(read):
         ("q,p,p,dq,dp\n1,2,3,4,5\n", "more than one column"),
         ("q,p,dq,dp\n1,2,3,4\n\n1,two,3,4\n", "line 4, column p: 'two'"),
         ("q,p,dq,dp\n,2,3,4\n", "line 2, column q"),
-        ("q,p,dq,dp\n1,2,3,4,5\n", "line 2"),
+        ("q,p,dq,dp\n1,2,3,4\n1,2,3,4,5\n", "line 3 has 5 cells"),
     ],
 )
 def test_bad_tables_are_refused(read, text, message):
