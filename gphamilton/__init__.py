@@ -13,14 +13,18 @@ from .errors import (
     FactorizationError,
     GPHamiltonError,
     GPHamiltonWarning,
+    IntegrationError,
     KernelError,
     ModelFileError,
 )
 
 if TYPE_CHECKING:
     from . import kernels, plots, structures, systems
+    from .dynamics._draws import sample_hamiltonians
+    from .dynamics._rollout import Rollout, forecast, rollout
     from .gp._exact import HamiltonianGP
     from .gp._result import FitResult
+    from .gp._trajectory import TrajectoryGP
     from .io._model_file import load, save
     from .io._objects import saveable
     from .io._table import read_table
@@ -31,6 +35,7 @@ if TYPE_CHECKING:
     from .studies._sample import sample_hyperparameters
     from .studies._select import Selection, select_kernel
     from .studies._surface import likelihood_surface
+    from .trajectories import Trajectories
 
 __version__ = "0.1.0"
 
@@ -45,17 +50,24 @@ __all__ = [
     "HamiltonianGP",
     "HamiltonianRidge",
     "HyperparameterPosterior",
+    "IntegrationError",
     "KernelError",
     "Laplace",
     "ModelFileError",
+    "Rollout",
     "Selection",
+    "Trajectories",
+    "TrajectoryGP",
     "diagnose",
+    "forecast",
     "kernels",
     "laplace",
     "likelihood_surface",
     "load",
     "plots",
     "read_table",
+    "rollout",
+    "sample_hamiltonians",
     "sample_hyperparameters",
     "save",
     "saveable",
@@ -72,12 +84,18 @@ _HOMES = {
     "HamiltonianRidge": "ridge._estimator",
     "HyperparameterPosterior": "studies._averaged",
     "Laplace": "studies._laplace",
+    "Rollout": "dynamics._rollout",
     "Selection": "studies._select",
+    "Trajectories": "trajectories",
+    "TrajectoryGP": "gp._trajectory",
     "diagnose": "studies._diagnose",
+    "forecast": "dynamics._rollout",
     "laplace": "studies._laplace",
     "likelihood_surface": "studies._surface",
     "load": "io._model_file",
     "read_table": "io._table",
+    "rollout": "dynamics._rollout",
+    "sample_hamiltonians": "dynamics._draws",
     "sample_hyperparameters": "studies._sample",
     "save": "io._model_file",
     "saveable": "io._objects",

@@ -34,7 +34,16 @@ class FieldData:
         return (self.Z, self.X)[index]
 
     def __repr__(self) -> str:
-        return f"FieldData({len(self.Z)} states of {', '.join(self.names)})"
+        return f"FieldData({self._description()})"
+
+    @property
+    def unobserved(self) -> int:
+        """The number of NaNs in ``X``."""
+        return int(np.isnan(self.X).sum())
+
+    def _description(self) -> str:
+        gaps = f"; {self.unobserved} field components unobserved" if self.unobserved else ""
+        return f"{len(self.Z)} states of {', '.join(self.names)}{gaps}"
 
 
 def as_array(value: Any, name: str) -> Array:

@@ -5,6 +5,7 @@ __all__ = [
     "FactorizationError",
     "GPHamiltonError",
     "GPHamiltonWarning",
+    "IntegrationError",
     "KernelError",
     "ModelFileError",
 ]
@@ -32,3 +33,7 @@ class ModelFileError(DataError):
 
 class GPHamiltonWarning(UserWarning):
     """A result was computed but should not be trusted as it stands."""
+
+
+class IntegrationError(GPHamiltonError, ArithmeticError):
+    """A step of a rollout did not converge."""

@@ -42,6 +42,14 @@ class Cholesky:
         """L⁻¹ applied to each row of ``rows`` [K, M], overwriting it."""
         return blas.dtrsm(1.0, self.lower, rows.T, lower=1, overwrite_b=1).T
 
+    def unwhiten(self, rows: Array) -> Array:
+        """L⁻ᵀ applied to each row of ``rows`` [K, M], overwriting it."""
+        return blas.dtrsm(1.0, self.lower, rows.T, lower=1, trans_a=1, overwrite_b=1).T
+
+    def inverse(self) -> Array:
+        """All of A⁻¹."""
+        return self.unwhiten(self.whiten(np.eye(len(self.lower))))
+
     def solve(self, vector: Array) -> Array:
         """A⁻¹ vector."""
         half = blas.dtrsv(self.lower, vector, lower=1)
@@ -50,6 +58,58 @@ class Cholesky:
     def into_inverse(self) -> Array:
         """The upper triangle of A⁻¹, in the memory of this factor, which is lost."""
         return lapack.dpotri(self.lower, lower=1, overwrite_c=1)[0].T
+
+
+@dataclass(frozen=True, eq=False)
+class Banded:
+    """The Cholesky factor L of a block-tridiagonal matrix, in LAPACK's lower band storage."""
+
+    band: Array
+
+    @classmethod
+    def of(cls, diagonal: Array, below: Array) -> "Banded":
+        """From the blocks on the diagonal, [n, D, D], and those under it, [n − 1, D, D]."""
+        count, width, _ = diagonal.shape
+        strip = np.concatenate([diagonal, np.append(below, np.zeros((1, width, width)), 0)], axis=1)
+        band = np.zeros((2 * width, count, width))
+        for column in range(width):
+            band[: 2 * width - column, :, column] = strip[:, column:, column].T
+        factor, info = lapack.dpbtrf(band.reshape(2 * width, -1), lower=1)
+        if info or not np.isfinite(factor[0]).all():
+            raise FactorizationError(
+                "the covariance of the steps between samples is not positive definite"
+            )
+        return cls(factor)
+
+    def log_determinant(self) -> float:
+        return 2.0 * float(np.log(self.band[0]).sum())
+
+    def whiten(self, columns: Array) -> Array:
+        """L⁻¹ columns."""
+        return lapack.dtbtrs(self.band, columns, uplo="L")[0]
+
+    def unwhiten(self, columns: Array) -> Array:
+        """L⁻ᵀ columns."""
+        return lapack.dtbtrs(self.band, columns, uplo="L", trans="T")[0]
+
+    def inverse_blocks(self) -> tuple[Array, Array]:
+        """The blocks of the inverse on and under the diagonal, by Takahashi's recursion."""
+        width = len(self.band) // 2
+        band = self.band.reshape(2 * width, -1, width)
+        strip = np.zeros((band.shape[1], 2 * width, width))
+        for column in range(width):
+            strip[:, column:, column] = band[: 2 * width - column, :, column].T
+        inverse = np.linalg.inv(strip[:, :width])
+        gains, diagonal = strip[:, width:] @ inverse, inverse.transpose(0, 2, 1) @ inverse
+        for n in reversed(range(len(strip) - 1)):
+            diagonal[n] += gains[n].T @ diagonal[n + 1] @ gains[n]
+        return diagonal, -diagonal[1:] @ gains[:-1]
+
+
+def pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Cholesky]:
+    """Rows that leave no other a variance above ``tolerance``, and the factor of their matrix."""
+    lower, pivots, rank, _ = lapack.dpstrf(matrix.T, tol=tolerance, lower=1, overwrite_a=1)
+    return pivots[:rank] - 1, Cholesky(np.asfortranarray(lower[:rank, :rank]))
 
 
 def gaussian_log_density(factor: Cholesky, residual: Array, weights: Array) -> float:

@@ -1,16 +1,16 @@
 """The matrix S in ż = S(z) ∇H(z)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import gpflow
 import numpy as np
 import tensorflow as tf
 
-from .data import Array, as_states
+from .data import Array, as_array, as_choice, as_states
 from .errors import DataError
 
-__all__ = ["Canonical", "Structure"]
+__all__ = ["Canonical", "Dissipative", "Gradient", "Linear", "Poisson", "Structure"]
 
 # The non-zero entries of S by (row, column): numbers, or tensors shaped like a coordinate.
 _Entries = dict[tuple[int, int], Any]
@@ -35,6 +35,14 @@ class Structure(gpflow.Module):
     def _check(self, width: int) -> None:
         """Refuses states of a width that this structure cannot act on."""
 
+    def _meet(self, states: Array, power: Array) -> None:
+        """Called with a model's states, and the mean square of each component of its field."""
+        self._check(states.shape[1])
+
+    def _typical(self, power: Array) -> Iterator[tuple[gpflow.Parameter, Array]]:
+        """Plausible values for the parameters."""
+        return iter(())
+
     def _apply(self, Z: tf.Tensor, gradient: tf.Tensor) -> tf.Tensor:
         """S(Z) gradient, both [..., D]."""
         slopes = tf.unstack(gradient, axis=-1)
@@ -55,5 +63,162 @@ class Canonical(Structure):
         if width % 2:
             raise DataError(
                 f"states must have an even number of columns (q1..qd, p1..pd), got shape "
-                f"[N, {width}]"
+                f"[N, {width}]; for other systems pass a Gradient, Linear or Poisson structure"
             )
+
+
+class Dissipative(Canonical):
+    """S = J − R, with R = diag(damping) ≥ 0, so that the energy can only fall.
+
+    :param damping: a parameter that ``fit`` learns. By default there is one entry for each damped
+        coordinate, made when the structure joins a model. One number is shared by them all.
+    :param on: ``"momenta"``, for friction: dp/dt = −∂H/∂q − R ∂H/∂p. Or ``"diagonal"``, for an
+        entry on every coordinate.
+    """
+
+    def __init__(self, damping: Any = None, *, on: str = "momenta") -> None:
+        super().__init__()
+        self.on = as_choice(on, "on", ("momenta", "diagonal"))
+        self.damping: Any = None
+        if damping is not None:
+            values = as_array(damping, "damping")
+            if values.ndim > 1 or not np.all(np.isfinite(values) & (values >= 0)):
+                raise DataError(f"damping must be finite and not negative, got {damping!r}")
+            self.damping = _positive(np.maximum(values, 1e-200))
+
+    def get_config(self) -> dict[str, Any]:
+        return {"damping": self.damping, "on": self.on}
+
+    def _damped(self, width: int) -> range:
+        return range(width // 2 if self.on == "momenta" else 0, width)
+
+    def _entries(self, z: Sequence[tf.Tensor]) -> _Entries:
+        damped = self._damped(len(z))
+        rates = tf.unstack(-tf.broadcast_to(self.damping, [len(damped)]))
+        return super()._entries(z) | {(i, i): rate for i, rate in zip(damped, rates, strict=True)}
+
+    def _check(self, width: int) -> None:
+        super()._check(width)
+        count = len(self._damped(width))
+        if self.damping is None or np.prod(self.damping.shape) not in (1, count):
+            given = None if self.damping is None else self.damping.numpy()
+            raise DataError(f"damping must be 1 or {count} numbers for these states, got {given}")
+
+    def _meet(self, states: Array, power: Array) -> None:
+        super()._check(states.shape[1])
+        if self.damping is None:
+            self.damping = _positive(self._light(power))
+        super()._meet(states, power)
+
+    def _typical(self, power: Array) -> Iterator[tuple[gpflow.Parameter, Array]]:
+        light = self._light(power)
+        yield self.damping, light if np.prod(self.damping.shape) > 1 else light.mean()
+
+    def _light(self, power: Array) -> Array:
+        """Damping that makes up a few percent of the field."""
+        return 0.03 * np.sqrt(power / np.roll(power, len(power) // 2))[self._damped(len(power))]
+
+
+class Gradient(Structure):
+    """S = −I: the state runs downhill on H, in any number of coordinates."""
+
+    def _entries(self, z: Sequence[tf.Tensor]) -> _Entries:
+        return {(i, i): -1.0 for i in range(len(z))}
+
+
+class Linear(Structure):
+    """S is a known constant matrix [D, D]."""
+
+    def __init__(self, matrix: Any) -> None:
+        super().__init__()
+        self._matrix = S = as_array(matrix, "matrix")
+        if S.ndim != 2 or len(S) != S.shape[1] or not np.isfinite(S).all() or not S.any():
+            raise DataError(f"matrix must be square, finite and not zero, got {matrix!r}")
+
+    def get_config(self) -> dict[str, Any]:
+        return {"matrix": self._matrix}
+
+    def _entries(self, z: Sequence[tf.Tensor]) -> _Entries:
+        return {(i, j): float(self._matrix[i, j]) for i, j in np.argwhere(self._matrix).tolist()}
+
+    def _check(self, width: int) -> None:
+        if len(self._matrix) != width:
+            raise DataError(f"the matrix is {self._matrix.shape}, but states have {width} columns")
+
+
+class Poisson(Structure):
+    """S = B(z), a known matrix that depends on the state, in any number of coordinates.
+
+    ``B`` maps states [N, D] to matrices [N, D, D], or one state [D] to [D, D]. It may be written in
+    NumPy; in TensorFlow it is faster. To save the model, decorate it with ``gphamilton.saveable``.
+    The data say nothing about the part of H that B annihilates (a function of its Casimirs).
+    """
+
+    def __init__(self, B: Callable[[Any], Any]) -> None:
+        super().__init__()
+        if not callable(B):
+            raise DataError(
+                f"B must be a function of the state; for a constant use Linear, got {B!r}"
+            )
+        self.B = B
+        self._style: str | None = None  # how B has to be called
+
+    def _entries(self, z: Sequence[tf.Tensor]) -> _Entries:
+        width, states = len(z), tf.reshape(tf.stack(z, axis=-1), [-1, len(z)])
+        matrices = tf.reshape(_STYLES[str(self._style)](self.B, states), [-1, width, width])
+        shape = tf.shape(z[0])
+        return {(i, j): tf.reshape(matrices[:, i, j], shape) for i, j in np.ndindex(width, width)}
+
+    def matrix(self, Z: Any) -> Array:
+        if self._style is None:
+            self._meet(as_states(Z), np.empty(0))
+        return super().matrix(Z)
+
+    def _meet(self, states: Array, power: Array) -> None:
+        width, errors = states.shape[1], []
+        probe = np.resize(states, (width + 2, width))  # more rows than columns tells the two apart
+        spec = tf.TensorSpec([None, width], tf.float64)
+        for style in [self._style] if self._style else _STYLES:
+            try:
+                call = tf.function(
+                    lambda Z, s=style: _STYLES[s](self.B, Z), [spec], autograph=False
+                )
+                found = np.asarray(
+                    call(probe)
+                    if style.startswith("tensor")
+                    else _STYLES[style](self.B, tf.constant(probe))
+                )
+            except Exception as error:  # B is the user's, and fails its own way on the wrong input
+                errors.append(" ".join(str(error).split())[:200])
+                continue
+            if found.shape == (len(probe), width, width) and np.isfinite(found).all():
+                self._style = style
+                return
+            errors.append(
+                f"it gave shape {found.shape[1:]} a state, or entries that are not finite"
+            )
+        raise DataError(
+            f"B must give a finite {width} × {width} matrix for each state: {errors[-1]}"
+        )
+
+
+def _in_numpy(function: Callable[[Array], Any], Z: tf.Tensor) -> tf.Tensor:
+    return tf.numpy_function(lambda Z: np.asarray(function(Z), np.float64), [Z], tf.float64)
+
+
+_STYLES: dict[str, Callable[[Any, tf.Tensor], tf.Tensor]] = {
+    "tensor batch": lambda B, Z: tf.convert_to_tensor(B(Z), tf.float64),
+    "array batch": _in_numpy,
+    "array state": lambda B, Z: _in_numpy(lambda Z: [B(z) for z in Z], Z),
+}
+
+
+def _positive(values: Array) -> gpflow.Parameter:
+    return gpflow.Parameter(values, transform=gpflow.utilities.positive(0.0), dtype=tf.float64)
+
+
+def _rigid_body_matrix(Z: tf.Tensor) -> tf.Tensor:
+    """The matrices B(m) with B(m) v = m × v."""
+    x, y, z = tf.unstack(Z, axis=-1)
+    zero = tf.zeros_like(x)
+    return tf.reshape(tf.stack([zero, -z, y, z, zero, -x, -y, x, zero], axis=-1), [-1, 3, 3])

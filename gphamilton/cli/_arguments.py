@@ -38,9 +38,19 @@ def parser() -> argparse.ArgumentParser:
         "data",
         metavar="DATA",
         type=Path,
-        help="table with the columns q,p,dq,dp or q1,q2,p1,p2,dq1,...",
+        help="table with the columns q,p,dq,dp (a field) or t,q,p (trajectories); "
+        "for more coordinates, q1,q2,p1,p2,dq1,...",
     )
     _output(fit, "DIR", "folder for the results", required=True)
+    _table(fit)
+    fit.add_argument(
+        "--kind", choices=["field", "trajectories"], help="for a table that could be either"
+    )
+    fit.add_argument(
+        "--structure",
+        choices=["canonical", "dissipative", "gradient"],
+        help="Hamilton's equations (the default), those with friction, or a gradient flow",
+    )
     fit.add_argument(
         "--noise",
         choices=["shared", "per_component"],
@@ -79,6 +89,7 @@ def parser() -> argparse.ArgumentParser:
     predict.add_argument(
         "states", metavar="STATES", type=Path, help="table with the columns q,p or q1,q2,p1,p2,..."
     )
+    _table(predict)
     _output(predict, "FILE", "where to write (default: standard output)")
     predict.add_argument(
         "--reference",
@@ -86,7 +97,50 @@ def parser() -> argparse.ArgumentParser:
         metavar="Q,P",
         help="the state of zero energy, as in --reference=-1,0 (default: one amid the data)",
     )
+
+    rollout = command("rollout", "follow the learned system in time, with error bands")
+    rollout.add_argument("model", metavar="MODEL", type=Path, help="a model file")
+    rollout.add_argument(
+        "--duration", type=_positive, required=True, metavar="T", help="for how long"
+    )
+    rollout.add_argument(
+        "--start",
+        type=_numbers,
+        metavar="Q,P",
+        help="the state at time 0, as in --start=-1,0 (default: continue the last recording)",
+    )
+    rollout.add_argument(
+        "--points",
+        type=_whole(2),
+        default=201,
+        metavar="N",
+        help="times to report (default: %(default)s)",
+    )
+    rollout.add_argument(
+        "--draws",
+        type=_whole(0),
+        default=200,
+        metavar="N",
+        help="sampled paths behind the bands (default: %(default)s)",
+    )
+    rollout.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="seed of the draws")
+    _output(rollout, "DIR", "folder for the table and figures (default: CSV on standard output)")
     return main
+
+
+def _table(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--columns",
+        metavar="NAMES",
+        help="every column in order (t,q,_,p), or by name or position from 0 (q=angle,p=3)",
+    )
+    command.add_argument(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark, . or , where it is unclear",
+    )
+    command.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook that has several")
 
 
 def _output(
@@ -113,6 +167,13 @@ def _whole(minimum: int) -> Callable[[str], int]:
     return parse
 
 
+def _positive(text: str) -> float:
+    numbers = _numbers(text)
+    if len(numbers) != 1 or not 0 < numbers[0] < float("inf"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive number")
+    return numbers[0]
+
+
 def _numbers(text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
@@ -120,3 +181,7 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(
             f"{text!r} is not a list of numbers such as 0.5,0"
         ) from None
+
+
+def table_options(arguments: argparse.Namespace) -> dict[str, str | None]:
+    return {name: getattr(arguments, name) for name in ("columns", "decimal", "sheet")}

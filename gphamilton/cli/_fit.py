@@ -1,10 +1,12 @@
 """``gphamilton fit``."""
 
 from argparse import Namespace
+from typing import Any
 
 import gphamilton as gh
 
 from ..data import as_angles
+from ._arguments import table_options
 from ._output import claim, write_table
 from ._quiet import start_tensorflow
 from ._report import FILES, fit_and_keep, report
@@ -15,7 +17,7 @@ _TABLE = "selection.csv"
 def run(arguments: Namespace) -> None:
     if arguments.select and arguments.noise:
         raise gh.DataError("--select chooses the noise model, so do not pass --noise")
-    data = gh.read_table(arguments.data)
+    data = gh.read_table(arguments.data, kind=arguments.kind, **table_options(arguments))
     angles = as_angles(arguments.angles, data.names)
     claim(
         (arguments.output / name for name in FILES + (_TABLE,) * arguments.select),
@@ -23,16 +25,23 @@ def run(arguments: Namespace) -> None:
     )
     start_tensorflow()
     options = {name: getattr(arguments, name) for name in ("restarts", "maxiter", "seed")}
+    structure = arguments.structure and getattr(gh.structures, arguments.structure.title())()
     if arguments.select:
-        selection = gh.select_kernel(data, angles=angles)
+        selection = gh.select_kernel(data, angles=angles, structure=structure)
         write_table(arguments.output / _TABLE, selection.table)
         print(f"{selection}\n")
         model = selection.best
     else:
-        from ..kernels._structured import smooth
-
-        kernel = smooth(range(len(data.names)), angles) if angles else None
-        model = gh.HamiltonianGP(data, kernel, noise=arguments.noise or "shared")
+        model = _model(data, angles, noise=arguments.noise or "shared", structure=structure)
     if arguments.restarts or not arguments.select:
         fit_and_keep(model, arguments.output, **options)
     report(model, arguments.output)
+
+
+def _model(data: Any, angles: tuple[int, ...], **options: Any) -> Any:
+    from ..kernels._structured import smooth
+
+    if isinstance(data, gh.Trajectories):
+        return gh.TrajectoryGP(data, angles=angles, **options)
+    kernel = smooth(range(len(data.names)), angles) if angles else None
+    return gh.HamiltonianGP(data, kernel, **options)

@@ -9,12 +9,13 @@ import gphamilton as gh
 
 from .._names import coordinate_names
 from ..io._table import read_states
+from ._arguments import table_options
 from ._output import claim, write_table
 from ._quiet import start_tensorflow
 
 
 def run(arguments: Namespace) -> None:
-    states = read_states(arguments.states)
+    states = read_states(arguments.states, **table_options(arguments))
     claim([arguments.output], arguments.overwrite)
     start_tensorflow()
     model = gh.load(arguments.model)

@@ -11,6 +11,7 @@ def start_tensorflow() -> None:
     The first messages come from C++ before any log level is read, so the file descriptor itself
     is diverted. A user who sets TF_CPP_MIN_LOG_LEVEL=0 sees everything.
     """
+    os.environ["MPLBACKEND"] = "Agg"  # the commands only write figures to files
     if os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3") == "0" or "gpflow" in sys.modules:
         return
     sys.stderr.flush()

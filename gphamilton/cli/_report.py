@@ -33,20 +33,19 @@ def fit_and_keep(model: Any, folder: Path, **options: Any) -> None:
 
 
 def report(model: Any, folder: Path, truth: Any = None, more: str = "") -> None:
-    import matplotlib
-
-    matplotlib.use("Agg")
     folder.mkdir(parents=True, exist_ok=True)
     gh.save(model, folder / MODEL)
     diagnostics = gh.diagnose(model)
     text = f"{model.summary()}\n\n{diagnostics}\n{more}"
     write_text(folder / SUMMARY, text)
     print(text)
-    ridge = gh.HamiltonianRidge.from_gp(model)
-    write_figure(folder / FILES[2], gh.plots.uncertainty_map(model, ridge, truth=truth))
-    write_figure(folder / FILES[3], gh.plots.phase_portrait(model))
+    ridge = gh.HamiltonianRidge.from_gp(model) if type(model) is gh.HamiltonianGP else None
+    has_plane = len(model.coordinate_names) > 1
+    if has_plane:
+        write_figure(folder / FILES[2], gh.plots.uncertainty_map(model, ridge, truth=truth))
+        write_figure(folder / FILES[3], gh.plots.phase_portrait(model))
     write_figure(folder / FILES[4], gh.plots.energy_cut(model, truth=truth))
     write_figure(folder / FILES[5], gh.plots.calibration(diagnostics))
-    print(f"Wrote {', '.join(FILES)} to {folder}")
+    print(f"Wrote {', '.join(FILES if has_plane else FILES[:2] + FILES[4:])} to {folder}")
     if not model.fit_result.converged:
         warnings.warn(model.fit_result.message, gh.GPHamiltonWarning, stacklevel=1)

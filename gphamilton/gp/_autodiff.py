@@ -93,8 +93,10 @@ def _formula(
         covariance -= across + (tf.transpose(across, [2, 3, 0, 1]) if joint else across)
     mean = form.mean_tensor(theta, kind, Z) + tf.linalg.matvec(k, posterior.weights)
     columns = tf.transpose(tf.reshape(k, [-1, basis.size]))
-    white = tf.linalg.triangular_solve(posterior.factor.lower, columns)
-    white = tf.reshape(tf.transpose(white), k.shape)
-    if joint:
-        return mean, covariance - tf.einsum("nak,mbk->namb", white, white)
-    return mean, covariance[:, :, 0] - tf.einsum("nak,nbk->nab", white, white)
+    covariance = covariance if joint else covariance[:, :, 0]
+    for sign, factor in ((-1, posterior.factor), (1, posterior.precision)):
+        if factor is not None:
+            columns = tf.linalg.triangular_solve(factor.lower, columns)
+            root = tf.reshape(tf.transpose(columns), k.shape)
+            covariance += sign * tf.einsum("nak,mbk->namb" if joint else "nak,nbk->nab", root, root)
+    return mean, covariance

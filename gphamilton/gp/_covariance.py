@@ -60,6 +60,15 @@ class Covariance:
             total += tile.pull_back(_expanded(part, a, b), self.theta, a.states, b.states)
         return total
 
+    def cross_gradient(self, left: Sites, right: Sites, weights: Array) -> Array:
+        """The gradient in θ of the sum of weights × ``cross``."""
+        tile = program(self.form, left.kind, right.kind, False)
+        total = np.zeros_like(self.theta)
+        for rows, a, columns, b in _all_tiles(left, right):
+            part = _expanded(weights[rows, columns], a, b)
+            total += tile.pull_back(part, self.theta, a.states, b.states)
+        return total
+
     def _assemble(self, left: Sites, right: Sites, tiles: Iterator[_Tile]) -> Array:
         tile = program(self.form, left.kind, right.kind, False)
         matrix = np.zeros((left.size, right.size))

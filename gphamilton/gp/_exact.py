@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,13 +11,13 @@ import tensorflow as tf
 
 from ..data import Array, FieldData, as_choice, as_field_data
 from ..kernels._check import check_kernel
-from ..structures import Canonical, Structure
+from ..structures import Structure
 from ._evidence import Evidence, LapackEvidence, TensorFlowEvidence, tensorflow_log_density
 from ._left_out import LeftOut
 from ._model import EnergyModel, gaussian_noise
 from ._noise import Noise, noise_groups
 from ._posterior import Posterior
-from ._prior import Prior, freeze
+from ._prior import Prior
 from ._sites import Sites
 from ._start import DataScales
 
@@ -53,10 +52,7 @@ class HamiltonianGP(EnergyModel):
     ) -> None:
         data = as_field_data(data)
         width = data.Z.shape[1]
-        structure = Canonical() if structure is None else structure
-        form, slots = freeze(width, gpflow.kernels.Constant(), structure, mean_function)
-        known = Prior(form, slots.values()).mean(Sites.observed(data))
-        scales = DataScales.of(replace(data, X=data.X - known), structure)
+        scales, structure = DataScales.of(data, structure, mean_function)
         likelihood = gaussian_noise(noise_variance, noise, scales.noise, width)
         super().__init__(scales, kernel, mean_function, structure, likelihood)
         self._data = data

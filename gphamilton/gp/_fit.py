@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -24,14 +25,24 @@ class Hopeless(Exception):
     """Ends a fit that cannot reach its rival's loss."""
 
 
+@dataclass(frozen=True)
+class FitOptions:
+    restarts: int = 0
+    maxiter: int = 500
+    seed: Any = 0
+    start: str = "auto"
+    bar: tqdm | None = None
+    rival: float = np.inf  # the negative log likelihood to beat
+    reach: float = np.inf  # how far from its start a search may go, in coordinates
+
+
 @dataclass(eq=False)
 class Fit:
     """One call of ``fit``. ``best`` is kept up to date, so an interrupt loses nothing."""
 
     objective: Objective
     noise_only_loss: float | None  # the loss of explaining the data as nothing but noise
-    bar: tqdm
-    rival: float = np.inf  # the negative log likelihood to beat
+    options: FitOptions
     best: Array | None = None
     best_loss: float = np.inf
     _history: list[float] = field(default_factory=list)
@@ -43,22 +54,24 @@ class Fit:
         value, gradient = self.objective.value_and_gradient(x)
         self._record(x, value)
         self._history.append(self.best_loss)
-        if self.rival < value == self.best_loss and len(self._history) > _RECENT_EVALUATIONS + 1:
+        rival = self.options.rival
+        if rival < value == self.best_loss and len(self._history) > _RECENT_EVALUATIONS + 1:
             recent = self._history[-1 - _RECENT_EVALUATIONS] - value
             hope = _REPEATS * recent + _DISTANCE * np.linalg.norm(gradient)
-            if value - hope > self.rival + _MARGIN - self._log_prior(x):
+            if value - hope > rival + _MARGIN - self._log_prior(x):
                 raise Hopeless
         return value, gradient
 
-    def run(
-        self, starts: list[Array], restarts: int, maxiter: int, rng: np.random.Generator
-    ) -> Minimum:
+    def run(self, starts: list[Array]) -> Minimum:
         """Descends from the best of ``starts`` and from random points; keeps the lowest."""
         space = self.objective.space
-        starts = [np.clip(start, space.lower, space.upper) for start in starts]
-        scattered = space.centre + rng.standard_normal((restarts, len(space.centre)))
+        options, rng = self.options, np.random.default_rng(self.options.seed)
+        scattered = space.centre + rng.standard_normal((options.restarts, len(space.centre)))
         first = min(starts, key=self.value)
-        minima = [descend(self, self.objective, x, maxiter) for x in [first, *scattered]]
+        minima = [
+            descend(self, self.objective, x, options.maxiter, options.reach)
+            for x in [first, *scattered]
+        ]
         best = min(minima, key=lambda minimum: minimum.loss)
         if not np.isfinite(best.loss):
             raise FactorizationError(
@@ -117,14 +130,19 @@ class Fit:
     def _record(self, x: Array, value: float) -> float:
         if value < self.best_loss:
             self.best, self.best_loss = x.copy(), value
-            self.bar.set_postfix_str(f"loss {value:.6g}", refresh=False)
-        self.bar.update()
+        if (bar := self.options.bar) is not None:
+            bar.set_postfix_str(f"loss {self.best_loss:.6g}", refresh=False)
+            bar.update()
         return value
 
 
-def descend(loss: Loss, objective: Objective, start: Array, maxiter: int) -> Minimum:
+def descend(
+    loss: Loss, objective: Objective, start: Array, maxiter: int, reach: float = np.inf
+) -> Minimum:
     """Minimises ``loss``, which evaluates ``objective``, minding the noise floor."""
-    box, escapes = (objective.space.lower, objective.space.upper), partial(_above_floor, objective)
+    space, escapes = objective.space, partial(_above_floor, objective)
+    start = np.clip(start, space.lower, space.upper)
+    box = np.maximum(space.lower, start - reach), np.minimum(space.upper, start + reach)
     found = minimize(loss, off_the_kink(objective, start), *box, maxiter, escapes)
     moved = off_the_kink(objective, found.x)
     if found.converged or found.iterations >= maxiter or np.array_equal(moved, found.x):

@@ -15,7 +15,7 @@ from ..kernels._scales import Typical
 from ..optimize import Minimum
 from ..structures import Structure
 from ._evidence import Evidence, as_operation
-from ._fit import STRETCHES, Fit, Hopeless
+from ._fit import STRETCHES, Fit, FitOptions, Hopeless
 from ._hyperprior import Hyperprior
 from ._left_out import LeftOut
 from ._objective import Objective
@@ -121,9 +121,9 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         On an interrupt the model takes the best parameters so far, and the interrupt goes on.
         """
         restarts, maxiter = as_count(restarts, "restarts", 0), as_count(maxiter, "maxiter")
-        return self._fit(
-            restarts, maxiter, seed, progress, as_choice(start, "start", ("auto", "current"))
-        )
+        start = as_choice(start, "start", ("auto", "current"))
+        with progress_bar(progress, "Fitting", unit="evaluations") as bar:
+            return self._fit(FitOptions(restarts, maxiter, seed, start, bar))
 
     def summary(self) -> Summary:
         """The data, the state of the fit and the parameters; prints as text, displays as HTML."""
@@ -135,44 +135,35 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self.summary()))
 
-    def _fit(
-        self,
-        restarts: int = 0,
-        maxiter: int = 500,
-        seed: Any = 0,
-        progress: bool | None = False,
-        start: str = "auto",
-        rival: float = np.inf,
-    ) -> FitResult:
-        """Raises ``Hopeless`` once the negative log likelihood ``rival`` is out of reach."""
+    def _fit(self, options: FitOptions) -> FitResult:
+        """Raises ``Hopeless`` once the rival's loss is out of reach."""
         objective, slots = self._objective(), self._freeze()[1]
         space = objective.space
-        scaled = [space.with_values(slots, self._typical(s)) for s in STRETCHES if start == "auto"]
-        starts = [space.coordinates(theta) for theta in (space.base, *scaled)]
-        with progress_bar(progress, "Fitting", unit="evaluations") as bar:
-            fit = Fit(objective, self._noise_only_loss(), bar, rival)
-            try:
-                minimum = fit.run(starts, restarts, maxiter, np.random.default_rng(seed))
-            except (KeyboardInterrupt, Hopeless) as stop:
-                if fit.best is not None:
-                    self._assign(fit.settled(fit.best))
-                    why = "dropped as hopeless" if isinstance(stop, Hopeless) else "interrupted"
-                    stopped = Minimum(fit.best, fit.best_loss, False, why, 0)
-                    self._remember(fit.report(stopped, fit.best_loss))
-                raise
+        stretches = STRETCHES if options.start == "auto" else ()
+        scaled = [space.with_values(slots, self._typical(stretch)) for stretch in stretches]
+        fit = Fit(objective, self._noise_only_loss(), options)
+        try:
+            minimum = fit.run([space.coordinates(theta) for theta in (space.base, *scaled)])
+        except (KeyboardInterrupt, Hopeless) as stop:
+            if fit.best is not None:
+                self._assign(fit.settled(fit.best))
+                why = "dropped as hopeless" if isinstance(stop, Hopeless) else "interrupted"
+                stopped = Minimum(fit.best, fit.best_loss, False, why, 0)
+                self._remember(fit.report(stopped, fit.best_loss))
+            raise
         self._assign(fit.settled(minimum.x))
         return self._remember(fit.report(minimum, float(self.training_loss())))
 
     def _freeze(self) -> tuple[Form, Slots]:
         parts = self.kernel, self.structure, self.mean_function, self.likelihood.variance
-        return freeze(self.states.shape[1], *parts)
+        return freeze(len(self.coordinate_names), *parts, getattr(self, "process_variance", None))
 
     def _prior(self) -> Prior:
         form, slots = self._freeze()
         return Prior(form, slots.values())
 
     def _typical(self, stretch: float = 1.0) -> Iterator[Typical]:
-        return self._scales.typical(self.kernel, self.likelihood.variance, stretch)
+        return self._scales.typical(self, stretch)
 
     def _objective(self) -> Objective:
         form, slots = self._freeze()
@@ -216,16 +207,20 @@ class _Cache:
 
 
 def gaussian_noise(
-    variance: Any, noise: str, typical: Callable[[bool], Array], width: int
+    variance: Any,
+    noise: str,
+    typical: Callable[[bool], Array],
+    width: int,
+    name: str = "noise_variance",
 ) -> gpflow.likelihoods.Gaussian:
     """The likelihood for a model's ``noise_variance`` and ``noise`` arguments."""
     shared = as_choice(noise, "noise", ("shared", "per_component")) == "shared"
-    value = typical(shared) if variance is None else as_array(variance, "noise_variance")
+    value = typical(shared) if variance is None else as_array(variance, name)
     if value.shape not in ((), () if shared else (width,)):
         advice = 'one number, or pass noise="per_component"' if shared else f"1 or {width} numbers"
-        raise DataError(f"noise_variance has shape {value.shape}; it must be {advice}")
+        raise DataError(f"{name} has shape {value.shape}; it must be {advice}")
     if not np.all(np.isfinite(value) & (value >= 0)):
-        raise DataError(f"noise_variance must be finite and not negative, got {variance!r}")
+        raise DataError(f"{name} must be finite and not negative, got {variance!r}")
     # A positive parameter cannot hold zero. Anything this small leaves the floor in charge.
     positive = np.broadcast_to(np.maximum(value, 1e-200), () if shared else (width,))
     likelihood = gpflow.likelihoods.Gaussian(positive, variance_lower_bound=0.0)

@@ -3,6 +3,9 @@
 With k(z) the covariance of a target with the basis, and L the factor of the basis's matrix:
 
     mean = m(z) + k(z)ᵀ weights        covariance = K(z, z′) − (L⁻¹k(z))ᵀ (L⁻¹k(z′))
+
+The exact model's basis is its data. A finite basis is itself uncertain, which adds
+(L⁻¹k(z))ᵀ P⁻¹ (L⁻¹k(z′)) to the covariance, with P the precision of its whitened values.
 """
 
 from dataclasses import dataclass
@@ -29,7 +32,8 @@ class Posterior:
     basis: Sites
     factor: Cholesky
     weights: Array
-    noise: Array
+    noise: Array  # of a measured field
+    precision: Cholesky | None = None
 
     def mean(self, sites: Sites, anchor: Array | None = None) -> Array:
         """[N, components], without the cost of the variance."""
@@ -44,9 +48,10 @@ class Posterior:
         for part in self._chunks(sites):
             features = self._features(part, anchor)
             means.append(self._mean(part, anchor, features))
-            white = self.factor.whiten(features).reshape(*part.shape, -1)
-            prior, least = self._local_prior(part, anchor)
-            covariance = prior - np.einsum("nak,nbk->nab", white, white)
+            covariance, least = self._local_prior(part, anchor)
+            for sign, root in self._roots(features):
+                root = root.reshape(*part.shape, -1)
+                covariance = covariance + sign * np.einsum("nak,nbk->nab", root, root)
             variance = np.einsum("naa->na", covariance)
             np.maximum(variance, least, out=variance)
             covariances.append(covariance * _apart(part, anchor)[:, :, None])
@@ -56,9 +61,10 @@ class Posterior:
         """The mean [N, components] and the covariance [N, components, N, components]."""
         features = self._features(sites, anchor)
         mean = self._mean(sites, anchor, features)
-        white = self.factor.whiten(features)
         kernel = self.prior.covariance
-        covariance = kernel.cross(sites, sites) - inner(white, white)
+        covariance = kernel.cross(sites, sites)
+        for sign, root in self._roots(features):
+            covariance += sign * inner(root, root)
         if anchor is not None:
             origin = Sites(Kind.VALUE, anchor)
             across, apart = kernel.cross(sites, origin), _apart(sites, anchor)
@@ -68,6 +74,32 @@ class Posterior:
         least = self._local_prior(sites, anchor)[1] * _apart(sites, anchor)
         np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), least.ravel()))
         return mean, covariance.reshape(sites.shape * 2)
+
+    def covariance(self, left: list[Sites], right: list[Sites]) -> Array:
+        """Between all the rows of ``left`` and all those of ``right``."""
+        kernel = self.prior.covariance
+        covariance = np.block([[kernel.cross(a, b) for b in right] for a in left])
+        roots = [
+            self._roots(np.vstack([self._features(s, None) for s in side]))
+            for side in (left, right)
+        ]
+        for (sign, a), (_, b) in zip(*roots, strict=True):
+            covariance += sign * inner(a, b)
+        return covariance
+
+    def explain(self, features: Array) -> Array:
+        """Weights w for each row k(z), such that the data lower cov(z, z′) by k(z′)ᵀw."""
+        white = self.factor.whiten(features)
+        if self.precision is not None:
+            white = white - self.precision.unwhiten(self.precision.whiten(white.copy()))
+        return self.factor.unwhiten(white)
+
+    def _roots(self, features: Array) -> list[tuple[float, Array]]:
+        """The terms ±R Rᵀ that the data add to the prior covariance. Overwrites its input."""
+        white = self.factor.whiten(features)
+        if self.precision is None:
+            return [(-1.0, white)]
+        return [(-1.0, white), (1.0, self.precision.whiten(white.copy()))]
 
     def _chunks(self, sites: Sites) -> list[Sites]:
         limit = max(1, CHUNK_ENTRIES // (self.basis.size * sites.shape[1]))

@@ -39,6 +39,10 @@ class Predictor:
         """The posteriors, each looked up when called, whose even mixture this is."""
         raise NotImplementedError
 
+    def _central(self) -> Posterior:
+        """The one posterior that stands for the mixture."""
+        return self._components()[0]()
+
     def _moments(self, kind: Kind, Xnew: Any, anchor: Array | None, joint: bool) -> Moments:
         """The mean, and a covariance [T, P, T, P] if ``joint`` or else [T, P, P]."""
         means, within = [], 0.0
@@ -86,7 +90,10 @@ class Predictor:
     ) -> Moments:
         """The mean and variance of a new measurement: the field plus noise."""
         mean, covariance = self._moments(Kind.FIELD, Xnew, None, full_cov)
-        noise = tf.linalg.diag(tf.broadcast_to(self.noise_variance, [self.states.shape[1]]))
+        level = tf.numpy_function(
+            lambda: np.mean([c().noise for c in self._components()], 0), [], tf.float64
+        )
+        noise = tf.linalg.diag(tf.broadcast_to(level, [self.states.shape[1]]))
         if full_cov:
             noise = tf.einsum("nm,ab->namb", tf.eye(tf.shape(mean)[0], dtype=tf.float64), noise)
         return _shaped(mean, covariance + noise, full_output_cov)
@@ -144,6 +151,12 @@ class Predictor:
                 offsets = tf.sqrt(covariance[:, 0, 0]) * normal
             samples += tf.cast(picks == i, tf.float64) * (mean[:, 0] + offsets)
         return tf.expand_dims(samples, -1)[0 if num_samples is None else slice(None)]
+
+
+def checked(model: Any) -> Predictor:
+    if not isinstance(model, Predictor):
+        raise DataError(f"model must be a gphamilton GP model, got {type(model).__name__}")
+    return model
 
 
 def observed_log_density(residual: Any, covariance: Any, correlated: bool) -> tf.Tensor:

@@ -23,7 +23,8 @@ class Form:
 
     covariance: CovarianceForm
     mean: Template | None
-    noise: tuple[int, ...]  # where the noise variances are in θ
+    noise: tuple[int, ...] = ()  # where the noise variances are in θ
+    process_noise: tuple[int, ...] = ()
 
     def mean_tensor(self, theta: tf.Tensor, kind: Kind, Z: tf.Tensor) -> tf.Tensor:
         if self.mean is None:
@@ -32,16 +33,26 @@ class Form:
         return prior_mean(thaw(self.mean, theta), structure, kind, Z)
 
 
+def checked_structure(structure: Any) -> Structure:
+    if structure is not None and not isinstance(structure, Structure):
+        raise DataError(
+            f"structure must be an object such as structures.Canonical(), got {structure!r}"
+        )
+    return Canonical() if structure is None else structure
+
+
 def freeze(
-    width: int, kernel: Any, structure: Any, mean_function: Any, noise: Any = None
+    width: int,
+    kernel: Any,
+    structure: Any,
+    mean_function: Any,
+    noise: Any = None,
+    process_noise: Any = None,
 ) -> tuple[Form, Slots]:
     """The form of a model with these parts, and the places of their parameters in θ."""
     if not isinstance(kernel, gpflow.kernels.Kernel):
         raise KernelError(f"kernel must be a GPflow kernel object, got {kernel!r}")
-    if not isinstance(structure, Structure):
-        raise DataError(
-            f"structure must be an object such as {Canonical.__name__}(), got {structure!r}"
-        )
+    checked_structure(structure)
     if mean_function is not None and not callable(mean_function):
         raise DataError(f"mean_function must be callable, got {mean_function!r}")
     structure._check(width)
@@ -50,10 +61,15 @@ def freeze(
     covariance = CovarianceForm(("tuple", parts), slots.size, width)
     zero = mean_function is None or type(mean_function) is gpflow.functions.Zero
     mean = None if zero else slots.freeze(mean_function, "mean_function")
-    if noise is None:
-        return Form(covariance, mean, ()), slots
-    slots.freeze(noise, "likelihood.variance")
-    return Form(covariance, mean, tuple(range(slots.size)[slots.place(noise)])), slots
+
+    def places(parameter: Any, name: str) -> tuple[int, ...]:
+        if parameter is None:
+            return ()
+        slots.freeze(parameter, name)
+        return tuple(range(slots.size)[slots.place(parameter)])
+
+    noises = places(noise, "likelihood.variance"), places(process_noise, "process_variance")
+    return Form(covariance, mean, *noises), slots
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """What a fit reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,13 @@ class FitResult:
     at_bounds: tuple[str, ...] = ()
     iterations: int = 0
     failures: int = 0
+
+    def _with_effort_of(self, stages: "list[FitResult]") -> "FitResult":
+        counts = ("evaluations", "iterations", "failures")
+        totals: dict[str, Any] = {
+            key: sum(getattr(stage, key) for stage in stages) for key in counts
+        }
+        return replace(self, **totals)
 
     def __str__(self) -> str:
         return f"{self.message} Loss {self.loss:.6g} after {self.evaluations} evaluations."

@@ -21,7 +21,14 @@ from ._hyperprior import as_float64
 
 # How many powers of ten a parameter may go below and above its typical value, by role. The
 # variance goes far up because a smooth energy is best described by very long lengthscales.
-_DECADES = {"length": (3, 4), "variance": (14, 18), "noise": (26, 6), "shape": (3, 4)}
+_DECADES = {
+    "length": (3, 4),
+    "variance": (14, 18),
+    "noise": (26, 6),
+    "shape": (3, 4),
+    "damping": (7, 4),
+    "drift": (16, 6),
+}
 _OTHER_DECADES = 20, 20
 
 

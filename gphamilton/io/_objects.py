@@ -26,7 +26,7 @@ _BUILT_IN = {
         "SquaredExponential Sum",
     ),
     "functions": (gpflow.functions, "Additive Constant Linear Polynomial Product Zero"),
-    "structures": (structures, "Canonical"),
+    "structures": (structures, "Canonical Dissipative Gradient Linear Poisson"),
     "bijectors": (tfp.bijectors, "Chain Exp Identity Scale Shift Sigmoid SoftClip Softplus"),
     "distributions": (
         tfp.distributions,
@@ -40,7 +40,7 @@ _KNOWN: dict[str, Any] = {
     f"{group}.{name}": getattr(module, name)
     for group, (module, names) in _BUILT_IN.items()
     for name in names.split()
-} | {"kernels.Sobolev": Sobolev}
+} | {"kernels.Sobolev": Sobolev, "structures.rigid_body": structures._rigid_body_matrix}
 _NAMES = {known: name for name, known in _KNOWN.items()}
 
 _NOT_MATHEMATICS = {"name", "parameters", "kwargs_split_fn"}  # among TFP's constructor arguments

@@ -3,7 +3,16 @@
 from ._calibration import calibration
 from ._cut import energy_cut
 from ._map import uncertainty_map
+from ._paths import energy_along, fan
 from ._portrait import phase_portrait
 from ._surface import likelihood_surface
 
-__all__ = ["calibration", "energy_cut", "likelihood_surface", "phase_portrait", "uncertainty_map"]
+__all__ = [
+    "calibration",
+    "energy_along",
+    "energy_cut",
+    "fan",
+    "likelihood_surface",
+    "phase_portrait",
+    "uncertainty_map",
+]

@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..data import as_fraction
+from ..gp._predictor import checked
 from . import _style as style
-from ._section import Section, checked
+from ._section import Section
 
 
 def energy_cut(

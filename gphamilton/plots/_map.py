@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from ..gp._predictor import checked
 from . import _style as style
-from ._section import Section, checked, plane
+from ._section import Section, plane
 
 
 def uncertainty_map(

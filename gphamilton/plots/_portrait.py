@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..gp._predictor import checked
 from . import _style as style
-from ._section import Section, checked, plane
+from ._section import Section, plane
 
 
 def phase_portrait(

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..data import Array, as_array, as_coordinate, as_count, as_state, spread
 from ..errors import DataError
-from ..gp._predictor import Predictor
 
 _MARGIN = 0.15  # of the data's range, shown on either side
 
@@ -72,12 +71,6 @@ class Section:
         return values - (
             np.mean(values - mean) if anchor is None else np.ravel(energy(anchor[None]))
         )
-
-
-def checked(model: Any) -> Any:
-    if not isinstance(model, Predictor):
-        raise DataError(f"model must be a gphamilton GP model, got {type(model).__name__}")
-    return model
 
 
 def plane(coordinates: Any, default: tuple[int, int]) -> Sequence[Any]:

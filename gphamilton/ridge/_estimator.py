@@ -15,7 +15,7 @@ from ..errors import DataError, GPHamiltonError
 from ..gp._exact import HamiltonianGP
 from ..gp._noise import noise_groups
 from ..gp._posterior import Posterior
-from ..gp._prior import Prior, freeze
+from ..gp._prior import Prior, checked_structure, freeze
 from ..gp._sites import Kind, Sites
 from ..kernels import gaussian
 from ..kernels._check import check_kernel
@@ -121,7 +121,9 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
     def _solve(
         self, data: FieldData, kernel: gpflow.kernels.Kernel, lam: Array
     ) -> "HamiltonianRidge":
-        structure = Canonical() if self.structure is None else self.structure
+        structure = copy.deepcopy(checked_structure(self.structure))
+        if getattr(structure, "damping", 0) is not None:  # nothing here could learn it
+            structure._meet(data.Z, np.ones(data.Z.shape[1]))
         form, slots = freeze(data.Z.shape[1], kernel, structure, self.mean_function)
         prior, sites = Prior(form, slots.values()), Sites.observed(data)
         check_kernel(kernel, data.Z)
@@ -131,7 +133,7 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
         factor = Cholesky.of(matrix)
         weights = factor.solve(sites.flatten(data.X - prior.mean(sites)))
         self._posterior = Posterior(prior, sites, factor, weights, ridge)
-        self.kernel_, self.structure_ = copy.deepcopy((kernel, structure))
+        self.kernel_, self.structure_ = copy.deepcopy(kernel), structure
         self.lam_ = lam if lam.ndim else float(lam)
         self.data_, self.n_features_in_ = data, data.Z.shape[1]
         return self

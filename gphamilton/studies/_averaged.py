@@ -86,6 +86,9 @@ class HyperparameterPosterior(Predictor):
     def _components(self) -> list[Callable[[], Posterior]]:
         return [partial(self._posterior, i) for i in self._chosen()]
 
+    def _central(self) -> Posterior:
+        return self._model._posterior()
+
     def _posterior(self, draw: int) -> Posterior:
         if draw in self._cache:
             return self._cache[draw]

@@ -108,6 +108,9 @@ def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
         variance = name.rpartition(".")[0] + ".variance"
         if name != variance and variance in space.names:  # the variance has gone along
             in_limit[name] = (space.start - space.centre)[space.names.index(variance)] > _FAR
+    # No process noise is the hoped-for result, not a fault.
+    no_drift = (np.array(space.roles) == "drift") & (status != "ok") & (space.start < space.centre)
+    status, vague = status.mask(no_drift, "ok"), vague & ~no_drift
     for target, which, sentence in [
         (
             warnings,

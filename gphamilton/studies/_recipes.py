@@ -1,6 +1,7 @@
 """The candidates that ``select_kernel`` builds, and which of them neighbour each other."""
 
 import copy
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,9 +13,14 @@ from gpflow.kernels import Kernel, Matern52, SquaredExponential
 from ..data import FieldData, as_angles
 from ..errors import DataError
 from ..gp._exact import HamiltonianGP
+from ..gp._model import EnergyModel
+from ..gp._prior import checked_structure
 from ..gp._summary import describe_kernel
+from ..gp._trajectory import TrajectoryGP
 from ..kernels import mechanical, separable
 from ..kernels._structured import smooth
+from ..structures import Canonical, Dissipative
+from ..trajectories import Trajectories
 
 _GENERAL, _SEPARABLE, _MECHANICAL, _CONSTANT_MASS = (
     "H(q, p)",
@@ -34,6 +40,7 @@ class Recipe:
     angles: tuple[int, ...] = ()
     rough: bool = False
     noise: str = "shared"
+    dissipative: bool = False
 
     def has_kernel_of(self, other: "Recipe") -> bool:
         return (self.form, self.angles, self.rough) == (other.form, other.angles, other.rough)
@@ -42,14 +49,26 @@ class Recipe:
 class Menu:
     """The space that the search moves in: our own forms, or the user's kernels."""
 
-    def __init__(self, data: FieldData, angles: Any, candidates: Any, mean_function: Any) -> None:
+    def __init__(
+        self,
+        data: FieldData | Trajectories,
+        angles: Any,
+        candidates: Any,
+        mean_function: Any,
+        structure: Any,
+    ) -> None:
         self.names, self.mean_function = data.names, mean_function
-        self.d = len(self.names) // 2
+        self.d, self.structure = len(self.names) // 2, structure
+        if not isinstance(chosen := checked_structure(structure), Dissipative):
+            chosen._check(len(self.names))
+        # Only Hamilton's equations split the coordinates into positions and momenta.
+        self.mechanical = isinstance(chosen, Canonical)
+        states = data.Z if isinstance(data, FieldData) else np.vstack([z for _, z in data])
         self.known_angles = as_angles(angles, self.names)
-        wide = np.flatnonzero(np.ptp(data.Z[:, : self.d], axis=0) > _LEAST_TURN)
+        wide = np.flatnonzero(np.ptp(states[:, : self.d * self.mechanical], axis=0) > _LEAST_TURN)
         self.possible_angles = tuple(i for i in wide.tolist() if i not in self.known_angles)
         self.own = None if candidates is None else _named(candidates, self.names)
-        if self.own and self.known_angles:
+        if self.own and self.known_angles and isinstance(data, FieldData):
             raise DataError("angles shapes the built-in candidates; do not pass it with candidates")
 
     def first(self) -> Recipe:
@@ -58,11 +77,15 @@ class Menu:
     def observation_models(self, recipe: Recipe) -> Iterator[Recipe]:
         """The same kernel, with the data explained in another way."""
         yield replace(recipe, noise="shared" if recipe.noise != "shared" else "per_component")
+        if self.structure is None:
+            yield replace(recipe, dissipative=not recipe.dissipative)
 
     def forms(self, recipe: Recipe) -> list[list[Recipe]]:
         """Other forms of the energy, in rounds. The likely winners come first and set the bar."""
         if self.own:
             return [[replace(recipe, form=name) for name in self.own]]
+        if not self.mechanical:
+            return []
         plain, periodic = self.known_angles, self.known_angles or self.possible_angles
         rounds = [
             [(_CONSTANT_MASS, plain), (_MECHANICAL, periodic)],
@@ -77,7 +100,9 @@ class Menu:
 
     def neighbours(self, recipe: Recipe) -> Iterator[Recipe]:
         """The kernels one change away."""
-        for form in self.own or (_CONSTANT_MASS, _SEPARABLE, _MECHANICAL, _GENERAL):
+        for form in (
+            self.own or (_CONSTANT_MASS, _SEPARABLE, _MECHANICAL, _GENERAL) * self.mechanical
+        ):
             yield replace(recipe, form=form)
         if not self.own:
             yield replace(recipe, rough=not recipe.rough)
@@ -92,9 +117,28 @@ class Menu:
         angles = " and ".join(self.names[i] for i in recipe.angles)
         return recipe.form + f", periodic in {angles}" * bool(angles) + ", Matérn" * recipe.rough
 
-    def model(self, recipe: Recipe, data: FieldData) -> HamiltonianGP:
-        mean_function = copy.deepcopy(self.mean_function)
-        return HamiltonianGP(data, self._kernel(recipe), mean_function, noise=recipe.noise)
+    def structure_name(self, recipe: Recipe) -> str:
+        return (
+            "Dissipative"
+            if recipe.dissipative
+            else type(checked_structure(self.structure)).__name__
+        )
+
+    def model(self, recipe: Recipe, data: FieldData | Trajectories) -> EnergyModel:
+        mean_function, structure = copy.deepcopy((self.mean_function, self.structure))
+        options: dict[str, Any] = {
+            "noise": recipe.noise,
+            "structure": Dissipative() if recipe.dissipative else structure,
+        }
+        if isinstance(data, FieldData):
+            return HamiltonianGP(data, self._kernel(recipe), mean_function, **options)
+        with warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", ".*jumps by about 2π"
+            )  # the search tries angles itself
+            return TrajectoryGP(
+                data, self._kernel(recipe), mean_function, angles=recipe.angles, **options
+            )
 
     def _kernel(self, recipe: Recipe) -> Kernel:
         if self.own:

@@ -10,6 +10,7 @@ from ..data import Array, spread
 from ..gp._left_out import LeftOut
 from ..gp._model import EnergyModel
 from ..gp._sites import Kind, Sites
+from ..gp._trajectory import TrajectoryGP
 
 _CHANCE = 1e-3  # the largest p-value that earns a warning
 _SIGMAS = 4.0
@@ -24,7 +25,7 @@ def residual_warnings(model: EnergyModel, left_out: LeftOut) -> list[str]:
     return [
         *_width(z, floored),
         *_structure(left_out.states, z, floored),
-        *_dissipation(model, left_out, z),
+        *_dissipation(model, left_out),
         *(_unequal_noise(z, model.coordinate_names) if shared and not floored.any() else ()),
     ]
 
@@ -70,21 +71,46 @@ def _structure(states: Array, z: Array, floored: Array) -> Iterator[str]:
             return
 
 
-def _dissipation(model: EnergyModel, left_out: LeftOut, z: Array) -> Iterator[str]:
+def _dissipation(model: EnergyModel, left_out: LeftOut) -> Iterator[str]:
     """Whether the residuals push steadily up or down the gradient of the energy."""
     S = model.structure.matrix(left_out.states)
     if np.any(S + S.transpose(0, 2, 1)):
         return
-    field = model._posterior().mean(Sites(Kind.FIELD, left_out.states))
-    gradient = np.einsum("nia,na->ni", np.linalg.pinv(S), field)
-    power = np.nansum(gradient * left_out.residuals, axis=1)
-    by_chance = np.sqrt(np.nansum(gradient**2 * left_out.variances * np.maximum(z**2, 1).mean()))
-    if abs(power.sum()) > _SIGMAS * max(by_chance, np.linalg.norm(power)):
-        change = "loses" if power.sum() < 0 else "gains"
+    if isinstance(model, TrajectoryGP):
+        gains, durations = _gains_along(model)
+        rate, by_chance = gains.sum() / durations.sum(), _scatter_along(model, gains)
+    else:
+        field = model._posterior().mean(Sites(Kind.FIELD, left_out.states))
+        gradient = np.einsum("nia,na->ni", np.linalg.pinv(S), field)
+        gains = np.nansum(gradient * left_out.residuals, axis=1)
+        expected = np.sqrt(np.nansum(gradient**2 * left_out.variances))
+        rate, by_chance = gains.mean(), float(max(expected, np.linalg.norm(gains)))
+    if abs(gains.sum()) > _SIGMAS * by_chance:
+        change = "loses" if rate < 0 else "gains"
         yield (
             f"The data do not conserve energy: on average the system {change} "
-            f"{abs(power.mean()):.2g} per unit of time, which this structure cannot describe."
+            f"{abs(rate):.2g} per unit of time, which this structure cannot describe. "
+            "Try structure=structures.Dissipative()."
         )
+
+
+def _gains_along(model: TrajectoryGP) -> tuple[Array, Array]:
+    """The change of the learned energy from each measured state to the next, and the time taken."""
+    recording = model._recording
+    energy = model._posterior().mean(Sites(Kind.VALUE, recording.samples))[:, 0]
+    return energy[recording.first + 1] - energy[recording.first], recording.durations
+
+
+def _scatter_along(model: TrajectoryGP, gains: Array) -> float:
+    """The standard deviation of the gains' sum. Noise in the states cancels within a chain, and
+    leaves only that of its two ends; process noise adds up."""
+    recording, posterior = model._recording, model._posterior()
+    states = recording.samples[recording.first]
+    field = posterior.mean(Sites(Kind.FIELD, states))
+    gradient = np.einsum("nia,na->ni", np.linalg.pinv(model.structure.matrix(states)), field)
+    drift = np.sum(gradient**2 * model.process_variance.numpy(), axis=1) @ recording.durations
+    chains = 1 + np.sum(np.diff(recording.first) > 1)
+    return float(np.sqrt(drift + chains * gains.var()))
 
 
 def _unequal_noise(z: Array, names: tuple[str, ...]) -> Iterator[str]:

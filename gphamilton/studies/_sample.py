@@ -57,7 +57,7 @@ def sample_hyperparameters(
     target_accept = as_fraction(target_accept, "target_accept")
     model = copy.deepcopy(checked(model))
     if model.fit_result is None:
-        model._fit()  # shows whether the noise is at its floor, and where the mode is
+        model.fit(progress=False)  # shows whether the noise is at its floor, and where the mode is
     target = Target.of(model)
     chain = Chain(target, *_preconditioner(target), draws, tune, target_accept)
 

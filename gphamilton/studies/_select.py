@@ -14,9 +14,10 @@ from .._parallel import run_tasks
 from .._progress import progress_bar
 from ..data import FieldData, as_field_data
 from ..errors import GPHamiltonError, GPHamiltonWarning
-from ..gp._fit import Hopeless
+from ..gp._fit import FitOptions, Hopeless
 from ..gp._model import EnergyModel
 from ..gp._space import is_trainable
+from ..trajectories import Trajectories, as_trajectories, holds_trajectories
 from ._recipes import Menu, Recipe
 
 _REHEARSAL_STATES = 200  # with over twice as many states, each candidate is fitted to these first
@@ -53,9 +54,10 @@ def select_kernel(
     candidates: Any = None,
     executor: Any = None,
     mean_function: Any = None,
+    structure: Any = None,
     progress: bool | None = None,
 ) -> Selection:
-    """Fits several kernels and noise models, and ranks them by
+    """Fits several kernels and noise models, with and without friction, and ranks them by
 
         score = log marginal likelihood − (parameters / 2) · log(observed numbers).
 
@@ -63,13 +65,15 @@ def select_kernel(
     2π in the positions. It then changes the winner one thing at a time while that helps. A fit
     that cannot catch up with the best so far is dropped; one that fails gets a row saying why.
 
+    :param data: fields ``(Z, X)``, or a list of trajectories.
+    :param structure: use this one, instead of weighing ``Canonical`` against ``Dissipative``.
     :param angles: positions known to be angles. Any other that spans a third of a turn is
         tried as one, at the cost of a parameter.
     :param candidates: a list or a dictionary of GPflow kernels to compare instead. They are copied.
     :param executor: runs the fits of each round side by side, with the same result.
     """
-    data = as_field_data(data)
-    menu = Menu(data, angles, candidates, mean_function)
+    data = as_trajectories(data) if holds_trajectories(data) else as_field_data(data)
+    menu = Menu(data, angles, candidates, mean_function, structure)
     entries: dict[Recipe, _Entry] = {}
 
     def leader() -> Recipe:
@@ -112,19 +116,22 @@ class _Entry:
         return -np.inf if self.model is None else self.log_evidence - self.penalty
 
 
-def _try(menu: Menu, data: FieldData, best: _Entry | None, recipe: Recipe) -> _Entry:
+def _try(menu: Menu, data: FieldData | Trajectories, best: _Entry | None, recipe: Recipe) -> _Entry:
     began = time.perf_counter()
     try:
         model = menu.model(recipe, data)
         free = filter(is_trainable, model._freeze()[1].all)
         parameters = sum(int(np.prod(slot.shape)) for slot in free) + menu.guesses(recipe)
-        penalty = parameters / 2 * np.log(np.isfinite(data.X).sum())
+        numbers = np.isfinite(data.X).sum() if isinstance(data, FieldData) else model.states.size
+        penalty = parameters / 2 * np.log(numbers)
         if best is not None and best.model is not None and recipe.has_kernel_of(best.recipe):
             _inherit(model, best.model)
-        elif len(data.Z) > 2 * _REHEARSAL_STATES:
+        elif isinstance(data, FieldData) and len(data.Z) > 2 * _REHEARSAL_STATES:
             model._assign(_rehearsed(menu, recipe, data))
         try:
-            converged = model._fit(rival=-best.score - penalty if best else np.inf).converged
+            converged = model._fit(
+                FitOptions(rival=-best.score - penalty if best else np.inf)
+            ).converged
             status = "converged" if converged else "not converged"
         except Hopeless:
             status = "dropped"
@@ -165,6 +172,7 @@ def _ranked(menu: Menu, entries: dict[Recipe, _Entry]) -> Selection:
         {
             "kernel": menu.label(recipe),
             "noise": recipe.noise,
+            "structure": menu.structure_name(recipe),
             "parameters": entry.parameters,
             "log_evidence": entry.log_evidence,
             "penalty": entry.penalty,

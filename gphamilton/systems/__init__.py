@@ -1,6 +1,6 @@
 """Reference Hamiltonians with known answers, for trying the library and testing it."""
 
-from ._basic import oscillator, pendulum
+from ._basic import oscillator, pendulum, rigid_body
 from ._paper import (
     double_pendulum,
     frenkel_kontorova,
@@ -19,6 +19,7 @@ __all__ = [
     "non_convex",
     "oscillator",
     "pendulum",
+    "rigid_body",
     "rkhs_test_function",
     "two_body",
 ]

@@ -1,12 +1,17 @@
 """A Hamiltonian with its exact field and a box to sample from."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.integrate import solve_ivp
 
 from ..data import Array, as_array, as_count, as_positive, as_states
-from ..errors import DataError
+from ..errors import DataError, IntegrationError
+from ..trajectories import Trajectories, as_times, as_trajectories
+
+if TYPE_CHECKING:
+    from ..structures import Structure
 
 Formula = Callable[[Array], Array]
 
@@ -15,15 +20,22 @@ class System:
     """A known energy.
 
     ``energy`` maps states [N, D] to [N] and ``gradient`` maps them to [N, D]. ``sample`` draws from
-    the box [−half_width, half_width]^D, where D is ``dimension``.
+    the box [−half_width, half_width]^D, where D is ``dimension``. ``structure`` is None for S = J.
     """
 
     def __init__(
-        self, name: str, dimension: int, energy: Formula, gradient: Formula, half_width: float = 1.0
+        self,
+        name: str,
+        dimension: int,
+        energy: Formula,
+        gradient: Formula,
+        half_width: float = 1.0,
+        structure: "Structure | None" = None,
     ) -> None:
         self.name = name
         self.dimension = as_count(dimension, "dimension")
         self.half_width = as_positive(half_width, "half_width")
+        self.structure = structure
         self._energy = energy
         self._gradient = gradient
 
@@ -39,7 +51,9 @@ class System:
         return self._gradient(as_states(Z, width=self.dimension))
 
     def field(self, Z: Any) -> Array:
-        """The rate of change J∇H at each state, [N, D]."""
+        """The rate of change S∇H at each state, [N, D]."""
+        if self.structure is not None:
+            return np.einsum("nab,nb->na", self.structure.matrix(Z), self.gradient(Z))
         by_q, by_p = np.split(self.gradient(Z), 2, axis=1)
         return np.hstack([by_p, -by_q])
 
@@ -52,16 +66,38 @@ class System:
         states at every noise level.
         """
         shape = (as_count(n, "n"), self.dimension)
-        deviation = as_array(noise, "noise")
-        if deviation.shape not in ((), shape[1:]) or not np.all(deviation >= 0):
-            raise DataError(
-                f"noise must be 1 or {self.dimension} standard deviations, none negative, "
-                f"got {noise!r}"
-            )
+        deviation = self._deviation(noise)
         reach = self.half_width if half_width is None else as_positive(half_width, "half_width")
         rng = np.random.default_rng(seed)
         Z = rng.uniform(-reach, reach, shape)
         return Z, self.field(Z) + deviation * rng.standard_normal(shape)
+
+    def flow(self, z0: Any, t: Any) -> Array:
+        """The true path [len(t), D] from ``z0`` at time ``t[0]``; from a batch, [B, len(t), D]."""
+        starts, t = as_states(z0, "z0", self.dimension), as_times(t, "t", may_fall=True)
+        paths = starts[:, None]
+        if len(t) > 1:
+            solution = solve_ivp(
+                lambda _, z: self.field(z.reshape(starts.shape)).ravel(),
+                t[[0, -1]],
+                starts.ravel(),
+                "DOP853",
+                t,
+                rtol=1e-11,
+                atol=1e-12,
+            )
+            if not solution.success:
+                raise IntegrationError(f"the true path cannot be followed: {solution.message}")
+            paths = solution.y.reshape(*starts.shape, -1).transpose(0, 2, 1)
+        return paths[0] if np.ndim(z0) == 1 else paths
+
+    def trajectories(self, z0: Any, t: Any, *, noise: Any = 0.0, seed: Any = None) -> Trajectories:
+        """Recordings at the times ``t`` from each start, with Gaussian noise on the states."""
+        paths = self.flow(as_states(z0, "z0", self.dimension), t)
+        paths = paths + self._deviation(noise) * np.random.default_rng(seed).standard_normal(
+            paths.shape
+        )
+        return as_trajectories([(t, path) for path in paths])
 
     def potential_grid(self, resolution: int = 50) -> Array:
         """States with p = 0 on a regular grid of positions over the box, [resolution^d, D]."""
@@ -79,6 +115,15 @@ class System:
         energy = getattr(estimate, "predict_energy", estimate)(grid)
         mean = energy[0] if isinstance(energy, tuple) else energy
         return float(np.std(np.ravel(mean) - self.hamiltonian(grid)))
+
+    def _deviation(self, noise: Any) -> Array:
+        deviation = as_array(noise, "noise")
+        if deviation.shape not in ((), (self.dimension,)) or not np.all(deviation >= 0):
+            raise DataError(
+                f"noise must be 1 or {self.dimension} standard deviations, none negative, "
+                f"got {noise!r}"
+            )
+        return deviation
 
 
 def unit_mass(

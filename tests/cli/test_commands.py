@@ -41,6 +41,26 @@ def test_fit_with_selection(table, tmp_path):
     assert_allclose(gh.load("out/model.gph").log_marginal_likelihood(), best.log_evidence)
 
 
+def test_fit_trajectories_then_roll_out(table, tmp_path, capsys):
+    system, t = gh.systems.pendulum(damping=0.1), np.linspace(0, 12, 50)
+    ((_, states),) = system.trajectories([2, 0], t, noise=0.01, seed=0)
+    np.savetxt("swing.txt", np.column_stack([t, states]))
+    assert (
+        main(["fit", "swing.txt", "-o", "out", "--columns", "t,q,p", "--structure", "dissipative"])
+        == 0
+    )
+    capsys.readouterr()
+    assert (
+        main(["rollout", "out/model.gph", "--duration", "2", "--start=0,1.5", "--draws", "0"]) == 0
+    )
+    found = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert_allclose(found[["q", "p"]], system.flow([0, 1.5], found.t), atol=0.03)
+    assert main(["rollout", "out/model.gph", "--duration", "1", "-o", "ahead"]) == 0
+    found = pd.read_csv("ahead/rollout.csv")
+    assert found.t[0] == 12 and (found.q_lower < found.q_upper).all()
+    assert len(list((tmp_path / "ahead").glob("*.png"))) == 2
+
+
 def test_an_unfinished_fit_warns(table, capsys, recwarn):
     assert main(["fit", "data.csv", "-o", "out", "--maxiter", "1"]) == 0
     assert "warning: Not converged" in capsys.readouterr().err

@@ -1,0 +1,43 @@
+"""``gphamilton rollout``."""
+
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+
+import gphamilton as gh
+
+from .._names import coordinate_names
+from ._output import claim, write_figure, write_table
+from ._quiet import start_tensorflow
+
+_FILES = ("rollout.csv", "fan.png", "energy.png")
+
+
+def run(arguments: Namespace) -> None:
+    folder = arguments.output
+    claim((folder / name for name in _FILES if folder), arguments.overwrite)
+    start_tensorflow()
+    model, recent = gh.load(arguments.model), None
+    t = np.linspace(0, arguments.duration, arguments.points)
+    options = {"draws": arguments.draws, "seed": arguments.seed}
+    if arguments.start is not None:
+        result = gh.rollout(model, arguments.start, t, **options)
+    elif isinstance(model, gh.TrajectoryGP):
+        seen, states = model.data[-1]
+        result = gh.forecast(model, seen[-1] + t, **options)
+        shown = seen >= min(seen[-2], seen[-1] - arguments.duration / 2)
+        recent = seen[shown], model._recording.samples[-len(states) :][shown]
+    else:
+        raise gh.DataError("--start is needed, as this model has no recording to continue")
+
+    names = coordinate_names(result.mean.shape[1])
+    table = pd.DataFrame(np.column_stack([result.t, result.mean]), columns=["t", *names])
+    if arguments.draws > 1:
+        for end, values in zip(("lower", "upper"), result.band(0.9), strict=True):
+            table[[f"{name}_{end}" for name in names]] = values
+    write_table(folder and folder / _FILES[0], table)
+    if folder:
+        write_figure(folder / _FILES[1], gh.plots.fan(result, data=recent))
+        write_figure(folder / _FILES[2], gh.plots.energy_along(model, result))
+        print(f"Wrote {', '.join(_FILES)} to {folder}")

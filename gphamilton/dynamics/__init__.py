@@ -1,0 +1,1 @@
+"""Paths of the learned system, and posterior draws of its energy."""

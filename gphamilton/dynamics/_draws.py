@@ -1,0 +1,123 @@
+"""Posterior draws of H that are whole functions, for any kernel.
+
+A draw fixes the values and fields at some support states, and is elsewhere the posterior mean given
+those as well. The support grows, by pivoted Cholesky, until it explains nearly all of the
+posterior's own variance in and around the data. Random Fourier features would miss that variance:
+where the fit is good it lies in frequencies too rare to be drawn.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from ..data import Array, as_count, as_states, spread
+from ..errors import GPHamiltonWarning
+from ..gp._posterior import Posterior
+from ..gp._predictor import Predictor, checked
+from ..gp._sites import Kind, Sites
+from ..linalg import inner, pivoted_cholesky
+from ._energies import Energies, SampledHamiltonian
+
+_ROWS = 2400  # of the candidates' covariance matrix
+_BOXES = (1.0, 1.3, 1.3, 2.0, 4.0)  # candidates fill these multiples of the data's box
+_UNEXPLAINED = 1e-3  # of the posterior variance, at any candidate
+_ROUNDING = 200 * np.finfo(float).eps  # of the prior variance: less than this is not resolved
+_MOST_SETTINGS = 20  # of the hyperparameters, among draws from their posterior
+
+
+def sample_hamiltonians(
+    model: Any, n: int, *, seed: Any = None, near: Any = None
+) -> list[SampledHamiltonian]:
+    """``n`` posterior draws of H, as callables ``h(Z) -> [T]`` with a method ``field(Z)``.
+
+    A draw is the same function wherever, and in whatever batches, it is evaluated. The draws have
+    the posterior's variance within about twice the data's range, and at the states ``near``; much
+    further out they have less. A warning says if they fall short even amid the data.
+    """
+    width = checked(model).states.shape[1]
+    near = np.empty((0, width)) if near is None else as_states(near, "near", width)
+    groups = draw_energies(model, as_count(n, "n"), np.random.default_rng(seed), near)
+    return [SampledHamiltonian(group.pick([i])) for group in groups for i in range(len(group))]
+
+
+def draw_energies(
+    model: Predictor, count: int, rng: np.random.Generator, near: Array
+) -> list[Energies]:
+    """``count`` draws, in one group for each setting of the hyperparameters."""
+    components = model._components()
+    picks = rng.permutation(len(components))[: min(count, _MOST_SETTINGS)]
+    states = _candidates(model, near)
+    shares = [len(share) for share in np.array_split(range(count), len(picks))]
+    return [
+        _draw(components[i](), states, share, rng, model.states)
+        for i, share in zip(picks, shares, strict=True)
+    ]
+
+
+def _candidates(model: Predictor, near: Array) -> Array:
+    """The reference state first, then some of the data, of ``near``, and points around them."""
+    data, width = model.states, model.states.shape[1]
+    share = max(8, _ROWS // (width + 1) // (len(_BOXES) + 2))
+    middle, half = (
+        (data.max(axis=0) + data.min(axis=0)) / 2,
+        np.maximum(np.ptp(data, axis=0), spread(data)) / 2,
+    )
+    unit = 2 * qmc.Halton(width, seed=0).random(share * len(_BOXES)) - 1
+    around = middle + half * unit * np.repeat(_BOXES, share)[:, None]
+    some = [
+        states[np.random.default_rng(0).permutation(len(states))[:share]] for states in (data, near)
+    ]
+    return np.vstack([model.reference_state, *some, around])
+
+
+def _draw(
+    posterior: Posterior, states: Array, count: int, rng: np.random.Generator, data: Array
+) -> Energies:
+    # The rows: H at the first state, its differences from there, and the fields. The level of H
+    # is so uncertain that plain values would hide the rest.
+    support = [Sites(Kind.VALUE, states), Sites(Kind.FIELD, states)]
+    values = len(states)
+    covariance = posterior.covariance(support, support)
+    covariance[1:values] -= covariance[0]
+    covariance[:, 1:values] -= covariance[:, :1]
+    prior = np.concatenate([posterior.prior.covariance.variances(sites) for sites in support])
+    unit = np.sqrt(np.maximum(covariance.diagonal(), _ROUNDING / _UNEXPLAINED * prior + 1e-300))
+    rows, factor = pivoted_cholesky(covariance / np.outer(unit, unit), _UNEXPLAINED)
+
+    def coefficients(normal: Array) -> Array:
+        found = np.zeros((len(normal), len(unit)))
+        found[:, rows] = factor.unwhiten(normal) / unit[rows]
+        found[:, 0] -= found[:, 1:values].sum(axis=1)
+        return found
+
+    _check_variance(posterior, support, coefficients(np.eye(len(rows))), data)
+    weights = np.split(coefficients(rng.standard_normal((count, len(rows)))), [values], axis=1)
+    terms = [_without_zeros(sites, w) for sites, w in zip(support, weights, strict=True) if w.any()]
+    features = np.zeros((count, posterior.basis.size))
+    for sites, w in terms:
+        features += inner(w, posterior.prior.covariance.cross(posterior.basis, sites))
+    correction = posterior.explain(features)
+    return Energies(posterior.prior, ((posterior.basis, posterior.weights - correction), *terms))
+
+
+def _without_zeros(sites: Sites, weights: Array) -> tuple[Sites, Array]:
+    table = weights.reshape(len(weights), *sites.shape)
+    used = table.any(axis=(0, 2))
+    return Sites(sites.kind, sites.states[used]), table[:, used].reshape(len(weights), -1)
+
+
+def _check_variance(posterior: Posterior, support: list[Sites], root: Array, data: Array) -> None:
+    """Compares the draws' variance with the posterior's, at new states amid the data."""
+    picks = np.random.default_rng(1).integers(len(data), size=(2, 30))
+    probe = Sites(Kind.FIELD, 0.9 * data[picks[0]] + 0.1 * data[picks[1]])
+    drawn = np.sum(inner(posterior.covariance([probe], support), root) ** 2, axis=1)
+    wanted = np.einsum("naa->na", posterior.moments(probe)[1]).ravel()
+    resolved = wanted > 20 * _ROUNDING * posterior.prior.covariance.variances(probe)
+    if resolved.any() and (share := np.mean(drawn[resolved] / wanted[resolved])) < 0.8:
+        message = (
+            f"the draws hold only {share:.0%} of the field's posterior variance, so they spread "
+            "too little; the kernel is too rough, or the coordinates too many"
+        )
+        warnings.warn(message, GPHamiltonWarning, stacklevel=5)

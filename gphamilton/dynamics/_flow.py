@@ -1,0 +1,101 @@
+"""Integrating the fields of energies, in one compiled loop."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from .._template import thaw
+from ..data import Array
+from ..errors import IntegrationError
+from ..gp._formulas import covariance_blocks
+from ..gp._prior import Form
+from ..gp._sites import Kind, Sites
+from ..integrators import integrate
+from ._energies import Energies
+
+_INTERVALS = 64  # a call; a fixed number, so that the length of t compiles nothing new
+
+
+def flow(
+    energies: Energies, z0: Array, t: Array, step: float, scale: Array, kicks: Array | None = None
+) -> Array:
+    """The paths [K, B, len(t), D] of K energies from their starts ``z0`` [K, B, D].
+
+    ``kicks`` [len(t) − 1, K, B, D] are added to the states at the times after the first.
+    """
+    prior, shape = energies.prior, z0.shape
+    kinds = tuple(basis.kind for basis, _ in energies.terms)
+    # A mean function may read values that are not parameters, which a trace would freeze.
+    known = prior.mean(Sites(Kind.FIELD, energies.terms[0][0].states[:8])).tobytes()
+    run = _loop(prior.form, kinds, known if prior.form.mean else b"")
+    terms = [_padded(basis, weights) for basis, weights in energies.terms]
+    counts = np.ceil(np.abs(np.diff(t)) / step * (1 - 1e-9)).clip(1)
+    if counts.max(initial=0) >= 2**31:
+        raise IntegrationError(f"one interval of t needs {counts.max():.2g} steps of {step:.2g}")
+    plan = np.diff(t) / counts, counts.astype(np.int32)
+    paths = [z0.reshape(1, -1, shape[-1])]
+    for start in range(0, len(counts), _INTERVALS):
+        part = slice(start, start + _INTERVALS)
+        size = len(counts[part])
+        pushes = (
+            np.zeros((size, *paths[0].shape[1:]))
+            if kicks is None
+            else kicks[part].reshape(size, -1, shape[-1])
+        )
+        arguments = [_pad(array, 0, _INTERVALS) for array in (plan[0][part], plan[1][part], pushes)]
+        states, converged = (
+            np.asarray(a)[:size] for a in run(prior.theta, terms, paths[-1][-1], *arguments, scale)
+        )
+        if not converged.all():
+            i = start + int(converged.argmin())
+            raise IntegrationError(
+                f"a step of {abs(plan[0][i]):.3g} did not converge between t = {t[i]:g} and "
+                f"{t[i + 1]:g}; the path may escape to infinity there, or else pass a smaller step"
+            )
+        paths.append(states)
+    return np.moveaxis(np.concatenate(paths).reshape(len(t), *shape), 0, 2)
+
+
+@lru_cache(maxsize=32)
+def _loop(form: Form, kinds: tuple[Kind, ...], known: bytes) -> Callable[..., Any]:
+    def run(theta: tf.Tensor, terms: list[Any], z: tf.Tensor, *plan: tf.Tensor) -> Any:
+        kernel, structure = thaw(form.covariance.template, theta)
+
+        def field(stages: tf.Tensor) -> tf.Tensor:
+            Z = tf.reshape(stages, [-1, z.shape[-1]])
+            columns = tf.unstack(form.mean_tensor(theta, Kind.FIELD, Z), axis=1)
+            for kind, (states, weights) in zip(kinds, terms, strict=True):
+                _, functions, count = weights.shape
+                rows: dict[int, tf.Tensor] = {}
+                for (a, b), block in covariance_blocks(
+                    kernel, structure, Kind.FIELD, Z, kind, states
+                ).items():
+                    full = tf.reshape(
+                        tf.broadcast_to(block, [Z.shape[0], count]), [2, functions, -1, count]
+                    )
+                    rows[a] = rows.get(a, 0.0) + full * weights[b, :, None]
+                for a, row in rows.items():
+                    columns[a] += tf.reshape(tf.reduce_sum(row, axis=-1), [-1])
+            return tf.reshape(tf.stack(columns, axis=1), stages.shape)
+
+        return integrate(field, z, *plan)
+
+    # XLA cannot call back into Python, as a structure written in NumPy does. A graph can.
+    _, structure = thaw(form.covariance.template, tf.ones(form.covariance.size, tf.float64))
+    in_numpy = str(getattr(structure, "_style", "")).startswith("array")
+    compiled = tf.function(run, jit_compile=not in_numpy, autograph=False)
+    return lambda *arguments: compiled(*tf.nest.map_structure(tf.constant, arguments))
+
+
+def _padded(basis: Sites, weights: Array) -> tuple[Array, Array]:
+    """States [N, D] and weights [components, K, N], with N rounded up to share compilations."""
+    table = np.transpose([basis.unflatten(row) for row in weights], (2, 0, 1))
+    size = -(-len(basis.states) // 32) * 32
+    return np.resize(basis.states, (size, basis.states.shape[1])), _pad(table, 2, size)
+
+
+def _pad(array: Array, axis: int, size: int) -> Array:
+    return np.pad(array, [(0, (size - n) * (i == axis)) for i, n in enumerate(array.shape)])

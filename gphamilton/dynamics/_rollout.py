@@ -1,0 +1,183 @@
+"""Forecasts: the path of the learned energy, and of posterior draws around it."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..data import Array, as_array, as_count, as_fraction, as_positive, as_states, spread
+from ..errors import DataError, GPHamiltonWarning
+from ..gp._posterior import Posterior
+from ..gp._predictor import Predictor, checked
+from ..gp._shooting import fastest_rate
+from ..gp._sites import Kind, Sites
+from ..gp._trajectory import TrajectoryGP
+from ..linalg import covariance_root
+from ..trajectories import as_times
+from ._draws import draw_energies
+from ._energies import Energies
+from ._flow import flow
+
+_PHASE_A_STEP = 0.2  # radians of the fastest motion: a phase error of about 2e-6 a radian
+
+
+@dataclass(frozen=True, eq=False)
+class Rollout:
+    """``mean`` [len(t), D] is the path of the posterior mean of H, and ``samples``
+    [draws, len(t), D] those of posterior draws. A batch of B starts adds an axis before time.
+
+    ``step`` is the longest substep taken. Angles are not wrapped.
+    """
+
+    t: Array
+    mean: Array
+    samples: Array
+    coordinate_names: tuple[str, ...]
+    step: float
+
+    def band(self, level: float = 0.9) -> tuple[Array, Array]:
+        """The central interval of the samples at each time, each end shaped like ``mean``."""
+        tail = (1 - as_fraction(level, "level")) / 2
+        if len(self.samples) < 2:
+            raise DataError("a band needs sampled paths; pass draws=200 or so")
+        low, high = np.quantile(self.samples, [tail, 1 - tail], axis=0, method="weibull")
+        return low, high
+
+
+def rollout(
+    model: Any,
+    z0: Any,
+    t: Any,
+    *,
+    draws: int = 0,
+    seed: Any = None,
+    step: float | None = None,
+    z0_covariance: Any = None,
+) -> Rollout:
+    """Follows the learned system from ``z0`` at time ``t[0]``, by a symplectic method of order 4.
+
+    It warns if the path leaves the data, and raises ``IntegrationError`` if a step fails.
+
+    :param z0: one state [D], or a batch [B, D].
+    :param t: rising or falling times; the substeps between them are chosen from the field.
+    :param draws: the number of sampled paths. Each follows one whole draw of H, as
+        ``sample_hamiltonians(model, draws, seed=seed, near=...)`` makes them.
+    :param step: the longest substep, in place of the automatic one.
+    :param z0_covariance: [D, D], if the start is uncertain; each sampled path gets its own.
+    """
+    return _run(
+        checked(model), z0, as_times(t, "t", may_fall=True), draws, seed, step, z0_covariance
+    )
+
+
+def forecast(
+    model: TrajectoryGP,
+    t: Any,
+    *,
+    trajectory: int = -1,
+    draws: int = 200,
+    seed: Any = None,
+    measured: bool = False,
+) -> Rollout:
+    """Continues one of a ``TrajectoryGP``'s own recordings to the later times ``t``.
+
+    The sampled paths start from the uncertain last true state, each follows its own draw of H,
+    and each receives the fitted process noise. With ``measured`` they also get the measurement
+    noise, for comparison with new samples.
+    """
+    if not isinstance(model, TrajectoryGP):
+        raise DataError(f"forecast needs a TrajectoryGP, got {type(model).__name__}; use rollout")
+    if trajectory not in range(-len(model.data), len(model.data)):
+        raise DataError(f"trajectory must be from 0 to {len(model.data) - 1}, got {trajectory!r}")
+    t, (seen, means, covariances) = as_times(t, "t"), model.smoothed()[trajectory]
+    if t[0] < seen[-1]:
+        raise DataError(f"t must not begin before the recording ends at {seen[-1]:g}, got {t[0]:g}")
+    # The process noise is added at each time of the grid, so that is as fine as the recording's.
+    grid = np.union1d(np.arange(seen[-1], t[-1], np.median(np.diff(seen))), np.append(t, seen[-1]))
+    rng = np.random.default_rng(seed)
+    found = _run(
+        model, means[-1], grid, draws, rng, None, covariances[-1], model.process_variance.numpy()
+    )
+    rows = np.searchsorted(grid, t)
+    samples = found.samples[:, rows]
+    samples += measured * np.sqrt(model.noise_variance.numpy()) * rng.standard_normal(samples.shape)
+    return replace(found, t=t, mean=found.mean[rows], samples=samples)
+
+
+def _run(
+    model: Predictor,
+    z0: Any,
+    t: Array,
+    draws: int,
+    seed: Any,
+    step: float | None,
+    covariance: Any,
+    drift: Any = None,
+) -> Rollout:
+    width, scale, rng = model.states.shape[1], spread(model.states), np.random.default_rng(seed)
+    starts, draws = as_states(z0, "z0", width), as_count(draws, "draws", 0)
+    root = np.zeros((width, width)) if covariance is None else _root(covariance, width)
+    posterior = model._central()
+    if step is None:
+        near = np.vstack([starts, model.states[:: 1 + len(model.states) // 300]])
+        rate = fastest_rate(lambda Z: posterior.mean(Sites(Kind.FIELD, Z)), near, scale)
+        step = _PHASE_A_STEP / max(rate, 1e-300)
+    step = as_positive(step, "step")
+    mean = flow(Energies.mean_of(posterior), starts[None], t, step, scale)[0]
+    _warn_if_outside(posterior, model.states, mean, t)
+
+    samples = [np.empty((0, *mean.shape))]
+    for group in draw_energies(model, draws, rng, mean.reshape(-1, width)) if draws else ():
+        shape = (len(group), *starts.shape)
+        kicks = None
+        if drift is not None:
+            kicks = np.sqrt(drift * np.diff(t)[:, None, None, None]) * rng.standard_normal(
+                (len(t) - 1, *shape)
+            )
+        samples.append(
+            flow(group, starts + rng.standard_normal(shape) @ root.T, t, step, scale, kicks)
+        )
+    batch = 0 if as_array(z0, "z0").ndim == 1 else slice(None)
+    longest = min(step, float(np.abs(np.diff(t)).max(initial=0.0)))
+    return Rollout(
+        t, mean[batch], np.concatenate(samples)[:, batch], model.coordinate_names, longest
+    )
+
+
+def _root(covariance: Any, width: int) -> Array:
+    matrix = as_array(covariance, "z0_covariance")
+    if matrix.shape == (width, width) and np.isfinite(matrix).all():
+        root = covariance_root(matrix)
+        if np.allclose(root @ root.T, matrix, rtol=0, atol=1e-3 * np.abs(matrix).max()):
+            return root
+    raise DataError(
+        f"z0_covariance must be a {width} × {width} covariance matrix, got {covariance!r}"
+    )
+
+
+def _warn_if_outside(posterior: Posterior, data: Array, paths: Array, t: Array) -> None:
+    """A state is outside if it is both far from the data and less certain than any of them.
+
+    Distance alone would misjudge angles, and variance alone the gaps between noise-free data.
+    """
+    scale, times = spread(data), np.unique(np.linspace(0, len(t) - 1, 400).astype(int))
+    points = paths[:: 1 + len(paths) // 50, times].transpose(1, 0, 2)
+    points, times = points.reshape(-1, data.shape[1]), np.repeat(times, points.shape[1])
+    tree, some = KDTree(data / scale), data[:: 1 + len(data) // 500]
+    spacing = np.percentile(tree.query(some / scale, k=2)[0][:, -1].clip(max=10), 95)
+    beyond = np.maximum(points - data.max(axis=0), data.min(axis=0) - points) / scale
+    far = (tree.query(points / scale)[0] > max(1.5 * spacing, 0.3)) | (beyond.max(axis=1) > 0.3)
+    if not far.any():
+        return
+
+    def uncertainty(states: Array) -> Array:
+        variances = np.einsum("naa->na", posterior.moments(Sites(Kind.FIELD, states))[1])
+        return np.sum(variances / scale**2, axis=1)
+
+    outside = uncertainty(points[far]) > 1.5 * uncertainty(some).max()
+    if outside.any():
+        when = t[times[far][outside.argmax()]]
+        message = f"the path leaves the data by t = {when:.4g}; from there it is an extrapolation"
+        warnings.warn(message, GPHamiltonWarning, stacklevel=4)

@@ -1,0 +1,148 @@
+"""Each kind of model as a document: a JSON value with arrays in it."""
+
+import dataclasses
+import warnings
+from typing import Any
+
+import gpflow
+import numpy as np
+
+from ..data import FieldData, as_field_data
+from ..errors import GPHamiltonWarning
+from ..gp._exact import HamiltonianGP
+from ..gp._gauss_newton import Expansion
+from ..gp._model import EnergyModel
+from ..gp._result import FitResult
+from ..gp._shooting import Linearisation
+from ..gp._trajectory import TrajectoryGP
+from ..ridge._estimator import HamiltonianRidge
+from ..trajectories import Trajectories
+from ._objects import decode, encode
+from ._parameters import encode_parameters, restore_parameters
+
+Document = dict[str, Any]
+PARTS = ("kernel", "structure", "mean_function")
+
+
+def _parts_document(parts: dict[str, Any], noises: dict[str, Any]) -> Document:
+    encoded = {name: encode(part) for name, part in parts.items()}
+    return encoded | {"parameters": encode_parameters(parts | noises)}
+
+
+def read_parts(document: Document) -> dict[str, Any]:
+    parts = {name: decode(document[name]) for name in PARTS}
+    if document["model"] != "HamiltonianRidge":
+        parts["likelihood"] = {"variance": gpflow.Parameter(1.0)}
+    if document["model"] == "TrajectoryGP":
+        parts["process_variance"] = gpflow.Parameter(1.0)
+    restore_parameters(parts, document["parameters"])
+    return parts
+
+
+def _gp_document(model: EnergyModel, data: Document, options: Document, **noises: Any) -> Document:
+    parts, result = {name: getattr(model, name) for name in PARTS}, model.fit_result
+    return {
+        "model": type(model).__name__,
+        "data": data,
+        "options": options,
+        **_parts_document(parts, {"likelihood": {"variance": model.likelihood.variance}} | noises),
+        "fit": dataclasses.asdict(result) if result else None,
+    }
+
+
+def _read_gp(cls: Any, document: Document, data: Any, **state: Any) -> Any:
+    parts = read_parts(document)
+    variance = parts.pop("likelihood")["variance"]
+    if "process_variance" in parts:
+        state["process_variance"] = parts.pop("process_variance")
+    noise = "per_component" if variance.shape.rank else "shared"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GPHamiltonWarning)  # given when the model was made
+        model = cls(data, noise=noise, **parts, **document["options"])
+    if variance.shape != model.likelihood.variance.shape:
+        raise ValueError(f"the noise variance has shape {variance.shape}")
+    model.likelihood.variance = variance
+    for name, value in state.items():
+        setattr(model, name, value)
+    if fit := document["fit"]:
+        model._remember(FitResult(**fit | {"at_bounds": tuple(fit["at_bounds"])}))
+    return model
+
+
+def _read_fields(document: Document) -> FieldData:
+    data = document["data"]
+    checked = as_field_data((data["Z"], data["X"]), len(data["names"]))
+    return dataclasses.replace(checked, names=tuple(map(str, data["names"])))
+
+
+def _exact_document(model: HamiltonianGP) -> Document:
+    return _gp_document(model, dataclasses.asdict(model.data), {"backend": model._backend})
+
+
+def _read_exact(document: Document) -> HamiltonianGP:
+    return _read_gp(HamiltonianGP, document, _read_fields(document))
+
+
+def _trajectory_document(model: TrajectoryGP) -> Document:
+    times, states = zip(*model.data, strict=True)
+    data = {
+        "t": np.concatenate(times),
+        "states": np.concatenate(states),
+        "lengths": [len(t) for t in times],
+        "names": model.coordinate_names,
+    }
+    options = {name: getattr(model, name) for name in ("angles", "max_gap", "num_inducing")}
+    return _gp_document(model, data, options, process_variance=model.process_variance) | {
+        "linearisation": dataclasses.asdict(model._expansion.linearisation),
+        "inducing": model._expansion.inducing,
+    }
+
+
+def _read_trajectory(document: Document) -> TrajectoryGP:
+    data = document["data"]
+    ends = np.cumsum(data["lengths"])[:-1]
+    items = zip(np.split(data["t"], ends), np.split(data["states"], ends), strict=True)
+    recordings = Trajectories(tuple(items), tuple(map(str, data["names"])))
+    expansion = Expansion(Linearisation(**document["linearisation"]), document["inducing"])
+    model = _read_gp(TrajectoryGP, document, recordings, _expansion=expansion)
+    model._posterior()  # arrays that do not fit each other show now, and not at the first use
+    return model
+
+
+def _ridge_document(ridge: HamiltonianRidge) -> Document:
+    ridge._fitted()
+    parts = {
+        "kernel": ridge.kernel_,
+        "structure": ridge.structure_,
+        "mean_function": ridge.mean_function,
+    }
+    return {
+        "model": "HamiltonianRidge",
+        "data": dataclasses.asdict(ridge.data_),
+        "options": {name: encode(getattr(ridge, name)) for name in ("eta", "lam", "c", "alpha")},
+        "given": [name for name in PARTS if getattr(ridge, name) is not None],
+        "lam": np.asarray(ridge.lam_),
+        **_parts_document(parts, {}),
+    }
+
+
+def _read_ridge(document: Document) -> HamiltonianRidge:
+    parts = read_parts(document)
+    options = {name: decode(value) for name, value in document["options"].items()}
+    options = {
+        k: v.item() if isinstance(v, np.ndarray) and not v.ndim else v for k, v in options.items()
+    }
+    ridge = HamiltonianRidge(**{name: parts[name] for name in document["given"]}, **options)
+    return ridge._solve(_read_fields(document), parts["kernel"], document["lam"])
+
+
+WRITERS: dict[type, Any] = {
+    HamiltonianGP: _exact_document,
+    TrajectoryGP: _trajectory_document,
+    HamiltonianRidge: _ridge_document,
+}
+READERS: dict[str, Any] = {
+    "HamiltonianGP": _read_exact,
+    "TrajectoryGP": _read_trajectory,
+    "HamiltonianRidge": _read_ridge,
+}

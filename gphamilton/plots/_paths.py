@@ -1,0 +1,125 @@
+"""Forecast paths over time: the fan plot and the energy plot."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..data import Array, as_fraction
+from ..dynamics._rollout import Rollout
+from ..errors import DataError
+from ..gp._predictor import checked
+from ..gp._sites import Kind, Sites
+from ..trajectories import as_trajectories
+from . import _style as style
+
+
+def fan(
+    result: Rollout,
+    *,
+    data: Any = None,
+    truth: Any = None,
+    levels: Any = (0.5, 0.9),
+    start: int = 0,
+) -> Figure:
+    """Each coordinate over time, with bands that hold ``levels`` of the sampled paths.
+
+    :param data: measurements ``(t, states)`` to draw as points.
+    :param truth: a true path ``(t, states)`` to draw as a line.
+    :param start: which of a batch of starts to show.
+    """
+    mean, samples = _one_start(result, start)
+    names = result.coordinate_names
+    figure, panels = style.panels(len(names), 1, (8.0, 1.9 if len(names) < 4 else 1.5))
+    for i, axes in enumerate(panels):
+        _bands(axes, result.t, samples[:, :, i], levels)
+        axes.plot(
+            result.t, mean[:, i], color=style.ESTIMATE, linewidth=1.2, label="mean energy's path"
+        )
+        for paths, name, line in ((truth, "truth", "--"), (data, "measured", ".")):
+            for j, (t, states) in enumerate(
+                [] if paths is None else as_trajectories(paths, len(names))
+            ):
+                axes.plot(
+                    t,
+                    states[:, i],
+                    line,
+                    color=style.TRUTH,
+                    linewidth=1,
+                    markersize=2.5,
+                    label=None if j else name,
+                )
+        axes.set_ylabel(style.label(names[i]))
+        axes.tick_params(labelbottom=axes is panels[-1])
+        axes.margins(x=0.01)
+    panels[-1].set_xlabel("$t$")
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+    )
+    return figure
+
+
+def energy_along(
+    model: Any, result: Rollout, *, truth: Any = None, levels: Any = (0.5, 0.9), start: int = 0
+) -> Figure:
+    """The change of the learned energy along the paths: flat unless the system is dissipative.
+
+    :param truth: a system; adds its true energy along the same mean path.
+    """
+    mean, samples = _one_start(result, start)
+    posterior = checked(model)._central()
+
+    def change(paths: Array) -> Array:
+        energies = posterior.mean(Sites(Kind.VALUE, paths.reshape(-1, mean.shape[1])), mean[:1])
+        return energies.reshape(paths.shape[:-1])
+
+    figure, (axes,) = style.panels(1, 1, (7.0, 3.0))
+    if len(samples):
+        _bands(axes, result.t, change(samples), levels)
+    axes.plot(result.t, change(mean), color=style.ESTIMATE, label="learned energy")
+    if truth is not None:
+        true = getattr(truth, "hamiltonian", truth)(mean)
+        axes.plot(
+            result.t,
+            true - true[0],
+            "--",
+            color=style.TRUTH,
+            linewidth=1,
+            label="true energy, same path",
+        )
+    axes.set(xlabel="$t$", ylabel="$H(z(t)) - H(z(t_0))$")
+    axes.margins(x=0.01)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _one_start(result: Any, start: int) -> tuple[Array, Array]:
+    if not isinstance(result, Rollout):
+        raise DataError(f"pass the result of rollout or forecast, got {type(result).__name__}")
+    batch = result.mean.ndim == 3
+    mean, samples = (
+        (result.mean, result.samples) if batch else (result.mean[None], result.samples[:, None])
+    )
+    if start not in range(len(mean)):
+        raise DataError(f"start must be from 0 to {len(mean) - 1}, got {start!r}")
+    return mean[start], samples[:, start]
+
+
+def _bands(axes: Axes, t: Array, samples: Array, levels: Any) -> None:
+    ordered = sorted(
+        (as_fraction(level, "a level") for level in np.atleast_1d(levels)), reverse=True
+    )
+    for i, level in enumerate(ordered if len(samples) > 1 else []):
+        low, high = np.quantile(
+            samples, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull"
+        )
+        axes.fill_between(
+            t,
+            low,
+            high,
+            color=style.ESTIMATE,
+            alpha=min(0.2 + 0.15 * i, 1),
+            linewidth=0,
+            label=f"{100 * level:g}% of paths",
+        )
