@@ -40,11 +40,16 @@ class Cholesky:
 
     def whiten(self, rows: Array) -> Array:
         """L⁻¹ applied to each row of ``rows`` [K, M], overwriting it."""
-        return blas.dtrsm(1.0, self.lower, rows.T, lower=1, overwrite_b=1).T
+        return self._triangular(rows, 0)
 
     def unwhiten(self, rows: Array) -> Array:
         """L⁻ᵀ applied to each row of ``rows`` [K, M], overwriting it."""
-        return blas.dtrsm(1.0, self.lower, rows.T, lower=1, trans_a=1, overwrite_b=1).T
+        return self._triangular(rows, 1)
+
+    def _triangular(self, rows: Array, transposed: int) -> Array:
+        if len(rows) == 1:
+            return blas.dtrsv(self.lower, rows[0], lower=1, trans=transposed)[None]
+        return blas.dtrsm(1.0, self.lower, rows.T, lower=1, trans_a=transposed, overwrite_b=1).T
 
     def inverse(self) -> Array:
         """All of A⁻¹."""
@@ -58,6 +63,49 @@ class Cholesky:
     def into_inverse(self) -> Array:
         """The upper triangle of A⁻¹, in the memory of this factor, which is lost."""
         return lapack.dpotri(self.lower, lower=1, overwrite_c=1)[0].T
+
+
+@dataclass(frozen=True, eq=False)
+class Bordered:
+    """The factor [[head, 0], [side, corner]]. Rows are added without copying the large head."""
+
+    head: Cholesky
+    side: Array
+    corner: Cholesky
+
+    @property
+    def lower(self) -> Array:
+        size = len(self.head.lower)
+        lower = np.zeros((size + len(self.side),) * 2, order="F")
+        lower[:size, :size], lower[size:, :size] = self.head.lower, self.side
+        lower[size:, size:] = self.corner.lower
+        return lower
+
+    def whiten(self, rows: Array) -> Array:
+        old, new = (np.ascontiguousarray(part) for part in np.hsplit(rows, self.side.shape[1:]))
+        old = self.head.whiten(old)
+        return np.hstack([old, self.corner.whiten(new - inner(old, self.side))])
+
+    def unwhiten(self, rows: Array) -> Array:
+        old, new = (np.ascontiguousarray(part) for part in np.hsplit(rows, self.side.shape[1:]))
+        new = self.corner.unwhiten(new)
+        return np.hstack([self.head.unwhiten(old - inner(new, self.side.T)), new])
+
+    def solve(self, vector: Array) -> Array:
+        return self.unwhiten(self.whiten(vector[None].copy()))[0]
+
+
+def bordered(factor: Cholesky | Bordered, side: Array, corner: Array) -> Cholesky | Bordered:
+    """The factor of [[A, sideᵀ], [side, corner]], from that of A. Overwrites ``side``."""
+    side = factor.whiten(side)
+    last = Cholesky.of(corner - inner(side, side))
+    if isinstance(factor, Cholesky):
+        grown = Bordered(factor, side, last)
+    else:
+        by_head, by_corner = np.hsplit(side, factor.side.shape[1:])
+        tail = Cholesky(Bordered(factor.corner, by_corner, last).lower)
+        grown = Bordered(factor.head, np.vstack([factor.side, by_head]), tail)
+    return Cholesky(grown.lower) if 8 * len(grown.side) > len(grown.head.lower) else grown
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,15 @@ from typing import NoReturn
 
 from .. import __version__
 
+EXPERIMENTS = (
+    "double-pendulum",
+    "henon-heiles",
+    "frenkel-kontorova",
+    "non-convex",
+    "convergence",
+    "two-body",
+)
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -125,6 +134,31 @@ def parser() -> argparse.ArgumentParser:
     )
     rollout.add_argument("--seed", type=_whole(0), default=0, metavar="N", help="seed of the draws")
     _output(rollout, "DIR", "folder for the table and figures (default: CSV on standard output)")
+
+    reproduce = command("reproduce", "rerun the paper's experiments; resumes after an interrupt")
+    reproduce.add_argument(
+        "name",
+        metavar="NAME",
+        nargs="?",
+        choices=EXPERIMENTS,
+        help=f"one of {', '.join(EXPERIMENTS)} (default: all)",
+    )
+    reproduce.add_argument(
+        "--quick", action="store_true", help="at small sizes, into DIR/quick, to see that it runs"
+    )
+    reproduce.add_argument(
+        "--seeds",
+        type=_whole(1),
+        default=1,
+        metavar="N",
+        help="data sets for each experiment (default: 1)",
+    )
+    _output(
+        reproduce,
+        "DIR",
+        "folder for the results (default: %(default)s)",
+        default=Path("gphamilton-results"),
+    )
     return main
 
 

@@ -39,7 +39,7 @@ class LapackEvidence:
         self._noise = Noise.of(prior.noise, sites, matrix.diagonal())
         matrix[np.diag_indices_from(matrix)] += self._noise.rows
         residual = sites.flatten(data.X - prior.mean(sites))
-        factor = Cholesky.of(matrix)
+        self.factor = factor = Cholesky.of(matrix)
         # Valid until ``gradient`` overwrites the factor.
         self.posterior = Posterior(
             prior, sites, factor, factor.solve(residual), self._noise.variance
@@ -50,14 +50,14 @@ class LapackEvidence:
     def gradient(self) -> Array:
         if self._gradient is None:
             prior, sites, alpha = self.posterior.prior, self.posterior.basis, self.posterior.weights
-            weights = subtract_outer(self.posterior.factor.into_inverse(), alpha)
+            weights = subtract_outer(self.factor.into_inverse(), alpha)
             by_noise, by_diagonal = self._noise.pull_back(weights.diagonal())
             weights[np.diag_indices_from(weights)] += by_diagonal
             by_covariance = prior.covariance.half_trace_gradient(sites, weights)
             self._gradient = prior.mean_gradient(sites, sites.unflatten(alpha))
             self._gradient[: len(by_covariance)] -= by_covariance
             self._gradient[list(prior.form.noise)] -= by_noise / 2
-            del self.posterior
+            del self.posterior, self.factor
         return self._gradient
 
 

@@ -15,11 +15,12 @@ from ..structures import Structure
 from ._evidence import Evidence, LapackEvidence, TensorFlowEvidence, tensorflow_log_density
 from ._left_out import LeftOut
 from ._model import EnergyModel, gaussian_noise
-from ._noise import Noise, noise_groups
+from ._noise import noise_floor, noise_groups
 from ._posterior import Posterior
 from ._prior import Prior
 from ._sites import Sites
 from ._start import DataScales
+from ._update import extended, joined
 
 
 class HamiltonianGP(EnergyModel):
@@ -87,6 +88,23 @@ class HamiltonianGP(EnergyModel):
         form, slots = self._freeze()
         return tensorflow_log_density(form, slots.tensor(), self._data)
 
+    def update(self, Z: Any, X: Any) -> None:
+        """Adds observations at the present parameters, at a cost quadratic in the old ones.
+
+        The noise variance, which is the ridge estimator's λN, stays as it is. Only if the new data
+        raise the noise floor above it is everything factorised again. If they are refused, the
+        model is unchanged.
+        """
+        new, both = joined(self._data, Z, X)
+        scales, old = DataScales.of(both, self.structure, self.mean_function)[0], self._posterior()
+        noise = np.maximum(old.prior.noise, noise_floor(old.prior, both))
+        if np.allclose(noise, old.noise, rtol=1e-9, atol=0):
+            posterior = extended(old, new, both)
+        else:
+            posterior = LapackEvidence(old.prior, both).posterior
+        self._data, self._scales = both, scales
+        self._cache.posterior = self._key(old.prior), posterior
+
     def _evidence(self) -> Callable[[Prior], Evidence]:
         path = LapackEvidence if self.backend == "lapack" else TensorFlowEvidence
         return partial(path, data=self._data)
@@ -95,11 +113,11 @@ class HamiltonianGP(EnergyModel):
         return LapackEvidence(prior, self._data).posterior
 
     def _noise_floor(self, prior: Prior) -> Array:
-        sites = Sites.observed(self._data)
-        return Noise.of(prior.noise, sites, prior.covariance.variances(sites)).floor
+        return noise_floor(prior, self._data)
 
     def _leave_one_out(self, prior: Prior) -> LeftOut:
-        return LeftOut.exact(self._condition(prior))
+        evidence = LapackEvidence(prior, self._data)
+        return LeftOut.exact(evidence.posterior, evidence.factor.into_inverse())
 
     def _noise_only_loss(self) -> float | None:
         prior, sites = self._prior(), Sites.observed(self._data)

@@ -12,6 +12,7 @@ from ..errors import FactorizationError
 from ._fit import FitOptions
 from ._inducing import choose_inducing
 from ._path_evidence import PathEvidence
+from ._posterior import Posterior
 from ._prior import Prior
 from ._result import FitResult
 from ._shooting import Linearisation, Recording, along_flow, along_splines
@@ -39,22 +40,40 @@ class Expansion:
     def evidence(self, recording: Recording, prior: Prior) -> PathEvidence:
         return PathEvidence(prior, recording, self.linearisation, self.inducing)
 
-    def advanced(self, prior: Prior, recording: Recording, limit: int | None) -> "Expansion":
-        """One Gauss–Newton step. With a ``limit``, the inducing states are chosen afresh."""
-        evidence = self.evidence(recording, prior)
-        posterior = evidence.posterior
+    @classmethod
+    def about(
+        cls, posterior: Posterior, recording: Recording, states: Array, limit: int | None
+    ) -> "Expansion":
+        """Along the posterior mean's flow. With a ``limit``, inducing states are chosen afresh."""
         try:
             with np.errstate(all="raise", under="ignore"):
                 moved = along_flow(
-                    recording, evidence.states, lambda Z: posterior.mean(Sites(Kind.FIELD, Z))
+                    recording, states, lambda Z: posterior.mean(Sites(Kind.FIELD, Z))
                 )
         except (FloatingPointError, np.linalg.LinAlgError) as error:
             raise FactorizationError(
                 "the learned flow blows up between two samples; they may be too far apart for "
                 "this system, or max_gap too long"
             ) from error
-        return Expansion(
-            moved, self.inducing if limit is None else choose_inducing(prior, moved.nodes, limit)
+        if limit is None:
+            return cls(moved, posterior.basis.states)
+        return cls(moved, choose_inducing(posterior.prior, moved.nodes, limit))
+
+    def advanced(self, prior: Prior, recording: Recording, limit: int | None) -> "Expansion":
+        """One Gauss–Newton step."""
+        evidence = self.evidence(recording, prior)
+        return self.about(evidence.posterior, recording, evidence.states, limit)
+
+    def converged(self, prior: Prior, recording: Recording) -> "Expansion":
+        """Gauss–Newton steps at fixed parameters, until the likelihood stays put."""
+        expansion, before = self, np.inf
+        for _ in range(_MOST_ROUNDS):
+            value = expansion.evidence(recording, prior).value
+            if abs(value - before) < _SETTLED:
+                return expansion
+            expansion, before = expansion.advanced(prior, recording, None), value
+        raise FactorizationError(
+            "the true states do not settle at these parameters; fit a new model"
         )
 
 

@@ -30,9 +30,9 @@ class LeftOut:
         return cls(states, np.where(seen, residuals, np.nan), covariances)
 
     @classmethod
-    def exact(cls, posterior: Posterior) -> "LeftOut":
-        """Overwrites the posterior's factor."""
-        sites, inverse = posterior.basis, posterior.factor.into_inverse()
+    def exact(cls, posterior: Posterior, inverse: Array) -> "LeftOut":
+        """From the upper triangle of A⁻¹."""
+        sites = posterior.basis
         rows = sites.unflatten(np.arange(sites.size), 0).astype(int)
         a, b = rows[:, :, None], rows[:, None, :]
         blocks = inverse[np.minimum(a, b), np.maximum(a, b)]

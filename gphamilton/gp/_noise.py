@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data import Array
+from ..data import Array, FieldData
+from ._prior import Prior
 from ._sites import Sites
 
 FLOOR = 1e-12
@@ -48,6 +49,11 @@ class Noise:
         floored = self.floor > self.asked
         through_floor = floored * FLOOR * total / _counts(self.groups, count)
         return ~floored * total, through_floor[self.groups]
+
+
+def noise_floor(prior: Prior, data: FieldData) -> Array:
+    sites = Sites.observed(data)
+    return Noise.of(prior.noise, sites, prior.covariance.variances(sites)).floor
 
 
 def _counts(groups: Array, count: int) -> Array:

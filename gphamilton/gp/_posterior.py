@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import Array
-from ..linalg import Cholesky, inner
+from ..linalg import Bordered, Cholesky, inner
 from ._prior import Prior
 from ._sites import Kind, Sites
 
@@ -30,7 +30,7 @@ class Posterior:
 
     prior: Prior
     basis: Sites
-    factor: Cholesky
+    factor: Cholesky | Bordered
     weights: Array
     noise: Array  # of a measured field
     precision: Cholesky | None = None
@@ -49,7 +49,7 @@ class Posterior:
             features = self._features(part, anchor)
             means.append(self._mean(part, anchor, features))
             covariance, least = self._local_prior(part, anchor)
-            for sign, root in self._roots(features):
+            for sign, root in self.roots(features):
                 root = root.reshape(*part.shape, -1)
                 covariance = covariance + sign * np.einsum("nak,nbk->nab", root, root)
             variance = np.einsum("naa->na", covariance)
@@ -63,7 +63,7 @@ class Posterior:
         mean = self._mean(sites, anchor, features)
         kernel = self.prior.covariance
         covariance = kernel.cross(sites, sites)
-        for sign, root in self._roots(features):
+        for sign, root in self.roots(features):
             covariance += sign * inner(root, root)
         if anchor is not None:
             origin = Sites(Kind.VALUE, anchor)
@@ -80,8 +80,7 @@ class Posterior:
         kernel = self.prior.covariance
         covariance = np.block([[kernel.cross(a, b) for b in right] for a in left])
         roots = [
-            self._roots(np.vstack([self._features(s, None) for s in side]))
-            for side in (left, right)
+            self.roots(np.vstack([self._features(s, None) for s in side])) for side in (left, right)
         ]
         for (sign, a), (_, b) in zip(*roots, strict=True):
             covariance += sign * inner(a, b)
@@ -94,7 +93,7 @@ class Posterior:
             white = white - self.precision.unwhiten(self.precision.whiten(white.copy()))
         return self.factor.unwhiten(white)
 
-    def _roots(self, features: Array) -> list[tuple[float, Array]]:
+    def roots(self, features: Array) -> list[tuple[float, Array]]:
         """The terms ±R Rᵀ that the data add to the prior covariance. Overwrites its input."""
         white = self.factor.whiten(features)
         if self.precision is None:

@@ -129,6 +129,20 @@ class TrajectoryGP(EnergyModel):
             for (t, _), mean, covariance in zip(self._data, *parts, strict=True)
         ]
 
+    def update(self, trajectories: Any) -> None:
+        """Adds recordings, and finds all true states again at the present parameters.
+
+        If they are refused, the model is unchanged.
+        """
+        new = as_trajectories(trajectories, len(self.coordinate_names))
+        data = replace(self._data, items=self._data.items + new.items)
+        recording, prior = _recording(data, self.angles, self.max_gap), self._prior()
+        expansion = Expansion.about(
+            self._posterior(), recording, recording.samples, self.num_inducing
+        )
+        expansion = expansion.converged(prior, recording)
+        self._data, self._recording, self._expansion = data, recording, expansion
+
     def _fit(self, options: FitOptions) -> FitResult:
         return self._remember(settle(self, super()._fit, options))
 

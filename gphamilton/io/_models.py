@@ -1,5 +1,6 @@
 """Each kind of model as a document: a JSON value with arrays in it."""
 
+import copy
 import dataclasses
 import warnings
 from typing import Any
@@ -16,6 +17,7 @@ from ..gp._result import FitResult
 from ..gp._shooting import Linearisation
 from ..gp._trajectory import TrajectoryGP
 from ..ridge._estimator import HamiltonianRidge
+from ..ridge._search import HamiltonianRidgeCV
 from ..trajectories import Trajectories
 from ._objects import decode, encode
 from ._parameters import encode_parameters, restore_parameters
@@ -31,7 +33,7 @@ def _parts_document(parts: dict[str, Any], noises: dict[str, Any]) -> Document:
 
 def read_parts(document: Document) -> dict[str, Any]:
     parts = {name: decode(document[name]) for name in PARTS}
-    if document["model"] != "HamiltonianRidge":
+    if not document["model"].startswith("HamiltonianRidge"):
         parts["likelihood"] = {"variance": gpflow.Parameter(1.0)}
     if document["model"] == "TrajectoryGP":
         parts["process_variance"] = gpflow.Parameter(1.0)
@@ -117,32 +119,52 @@ def _ridge_document(ridge: HamiltonianRidge) -> Document:
         "mean_function": ridge.mean_function,
     }
     return {
-        "model": "HamiltonianRidge",
+        "model": type(ridge).__name__,
         "data": dataclasses.asdict(ridge.data_),
-        "options": {name: encode(getattr(ridge, name)) for name in ("eta", "lam", "c", "alpha")},
-        "given": [name for name in PARTS if getattr(ridge, name) is not None],
+        "options": {
+            name: encode(value)
+            for name, value in ridge.get_params(deep=False).items()
+            if name not in PARTS
+        },
+        "given": [name for name in PARTS if getattr(ridge, name, None) is not None],
         "lam": np.asarray(ridge.lam_),
         **_parts_document(parts, {}),
     }
 
 
-def _read_ridge(document: Document) -> HamiltonianRidge:
+def _read_ridge(document: Document, cls: Any = HamiltonianRidge) -> Any:
     parts = read_parts(document)
     options = {name: decode(value) for name, value in document["options"].items()}
     options = {
         k: v.item() if isinstance(v, np.ndarray) and not v.ndim else v for k, v in options.items()
     }
-    ridge = HamiltonianRidge(**{name: parts[name] for name in document["given"]}, **options)
+    ridge = cls(**{name: parts[name] for name in document["given"]}, **options)
     return ridge._solve(_read_fields(document), parts["kernel"], document["lam"])
+
+
+def _search_document(search: HamiltonianRidgeCV) -> Document:
+    search._fitted()
+    if hasattr(search.cv, "split"):  # a splitter is code; the folds that it made are not
+        search = copy.copy(search)
+        search.cv = search._folds
+    return _ridge_document(search) | {"fold_scores": search.fold_scores_}
+
+
+def _read_search(document: Document) -> HamiltonianRidgeCV:
+    search = _read_ridge(document, HamiltonianRidgeCV)
+    search._record(document["fold_scores"])
+    return search
 
 
 WRITERS: dict[type, Any] = {
     HamiltonianGP: _exact_document,
     TrajectoryGP: _trajectory_document,
     HamiltonianRidge: _ridge_document,
+    HamiltonianRidgeCV: _search_document,
 }
 READERS: dict[str, Any] = {
     "HamiltonianGP": _read_exact,
     "TrajectoryGP": _read_trajectory,
     "HamiltonianRidge": _read_ridge,
+    "HamiltonianRidgeCV": _read_search,
 }

@@ -5,14 +5,18 @@ from ._cut import energy_cut
 from ._map import uncertainty_map
 from ._paths import energy_along, fan
 from ._portrait import phase_portrait
+from ._ridge import convergence, cv_scores, potential_comparison
 from ._surface import likelihood_surface
 
 __all__ = [
     "calibration",
+    "convergence",
+    "cv_scores",
     "energy_along",
     "energy_cut",
     "fan",
     "likelihood_surface",
     "phase_portrait",
+    "potential_comparison",
     "uncertainty_map",
 ]

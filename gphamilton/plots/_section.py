@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._limits import check_grid
 from ..data import Array, as_array, as_coordinate, as_count, as_state, spread
 from ..errors import DataError
 
@@ -30,6 +31,7 @@ class Section:
         if len(set(free)) < len(free):
             raise DataError(f"the coordinates must differ, got {tuple(coordinates)}")
         resolution = as_count(resolution, "resolution", 2)
+        check_grid(resolution ** len(free))
         axes = [np.linspace(a, b, resolution) for a, b in _limits(states[:, free], limits)]
         return cls(names, free, axes, _base(states, names, free, fixed))
 

@@ -17,6 +17,7 @@ from ..gp._noise import noise_groups
 from ..gp._posterior import Posterior
 from ..gp._prior import Prior, checked_structure, freeze
 from ..gp._sites import Kind, Sites
+from ..gp._update import extended, joined
 from ..kernels import gaussian
 from ..kernels._check import check_kernel
 from ..linalg import Cholesky
@@ -84,6 +85,20 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
         """Fits to the fields ``X`` at the states ``Z``, both [N, D]; NaNs in ``X`` are left out."""
         return self._fit(as_field_data((Z, X)))
 
+    def partial_fit(self, Z: Any, X: Any) -> "HamiltonianRidge":
+        """Adds observations, at a cost quadratic in the old ones; the first call is ``fit``.
+
+        The kernel and λN stay fixed, so ``lam_`` falls as 1/N. If the observations are refused,
+        the estimator is unchanged.
+        """
+        if not hasattr(self, "_posterior"):
+            return self.fit(Z, X)
+        new, both = joined(self.data_, Z, X)
+        self._posterior: Posterior = extended(self._posterior, new, both)
+        self.lam_: Any = self.lam_ * len(self.data_.Z) / len(both.Z)
+        self.data_: FieldData = both
+        return self
+
     def predict(self, Z: Any) -> Array:
         """The field, [T, D]."""
         return self._fitted().mean(Sites(Kind.FIELD, as_states(Z, "Z", self.n_features_in_)))
@@ -121,12 +136,7 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
     def _solve(
         self, data: FieldData, kernel: gpflow.kernels.Kernel, lam: Array
     ) -> "HamiltonianRidge":
-        structure = copy.deepcopy(checked_structure(self.structure))
-        if getattr(structure, "damping", 0) is not None:  # nothing here could learn it
-            structure._meet(data.Z, np.ones(data.Z.shape[1]))
-        form, slots = freeze(data.Z.shape[1], kernel, structure, self.mean_function)
-        prior, sites = Prior(form, slots.values()), Sites.observed(data)
-        check_kernel(kernel, data.Z)
+        (prior, structure), sites = self._prior(data, kernel), Sites.observed(data)
         ridge = np.ravel(lam) * len(data.Z)
         matrix = prior.covariance.gram(sites)
         matrix[np.diag_indices_from(matrix)] += ridge[noise_groups(sites, len(ridge))]
@@ -137,6 +147,19 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
         self.lam_ = lam if lam.ndim else float(lam)
         self.data_, self.n_features_in_ = data, data.Z.shape[1]
         return self
+
+    def _prior(self, data: FieldData, kernel: gpflow.kernels.Kernel) -> tuple[Prior, Structure]:
+        structure = copy.deepcopy(checked_structure(self.structure))
+        if getattr(structure, "damping", 0) is not None:  # nothing here could learn it
+            structure._meet(data.Z, np.ones(data.Z.shape[1]))
+        form, slots = freeze(data.Z.shape[1], kernel, structure, self.mean_function)
+        check_kernel(kernel, data.Z)
+        return Prior(form, slots.values()), structure
+
+    def _scaled(self, c: float, count: int) -> Array:
+        if not isinstance(self.alpha, numbers.Real) or not np.isfinite(float(self.alpha)):
+            raise DataError(f"alpha must be a finite number, got {self.alpha!r}")
+        return np.array(c * count ** -float(self.alpha))
 
     def _kernel(self, Z: Array) -> gpflow.kernels.Kernel:
         if self.kernel is not None and self.eta is not None:
@@ -150,10 +173,7 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
         if self.lam is not None and self.c is not None:
             raise DataError("pass either lam or c, not both")
         if self.lam is None:
-            if not isinstance(self.alpha, numbers.Real) or not np.isfinite(float(self.alpha)):
-                raise DataError(f"alpha must be a finite number, got {self.alpha!r}")
-            c = as_positive(_DEFAULT_C if self.c is None else self.c, "c")
-            return np.array(c * count ** -float(self.alpha))
+            return self._scaled(as_positive(_DEFAULT_C if self.c is None else self.c, "c"), count)
         lam = as_array(self.lam, "lam")
         if lam.shape not in ((), (width,)) or not np.all(np.isfinite(lam) & (lam > 0)):
             raise DataError(f"lam must be 1 or {width} finite positive numbers, got {self.lam!r}")

@@ -1,5 +1,6 @@
 """The log marginal likelihood over one or two hyperparameters."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._limits import check_grid
 from .._parallel import run_tasks
 from .._progress import progress_bar
 from .._template import Slots
@@ -56,7 +58,9 @@ def likelihood_surface(
         raise DataError(f"x and y both name {names[next(iter(asked))]}")
     if y is None and y_values is not None:
         raise DataError("y_values needs a parameter y")
-    axes = _axes(model, objective, asked, names, as_count(points, "points", 2), profile)
+    points = as_count(points, "points", 2)
+    check_grid(math.prod(points if v is None else np.size(v) for v in asked.values()))
+    axes = _axes(model, objective, asked, names, points, profile)
 
     places, grid = list(asked), np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     lines = grid.reshape(-1, *grid.shape[-2:])

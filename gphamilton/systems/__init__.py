@@ -6,15 +6,16 @@ from ._paper import (
     frenkel_kontorova,
     henon_heiles,
     non_convex,
-    rkhs_test_function,
     two_body,
 )
+from ._rkhs import gaussian_rkhs_norm, rkhs_test_function
 from ._system import System
 
 __all__ = [
     "System",
     "double_pendulum",
     "frenkel_kontorova",
+    "gaussian_rkhs_norm",
     "henon_heiles",
     "non_convex",
     "oscillator",

@@ -1,4 +1,4 @@
-"""The six systems of Hu, Ortega and Yin, each on the box that they sample."""
+"""The physical systems of Hu, Ortega and Yin, each on the box that they sample."""
 
 import numpy as np
 from scipy.special import spherical_jn
@@ -86,21 +86,3 @@ def two_body() -> System:
     return unit_mass(
         "two-body problem", 2, lambda q: -1 / distance(q), lambda q: q / distance(q)[:, None] ** 3
     )
-
-
-def rkhs_test_function(*, eta: float = 2.0) -> System:
-    """H = q₁² q₂³ exp(−|z|²/η²) on [−1, 1]⁴, a member of the RKHS of ``kernels.gaussian(eta)``."""
-    eta = as_positive(eta, "eta")
-
-    def envelope(Z: Array) -> Array:
-        return np.exp(-np.sum(Z**2, axis=1) / eta**2)
-
-    def energy(Z: Array) -> Array:
-        return Z[:, 0] ** 2 * Z[:, 1] ** 3 * envelope(Z)
-
-    def gradient(Z: Array) -> Array:
-        x, y, zero = Z[:, 0], Z[:, 1], np.zeros(len(Z))
-        monomial = np.column_stack([2 * x * y**3, 3 * x**2 * y**2, zero, zero])
-        return monomial * envelope(Z)[:, None] - 2 * Z * energy(Z)[:, None] / eta**2
-
-    return System("RKHS test function", 4, energy, gradient)

@@ -1,0 +1,78 @@
+"""Norms and distances in the kernel's reproducing kernel Hilbert space."""
+
+from typing import Any
+
+import numpy as np
+
+from ..data import as_positive
+from ..errors import DataError
+from ..gp._model import EnergyModel
+from ..gp._posterior import Posterior
+from ..gp._sites import Kind, Sites
+from ._estimator import HamiltonianRidge
+
+
+def rkhs_norm(estimate: Any) -> float:
+    """‖h‖ = √(cᵀ ∇₁₂K c) for a ridge estimator, or for a model's posterior mean.
+
+    A mean function is left out.
+    """
+    return float(np.sqrt(_squared_norm(_expansion(estimate))))
+
+
+def rkhs_distance(estimate: Any, truth: Any, norm: float | None = None) -> float:
+    """‖h − H‖, from ‖h‖² + ‖H‖² − 2⟨h, H⟩. By the reproducing property, ⟨h, H⟩ = Σ cₙ · ∇H(zₙ).
+
+    :param truth: a system whose energy lies in the RKHS of the estimate's kernel.
+    :param norm: ‖H‖ in that RKHS. It can be left out for ``systems.rkhs_test_function`` with the
+        Gaussian kernel of the same η.
+    """
+    posterior = _expansion(estimate)
+    basis = posterior.basis
+    if posterior.prior.form.mean is not None:
+        raise DataError("the RKHS distance is not defined for an estimate with a mean function")
+    norm = (
+        _known_norm(posterior, truth)
+        if norm is None
+        else as_positive(norm, "norm", allow_zero=True)
+    )
+    if basis.kind is Kind.VALUE:
+        seen = truth.hamiltonian(basis.states)[:, None]
+    else:
+        structure = (
+            estimate.structure_ if isinstance(estimate, HamiltonianRidge) else estimate.structure
+        )
+        seen = np.einsum("nab,nb->na", structure.matrix(basis.states), truth.gradient(basis.states))
+    own = _squared_norm(posterior)
+    square = own + norm**2 - 2 * float(np.sum(posterior.weights * basis.flatten(seen)))
+    if square < -1e-6 * (own + norm**2):
+        raise DataError(f"the squared distance is negative, so ‖H‖ is not {norm:g} for this kernel")
+    return float(np.sqrt(max(square, 0.0)))
+
+
+def _expansion(estimate: Any) -> Posterior:
+    if isinstance(estimate, HamiltonianRidge):
+        return estimate._fitted()
+    if isinstance(estimate, EnergyModel):
+        return estimate._posterior()
+    raise DataError(f"estimate must be a ridge estimator or a model, got {type(estimate).__name__}")
+
+
+def _squared_norm(posterior: Posterior) -> float:
+    basis = posterior.basis
+    fitted = basis.flatten(
+        posterior.mean(Sites(basis.kind, basis.states)) - posterior.prior.mean(basis)
+    )
+    return max(float(np.sum(posterior.weights * fitted)), 0.0)
+
+
+def _known_norm(posterior: Posterior, truth: Any) -> float:
+    eta, probe = getattr(truth, "eta", None), Sites(Kind.VALUE, posterior.basis.states[:6] / 2)
+    squares = np.sum((probe.states[:, None] - probe.states) ** 2, axis=-1)
+    if eta is None or not np.allclose(
+        posterior.prior.covariance.cross(probe, probe), np.exp(-squares / eta**2)
+    ):
+        raise DataError(
+            "the RKHS norm of this truth is not known for this kernel; pass it as norm="
+        )
+    return float(truth.rkhs_norm)
