@@ -16,6 +16,7 @@ from .errors import (
     IntegrationError,
     KernelError,
     ModelFileError,
+    TooLargeError,
 )
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .dynamics._rollout import Rollout, forecast, rollout
     from .gp._exact import HamiltonianGP
     from .gp._result import FitResult
+    from .gp._sparse import SparseHamiltonianGP
     from .gp._trajectory import TrajectoryGP
     from .io._model_file import load, save
     from .io._objects import saveable
@@ -63,6 +65,8 @@ __all__ = [
     "ModelFileError",
     "Rollout",
     "Selection",
+    "SparseHamiltonianGP",
+    "TooLargeError",
     "Trajectories",
     "TrajectoryGP",
     "bounds",
@@ -106,6 +110,7 @@ _HOMES = {
     "Laplace": "studies._laplace",
     "Rollout": "dynamics._rollout",
     "Selection": "studies._select",
+    "SparseHamiltonianGP": "gp._sparse",
     "Trajectories": "trajectories",
     "TrajectoryGP": "gp._trajectory",
     "convergence_study": "studies._convergence",

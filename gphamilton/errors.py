@@ -8,6 +8,7 @@ __all__ = [
     "IntegrationError",
     "KernelError",
     "ModelFileError",
+    "TooLargeError",
 ]
 
 
@@ -37,3 +38,7 @@ class GPHamiltonWarning(UserWarning):
 
 class IntegrationError(GPHamiltonError, ArithmeticError):
     """A step of a rollout did not converge."""
+
+
+class TooLargeError(GPHamiltonError, MemoryError):
+    """The exact model would not fit in memory."""

@@ -178,6 +178,17 @@ def inner(left: Array, right: Array) -> Array:
     return blas.dgemm(1.0, right.T, left.T, trans_a=1).T
 
 
+def gram_of_columns(matrix: Array) -> Array:
+    """matrixᵀ matrix."""
+    upper = blas.dsyrk(1.0, matrix.T)
+    return upper + np.triu(upper, 1).T
+
+
+def add_outer(matrix: Array, left: Array, right: Array) -> Array:
+    """matrix + left rightᵀ, in place."""
+    return blas.dger(1.0, right, left, a=matrix.T, overwrite_a=1).T
+
+
 def covariance_root(covariance: Array) -> Array:
     """R with R Rᵀ = covariance. Eigenvalues that rounding made negative count as zero."""
     values, vectors = eigh(covariance)

@@ -18,6 +18,7 @@ __all__: list[str] = []
 
 NEGLIGIBLE = 0.01  # nats
 _FLAT = 5e-3  # nats per unit of x: a gradient this small needs no further check
+_CLOSE = 0.25  # nats: within 0.7 standard errors of the minimum
 _REACH = 1.0  # the longest Newton step, in units of x
 
 
@@ -64,6 +65,38 @@ def minimize(
     if verdict[0]:
         search.slide_to_bounds()
     return Minimum(search.x, search.value, *verdict, search.iterations)
+
+
+def polish(
+    loss: Loss, start: Array, lower: Array, upper: Array, maxiter: int, curvature: Array
+) -> Minimum:
+    """Minimises a costly loss from close by, with BFGS steps that start from a rough Hessian.
+
+    ``curvature`` is improved in place, so that the next such search can start from it.
+    """
+    search, reach = _Search(loss, np.clip(start, lower, upper), lower, upper), _REACH / 2
+    values, vectors = np.linalg.eigh(curvature)
+    curvature[:] = (vectors * np.maximum(np.abs(values), 0.5)) @ vectors.T
+    for iterations in range(maxiter + 1):
+        x, value, gradient, free = search.x, search.value, search.gradient, search.movable()
+        step = np.zeros_like(x)
+        step[free] = -np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
+        promised = -gradient @ step / 2
+        if promised < _CLOSE:
+            message = f"a quasi-Newton step promises less than {_CLOSE}"
+            return Minimum(x, value, bool(np.isfinite(value)), message, iterations)
+        if iterations < maxiter:
+            step = np.clip(x + step / max(1.0, np.abs(step).max() / reach), lower, upper) - x
+            reached, slope = search.visit(x + step)
+            change, bent = slope - gradient, curvature @ step
+            if np.isfinite(reached) and change @ step > 0:
+                curvature += np.outer(change, change) / (change @ step) - np.outer(bent, bent) / (
+                    step @ bent
+                )
+            reach = min(2 * reach, _REACH) if reached < value else np.abs(step).max() / 2
+    return Minimum(
+        x, value, False, f"stopped after {maxiter} steps with {promised:.2g} still to gain", maxiter
+    )
 
 
 def hessian(

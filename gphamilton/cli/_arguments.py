@@ -61,6 +61,11 @@ def parser() -> argparse.ArgumentParser:
         help="Hamilton's equations (the default), those with friction, or a gradient flow",
     )
     fit.add_argument(
+        "--model",
+        choices=["exact", "sparse"],
+        help="for a field (default: exact, or sparse where that would be too slow or too large)",
+    )
+    fit.add_argument(
         "--noise",
         choices=["shared", "per_component"],
         help="one noise level, or one for each component (default: shared)",

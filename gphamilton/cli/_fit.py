@@ -15,9 +15,11 @@ _TABLE = "selection.csv"
 
 
 def run(arguments: Namespace) -> None:
-    if arguments.select and arguments.noise:
-        raise gh.DataError("--select chooses the noise model, so do not pass --noise")
+    if arguments.select and (arguments.noise or arguments.model):
+        raise gh.DataError("--select makes these choices itself, so do not pass --noise or --model")
     data = gh.read_table(arguments.data, kind=arguments.kind, **table_options(arguments))
+    if arguments.model and isinstance(data, gh.Trajectories):
+        raise gh.DataError(f"--model is for a field, but {arguments.data} holds trajectories")
     angles = as_angles(arguments.angles, data.names)
     claim(
         (arguments.output / name for name in FILES + (_TABLE,) * arguments.select),
@@ -32,16 +34,27 @@ def run(arguments: Namespace) -> None:
         print(f"{selection}\n")
         model = selection.best
     else:
-        model = _model(data, angles, noise=arguments.noise or "shared", structure=structure)
+        model = _model(
+            data, angles, arguments.model, noise=arguments.noise or "shared", structure=structure
+        )
     if arguments.restarts or not arguments.select:
         fit_and_keep(model, arguments.output, **options)
     report(model, arguments.output)
 
 
-def _model(data: Any, angles: tuple[int, ...], **options: Any) -> Any:
+def _model(data: Any, angles: tuple[int, ...], kind: str | None, **options: Any) -> Any:
+    from ..gp._memory import suits_exact
     from ..kernels._structured import smooth
 
     if isinstance(data, gh.Trajectories):
         return gh.TrajectoryGP(data, angles=angles, **options)
     kernel = smooth(range(len(data.names)), angles) if angles else None
-    return gh.HamiltonianGP(data, kernel, **options)
+    if kind is None and not suits_exact(data):
+        kind = "sparse"
+        print(
+            f"{len(data.Z):,} states are too many for the exact model; using the sparse one.\n",
+            flush=True,
+        )
+    return (gh.SparseHamiltonianGP if kind == "sparse" else gh.HamiltonianGP)(
+        data, kernel, **options
+    )

@@ -38,9 +38,7 @@ class Covariance:
         count, components = sites.shape
         out = np.zeros((count, components, 1, components))
         tile = program(self.form, sites.kind, sites.kind, True)
-        # In pieces, as an automatically differentiated kernel visits every pair in a piece.
-        for start in range(0, count, _SIDE):
-            part = slice(start, start + _SIDE)
+        for part in self._pieces(sites):
             tile.fill(out[part], self.theta, sites.states[part])
         return out[:, :, 0]
 
@@ -68,6 +66,18 @@ class Covariance:
             part = _expanded(weights[rows, columns], a, b)
             total += tile.pull_back(part, self.theta, a.states, b.states)
         return total
+
+    def variances_gradient(self, sites: Sites, weights: Array) -> Array:
+        """The gradient in θ of the sum of weights × ``variances``."""
+        tile, total = program(self.form, sites.kind, sites.kind, True), np.zeros_like(self.theta)
+        table = sites.unflatten(weights)[:, :, None, None] * np.eye(sites.shape[1])[:, None]
+        for part in self._pieces(sites):
+            total += tile.pull_back(table[part], self.theta, sites.states[part])
+        return total
+
+    def _pieces(self, sites: Sites) -> Iterator[slice]:
+        """Short ones, as an automatically differentiated kernel visits every pair in a piece."""
+        return (slice(start, start + 2 * _SIDE) for start in range(0, len(sites.states), 2 * _SIDE))
 
     def _assemble(self, left: Sites, right: Sites, tiles: Iterator[_Tile]) -> Array:
         tile = program(self.form, left.kind, right.kind, False)

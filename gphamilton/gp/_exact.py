@@ -14,11 +14,11 @@ from ..kernels._check import check_kernel
 from ..structures import Structure
 from ._evidence import Evidence, LapackEvidence, TensorFlowEvidence, tensorflow_log_density
 from ._left_out import LeftOut
+from ._memory import check_memory
 from ._model import EnergyModel, gaussian_noise
-from ._noise import noise_floor, noise_groups
+from ._noise import noise_floor, noise_only_loss
 from ._posterior import Posterior
 from ._prior import Prior
-from ._sites import Sites
 from ._start import DataScales
 from ._update import extended, joined
 
@@ -58,6 +58,7 @@ class HamiltonianGP(EnergyModel):
         super().__init__(scales, kernel, mean_function, structure, likelihood)
         self._data = data
         self._backend = as_choice(backend, "backend", ("auto", "lapack", "tensorflow"))
+        check_memory(data.X.size - data.unobserved, self.backend)
         self._noise_floor(self._prior())  # traces the kernel, so that a wrong one is refused now
         check_kernel(self.kernel, data.Z)
 
@@ -120,15 +121,11 @@ class HamiltonianGP(EnergyModel):
         return LeftOut.exact(evidence.posterior, evidence.factor.into_inverse())
 
     def _noise_only_loss(self) -> float | None:
-        prior, sites = self._prior(), Sites.observed(self._data)
-        if prior.form.mean is not None or not self.likelihood.variance.trainable:
-            return None
-        groups = noise_groups(sites, len(prior.noise))
-        power = (
-            np.bincount(groups, sites.flatten(self._data.X) ** 2)[groups]
-            / np.bincount(groups)[groups]
+        return (
+            noise_only_loss(self._prior(), self._data)
+            if self.likelihood.variance.trainable
+            else None
         )
-        return float(np.sum(1 + np.log(2 * np.pi * power)) / 2) if power.all() else None
 
     def _data_key(self) -> Any:
         return hashlib.blake2b(self._data.Z.tobytes() + self._data.X.tobytes()).digest()

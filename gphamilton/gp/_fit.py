@@ -1,16 +1,17 @@
 """The search behind ``fit``: where to start, when to give up, and what to say about the result."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from .._parallel import run_tasks
 from ..data import Array
 from ..errors import FactorizationError
-from ..optimize import Loss, Minimum, minimize
+from ..optimize import Loss, Minimum, minimize, polish
 from ._objective import Objective
 from ._result import FitResult
 
@@ -32,6 +33,8 @@ class FitOptions:
     seed: Any = 0
     start: str = "auto"
     bar: tqdm | None = None
+    executor: Any = None
+    curvature: Array | None = None  # the Hessian, where the start is known to be close
     rival: float = np.inf  # the negative log likelihood to beat
     reach: float = np.inf  # how far from its start a search may go, in coordinates
 
@@ -67,11 +70,17 @@ class Fit:
         space = self.objective.space
         options, rng = self.options, np.random.default_rng(self.options.seed)
         scattered = space.centre + rng.standard_normal((options.restarts, len(space.centre)))
-        first = min(starts, key=self.value)
-        minima = [
-            descend(self, self.objective, x, options.maxiter, options.reach)
-            for x in [first, *scattered]
-        ]
+        first = starts[0] if len(starts) == 1 else min(starts, key=self.value)
+        if options.curvature is not None:
+            first, steps = off_the_kink(self.objective, first), min(options.maxiter, 30)
+            minima = [polish(self, first, space.lower, space.upper, steps, options.curvature)]
+        elif options.executor is None:
+            minima = [
+                descend(self, self.objective, x, options.maxiter, options.reach)
+                for x in [first, *scattered]
+            ]
+        else:
+            minima = list(self._elsewhere([first, *scattered]))
         best = min(minima, key=lambda minimum: minimum.loss)
         if not np.isfinite(best.loss):
             raise FactorizationError(
@@ -118,6 +127,14 @@ class Fit:
             self.objective.failures,
         )
 
+    def _elsewhere(self, starts: list[Array]) -> Iterator[Minimum]:
+        search = partial(_search, self.objective, self.options.maxiter, self.options.reach)
+        for minimum, evaluations, failures in run_tasks(self.options.executor, search, starts):
+            self.objective.evaluations += evaluations
+            self.objective.failures += failures
+            self._record(minimum.x, minimum.loss)
+            yield minimum
+
     def _log_prior(self, x: Array) -> float:
         return self.objective.hyperprior.value_and_gradient(self.objective.space.theta(x))[0]
 
@@ -134,6 +151,13 @@ class Fit:
             bar.set_postfix_str(f"loss {self.best_loss:.6g}", refresh=False)
             bar.update()
         return value
+
+
+def _search(
+    objective: Objective, maxiter: int, reach: float, start: Array
+) -> tuple[Minimum, int, int]:
+    own = replace(objective, evaluations=0, failures=0)
+    return descend(own, own, start, maxiter, reach), own.evaluations, own.failures
 
 
 def descend(

@@ -110,20 +110,22 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         seed: Any = 0,
         progress: bool | None = None,
         start: str = "auto",
+        executor: Any = None,
     ) -> FitResult:
         """Minimises the training loss over the trainable parameters, in place.
 
         With ``start="auto"`` the search begins at the best of the present values and a few
         scaled to the data; with ``"current"`` at the present values. Each of ``restarts`` more
         searches begins at a random point drawn with ``seed``. ``maxiter`` limits each search.
-        ``progress`` shows a bar, by default in terminals and notebooks only.
+        ``progress`` shows a bar, by default in terminals and notebooks only. An ``executor`` runs
+        the searches side by side, with the same result.
 
         On an interrupt the model takes the best parameters so far, and the interrupt goes on.
         """
         restarts, maxiter = as_count(restarts, "restarts", 0), as_count(maxiter, "maxiter")
         start = as_choice(start, "start", ("auto", "current"))
         with progress_bar(progress, "Fitting", unit="evaluations") as bar:
-            return self._fit(FitOptions(restarts, maxiter, seed, start, bar))
+            return self._fit(FitOptions(restarts, maxiter, seed, start, bar, executor))
 
     def summary(self) -> Summary:
         """The data, the state of the fit and the parameters; prints as text, displays as HTML."""
@@ -152,7 +154,13 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
                 self._remember(fit.report(stopped, fit.best_loss))
             raise
         self._assign(fit.settled(minimum.x))
-        return self._remember(fit.report(minimum, float(self.training_loss())))
+        return self._remember(fit.report(minimum, self._loss()))
+
+    def _loss(self) -> float:
+        return float(self.training_loss())
+
+    def _data_description(self) -> str:
+        return self.data._description()
 
     def _freeze(self) -> tuple[Form, Slots]:
         parts = self.kernel, self.structure, self.mean_function, self.likelihood.variance
@@ -200,6 +208,7 @@ class _Cache:
 
     def __init__(self) -> None:
         self.posterior: tuple[Any, Any] = None, None
+        self.sums: tuple[Any, Any] = None, None
         self.fit: tuple[Any, FitResult | None] = None, None
 
     def __getstate__(self) -> dict[str, Any]:

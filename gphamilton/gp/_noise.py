@@ -56,5 +56,17 @@ def noise_floor(prior: Prior, data: FieldData) -> Array:
     return Noise.of(prior.noise, sites, prior.covariance.variances(sites)).floor
 
 
+def noise_only_loss(prior: Prior, data: FieldData) -> float | None:
+    """The least loss of explaining the data as noise alone; None where that says nothing."""
+    sites = Sites.observed(data)
+    groups, count = noise_groups(sites, len(prior.noise)), len(prior.noise)
+    power = (np.bincount(groups, sites.flatten(data.X) ** 2, count) / _counts(groups, count))[
+        groups
+    ]
+    if prior.form.mean is not None or not power.all():
+        return None
+    return float(np.sum(1 + np.log(2 * np.pi * power)) / 2)
+
+
 def _counts(groups: Array, count: int) -> Array:
     return np.maximum(np.bincount(groups, minlength=count), 1)

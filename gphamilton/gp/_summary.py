@@ -37,7 +37,7 @@ def summarize(model: Any, slots: Slots) -> Summary:
     deviation = _numbers(np.sqrt(model.noise_variance))
     floored = np.any(model.noise_variance <= model.noise_floor * (1 + 1e-9))
     facts = (
-        ("data", model.data._description()),
+        ("data", model._data_description()),
         ("kernel", describe_kernel(model.kernel, names)),
         ("structure", type(model.structure).__name__),
         ("noise std", deviation + (" (at the floor)" if floored else "")),

@@ -7,7 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from ..data import Array
-from ..errors import GPHamiltonError, ModelFileError
+from ..errors import GPHamiltonError, ModelFileError, TooLargeError
 from ..gp._prior import Prior, freeze
 from ..gp._sites import Kind, Sites
 from ..ridge._estimator import HamiltonianRidge
@@ -48,7 +48,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     document = read_archive(path)
     try:
         return READERS[document["model"]](document)
-    except ModelFileError as error:
+    except (ModelFileError, TooLargeError) as error:
         raise ModelFileError(f"cannot load {path}: {error}") from None
     except _FAULTS as error:
         raise ModelFileError(f"{path} is damaged: {type(error).__name__}: {error}") from error

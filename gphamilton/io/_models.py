@@ -8,13 +8,16 @@ from typing import Any
 import gpflow
 import numpy as np
 
-from ..data import FieldData, as_field_data
+from ..data import FieldData, as_count, as_field_data
 from ..errors import GPHamiltonWarning
 from ..gp._exact import HamiltonianGP
 from ..gp._gauss_newton import Expansion
 from ..gp._model import EnergyModel
 from ..gp._result import FitResult
 from ..gp._shooting import Linearisation
+from ..gp._sources import DetachedSource
+from ..gp._sparse import SparseHamiltonianGP
+from ..gp._sums import Sums
 from ..gp._trajectory import TrajectoryGP
 from ..ridge._estimator import HamiltonianRidge
 from ..ridge._search import HamiltonianRidgeCV
@@ -24,6 +27,7 @@ from ._parameters import encode_parameters, restore_parameters
 
 Document = dict[str, Any]
 PARTS = ("kernel", "structure", "mean_function")
+MOST_SAVED = 50_000_000  # numbers in Z; with X they make a file of 0.8 GB
 
 
 def _parts_document(parts: dict[str, Any], noises: dict[str, Any]) -> Document:
@@ -83,6 +87,40 @@ def _exact_document(model: HamiltonianGP) -> Document:
 
 def _read_exact(document: Document) -> HamiltonianGP:
     return _read_gp(HamiltonianGP, document, _read_fields(document))
+
+
+def _sparse_document(model: SparseHamiltonianGP) -> Document:
+    """Dask data are fetched, unless they are too many; then their sums stand in for them."""
+    source, prior = model._source, model._prior()
+    detach = (
+        isinstance(source, DetachedSource) or source.count * len(source.local.names) > MOST_SAVED
+    )
+    data = source.sample if detach else source.gathered()
+    document = _gp_document(model, dataclasses.asdict(data), {"inducing_states": model._inducing})
+    return document | {
+        "placed": model._given,
+        "num_inducing": model._count,
+        "count": source.count,
+        "sums": dataclasses.asdict(model._bound(prior).sums) if detach else None,
+    }
+
+
+def _read_sparse(document: Document) -> SparseHamiltonianGP:
+    data, count = _read_fields(document), document["num_inducing"]
+    state = {
+        "_given": bool(document["placed"]),
+        "_count": count and as_count(count, "num_inducing"),
+    }
+    model = _read_gp(SparseHamiltonianGP, document, data, **state)
+    if document["sums"] is not None:
+        result, count = model.fit_result, as_count(document["count"], "count")
+        model._source = DetachedSource(
+            data, data, count, model._prior().theta, Sums(**document["sums"])
+        )
+        model._posterior()
+        if result:
+            model._remember(result)
+    return model
 
 
 def _trajectory_document(model: TrajectoryGP) -> Document:
@@ -158,12 +196,14 @@ def _read_search(document: Document) -> HamiltonianRidgeCV:
 
 WRITERS: dict[type, Any] = {
     HamiltonianGP: _exact_document,
+    SparseHamiltonianGP: _sparse_document,
     TrajectoryGP: _trajectory_document,
     HamiltonianRidge: _ridge_document,
     HamiltonianRidgeCV: _search_document,
 }
 READERS: dict[str, Any] = {
     "HamiltonianGP": _read_exact,
+    "SparseHamiltonianGP": _read_sparse,
     "TrajectoryGP": _read_trajectory,
     "HamiltonianRidge": _read_ridge,
     "HamiltonianRidgeCV": _read_search,

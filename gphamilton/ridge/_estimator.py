@@ -13,6 +13,7 @@ from sklearn.metrics import r2_score
 from ..data import Array, FieldData, as_array, as_field_data, as_positive, as_state, as_states
 from ..errors import DataError, GPHamiltonError
 from ..gp._exact import HamiltonianGP
+from ..gp._memory import check_memory
 from ..gp._noise import noise_groups
 from ..gp._posterior import Posterior
 from ..gp._prior import Prior, checked_structure, freeze
@@ -149,6 +150,7 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
         return self
 
     def _prior(self, data: FieldData, kernel: gpflow.kernels.Kernel) -> tuple[Prior, Structure]:
+        check_memory(data.X.size - data.unobserved)
         structure = copy.deepcopy(checked_structure(self.structure))
         if getattr(structure, "damping", 0) is not None:  # nothing here could learn it
             structure._meet(data.Z, np.ones(data.Z.shape[1]))

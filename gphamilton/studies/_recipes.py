@@ -13,8 +13,10 @@ from gpflow.kernels import Kernel, Matern52, SquaredExponential
 from ..data import FieldData, as_angles
 from ..errors import DataError
 from ..gp._exact import HamiltonianGP
+from ..gp._memory import suits_exact
 from ..gp._model import EnergyModel
 from ..gp._prior import checked_structure
+from ..gp._sparse import SparseHamiltonianGP
 from ..gp._summary import describe_kernel
 from ..gp._trajectory import TrajectoryGP
 from ..kernels import mechanical, separable
@@ -131,7 +133,8 @@ class Menu:
             "structure": Dissipative() if recipe.dissipative else structure,
         }
         if isinstance(data, FieldData):
-            return HamiltonianGP(data, self._kernel(recipe), mean_function, **options)
+            cls = HamiltonianGP if suits_exact(data) else SparseHamiltonianGP
+            return cls(data, self._kernel(recipe), mean_function, **options)
         with warnings.catch_warnings():
             warnings.filterwarnings(
                 "ignore", ".*jumps by about 2π"

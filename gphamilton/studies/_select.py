@@ -12,8 +12,9 @@ import pandas as pd
 
 from .._parallel import run_tasks
 from .._progress import progress_bar
-from ..data import FieldData, as_field_data
+from ..data import Array, FieldData, as_field_data
 from ..errors import GPHamiltonError, GPHamiltonWarning
+from ..gp._exact import HamiltonianGP
 from ..gp._fit import FitOptions, Hopeless
 from ..gp._model import EnergyModel
 from ..gp._space import is_trainable
@@ -21,6 +22,7 @@ from ..trajectories import Trajectories, as_trajectories, holds_trajectories
 from ._recipes import Menu, Recipe
 
 _REHEARSAL_STATES = 200  # with over twice as many states, each candidate is fitted to these first
+_FAR_BEHIND = 20.0  # nats
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,8 @@ def select_kernel(
     2π in the positions. It then changes the winner one thing at a time while that helps. A fit
     that cannot catch up with the best so far is dropped; one that fails gets a row saying why.
 
-    :param data: fields ``(Z, X)``, or a list of trajectories.
+    :param data: fields ``(Z, X)``, or a list of trajectories. Beyond 10,000 observed numbers the
+        candidates are sparse models.
     :param structure: use this one, instead of weighing ``Canonical`` against ``Dissipative``.
     :param angles: positions known to be angles. Any other that spans a third of a turn is
         tried as one, at the cost of a parameter.
@@ -110,6 +113,7 @@ class _Entry:
     parameters: int = 0
     log_evidence: float = np.nan
     penalty: float = np.nan
+    rehearsal: Array | None = None  # the scores of the rehearsed parameters on a few states and all
 
     @property
     def score(self) -> float:
@@ -124,25 +128,41 @@ def _try(menu: Menu, data: FieldData | Trajectories, best: _Entry | None, recipe
         parameters = sum(int(np.prod(slot.shape)) for slot in free) + menu.guesses(recipe)
         numbers = np.isfinite(data.X).sum() if isinstance(data, FieldData) else model.states.size
         penalty = parameters / 2 * np.log(numbers)
-        if best is not None and best.model is not None and recipe.has_kernel_of(best.recipe):
-            _inherit(model, best.model)
-        elif isinstance(data, FieldData) and len(data.Z) > 2 * _REHEARSAL_STATES:
-            model._assign(_rehearsed(menu, recipe, data))
-        try:
-            converged = model._fit(
-                FitOptions(rival=-best.score - penalty if best else np.inf)
-            ).converged
-            status = "converged" if converged else "not converged"
-        except Hopeless:
-            status = "dropped"
-        result = model.fit_result
-        assert result is not None
-        log_evidence = -result.loss - float(model.log_prior_density())
+        rehearsal = None
+        if isinstance(model, HamiltonianGP) and len(model.states) > 2 * _REHEARSAL_STATES:
+            rehearsal = _rehearse(menu, recipe, model) - penalty
+        status, message = _fit(model, recipe, best, penalty, rehearsal)
+        log_evidence = -model._loss() - float(model.log_prior_density())
     except Exception as error:  # a user's kernel can fail in any way; the others go on
         message = f"{type(error).__name__}: {' '.join(str(error).split())}"
         return _Entry(recipe, "failed", message, time.perf_counter() - began)
     seconds = time.perf_counter() - began
-    return _Entry(recipe, status, result.message, seconds, model, parameters, log_evidence, penalty)
+    return _Entry(
+        recipe, status, message, seconds, model, parameters, log_evidence, penalty, rehearsal
+    )
+
+
+def _fit(
+    model: EnergyModel, recipe: Recipe, best: _Entry | None, penalty: float, rehearsal: Array | None
+) -> tuple[str, str]:
+    """Fits the model unless it proves hopeless; returns its status and the reason."""
+    options = FitOptions(start="auto" if rehearsal is None else "current")
+    if best is not None and best.model is not None:
+        options = replace(options, rival=-best.score - penalty)
+        if recipe.has_kernel_of(best.recipe):
+            _inherit(model, best.model)
+        elif rehearsal is not None and best.rehearsal is not None:
+            on_few, on_all = best.rehearsal - rehearsal
+            if on_all > on_few > _FAR_BEHIND:
+                return (
+                    "dropped",
+                    f"{on_few:.0f} behind on {_REHEARSAL_STATES} states, and more on all.",
+                )
+    try:
+        result = model._fit(options)
+    except Hopeless:
+        return "dropped", "It could not catch up with the best so far."
+    return "converged" if result.converged else "not converged", result.message
 
 
 def _inherit(model: EnergyModel, parent: EnergyModel) -> None:
@@ -153,12 +173,15 @@ def _inherit(model: EnergyModel, parent: EnergyModel) -> None:
     noise.assign(np.full(noise.shape, np.max(parent.noise_variance)))
 
 
-def _rehearsed(menu: Menu, recipe: Recipe, data: FieldData) -> Any:
-    """The parameters fitted to a few of the states: a cheap start close to the optimum."""
+def _rehearse(menu: Menu, recipe: Recipe, model: HamiltonianGP) -> Array:
+    """Gives the model the parameters fitted to a few of its states: a cheap start close to the
+    optimum. Returns their log likelihoods on those few, and on all."""
+    data = model.data
     rows = np.random.default_rng(0).choice(len(data.Z), _REHEARSAL_STATES, replace=False)
-    model = menu.model(recipe, replace(data, Z=data.Z[rows], X=data.X[rows]))
-    model.fit(maxiter=25, progress=False)
-    return model._prior().theta
+    small = menu.model(recipe, replace(data, Z=data.Z[rows], X=data.X[rows]))
+    small.fit(maxiter=30, progress=False)
+    model._assign(small._prior().theta)
+    return np.array([float(each.log_marginal_likelihood()) for each in (small, model)])
 
 
 def _ranked(menu: Menu, entries: dict[Recipe, _Entry]) -> Selection:

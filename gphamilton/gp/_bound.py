@@ -1,0 +1,84 @@
+"""The collapsed variational bound on the log marginal likelihood, and its gradient."""
+
+from functools import partial
+
+import numpy as np
+
+from ..data import Array
+from ..linalg import Cholesky, inner
+from ._inducing import Basis
+from ._left_out import LeftOut
+from ._noise import FLOOR
+from ._posterior import Posterior
+from ._prior import Prior
+from ._sources import Source
+from ._sums import Sums, chunks, gradient_sum, rows_of
+
+
+def sums_floor(sums: Sums) -> Array:
+    return FLOOR * sums.trace / np.maximum(sums.rows, 1)
+
+
+class Bound:
+    """One pass over the data for the value, and one more for the gradient."""
+
+    def __init__(
+        self, prior: Prior, source: Source, inducing: Array, known: Sums | None = None
+    ) -> None:
+        self._basis, self._source = Basis(prior, inducing), source
+        self.sums = sums = known or source.sums(self._basis)
+        self._noise = noise = np.maximum(prior.noise, sums_floor(sums))
+        self._scaled = np.einsum("gij,g->ij", sums.gram, 1 / noise)
+        self._precision = Cholesky.of(self._scaled + np.eye(len(inducing)))
+        self._white = self._precision.whiten((sums.moment / noise[:, None]).sum(axis=0)[None])[0]
+        self._weights = self._precision.unwhiten(self._white[None].copy())[0]
+        without_basis = sums.rows * np.log(2 * np.pi * noise) + (sums.squares + sums.trace) / noise
+        self.value = float(self.gains().sum() - without_basis.sum() / 2)
+
+    def gains(self, repeats: float = 1.0) -> Array:
+        """What each inducing state adds to the bound, given those before it.
+
+        With ``repeats``, the variance that it explains counts as for that many times the data.
+        """
+        explained = repeats * self._scaled.diagonal()
+        return (self._white**2 + explained) / 2 - np.log(self._precision.lower.diagonal())
+
+    @property
+    def posterior(self) -> Posterior:
+        return self._basis.posterior(self._weights, self._precision, self._noise)
+
+    def gradient(self) -> Array:
+        prior, sums, noise, w = self._basis.prior, self.sums, self._noise, self._weights
+        eye, covariance = np.eye(len(w)), self._precision.inverse()
+        misfit = sums.squares - np.einsum(
+            "gi,i->g", 2 * sums.moment - np.einsum("gij,j->gi", sums.gram, w), w
+        )
+        unexplained = sums.trace + np.einsum("gij,ij->g", sums.gram, covariance - eye)
+        by_noise = (misfit + unexplained - sums.rows * noise) / (2 * noise**2)
+        floored = prior.noise < noise
+        by_trace = floored * by_noise * FLOOR / np.maximum(sums.rows, 1) - 0.5 / noise
+
+        shrink = np.ascontiguousarray(self._basis.factor.unwhiten(eye - covariance).T)
+        gradient = self._source.total(
+            partial(gradient_sum, self._basis, w, shrink, noise, by_trace)
+        )
+        own = self._basis.own_gradient(self._scaled - eye + covariance + np.outer(w, w))
+        gradient[: len(own)] += own
+        gradient[list(prior.form.noise)] += ~floored * by_noise
+        return gradient
+
+    def leave_one_out(self) -> LeftOut:
+        """At the states held in memory, under the model ΦΦᵀ + Λ that the bound approximates."""
+        data, weights, precisions = self._source.local, [], []
+        for chunk in chunks(self._basis, data):
+            seen = np.isfinite(chunk.X)
+            alpha, root = np.full(seen.shape, np.nan), np.zeros((*seen.shape, len(self._weights)))
+            if seen.any():
+                _, features, residual, groups = rows_of(self._basis, chunk)
+                alpha[seen] = (residual - inner(features, self._weights)) / self._noise[groups]
+                root[seen] = self._precision.whiten(features) / self._noise[groups, None]
+            weights.append(alpha)
+            precisions.append(
+                np.eye(seen.shape[1]) / self._noise - np.einsum("nak,nbk->nab", root, root)
+            )
+        return LeftOut.of(data.Z, np.concatenate(weights), np.concatenate(precisions))

@@ -1,0 +1,93 @@
+"""What the sparse model needs from its data: sums over chunks of states.
+
+With Φ the features of the observed rows, r their residuals and Λ their noise, the bound is
+
+    F = log N(r | 0, ΦΦᵀ + Λ) − ½ tr(Λ⁻¹(K − ΦΦᵀ))
+
+and depends on the data only through ΦᵀΦ, Φᵀr, rᵀr and tr K, kept for each noise variance.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..data import Array, FieldData
+from ..linalg import add_outer, gram_of_columns, inner
+from ._inducing import Basis
+from ._noise import noise_groups
+from ._sites import Sites
+
+_CHUNK_ENTRIES = 2**21  # of Φ: 16 MB
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """Each has a first axis over the noise variances."""
+
+    gram: Array
+    moment: Array
+    squares: Array
+    trace: Array
+    rows: Array
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+
+def chunks(basis: Basis, data: FieldData) -> list[FieldData]:
+    step = max(16, _CHUNK_ENTRIES // (len(basis.states) * data.Z.shape[1]))
+    return [
+        FieldData(data.Z[i : i + step], data.X[i : i + step], data.names)
+        for i in range(0, len(data.Z), step)
+    ]
+
+
+def rows_of(basis: Basis, chunk: FieldData) -> tuple[Sites, Array, Array, Array]:
+    """The observed rows, their features, their residuals, and the noise variance of each."""
+    sites = Sites.observed(chunk)
+    residual = sites.flatten(chunk.X - basis.prior.mean(sites))
+    return sites, basis.features(sites), residual, noise_groups(sites, len(basis.prior.noise))
+
+
+def sums(basis: Basis, data: FieldData) -> Sums:
+    count, size = len(basis.prior.noise), len(basis.states)
+    total = Sums(np.zeros((count, size, size)), np.zeros((count, size)), *np.zeros((3, count)))
+    for chunk in chunks(basis, data):
+        if np.isnan(chunk.X).all():
+            continue
+        sites, features, residual, groups = rows_of(basis, chunk)
+        variances = basis.prior.covariance.variances(sites)
+        for group in np.unique(groups):
+            own = slice(None) if count == 1 else groups == group
+            total.gram[group] += gram_of_columns(features[own])
+            total.moment[group] += inner(features[own].T, residual[own])
+        for target, values in (
+            (total.squares, residual**2),
+            (total.trace, variances),
+            (total.rows, None),
+        ):
+            target += np.bincount(groups, values, count)
+    return total
+
+
+def gradient_sum(
+    basis: Basis, weights: Array, shrink: Array, noise: Array, by_trace: Array, data: FieldData
+) -> Array:
+    """The part of ∂F/∂θ that passes through the data's own covariances and prior mean.
+
+    ∂F/∂Φ = Λ⁻¹Φ (I − P⁻¹) + α wᵀ, with P = I + ΦᵀΛ⁻¹Φ and α = Λ⁻¹(r − Φw). ``shrink`` is
+    L⁻ᵀ(I − P⁻¹), which takes the first term on to k(Z, U).
+    """
+    prior, kernel = basis.prior, basis.prior.covariance
+    total, pulled = np.zeros_like(prior.theta), basis.factor.unwhiten(weights[None].copy())[0]
+    for chunk in chunks(basis, data):
+        if np.isnan(chunk.X).all():
+            continue
+        sites, features, residual, groups = rows_of(basis, chunk)
+        alpha = (residual - inner(features, weights)) / noise[groups]
+        features /= noise[groups, None]
+        by_cross = add_outer(inner(features, shrink), alpha, pulled)
+        total += prior.mean_gradient(sites, sites.unflatten(alpha))
+        total[: len(kernel.theta)] += kernel.cross_gradient(sites, basis.sites, by_cross)
+        total[: len(kernel.theta)] += kernel.variances_gradient(sites, by_trace[groups])
+    return total
