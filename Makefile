@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: setup demo test lint bench notebooks
+.PHONY: setup demo test lint bench notebooks models docs package
 
 setup: $(READY)
 
@@ -23,8 +23,24 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: setup
+# The peers need their own environment, since JAX needs NumPy 2.
+.venv-peers/.ready:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet torch==2.13.0 gpytorch tinygp jax
+	touch $@
+
+bench: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.speed
+
+models: setup
+	$(BIN)/python -m tests.reference_models
+
+docs: setup
+	$(BIN)/python -m tests.api_reference
+
+# Builds the wheel from the source archive, and runs it in a new environment outside the checkout.
+package: setup
+	.ci/package $(PYTHON)
 
 notebooks: setup
 	$(BIN)/python -m tests.notebooks

@@ -7,6 +7,7 @@ first use, so that importing the package does not load TensorFlow.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ._versions import check_versions as _check_versions
 from .data import FieldData
 from .errors import (
     DataError,
@@ -43,6 +44,8 @@ if TYPE_CHECKING:
     from .studies._suggest import suggest_states
     from .studies._surface import likelihood_surface
     from .trajectories import Trajectories
+
+_check_versions()
 
 __version__ = "0.1.0"
 

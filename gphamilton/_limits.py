@@ -7,6 +7,8 @@ from .errors import DataError
 FILE_BYTES = 2 * 2**30  # a table or a model file; ten million states of D = 4 as text are 1.6 GB
 UNPACKED_BYTES = 4 * 2**30  # the contents of an archive: a model file, .npz or .xlsx
 NESTING = 32  # kernels within kernels
+DEGREE = 30  # of a polynomial kernel
+MONOMIALS = 10_000  # of a polynomial mean function in a model file
 GRID_POINTS = 2000**2  # of a figure or a likelihood surface
 
 

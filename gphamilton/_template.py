@@ -13,6 +13,7 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
+from ._limits import NESTING
 from .data import Array
 from .errors import DataError
 
@@ -62,6 +63,10 @@ class Slots:
         if isinstance(value, gpflow.Parameter | tf.Variable):
             slot = self._slot(value, name)
             return ("slot", slot.place.start, slot.place.stop, slot.shape)
+        if name.count(".") > NESTING + 1:
+            raise DataError(
+                f"{name[:40]}... is nested more than {NESTING} deep, or contains itself"
+            )
         if callable(value) and hasattr(value, "trainable_weights"):
             raise DataError(
                 f"{name} is a Keras layer; hold its weights in gpflow.Parameter objects"

@@ -31,12 +31,19 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_table(path: Path | None, table: pd.DataFrame) -> None:
+    texts = table.select_dtypes(exclude="number")
+    table = table.assign(**{name: texts[name].map(_inert) for name in texts}).rename(columns=_inert)
     text = table.to_csv(index=False, lineterminator="\n")
     if path is None:
         sys.stdout.write(text)
         sys.stdout.flush()
     else:
         write_text(path, text)
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
 
 
 def write_figure(path: Path, figure: Any) -> None:

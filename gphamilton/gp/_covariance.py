@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._parallel import in_threads
 from ..data import Array
 from ._programs import CovarianceForm, program
 from ._sites import Sites
@@ -48,24 +49,11 @@ class Covariance:
 
     def half_trace_gradient(self, sites: Sites, weights: Array) -> Array:
         """½ tr(W ∂K/∂θ) for the Gram matrix K and a symmetric W given by its upper triangle."""
-        tile = program(self.form, sites.kind, sites.kind, False)
-        total = np.zeros_like(self.theta)
-        for rows, a, columns, b in _upper_tiles(sites):
-            part = weights[rows, columns]
-            if a is b:
-                part = np.triu(part)
-                part[np.diag_indices_from(part)] /= 2
-            total += tile.pull_back(_expanded(part, a, b), self.theta, a.states, b.states)
-        return total
+        return self._pull_back(sites, sites, weights, _upper_tiles(sites), triangle=True)
 
     def cross_gradient(self, left: Sites, right: Sites, weights: Array) -> Array:
         """The gradient in θ of the sum of weights × ``cross``."""
-        tile = program(self.form, left.kind, right.kind, False)
-        total = np.zeros_like(self.theta)
-        for rows, a, columns, b in _all_tiles(left, right):
-            part = _expanded(weights[rows, columns], a, b)
-            total += tile.pull_back(part, self.theta, a.states, b.states)
-        return total
+        return self._pull_back(left, right, weights, _all_tiles(left, right), triangle=False)
 
     def variances_gradient(self, sites: Sites, weights: Array) -> Array:
         """The gradient in θ of the sum of weights × ``variances``."""
@@ -82,12 +70,31 @@ class Covariance:
     def _assemble(self, left: Sites, right: Sites, tiles: Iterator[_Tile]) -> Array:
         tile = program(self.form, left.kind, right.kind, False)
         matrix = np.zeros((left.size, right.size))
-        for rows, a, columns, b in tiles:
+
+        def fill(place: _Tile) -> None:
+            rows, a, columns, b = place
             out = _expanded(matrix[rows, columns], a, b)
             tile.fill(out, self.theta, a.states, b.states)
             if a.keep is not None or b.keep is not None:
                 matrix[rows, columns] = _flat(out)[_kept(a, b)]
+
+        in_threads(fill, tiles)
         return matrix
+
+    def _pull_back(
+        self, left: Sites, right: Sites, weights: Array, tiles: Iterator[_Tile], triangle: bool
+    ) -> Array:
+        tile = program(self.form, left.kind, right.kind, False)
+
+        def gradient(place: _Tile) -> Array:
+            rows, a, columns, b = place
+            part = weights[rows, columns]
+            if triangle and a is b:
+                part = np.triu(part)
+                part[np.diag_indices_from(part)] /= 2
+            return tile.pull_back(_expanded(part, a, b), self.theta, a.states, b.states)
+
+        return np.sum(in_threads(gradient, tiles), axis=0)
 
 
 def _all_tiles(left: Sites, right: Sites) -> Iterator[_Tile]:

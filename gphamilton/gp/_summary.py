@@ -7,6 +7,7 @@ from typing import Any
 import gpflow
 import numpy as np
 
+from .._html import verbatim
 from .._template import Slot, Slots
 from ..errors import KernelError
 from ..kernels._dispatch import active
@@ -26,9 +27,9 @@ class Summary:
 
     def _repr_html_(self) -> str:
         header = (("parameter", "value", ""),)
-        return (
-            f"<div><b>{escape(self.title)}</b><table>{_cells(self.facts, 'td')}</table>"
-            f"<table>{_cells(header, 'th')}{_cells(self.parameters, 'td')}</table></div>"
+        return verbatim(
+            f"<b>{escape(self.title)}</b><table>{_cells(self.facts, 'td')}</table>"
+            f"<table>{_cells(header, 'th')}{_cells(self.parameters, 'td')}</table>"
         )
 
 

@@ -4,12 +4,12 @@ import io
 import json
 import os
 import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .. import _limits
 from ..errors import ModelFileError
 from ._atomic import replacing
 
@@ -30,6 +30,9 @@ def write_archive(path: str | os.PathLike[str], document: dict[str, Any]) -> Non
         return {_ARRAY: name}
 
     text = json.dumps({"format": FORMAT, "version": VERSION} | document, default=store, indent=1)
+    _limits.check_size(
+        sum(map(len, members.values())), "the model", _limits.FILE_BYTES, ModelFileError
+    )
     try:
         with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
             for name, content in ({_DOCUMENT: text.encode()} | members).items():
@@ -41,13 +44,18 @@ def write_archive(path: str | os.PathLike[str], document: dict[str, Any]) -> Non
 
 def read_archive(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
-        with zipfile.ZipFile(Path(path).expanduser()) as archive:
+        file = Path(path).expanduser()
+        _limits.check_size(file.stat().st_size, path, _limits.FILE_BYTES, ModelFileError)
+        with zipfile.ZipFile(file) as archive:
+            _limits.check_unpacked(archive, path, ModelFileError)
             text = archive.read(_DOCUMENT)
             _check_version(json.loads(text), path)
+            unread = set(archive.namelist())
 
             def fetch(entry: dict[str, Any]) -> Any:
                 if _ARRAY not in entry:
                     return entry
+                unread.remove(entry[_ARRAY])  # each once, or the limit would not bound the memory
                 return np.load(io.BytesIO(archive.read(entry[_ARRAY])), allow_pickle=False)
 
             return json.loads(text, object_hook=fetch)
@@ -55,7 +63,7 @@ def read_archive(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise
     except OSError as error:
         raise ModelFileError(f"cannot read {path}: {error.strerror or error}") from error
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError) as error:
+    except Exception as error:  # damage shows in ZIP, zlib, JSON or NumPy, each in its own way
         raise ModelFileError(f"{path} is damaged or is not a gphamilton model: {error}") from error
 
 

@@ -5,6 +5,7 @@ classes registered in the running program, and never imports anything.
 """
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -13,7 +14,7 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_probability as tfp
 
-from .. import structures
+from .. import _limits, structures
 from ..errors import ModelFileError
 from ..kernels import Sobolev
 
@@ -95,21 +96,33 @@ def encode(value: Any) -> Any:
     )
 
 
-def decode(value: Any) -> Any:
+def decode(value: Any, depth: int = 0) -> Any:
     match value:
         case list():
-            return [decode(item) for item in value]
+            return [decode(item, depth) for item in value]
         case {"slice": bounds}:
-            return slice(*decode(bounds))
+            return slice(*decode(bounds, depth))
         case {"mapping": items}:
-            return dict(decode(items))
-        case {"function": name}:
-            return _look_up(name)
+            return dict(decode(items, depth))
+        case {"function": name} if not isinstance(function := _look_up(name), type):
+            return function
         case {"class": name, "arguments": arguments} if isinstance(cls := _look_up(name), type):
-            return cls(**{key: decode(item) for key, item in arguments.items()})
+            if depth > _limits.NESTING:
+                raise ModelFileError(f"its kernels are nested more than {_limits.NESTING} deep")
+            arguments = {key: decode(item, depth + 1) for key, item in arguments.items()}
+            if cls is gpflow.functions.Polynomial:
+                _check_monomials(**arguments)
+            return cls(**arguments)
         case dict():
             raise ValueError(f"an entry with the keys {sorted(value)} means nothing")
     return value
+
+
+def _check_monomials(degree: int, input_dim: int) -> None:
+    """GPflow's constructor lists them all."""
+    most = _limits.MONOMIALS
+    if max(degree, input_dim) > most or math.comb(degree + input_dim, degree) > most:
+        raise ModelFileError(f"its polynomial mean function has more than {most:,} terms")
 
 
 def _look_up(name: str) -> Any:

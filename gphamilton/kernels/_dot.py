@@ -6,6 +6,7 @@ import numpy as np
 import tensorflow as tf
 from gpflow.kernels import Constant, Linear, Polynomial
 
+from .._limits import DEGREE
 from ..errors import KernelError
 from ._blocks import Blocks, Coordinates
 from ._dispatch import per_coordinate, register
@@ -62,9 +63,9 @@ def _dot_typical(kernel: Linear, scales: Scales) -> Iterator[Typical]:
 
 def _degree(kernel: Polynomial) -> int:
     degree = tf.get_static_value(kernel.degree)
-    if degree is None or degree < 1 or degree != int(degree):
+    if degree is None or degree not in range(1, DEGREE + 1):
         raise KernelError(
-            f"a Polynomial kernel is a covariance only for a fixed degree of 1, 2, 3 and so on, "
+            f"a Polynomial kernel works only for a fixed degree of 1, 2, ... {DEGREE}, "
             f"got {kernel.degree!r}"
         )
     return int(degree)

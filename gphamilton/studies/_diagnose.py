@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .._html import verbatim
 from ..data import Array, as_array
 from ..errors import DataError
 from ..gp._model import EnergyModel
@@ -71,7 +72,7 @@ class Diagnostics:
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        return "".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines())
+        return verbatim("".join(f"<p>{escape(line)}</p>" for line in repr(self).splitlines()))
 
 
 def diagnose(model: Any) -> Diagnostics:

@@ -94,9 +94,13 @@ def _sampler(handle: tf.Tensor, tune: int, target_accept: float) -> Any:
         )
         return tf.reshape(value, []), lambda upstream: upstream * tf.reshape(gradient, u.shape)
 
-    nuts = tfp.mcmc.NoUTurnSampler(log_density, tf.constant(0.5, tf.float64), max_tree_depth=8)
+    step = tf.constant(0.7, tf.float64)  # about right for a standard normal, so tuning is gentle
     return tfp.mcmc.DualAveragingStepSizeAdaptation(
-        nuts, tune, target_accept_prob=np.float64(target_accept)
+        tfp.mcmc.NoUTurnSampler(log_density, step, max_tree_depth=8),
+        tune,
+        target_accept_prob=np.float64(target_accept),
+        exploration_shrinkage=0.15,
+        shrinkage_target=step,
     )
 
 

@@ -34,7 +34,7 @@ def sample_hyperparameters(
     chains: int = 4,
     seed: Any = None,
     executor: Any = None,
-    target_accept: float = 0.8,
+    target_accept: float = 0.9,
     log_likelihood: bool = False,
     progress: bool | None = None,
 ) -> HyperparameterPosterior:

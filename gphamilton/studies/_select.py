@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._html import verbatim
 from .._parallel import run_tasks
 from .._progress import progress_bar
 from ..data import Array, FieldData, as_field_data
@@ -43,7 +44,7 @@ class Selection:
         return self._brief().to_string(float_format="{:.1f}".format)
 
     def _repr_html_(self) -> str:
-        return self._brief().to_html(float_format="{:.1f}".format)
+        return verbatim(self._brief().to_html(float_format="{:.1f}".format))
 
     def _brief(self) -> pd.DataFrame:
         return self.table.drop(columns=["penalty", "seconds", "message"])

@@ -149,3 +149,78 @@ def test_a_version_1_file_opens(request):
     assert_allclose(model.predict_f(T)[0][:, 0], dense.value(T)[0], rtol=1e-9)
     assert isinstance(model.kernel.lengthscales.prior, tfd.Gamma)
     assert not model.kernel.variance.trainable
+
+
+def test_damaged_bytes_never_load_as_another_model(path):
+    model, _, T = problem(2, count=4)
+    gh.save(model, path)
+    whole, rng, refused = path.read_bytes(), np.random.default_rng(0), 0
+    for _ in range(150):
+        content, place = bytearray(whole), rng.integers(len(whole))
+        content[place] ^= 1 << rng.integers(8)
+        path.write_bytes(content[: place if rng.random() < 0.2 else None])
+        try:
+            assert_array_equal(gh.load(path).predict_f(T), model.predict_f(T))
+        except gh.ModelFileError:
+            refused += 1
+    assert refused > 75
+
+
+@pytest.mark.parametrize("kind", ["exact", "sparse", "trajectory"])
+def test_any_wrong_entry_gives_a_model_or_our_error(path, request, kind):
+    whole, rng = (
+        (request.path.parent / "files" / f"version-1-{kind}.gph").read_bytes(),
+        np.random.default_rng(0),
+    )
+    wrong, refused = [None, -1, 1e308, "os.system", [], {}, [[0]], {"function": "builtins.eval"}], 0
+
+    def spoil(node):
+        key = rng.choice(list(node)) if isinstance(node, dict) else rng.integers(len(node))
+        if isinstance(node[key], dict | list) and node[key] and rng.random() < 0.8:
+            return spoil(node[key])
+        node[key] = wrong[rng.integers(len(wrong))]
+
+    for _ in range(40):
+        path.write_bytes(whole)
+        rewrite(path, spoil)
+        try:
+            model = gh.load(path)
+        except gh.ModelFileError:
+            refused += 1
+        else:
+            assert np.isfinite(model.predict_field(model.states[0])).all()
+    assert refused > 20
+
+
+def test_a_pickled_array_is_not_unpickled(path, tmp_path):
+    class Touch:
+        def __reduce__(self):
+            return (tmp_path / "ran").touch, ()
+
+    gh.save(problem(2)[0], path)
+    with zipfile.ZipFile(path, "a") as archive, archive.open("pickled.npy", "w") as member:
+        np.save(member, np.array([Touch()]), allow_pickle=True)
+    rewrite(path, lambda document: document["data"].update(Z={"__array__": "pickled.npy"}))
+    with pytest.raises(gh.ModelFileError, match="allow_pickle"):
+        gh.load(path)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_deep_nesting_is_refused(path):
+    def nest(document):
+        for name in ["Sum", "Product"] * 20:
+            document["kernel"] = {
+                "class": f"kernels.{name}",
+                "arguments": {"kernels": [document["kernel"]]},
+            }
+
+    model = problem(2)[0]
+    gh.save(model, path)
+    rewrite(path, nest)
+    with pytest.raises(gh.ModelFileError, match="nested more than 32"):
+        gh.load(path)
+    kernel = model.kernel
+    for cls in [gpflow.kernels.Sum, gpflow.kernels.Product] * 20:
+        kernel = cls([kernel])
+    with pytest.raises(gh.DataError, match="nested more than 32"):
+        gh.HamiltonianGP(model.data, kernel)

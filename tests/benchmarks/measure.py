@@ -1,0 +1,31 @@
+"""Time and peak memory. Only the standard library, as the peers' environment imports it too."""
+
+import re
+import statistics
+import time
+from pathlib import Path
+
+
+def seconds(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def median_seconds(*works, budget=4.0):
+    """Runs the works in turn, so that a busy machine slows them alike."""
+    rounds = [[seconds(work) for work in works]]
+    while sum(map(sum, rounds)) < budget and len(rounds) < 50:
+        rounds.append([seconds(work) for work in works])
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def resident(field="VmRSS"):
+    return 1024 * int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def with_peak(work):
+    """The result, and the most bytes in use above those before. Needs Linux."""
+    Path("/proc/self/clear_refs").write_text("5")
+    before = resident()
+    return work(), resident("VmHWM") - before
