@@ -32,12 +32,14 @@ def covariance_blocks(
     x = tf.unstack(tf.transpose(X)[:, :, None])
     y = x if Y is None else tf.unstack(tf.transpose(Y)[:, None, :])
     k = blocks(kernel, x, y)
-    result = {
-        (Kind.VALUE, Kind.VALUE): {(0, 0): k.value},
-        (Kind.FIELD, Kind.VALUE): {(i, 0): block for i, block in k.dx.items()},
-        (Kind.VALUE, Kind.FIELD): {(0, j): block for j, block in k.dy.items()},
-        (Kind.FIELD, Kind.FIELD): k.dxdy,
-    }[left, right]
+    if Kind.FIELD not in (left, right):
+        return {(0, 0): k._parts()[1] if Kind.RELIEF in (left, right) else k.value}
+    if left is right:
+        result = k.dxdy
+    elif left is Kind.FIELD:
+        result = {(i, 0): block for i, block in k.dx.items()}
+    else:
+        result = {(0, j): block for j, block in k.dy.items()}
     if left is Kind.FIELD:
         result = _premultiply(structure._entries(x), result)
     if right is Kind.FIELD:
@@ -77,7 +79,7 @@ def prior_mean(mean_function: Any, structure: Structure, kind: Kind, Z: tf.Tenso
             f"mean_function must return one energy a state, [N] or [N, 1], "
             f"but gave shape {value.shape} for states of shape {Z.shape}"
         )
-    if kind is Kind.VALUE:
+    if kind is not Kind.FIELD:
         return tf.reshape(value, [-1, 1])
     gradient = tape.gradient(value, Z)
     if gradient is not None:

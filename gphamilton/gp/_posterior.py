@@ -38,14 +38,15 @@ class Posterior:
     def mean(self, sites: Sites, anchor: Array | None = None) -> Array:
         """[N, components], without the cost of the variance."""
         means = [
-            self._mean(part, anchor, self._features(part, anchor)) for part in self._chunks(sites)
+            self._mean(part, anchor, self._features(part, anchor))
+            for part in self._chunks(_relative(sites, anchor))
         ]
         return np.concatenate(means)
 
     def moments(self, sites: Sites, anchor: Array | None = None) -> tuple[Array, Array]:
         """The mean [N, components] and each state's covariance [N, components, components]."""
         means, covariances = [], []
-        for part in self._chunks(sites):
+        for part in self._chunks(_relative(sites, anchor)):
             features = self._features(part, anchor)
             means.append(self._mean(part, anchor, features))
             covariance, least = self._local_prior(part, anchor)
@@ -59,6 +60,7 @@ class Posterior:
 
     def joint(self, sites: Sites, anchor: Array | None = None) -> tuple[Array, Array]:
         """The mean [N, components] and the covariance [N, components, N, components]."""
+        sites = _relative(sites, anchor)
         features = self._features(sites, anchor)
         mean = self._mean(sites, anchor, features)
         kernel = self.prior.covariance
@@ -66,7 +68,7 @@ class Posterior:
         for sign, root in self.roots(features):
             covariance += sign * inner(root, root)
         if anchor is not None:
-            origin = Sites(Kind.VALUE, anchor)
+            origin = Sites(sites.kind, anchor)
             across, apart = kernel.cross(sites, origin), _apart(sites, anchor)
             covariance = (
                 (covariance + kernel.variances(origin) - across - across.T) * apart * apart.T
@@ -107,7 +109,7 @@ class Posterior:
     def _features(self, sites: Sites, anchor: Array | None) -> Array:
         features = self.prior.covariance.cross(sites, self.basis)
         if anchor is not None:
-            features -= self._features(Sites(Kind.VALUE, anchor), None)
+            features -= self._features(Sites(sites.kind, anchor), None)
         return features
 
     def _mean(self, sites: Sites, anchor: Array | None, features: Array) -> Array:
@@ -122,9 +124,17 @@ class Posterior:
         prior = kernel.local(sites)
         least = _RESOLUTION * np.einsum("naa->na", prior)
         if anchor is not None:
-            origin = Sites(Kind.VALUE, anchor)
-            prior = prior + kernel.variances(origin) - 2 * kernel.cross(sites, origin)[:, :, None]
+            origin = Sites(sites.kind, anchor)
+            own, across = kernel.variances(origin), 2 * kernel.cross(sites, origin)
+            prior = prior + own - across[:, :, None]
+            least = np.abs(least) + _RESOLUTION * (np.abs(own) + np.abs(across))
+            if self.precision is not None:  # a basis of values carries the constant's rounding
+                least += _RESOLUTION * kernel.variances(Sites(Kind.VALUE, anchor))
         return prior, least
+
+
+def _relative(sites: Sites, anchor: Array | None) -> Sites:
+    return sites if anchor is None else Sites(Kind.RELIEF, sites.states)
 
 
 def _apart(sites: Sites, anchor: Array | None) -> Array:

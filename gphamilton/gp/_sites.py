@@ -11,10 +11,11 @@ from ..data import Array, FieldData
 
 class Kind(Enum):
     VALUE = "value"  # H(z): one number a state
+    RELIEF = "relief"  # the same less the constant in its covariance, which differences cancel
     FIELD = "field"  # S(z) ∇H(z): D numbers a state
 
     def components(self, width: int) -> int:
-        return 1 if self is Kind.VALUE else width
+        return width if self is Kind.FIELD else 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The covariances of a function and its first derivatives, and their algebra."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -22,16 +22,27 @@ class Blocks:
     dx: dict[int, tf.Tensor] = field(default_factory=dict)
     dy: dict[int, tf.Tensor] = field(default_factory=dict)
     dxdy: dict[tuple[int, int], tf.Tensor] = field(default_factory=dict)
+    # The value as a constant plus a remainder that keeps its digits, computed only on request.
+    _split: Callable[[], tuple[Any, tf.Tensor]] | None = field(default=None, repr=False)
 
     def __add__(self, other: "Blocks") -> "Blocks":
+        def split() -> tuple[Any, tf.Tensor]:
+            (c, r), (d, s) = self._parts(), other._parts()
+            return c + d, r + s
+
         return Blocks(
             self.value + other.value,
             collect([*self.dx.items(), *other.dx.items()]),
             collect([*self.dy.items(), *other.dy.items()]),
             collect([*self.dxdy.items(), *other.dxdy.items()]),
+            split,
         )
 
     def __mul__(self, other: "Blocks") -> "Blocks":
+        def split() -> tuple[Any, tf.Tensor]:
+            (c, r), (d, s) = self._parts(), other._parts()
+            return c * d, c * s + r * (d + s)
+
         pairs = ((self, other), (other, self))
         same = [(ij, block * b.value) for a, b in pairs for ij, block in a.dxdy.items()]
         mixed = [((i, j), a.dx[i] * b.dy[j]) for a, b in pairs for i in a.dx for j in b.dy]
@@ -40,7 +51,11 @@ class Blocks:
             collect((i, block * b.value) for a, b in pairs for i, block in a.dx.items()),
             collect((j, block * b.value) for a, b in pairs for j, block in a.dy.items()),
             collect(same + mixed),
+            split,
         )
+
+    def _parts(self) -> tuple[Any, tf.Tensor]:
+        return self._split() if self._split else (0.0, self.value)
 
     def _placed(self, dims: Sequence[int]) -> "Blocks":
         """The same blocks with coordinate i renamed ``dims[i]``."""
@@ -49,6 +64,7 @@ class Blocks:
             collect((dims[i], block) for i, block in self.dx.items()),
             collect((dims[j], block) for j, block in self.dy.items()),
             collect(((dims[i], dims[j]), block) for (i, j), block in self.dxdy.items()),
+            self._split,
         )
 
 

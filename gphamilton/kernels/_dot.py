@@ -15,7 +15,8 @@ from ._scales import TYPICAL_RULES, Scales, Typical, shaped_like
 
 @register(Constant)
 def _constant(kernel: Constant, x: Coordinates, y: Coordinates) -> Blocks:
-    return Blocks(tf.reshape(kernel.variance, []))
+    value = tf.reshape(kernel.variance, [])
+    return Blocks(value, _split=lambda: (value, tf.zeros_like(value)))
 
 
 @register(Linear)

@@ -16,6 +16,11 @@ from ._scales import TYPICAL_RULES, Scales, Typical, shaped_like
 Profile = tuple[tf.Tensor, tf.Tensor, tf.Tensor]
 PROFILES: Rules[Callable[[Any, tf.Tensor], Profile]] = Rules()
 
+# log(f(s)/f(0)), for the kernels that a fit takes to lengthscales at which f barely leaves f(0).
+_LOGARITHMS: Rules[Callable[[Any, tf.Tensor], tf.Tensor]] = Rules()
+_LOGARITHMS.register(SquaredExponential)(lambda k, s: -0.5 * s)
+_LOGARITHMS.register(RationalQuadratic)(lambda k, s: -k.alpha * tf.math.log1p(s / (2 * k.alpha)))
+
 
 def gaussian(eta: float) -> SquaredExponential:
     """The paper's kernel exp(−‖x − y‖²/η²): a squared exponential of lengthscale η/√2."""
@@ -72,7 +77,14 @@ def radial_blocks(kernel: Any, s: tf.Tensor, slopes: Coordinates, bends: Coordin
         dxdy[i, i] = row * slope + first * bends[i]
         for j in range(i):
             dxdy[i, j] = dxdy[j, i] = row * slopes[j]
-    return Blocks(value, {i: -block for i, block in dy.items()}, dy, dxdy)
+    logarithm = _LOGARITHMS.find(type(kernel))
+
+    def split() -> tuple[tf.Tensor, tf.Tensor]:
+        if logarithm is None:
+            return kernel.variance, value - kernel.variance
+        return kernel.variance, kernel.variance * tf.math.expm1(logarithm(kernel, s))
+
+    return Blocks(value, {i: -block for i, block in dy.items()}, dy, dxdy, split)
 
 
 @register(SquaredExponential, RationalQuadratic, Matern32, Matern52)

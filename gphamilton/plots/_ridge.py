@@ -85,12 +85,8 @@ def potential_comparison(system: Any, model: Any, ridge: Any, *, resolution: int
         style.heat_map(
             panel, section, image, name, "potential", cmap=style.ENERGY_COLOURS, norm=scale
         )
-    look = {
-        "cmap": style.SPREAD_COLOURS,
-        "norm": style.spread_norm(
-            np.append(deviation, errors["GP"].clip(deviation.min())), *errors.values()
-        ),
-    }
+    least = np.maximum(np.append(deviation, errors["GP"]), np.median(errors["GP"]) / 10)
+    look = {"cmap": style.SPREAD_COLOURS, "norm": style.spread_norm(least, errors["Ridge"])}
     style.heat_map(
         axes[3], section, deviation, "GP standard deviation", "std of $H(z) - H(z_0)$", **look
     )

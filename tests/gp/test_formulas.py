@@ -149,3 +149,19 @@ def test_predictions_are_differentiable_in_the_states(method, full_cov):
         tape.watch(flat)
         value = total(flat)
     assert_allclose(tape.gradient(value, flat), jacobian(total, T.ravel()), rtol=1e-5, atol=1e-7)
+
+
+def test_energy_differences_keep_their_digits_at_huge_lengthscales():
+    """In that limit the periodic kernel is a single harmonic, which has a plain formula."""
+    scale, q = 1e6, np.linspace(-3, 3, 9)
+    base = gpflow.kernels.RBF(4 * scale**2, scale, active_dims=[0])
+    kernel = gpflow.kernels.Periodic(base, 2 * np.pi) * gpflow.kernels.Constant(
+        1.0
+    ) + gpflow.kernels.Constant(1e15)
+    model = gh.HamiltonianGP(
+        (np.column_stack([q, q]), np.column_stack([0 * q, q])), kernel, None, 1e-4
+    )
+    slopes, change = np.column_stack([-np.sin(q), np.cos(q)]), np.array([np.cos(2) - 1, np.sin(2)])
+    expected = change @ np.linalg.solve(np.eye(2) + slopes.T @ slopes / 1e-4, change)
+    for full_cov in (False, True):
+        assert_allclose(model.predict_energy([2, 0], [0, 0], full_cov)[1], expected, rtol=1e-6)
