@@ -15,8 +15,8 @@ from ..structures import Structure
 from ._evidence import Evidence, LapackEvidence, TensorFlowEvidence, tensorflow_log_density
 from ._left_out import LeftOut
 from ._memory import check_memory
-from ._model import EnergyModel, gaussian_noise
-from ._noise import noise_floor, noise_only_loss
+from ._model import EnergyModel
+from ._noise import gaussian_noise, noise_floor, noise_only_loss
 from ._posterior import Posterior
 from ._prior import Prior
 from ._start import DataScales
@@ -66,14 +66,6 @@ class HamiltonianGP(EnergyModel):
     def data(self) -> FieldData:
         """The observations, read-only. They unpack as ``Z, X``."""
         return self._data
-
-    @property
-    def states(self) -> Array:
-        return self._data.Z
-
-    @property
-    def coordinate_names(self) -> tuple[str, ...]:
-        return self._data.names
 
     @property
     def backend(self) -> str:

@@ -9,8 +9,7 @@ import tensorflow as tf
 
 from .._progress import progress_bar
 from .._template import Slots
-from ..data import Array, as_array, as_choice, as_count
-from ..errors import DataError
+from ..data import Array, as_choice, as_count
 from ..kernels._scales import Typical
 from ..optimize import Minimum
 from ..structures import Structure
@@ -67,6 +66,14 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         raise NotImplementedError
 
     @property
+    def states(self) -> Array:
+        return self.data.Z
+
+    @property
+    def coordinate_names(self) -> tuple[str, ...]:
+        return self.data.names
+
+    @property
     def noise_variance(self) -> tf.Tensor:
         """The noise variance in use: ``likelihood.variance``, or the floor where that is higher."""
 
@@ -80,7 +87,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
 
     @property
     def noise_floor(self) -> tf.Tensor:
-        """The least noise variance at the present kernel: 1e-12 of the field's prior variance."""
+        """The least noise variance: 1e-12 of the prior variance of what is measured."""
         return tf.reshape(self._noise_floor(self._prior()), self.likelihood.variance.shape)
 
     @property
@@ -213,25 +220,3 @@ class _Cache:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"posterior": (None, None)}
-
-
-def gaussian_noise(
-    variance: Any,
-    noise: str,
-    typical: Callable[[bool], Array],
-    width: int,
-    name: str = "noise_variance",
-) -> gpflow.likelihoods.Gaussian:
-    """The likelihood for a model's ``noise_variance`` and ``noise`` arguments."""
-    shared = as_choice(noise, "noise", ("shared", "per_component")) == "shared"
-    value = typical(shared) if variance is None else as_array(variance, name)
-    if value.shape not in ((), () if shared else (width,)):
-        advice = 'one number, or pass noise="per_component"' if shared else f"1 or {width} numbers"
-        raise DataError(f"{name} has shape {value.shape}; it must be {advice}")
-    if not np.all(np.isfinite(value) & (value >= 0)):
-        raise DataError(f"{name} must be finite and not negative, got {variance!r}")
-    # A positive parameter cannot hold zero. Anything this small leaves the floor in charge.
-    positive = np.broadcast_to(np.maximum(value, 1e-200), () if shared else (width,))
-    likelihood = gpflow.likelihoods.Gaussian(positive, variance_lower_bound=0.0)
-    gpflow.set_trainable(likelihood, bool(value.any()))
-    return likelihood

@@ -5,11 +5,15 @@ floor is a fixed fraction of the mean prior variance of the observations, so it 
 units and with the rounding error of the matrix. With per-component noise each has its own.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+import gpflow
 import numpy as np
 
-from ..data import Array, FieldData
+from ..data import Array, FieldData, as_array, as_choice
+from ..errors import DataError
 from ._prior import Prior
 from ._sites import Sites
 
@@ -66,6 +70,28 @@ def noise_only_loss(prior: Prior, data: FieldData) -> float | None:
     if prior.form.mean is not None or not power.all():
         return None
     return float(np.sum(1 + np.log(2 * np.pi * power)) / 2)
+
+
+def gaussian_noise(
+    variance: Any,
+    noise: str,
+    typical: Callable[[bool], Array],
+    width: int,
+    name: str = "noise_variance",
+) -> gpflow.likelihoods.Gaussian:
+    """The likelihood for a model's ``noise_variance`` and ``noise`` arguments."""
+    shared = as_choice(noise, "noise", ("shared", "per_component")) == "shared"
+    value = typical(shared) if variance is None else as_array(variance, name)
+    if value.shape not in ((), () if shared else (width,)):
+        advice = 'one number, or pass noise="per_component"' if shared else f"1 or {width} numbers"
+        raise DataError(f"{name} has shape {value.shape}; it must be {advice}")
+    if not np.all(np.isfinite(value) & (value >= 0)):
+        raise DataError(f"{name} must be finite and not negative, got {variance!r}")
+    # A positive parameter cannot hold zero. Anything this small leaves the floor in charge.
+    positive = np.broadcast_to(np.maximum(value, 1e-200), () if shared else (width,))
+    likelihood = gpflow.likelihoods.Gaussian(positive, variance_lower_bound=0.0)
+    gpflow.set_trainable(likelihood, bool(value.any()))
+    return likelihood
 
 
 def _counts(groups: Array, count: int) -> Array:

@@ -29,6 +29,7 @@ class Predictor:
 
     @property
     def coordinate_names(self) -> tuple[str, ...]:
+        """The D labels that plots use, and that options may refer to."""
         raise NotImplementedError
 
     @property

@@ -17,8 +17,8 @@ from ._fit import FitOptions
 from ._growth import fit_in_stages, inducing_states
 from ._inducing import Basis, choose_inducing
 from ._left_out import LeftOut
-from ._model import EnergyModel, gaussian_noise
-from ._noise import noise_floor, noise_only_loss
+from ._model import EnergyModel
+from ._noise import gaussian_noise, noise_floor, noise_only_loss
 from ._posterior import Posterior
 from ._prior import Prior
 from ._result import FitResult
@@ -73,14 +73,6 @@ class SparseHamiltonianGP(EnergyModel):
     def data(self) -> FieldData:
         """The observations, read-only. They unpack as ``Z, X``."""
         return self._source.local
-
-    @property
-    def states(self) -> Array:
-        return self.data.Z
-
-    @property
-    def coordinate_names(self) -> tuple[str, ...]:
-        return self.data.names
 
     @property
     def inducing_states(self) -> Array:

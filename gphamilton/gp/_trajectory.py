@@ -20,7 +20,8 @@ from ._evidence import Evidence
 from ._fit import FitOptions
 from ._gauss_newton import Expansion, settle
 from ._left_out import LeftOut
-from ._model import EnergyModel, gaussian_noise
+from ._model import EnergyModel
+from ._noise import gaussian_noise
 from ._path_evidence import PathEvidence, state_noise_floor
 from ._posterior import Posterior
 from ._prior import Prior
@@ -111,10 +112,6 @@ class TrajectoryGP(EnergyModel):
     def states(self) -> Array:
         """All measured states, with angles in [−π, π)."""
         return _wrapped(self._recording.samples, self.angles)
-
-    @property
-    def coordinate_names(self) -> tuple[str, ...]:
-        return self._data.names
 
     def smoothed(self) -> list[tuple[Array, Array, Array]]:
         """For each trajectory its times, and the true states' mean [n, D] and covariance [n, D, D].

@@ -10,7 +10,7 @@ from ..data import Array
 from ..errors import DataError
 
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "<na>")
-_NUMBER = re.compile(r"[+-]?(\d[\d.,']*\d|\d\.?|[.,]\d+)([ed]?[+-]\d+|[ed]\d+)?")
+_NUMBER = re.compile(r"[+-]?(\d[\d.,']*\d|\d\.?|[.,]\d+)([ed]?[+-]\d+|[ed]\d+)?", re.ASCII)
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
 
 
