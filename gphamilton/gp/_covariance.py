@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._parallel import in_threads
 from ..data import Array
 from ._programs import CovarianceForm, program
 from ._sites import Sites
@@ -70,31 +69,24 @@ class Covariance:
     def _assemble(self, left: Sites, right: Sites, tiles: Iterator[_Tile]) -> Array:
         tile = program(self.form, left.kind, right.kind, False)
         matrix = np.zeros((left.size, right.size))
-
-        def fill(place: _Tile) -> None:
-            rows, a, columns, b = place
+        for rows, a, columns, b in tiles:
             out = _expanded(matrix[rows, columns], a, b)
             tile.fill(out, self.theta, a.states, b.states)
             if a.keep is not None or b.keep is not None:
                 matrix[rows, columns] = _flat(out)[_kept(a, b)]
-
-        in_threads(fill, tiles)
         return matrix
 
     def _pull_back(
         self, left: Sites, right: Sites, weights: Array, tiles: Iterator[_Tile], triangle: bool
     ) -> Array:
-        tile = program(self.form, left.kind, right.kind, False)
-
-        def gradient(place: _Tile) -> Array:
-            rows, a, columns, b = place
+        tile, total = program(self.form, left.kind, right.kind, False), np.zeros_like(self.theta)
+        for rows, a, columns, b in tiles:
             part = weights[rows, columns]
             if triangle and a is b:
                 part = np.triu(part)
                 part[np.diag_indices_from(part)] /= 2
-            return tile.pull_back(_expanded(part, a, b), self.theta, a.states, b.states)
-
-        return np.sum(in_threads(gradient, tiles), axis=0)
+            total += tile.pull_back(_expanded(part, a, b), self.theta, a.states, b.states)
+        return total
 
 
 def _all_tiles(left: Sites, right: Sites) -> Iterator[_Tile]:
