@@ -32,15 +32,13 @@ class Bound:
         self._precision = Cholesky.of(self._scaled + np.eye(len(inducing)))
         self._white = self._precision.whiten((sums.moment / noise[:, None]).sum(axis=0)[None])[0]
         self._weights = self._precision.unwhiten(self._white[None].copy())[0]
-        without_basis = sums.rows * np.log(2 * np.pi * noise) + (sums.squares + sums.trace) / noise
+        power = sums.squares + source.repeats * sums.trace
+        without_basis = sums.rows * np.log(2 * np.pi * noise) + power / noise
         self.value = float(self.gains().sum() - without_basis.sum() / 2)
 
-    def gains(self, repeats: float = 1.0) -> Array:
-        """What each inducing state adds to the bound, given those before it.
-
-        With ``repeats``, the variance that it explains counts as for that many times the data.
-        """
-        explained = repeats * self._scaled.diagonal()
+    def gains(self) -> Array:
+        """What each inducing state adds to the bound, given those before it."""
+        explained = self._source.repeats * self._scaled.diagonal()
         return (self._white**2 + explained) / 2 - np.log(self._precision.lower.diagonal())
 
     @property
@@ -49,20 +47,21 @@ class Bound:
 
     def gradient(self) -> Array:
         prior, sums, noise, w = self._basis.prior, self.sums, self._noise, self._weights
-        eye, covariance = np.eye(len(w)), self._precision.inverse()
+        repeats, eye, covariance = self._source.repeats, np.eye(len(w)), self._precision.inverse()
+        kept = repeats * eye - covariance
         misfit = sums.squares - np.einsum(
             "gi,i->g", 2 * sums.moment - np.einsum("gij,j->gi", sums.gram, w), w
         )
-        unexplained = sums.trace + np.einsum("gij,ij->g", sums.gram, covariance - eye)
+        unexplained = repeats * sums.trace - np.einsum("gij,ij->g", sums.gram, kept)
         by_noise = (misfit + unexplained - sums.rows * noise) / (2 * noise**2)
         floored = prior.noise < noise
-        by_trace = floored * by_noise * FLOOR / np.maximum(sums.rows, 1) - 0.5 / noise
+        by_trace = floored * by_noise * FLOOR / np.maximum(sums.rows, 1) - repeats / (2 * noise)
 
-        shrink = np.ascontiguousarray(self._basis.factor.unwhiten(eye - covariance).T)
+        shrink = np.ascontiguousarray(self._basis.factor.unwhiten(kept).T)
         gradient = self._source.total(
             partial(gradient_sum, self._basis, w, shrink, noise, by_trace)
         )
-        own = self._basis.own_gradient(self._scaled - eye + covariance + np.outer(w, w))
+        own = self._basis.own_gradient(repeats * self._scaled - eye + covariance + np.outer(w, w))
         gradient[: len(own)] += own
         gradient[list(prior.form.noise)] += ~floored * by_noise
         return gradient

@@ -38,7 +38,7 @@ def inducing_states(prior: Prior, source: Source, count: int | None, guess: int 
     probe, limit = source.first(_PROBE), min(max(64, int(1.4 * guess)), MOST_INDUCING)
     while True:
         states = choose_inducing(prior, candidates, limit)
-        gains = Bound(prior, probe, states).gains(source.count / probe.count)
+        gains = Bound(prior, probe, states).gains()
         wanted = np.cumsum(gains[::-1])[::-1] > _negligible(np.arange(len(gains)))
         enough = 1 + int(np.flatnonzero(wanted).max(initial=0))
         if enough < 0.8 * limit or len(states) < limit or limit == MOST_INDUCING:

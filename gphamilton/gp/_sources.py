@@ -31,6 +31,9 @@ class Source:
     local: FieldData
     sample: FieldData
     count: int
+    # How many times larger the data are that these stand for. The variance that a basis leaves
+    # unexplained then counts that many times, so a fit to these ends near the fit to all.
+    repeats: float = field(default=1.0, kw_only=True)
     token: str = field(default_factory=secrets.token_hex, init=False)  # stands for the contents
 
     @classmethod
@@ -42,7 +45,8 @@ class Source:
         """A random ``count`` of the states; all of them if there are no more."""
         if count >= self.count:
             return self
-        return Source.of(replace(self.sample, Z=self.sample.Z[:count], X=self.sample.X[:count]))
+        part = replace(self.sample, Z=self.sample.Z[:count], X=self.sample.X[:count])
+        return Source(part, self.sample, count, repeats=self.repeats * self.count / count)
 
     def total(self, function: Callable[[FieldData], _Total]) -> _Total:
         """The sum of ``function`` over parts of the data."""

@@ -67,6 +67,8 @@ def test_gradient_matches_differences(monkeypatch, floored):
     }
     model = pair(np.array([0.05, 0.9]), 0.2, **options)[0]
     model.kernel = model.kernel + gpflow.kernels.Polynomial(2, 0.1) * gpflow.kernels.Matern52()
+    if floored:  # and as an early stage of a fit sees it, on a part that stands for all
+        model._source = model._source.first(10)
     differences = variable_differences(model.training_loss, model.trainable_variables)
     assert_allclose(loss_gradient(model), differences, rtol=1e-5, atol=1e-6)
 
