@@ -18,7 +18,7 @@ __all__: list[str] = []
 
 NEGLIGIBLE = 0.01  # nats
 _FLAT = 5e-3  # nats per unit of x: a gradient this small needs no further check
-_CLOSE = 0.25  # nats: within 0.7 standard errors of the minimum
+_CLOSE = 0.05  # nats; along a curved ridge the true gain can be several times the promised one
 _REACH = 1.0  # the longest Newton step, in units of x
 
 
