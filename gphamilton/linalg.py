@@ -154,6 +154,26 @@ class Banded:
         return diagonal, -diagonal[1:] @ gains[:-1]
 
 
+class Spare:
+    """A used square matrix, kept for the next of its size: new memory is slow on first touch.
+
+    Threads may share it. A copy or a pickle is empty.
+    """
+
+    def __init__(self) -> None:
+        self._held: dict[str, Array] = {}  # since ``pop`` is atomic
+
+    def keep(self, matrix: Array) -> None:
+        self._held["matrix"] = matrix
+
+    def take(self, size: int) -> Array | None:
+        matrix = self._held.pop("matrix", None)
+        return matrix if matrix is not None and len(matrix) == size else None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Spare, ()
+
+
 def pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Cholesky]:
     """Rows that leave no other a variance above ``tolerance``, and the factor of their matrix."""
     lower, pivots, rank, _ = lapack.dpstrf(matrix.T, tol=tolerance, lower=1, overwrite_a=1)

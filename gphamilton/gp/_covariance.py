@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import Array
+from ._gaussian_gram import GaussianGram, gaussian_gram
 from ._programs import CovarianceForm, program
-from ._sites import Sites
+from ._sites import Kind, Sites
 
 _SIDE = 128  # states along one side of a square tile
 
@@ -27,16 +28,23 @@ class Covariance:
 
     def cross(self, left: Sites, right: Sites) -> Array:
         """[left.size, right.size]."""
-        return self._assemble(left, right, _all_tiles(left, right))
+        matrix = np.empty((left.size, right.size))
+        self._fill(matrix, left, right, _all_tiles(left, right))
+        return matrix
 
-    def gram(self, sites: Sites) -> Array:
-        """[size, size]; only the upper triangle is meaningful."""
-        return self._assemble(sites, sites, _upper_tiles(sites))
+    def gram(self, sites: Sites, out: Array | None = None) -> Array:
+        """[size, size], written over ``out`` if given; only the upper triangle is meaningful."""
+        matrix = np.zeros((sites.size, sites.size)) if out is None else out
+        if closed := self._closed_form(sites):
+            closed.fill(matrix, self.theta, sites.states)
+        else:
+            self._fill(matrix, sites, sites, _upper_tiles(sites))
+        return matrix
 
     def local(self, sites: Sites) -> Array:
         """The covariance among the components of each state, [N, components, components]."""
         count, components = sites.shape
-        out = np.zeros((count, components, 1, components))
+        out = np.empty((count, components, 1, components))
         tile = program(self.form, sites.kind, sites.kind, True)
         for part in self._pieces(sites):
             tile.fill(out[part], self.theta, sites.states[part])
@@ -48,6 +56,8 @@ class Covariance:
 
     def half_trace_gradient(self, sites: Sites, weights: Array) -> Array:
         """½ tr(W ∂K/∂θ) for the Gram matrix K and a symmetric W given by its upper triangle."""
+        if closed := self._closed_form(sites):
+            return closed.half_trace_gradient(weights, self.theta, sites.states)
         return self._pull_back(sites, sites, weights, _upper_tiles(sites), triangle=True)
 
     def cross_gradient(self, left: Sites, right: Sites, weights: Array) -> Array:
@@ -62,19 +72,20 @@ class Covariance:
             total += tile.pull_back(table[part], self.theta, sites.states[part])
         return total
 
+    def _closed_form(self, sites: Sites) -> GaussianGram | None:
+        return gaussian_gram(self.form) if sites.kind is Kind.FIELD and sites.keep is None else None
+
     def _pieces(self, sites: Sites) -> Iterator[slice]:
         """Short ones, as an automatically differentiated kernel visits every pair in a piece."""
         return (slice(start, start + 2 * _SIDE) for start in range(0, len(sites.states), 2 * _SIDE))
 
-    def _assemble(self, left: Sites, right: Sites, tiles: Iterator[_Tile]) -> Array:
+    def _fill(self, matrix: Array, left: Sites, right: Sites, tiles: Iterator[_Tile]) -> None:
         tile = program(self.form, left.kind, right.kind, False)
-        matrix = np.zeros((left.size, right.size))
         for rows, a, columns, b in tiles:
             out = _expanded(matrix[rows, columns], a, b)
             tile.fill(out, self.theta, a.states, b.states)
             if a.keep is not None or b.keep is not None:
                 matrix[rows, columns] = _flat(out)[_kept(a, b)]
-        return matrix
 
     def _pull_back(
         self, left: Sites, right: Sites, weights: Array, tiles: Iterator[_Tile], triangle: bool

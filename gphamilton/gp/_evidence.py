@@ -14,7 +14,7 @@ import tensorflow as tf
 from .._template import thaw
 from ..data import Array, FieldData
 from ..errors import FactorizationError
-from ..linalg import Cholesky, gaussian_log_density, subtract_outer
+from ..linalg import Cholesky, Spare, gaussian_log_density, subtract_outer
 from ._formulas import covariance_tensor
 from ._noise import FLOOR, Noise, noise_groups
 from ._posterior import Posterior
@@ -31,11 +31,14 @@ class Evidence(Protocol):
 
 
 class LapackEvidence:
-    """The tuned path: one matrix, factorised and then inverted in place."""
+    """The tuned path: one matrix, factorised and then inverted in place.
 
-    def __init__(self, prior: Prior, data: FieldData) -> None:
-        sites = Sites.observed(data)
-        matrix = prior.covariance.gram(sites)
+    The matrix is taken from ``spare`` if it has one, and left there once the gradient is known.
+    """
+
+    def __init__(self, prior: Prior, data: FieldData, spare: Spare | None = None) -> None:
+        sites, self._spare = Sites.observed(data), spare or Spare()
+        matrix = prior.covariance.gram(sites, self._spare.take(sites.size))
         self._noise = Noise.of(prior.noise, sites, matrix.diagonal())
         matrix[np.diag_indices_from(matrix)] += self._noise.rows
         residual = sites.flatten(data.X - prior.mean(sites))
@@ -58,6 +61,7 @@ class LapackEvidence:
             self._gradient[: len(by_covariance)] -= by_covariance
             self._gradient[list(prior.form.noise)] -= by_noise / 2
             del self.posterior, self.factor
+            self._spare.keep(weights)
         return self._gradient
 
 

@@ -99,17 +99,18 @@ class HamiltonianGP(EnergyModel):
         self._cache.posterior = self._key(old.prior), posterior
 
     def _evidence(self) -> Callable[[Prior], Evidence]:
-        path = LapackEvidence if self.backend == "lapack" else TensorFlowEvidence
-        return partial(path, data=self._data)
+        if self.backend == "lapack":
+            return partial(LapackEvidence, data=self._data, spare=self._cache.spare)
+        return partial(TensorFlowEvidence, data=self._data)
 
     def _condition(self, prior: Prior) -> Posterior:
-        return LapackEvidence(prior, self._data).posterior
+        return LapackEvidence(prior, self._data, self._cache.spare).posterior
 
     def _noise_floor(self, prior: Prior) -> Array:
         return noise_floor(prior, self._data)
 
     def _leave_one_out(self, prior: Prior) -> LeftOut:
-        evidence = LapackEvidence(prior, self._data)
+        evidence = LapackEvidence(prior, self._data, self._cache.spare)
         return LeftOut.exact(evidence.posterior, evidence.factor.into_inverse())
 
     def _noise_only_loss(self) -> float | None:

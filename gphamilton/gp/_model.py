@@ -11,6 +11,7 @@ from .._progress import progress_bar
 from .._template import Slots
 from ..data import Array, as_choice, as_count
 from ..kernels._scales import Typical
+from ..linalg import Spare
 from ..optimize import Minimum
 from ..structures import Structure
 from ._evidence import Evidence, as_operation
@@ -215,6 +216,7 @@ class _Cache:
 
     def __init__(self) -> None:
         self.posterior: tuple[Any, Any] = None, None
+        self.spare = Spare()
         self.sums: tuple[Any, Any] = None, None
         self.fit: tuple[Any, FitResult | None] = None, None
 

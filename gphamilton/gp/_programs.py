@@ -39,7 +39,9 @@ class Program:
         self._keys = sorted(self._forward.outputs)
 
     def fill(self, out: Array, *inputs: Array) -> None:
-        """Writes the tile into ``out`` [N, components, M, components], which holds zeros."""
+        """Writes the tile into ``out`` [N, components, M, components]."""
+        if len(self._keys) < out.shape[1] * out.shape[3]:
+            out[...] = 0.0
         for (a, b), block in zip(self._keys, self._forward(*inputs), strict=True):
             out[:, a, :, b] = block
 

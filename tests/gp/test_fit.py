@@ -118,9 +118,9 @@ def test_degenerate_data_give_finite_answers(case):
 
 def sabotage(monkeypatch, fault):
     class Faulty(LapackEvidence):
-        def __init__(self, prior, data):
+        def __init__(self, prior, data, spare=None):
             fault(prior)
-            super().__init__(prior, data)
+            super().__init__(prior, data, spare)
 
     monkeypatch.setattr(_exact, "LapackEvidence", Faulty)
 

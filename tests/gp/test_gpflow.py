@@ -14,6 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import gphamilton as gh
+from gphamilton.gp import _gaussian_loops
+from gphamilton.gp._gaussian_gram import gaussian_gram
 from gphamilton.gp._programs import program
 from gphamilton.linalg import Cholesky
 from tests.reference import problem
@@ -111,6 +113,12 @@ def test_a_copy_is_independent():
     assert_array_equal(model.predict_f(T), before)
 
 
+def compilations():
+    loops = _gaussian_loops.fill, _gaussian_loops.pull_back
+    traces = [cache.cache_info().misses for cache in (program, gaussian_gram)]
+    return traces, [loop.signatures for loop in loops]
+
+
 def test_new_models_and_sizes_trace_nothing():
     def work(count):
         model = gh.HamiltonianGP(gh.systems.pendulum().sample(count, noise=0.1, seed=0))
@@ -118,10 +126,10 @@ def test_new_models_and_sizes_trace_nothing():
         model.predict_energy(np.ones((count, 2))), model.predict_field(np.ones((count, 2)))
 
     work(5)
-    traced = program.cache_info().misses
+    traced = compilations()
     for count in (1, 7, 140):
         work(count)
-    assert program.cache_info().misses == traced
+    assert compilations() == traced
 
 
 def test_a_failed_factorisation_raises_or_is_rejected():
