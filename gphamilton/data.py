@@ -41,9 +41,25 @@ class FieldData:
         """The number of NaNs in ``X``."""
         return int(np.isnan(self.X).sum())
 
+    def _sample(self, count: int) -> "FieldData":
+        """At most ``count`` of the states, as in ``sample_rows``."""
+        rows = sample_rows(len(self.Z), count)
+        return FieldData(self.Z[rows], self.X[rows], self.names)
+
     def _description(self) -> str:
         gaps = f"; {self.unobserved} field components unobserved" if self.unobserved else ""
         return f"{len(self.Z)} states of {', '.join(self.names)}{gaps}"
+
+
+def sample_rows(total: int, count: int) -> Array:
+    """At most ``count`` rows, the same each time, in random order: any first part is random too."""
+    return np.random.default_rng(0).choice(total, min(total, count), replace=False)
+
+
+def stacked(parts: list[FieldData]) -> FieldData:
+    """All the observations, under the names of the first part."""
+    Z, X = as_field_data([np.vstack(side) for side in zip(*parts, strict=True)])
+    return FieldData(Z, X, parts[0].names)
 
 
 def as_array(value: Any, name: str) -> Array:

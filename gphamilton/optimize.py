@@ -18,7 +18,7 @@ __all__: list[str] = []
 
 NEGLIGIBLE = 0.01  # nats
 _FLAT = 5e-3  # nats per unit of x: a gradient this small needs no further check
-_CLOSE = 0.05  # nats; along a curved ridge the true gain can be several times the promised one
+CLOSE = 0.05  # nats; along a curved ridge the true gain can be several times the promised one
 _REACH = 1.0  # the longest Newton step, in units of x
 
 
@@ -68,11 +68,18 @@ def minimize(
 
 
 def polish(
-    loss: Loss, start: Array, lower: Array, upper: Array, maxiter: int, curvature: Array
+    loss: Loss,
+    start: Array,
+    lower: Array,
+    upper: Array,
+    maxiter: int,
+    curvature: Array,
+    close: float = CLOSE,
 ) -> Minimum:
     """Minimises a costly loss from close by, with BFGS steps that start from a rough Hessian.
 
-    ``curvature`` is improved in place, so that the next such search can start from it.
+    It ends when a step promises less than ``close``. ``curvature`` is improved in place, so that
+    the next such search can start from it.
     """
     search, reach = _Search(loss, np.clip(start, lower, upper), lower, upper), _REACH / 2
     values, vectors = np.linalg.eigh(curvature)
@@ -82,8 +89,8 @@ def polish(
         step = np.zeros_like(x)
         step[free] = -np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
         promised = -gradient @ step / 2
-        if promised < _CLOSE:
-            message = f"a quasi-Newton step promises less than {_CLOSE}"
+        if promised < close:
+            message = f"a quasi-Newton step promises less than {close}"
             return Minimum(x, value, bool(np.isfinite(value)), message, iterations)
         if iterations < maxiter:
             step = np.clip(x + step / max(1.0, np.abs(step).max() / reach), lower, upper) - x

@@ -39,11 +39,16 @@ class Rollout:
 
     def band(self, level: float = 0.9) -> tuple[Array, Array]:
         """The central interval of the samples at each time, each end shaped like ``mean``."""
-        tail = (1 - as_fraction(level, "level")) / 2
+        level = as_fraction(level, "level")
         if len(self.samples) < 2:
             raise DataError("a band needs sampled paths; pass draws=200 or so")
-        low, high = np.quantile(self.samples, [tail, 1 - tail], axis=0, method="weibull")
-        return low, high
+        return central_band(self.samples, level)
+
+
+def central_band(samples: Array, level: float) -> tuple[Array, Array]:
+    """Weibull's quantiles, between which one more draw falls with probability ``level``."""
+    low, high = np.quantile(samples, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+    return low, high
 
 
 def rollout(

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,12 +14,15 @@ from ..data import Array, FieldData, as_choice, as_field_data
 from ..kernels._check import check_kernel
 from ..structures import Structure
 from ._evidence import Evidence, LapackEvidence, TensorFlowEvidence, tensorflow_log_density
+from ._fit import Fit, FitOptions, HeadStart
+from ._head_start import FEWEST_ROWS, SHARE, head_start
 from ._left_out import LeftOut
 from ._memory import check_memory
 from ._model import EnergyModel
 from ._noise import gaussian_noise, noise_floor, noise_only_loss
 from ._posterior import Posterior
 from ._prior import Prior
+from ._sites import Sites
 from ._start import DataScales
 from ._update import extended, joined
 
@@ -99,9 +103,27 @@ class HamiltonianGP(EnergyModel):
         self._cache.posterior = self._key(old.prior), posterior
 
     def _evidence(self) -> Callable[[Prior], Evidence]:
+        return self._evidence_of(self._data)
+
+    def _evidence_of(self, data: FieldData) -> Callable[[Prior], Evidence]:
         if self.backend == "lapack":
-            return partial(LapackEvidence, data=self._data, spare=self._cache.spare)
-        return partial(TensorFlowEvidence, data=self._data)
+            return partial(LapackEvidence, data=data, spare=self._cache.spare)
+        return partial(TensorFlowEvidence, data=data)
+
+    def _head_start(self, fit: Fit, starts: list[Array]) -> HeadStart | None:
+        if fit.options.start != "auto" or Sites.observed(self._data).size < FEWEST_ROWS:
+            return None
+        few = self._data._sample(len(self.states) // SHARE)
+        objective = replace(
+            fit.objective,
+            evidence=self._evidence_of(few),
+            noise_floor=partial(noise_floor, data=few),
+        )
+        baseline = None if fit.noise_only_loss is None else noise_only_loss(self._prior(), few)
+        head = head_start(Fit(objective, baseline, FitOptions(maxiter=fit.options.maxiter)), starts)
+        fit.objective.evaluations += objective.evaluations
+        fit.objective.failures += objective.failures
+        return head
 
     def _condition(self, prior: Prior) -> Posterior:
         return LapackEvidence(prior, self._data, self._cache.spare).posterior

@@ -11,7 +11,8 @@ from tqdm import tqdm
 from .._parallel import run_tasks
 from ..data import Array
 from ..errors import FactorizationError
-from ..optimize import Loss, Minimum, minimize, polish
+from ..optimize import CLOSE, NEGLIGIBLE, Loss, Minimum, minimize, polish
+from ._noise import is_at_floor
 from ._objective import Objective
 from ._result import FitResult
 
@@ -37,6 +38,14 @@ class FitOptions:
     curvature: Array | None = None  # the Hessian, where the start is known to be close
     rival: float = np.inf  # the negative log likelihood to beat
     reach: float = np.inf  # how far from its start a search may go, in coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class HeadStart:
+    """A point that is probably close to the minimum, and a rough Hessian there."""
+
+    x: Array
+    curvature: Array
 
 
 @dataclass(eq=False)
@@ -65,22 +74,23 @@ class Fit:
                 raise Hopeless
         return value, gradient
 
-    def run(self, starts: list[Array]) -> Minimum:
-        """Descends from the best of ``starts`` and from random points; keeps the lowest."""
+    def run(self, starts: list[Array], head: HeadStart | None = None) -> Minimum:
+        """Descends from the best of ``starts`` and from random points; keeps the lowest.
+
+        A head start has already been tried against all of ``starts`` but the first.
+        """
         space = self.objective.space
         options, rng = self.options, np.random.default_rng(self.options.seed)
         scattered = space.centre + rng.standard_normal((options.restarts, len(space.centre)))
+        starts = starts if head is None else [starts[0], head.x]
         first = starts[0] if len(starts) == 1 else min(starts, key=self.value)
         if options.curvature is not None:
-            first, steps = off_the_kink(self.objective, first), min(options.maxiter, 30)
-            minima = [polish(self, first, space.lower, space.upper, steps, options.curvature)]
-        elif options.executor is None:
-            minima = [
-                descend(self, self.objective, x, options.maxiter, options.reach)
-                for x in [first, *scattered]
-            ]
+            minima = [self._polish(first, options.curvature, CLOSE)]
+        elif head is not None and first is head.x:
+            near = self._polish(first, head.curvature, NEGLIGIBLE / 10)
+            minima = [near, *self._descents([*([] if near.converged else [near.x]), *scattered])]
         else:
-            minima = list(self._elsewhere([first, *scattered]))
+            minima = self._descents([first, *scattered])
         best = min(minima, key=lambda minimum: minimum.loss)
         if not np.isfinite(best.loss):
             raise FactorizationError(
@@ -107,7 +117,7 @@ class Fit:
 
         prior = self.objective.prior(x)
         floor = self.objective.noise_floor(prior)
-        floored = prior.noise <= floor
+        floored = is_at_floor(prior.noise, floor)
         if floored.any():
             levels = ", ".join(f"{level:.2g}" for level in floor[floored])
             notes.append(f"The noise variance is at its floor of {levels}, as for noise-free data.")
@@ -126,6 +136,17 @@ class Fit:
             minimum.iterations,
             self.objective.failures,
         )
+
+    def _polish(self, start: Array, curvature: Array, close: float) -> Minimum:
+        space, steps = self.objective.space, min(self.options.maxiter, 30)
+        start = off_the_kink(self.objective, start)
+        return polish(self, start, space.lower, space.upper, steps, curvature, close)
+
+    def _descents(self, starts: list[Array]) -> list[Minimum]:
+        options = self.options
+        if options.executor is not None:
+            return list(self._elsewhere(starts))
+        return [descend(self, self.objective, x, options.maxiter, options.reach) for x in starts]
 
     def _elsewhere(self, starts: list[Array]) -> Iterator[Minimum]:
         search = partial(_search, self.objective, self.options.maxiter, self.options.reach)

@@ -11,6 +11,7 @@ from ..optimize import hessian
 from ._bound import Bound
 from ._exact import HamiltonianGP
 from ._fit import FitOptions, off_the_kink
+from ._head_start import grown
 from ._inducing import choose_inducing
 from ._objective import Objective
 from ._prior import Prior
@@ -22,7 +23,6 @@ _EXACT_ROWS = 1200  # the first estimate is an exact fit to this many observed n
 _PROBE = 2500  # states on which the basis is judged, and the first sparse fit is made
 _CHEAP = 2e8  # rows × M²: up to here, the hundred evaluations of a full search take seconds
 _MOST_ROUNDS = 8
-_PER_STATE = ("noise", "damping", "")  # the roles whose curvature grows with the data
 
 
 def _negligible(size: Any) -> Any:
@@ -128,8 +128,7 @@ class _Stages:
                 objective = self.cheap()
                 x = off_the_kink(objective, objective.space.start)
                 self.curvature = hessian(objective, x, np.eye(len(x)))
-            grows = np.isin(model._objective().space.roles, _PER_STATE)
-            self.curvature[np.diag_indices(len(grows))] *= np.where(grows, count / self.count, 1.0)
+            self.curvature = grown(self.curvature, model._objective().space, count / self.count)
             self.tally.append(self.tune(replace(self.options, curvature=self.curvature)))
         self.count = count
         return self.tally[-1]

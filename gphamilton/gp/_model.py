@@ -15,7 +15,7 @@ from ..linalg import Spare
 from ..optimize import Minimum
 from ..structures import Structure
 from ._evidence import Evidence, as_operation
-from ._fit import STRETCHES, Fit, FitOptions, Hopeless
+from ._fit import STRETCHES, Fit, FitOptions, HeadStart, Hopeless
 from ._hyperprior import Hyperprior
 from ._left_out import LeftOut
 from ._objective import Objective
@@ -60,6 +60,9 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         raise NotImplementedError
 
     def _noise_only_loss(self) -> float | None:
+        return None
+
+    def _head_start(self, fit: Fit, starts: list[Array]) -> HeadStart | None:
         return None
 
     def _data_key(self) -> Any:
@@ -152,8 +155,10 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         stretches = STRETCHES if options.start == "auto" else ()
         scaled = [space.with_values(slots, self._typical(stretch)) for stretch in stretches]
         fit = Fit(objective, self._noise_only_loss(), options)
+        starts = [space.start]
+        starts += [x for x in map(space.coordinates, scaled) if not np.allclose(x, starts[0])]
         try:
-            minimum = fit.run([space.coordinates(theta) for theta in (space.base, *scaled)])
+            minimum = fit.run(starts, self._head_start(fit, starts))
         except (KeyboardInterrupt, Hopeless) as stop:
             if fit.best is not None:
                 self._assign(fit.settled(fit.best))

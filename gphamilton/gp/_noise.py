@@ -20,6 +20,11 @@ from ._sites import Sites
 FLOOR = 1e-12
 
 
+def is_at_floor(noise: Any, floor: Any) -> Array:
+    """Within a tenth counts too: a search stalls that close to the kink at the floor."""
+    return np.asarray(noise) <= 1.1 * np.asarray(floor)
+
+
 def noise_groups(sites: Sites, count: int) -> Array:
     """Which of ``count`` noise variances belongs to each row."""
     return sites.flatten(np.arange(count))

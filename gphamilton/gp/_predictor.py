@@ -154,8 +154,8 @@ class Predictor:
         return tf.expand_dims(samples, -1)[0 if num_samples is None else slice(None)]
 
 
-def checked(model: Any) -> Predictor:
-    if not isinstance(model, Predictor):
+def checked(model: Any, kind: type = Predictor) -> Any:
+    if not isinstance(model, kind):
         raise DataError(f"model must be a gphamilton GP model, got {type(model).__name__}")
     return model
 

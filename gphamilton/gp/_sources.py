@@ -10,18 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import _names
-from ..data import Array, FieldData, as_field_data
+from ..data import Array, FieldData, as_field_data, sample_rows, stacked
 from ..errors import DataError
 from ._inducing import Basis
 from ._sums import Sums, sums
 
 _Total = TypeVar("_Total")
 SAMPLE = 20_000  # states: what is kept in memory of data that are elsewhere
-
-
-def _sample_rows(count: int) -> Array:
-    """In random order, so that any first part is a random sample too."""
-    return np.random.default_rng(0).choice(count, min(count, SAMPLE), replace=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +33,7 @@ class Source:
 
     @classmethod
     def of(cls, data: FieldData) -> "Source":
-        rows = _sample_rows(len(data.Z))
-        return Source(data, replace(data, Z=data.Z[rows], X=data.X[rows]), len(data.Z))
+        return Source(data, data._sample(SAMPLE), len(data.Z))
 
     def first(self, count: int) -> "Source":
         """A random ``count`` of the states; all of them if there are no more."""
@@ -59,7 +53,7 @@ class Source:
         return self.local
 
     def plus(self, new: FieldData) -> "Source":
-        return Source.of(_stacked([self.local, new]))
+        return Source.of(stacked([self.local, new]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +72,7 @@ class DaskSource(Source):
         ends = np.cumsum([0, *(shape[0] for shape in shapes)])
         if not ends[-1]:
             raise DataError("the Dask data have no rows")
-        rows, picks, order = _sample_rows(ends[-1]), [], []
+        rows, picks, order = sample_rows(ends[-1], SAMPLE), [], []
         for block, start, end in zip(blocks, ends, ends[1:], strict=False):
             order.append(np.flatnonzero((rows >= start) & (rows < end)))
             picks.append(dask.delayed(_pick)(block, rows[order[-1]] - start))
@@ -106,7 +100,7 @@ class DaskSource(Source):
     def gathered(self) -> FieldData:
         import dask
 
-        return _stacked(
+        return stacked(
             [_Task(lambda data: data, self.local.names).run(b) for b in dask.compute(*self.blocks)]
         )
 
@@ -213,8 +207,3 @@ def _checked_shape(block: Any, number: int) -> tuple[int, ...]:
     except DataError as error:
         raise DataError(f"in block {number} of the Dask data, {error}") from None
     return np.shape(Z)
-
-
-def _stacked(parts: list[FieldData]) -> FieldData:
-    both = as_field_data([np.vstack(side) for side in zip(*parts, strict=True)])
-    return replace(both, names=parts[0].names)

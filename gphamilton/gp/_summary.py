@@ -11,6 +11,7 @@ from .._html import verbatim
 from .._template import Slot, Slots
 from ..errors import KernelError
 from ..kernels._dispatch import active
+from ._noise import is_at_floor
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Summary:
 def summarize(model: Any, slots: Slots) -> Summary:
     names, result = model.coordinate_names, model.fit_result
     deviation = _numbers(np.sqrt(model.noise_variance))
-    floored = np.any(model.noise_variance <= model.noise_floor * (1 + 1e-9))
+    floored = is_at_floor(model.noise_variance, model.noise_floor).any()
     facts = (
         ("data", model._data_description()),
         ("kernel", describe_kernel(model.kernel, names)),

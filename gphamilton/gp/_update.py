@@ -1,11 +1,10 @@
 """Adding observations to an exact posterior, at a cost quadratic in the old ones."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..data import FieldData, as_field_data
+from ..data import FieldData, as_field_data, stacked
 from ..linalg import bordered
 from ._noise import noise_groups
 from ._posterior import Posterior
@@ -15,8 +14,7 @@ from ._sites import Sites
 def joined(old: FieldData, Z: Any, X: Any) -> tuple[FieldData, FieldData]:
     """The checked new observations, and all of them."""
     new = as_field_data((Z, X), old.Z.shape[1])
-    both = as_field_data((np.vstack([old.Z, new.Z]), np.vstack([old.X, new.X])))
-    return new, replace(both, names=old.names)
+    return new, stacked([old, new])
 
 
 def extended(posterior: Posterior, new: FieldData, both: FieldData) -> Posterior:

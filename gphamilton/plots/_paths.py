@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..data import Array, as_fraction
-from ..dynamics._rollout import Rollout
+from ..dynamics._rollout import Rollout, central_band
 from ..errors import DataError
 from ..gp._predictor import checked
 from ..gp._sites import Kind, Sites
@@ -111,13 +111,9 @@ def _bands(axes: Axes, t: Array, samples: Array, levels: Any) -> None:
         (as_fraction(level, "a level") for level in np.atleast_1d(levels)), reverse=True
     )
     for i, level in enumerate(ordered if len(samples) > 1 else []):
-        low, high = np.quantile(
-            samples, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull"
-        )
         axes.fill_between(
             t,
-            low,
-            high,
+            *central_band(samples, level),
             color=style.ESTIMATE,
             alpha=min(0.2 + 0.15 * i, 1),
             linewidth=0,

@@ -1,14 +1,13 @@
 """The curvature of a loss about a point, along its own principal axes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..data import Array
-from ..errors import DataError
 from ..gp._fit import off_the_kink
 from ..gp._model import EnergyModel
+from ..gp._noise import is_at_floor
 from ..gp._objective import Objective
 from ..optimize import Loss, hessian
 
@@ -45,16 +44,10 @@ class Curvature:
         return self.axes @ self.axes.T
 
 
-def checked(model: Any) -> EnergyModel:
-    if not isinstance(model, EnergyModel):
-        raise DataError(f"model must be a gphamilton GP model, got {type(model).__name__}")
-    return model
-
-
 def standing(model: EnergyModel, objective: Objective) -> tuple[Array, Array, Array]:
     """The model's present coordinates, and masks of those at the noise floor and at a bound."""
     space, prior = objective.space, objective.prior(objective.space.start)
-    floored = prior.noise <= model._noise_floor(prior) * 1.1
+    floored = is_at_floor(prior.noise, model._noise_floor(prior))
     at_floor = np.isin(space.index, np.array(prior.form.noise)[floored])
     at_bound = (space.start <= space.lower + 1e-6) | (space.start >= space.upper - 1e-6)
     return off_the_kink(objective, space.start), at_floor, at_bound & ~at_floor

@@ -11,7 +11,7 @@ from .._html import verbatim
 from ..data import Array, as_array
 from ..errors import DataError
 from ..gp._model import EnergyModel
-from ._curvature import checked
+from ..gp._predictor import checked
 from ._laplace import approximate
 from ._residuals import residual_warnings
 
@@ -77,7 +77,7 @@ class Diagnostics:
 
 def diagnose(model: Any) -> Diagnostics:
     """Leave-one-state-out residuals, log score and coverage in closed form, and plain warnings."""
-    left_out = checked(model)._leave_one_out(model._prior())
+    left_out = checked(model, EnergyModel)._leave_one_out(model._prior())
     warnings, notes = _parameter_remarks(model)
     return Diagnostics(
         left_out.residuals,

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..errors import GPHamiltonWarning
 from ..gp._model import EnergyModel
-from ._curvature import Curvature, checked, standing
+from ..gp._predictor import checked
+from ._curvature import Curvature, standing
 
 # A parameter is not identified if its logarithm is less certain than this. A variance moves with
 # about the fourth power of the lengthscales, so it gets more room.
@@ -50,7 +51,7 @@ def laplace(model: Any) -> Laplace:
 
     It warns if the model is not at a minimum, where the result means little.
     """
-    result, at_minimum = approximate(checked(model))
+    result, at_minimum = approximate(checked(model, EnergyModel))
     if not at_minimum:
         message = (
             "the model is not at a minimum of its loss, so these errors are unreliable; call fit()"

@@ -9,6 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 from ..data import Array, spread
 from ..gp._left_out import LeftOut
 from ..gp._model import EnergyModel
+from ..gp._noise import is_at_floor
 from ..gp._sites import Kind, Sites
 from ..gp._trajectory import TrajectoryGP
 
@@ -20,7 +21,7 @@ _MOST_STATES = 2000  # in the search for structure, which compares all pairs
 def residual_warnings(model: EnergyModel, left_out: LeftOut) -> list[str]:
     z = left_out.residuals / np.sqrt(left_out.variances)
     # At the floor the residuals are rounding and approximation error, and the intervals are wide.
-    floored = np.broadcast_to(model.noise_variance <= model.noise_floor * 1.1, z.shape[1])
+    floored = np.broadcast_to(is_at_floor(model.noise_variance, model.noise_floor), z.shape[1])
     shared = model.likelihood.variance.shape.rank == 0
     return [
         *_width(z, floored),

@@ -12,10 +12,11 @@ from .._progress import progress_bar
 from ..data import Array, as_count, as_fraction
 from ..errors import FactorizationError, GPHamiltonWarning
 from ..gp._model import EnergyModel
+from ..gp._predictor import checked
 from ..gp._prior import Prior
 from ..optimize import minimize
 from ._averaged import HyperparameterPosterior
-from ._curvature import Curvature, checked
+from ._curvature import Curvature
 from ._nuts import Chain, ChainResult, run_chain
 from ._target import Target
 
@@ -55,7 +56,7 @@ def sample_hyperparameters(
         as_count(chains, "chains"),
     )
     target_accept = as_fraction(target_accept, "target_accept")
-    model = copy.deepcopy(checked(model))
+    model = copy.deepcopy(checked(model, EnergyModel))
     if model.fit_result is None:
         model.fit(progress=False)  # shows whether the noise is at its floor, and where the mode is
     target = Target.of(model)

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..data import Array, as_count, as_states
 from ..errors import DataError
+from ..gp._model import EnergyModel
+from ..gp._noise import FLOOR
+from ..gp._predictor import checked
 from ..gp._sites import Kind, Sites
 from ..linalg import inner
-from ._curvature import checked
 
 _TARGET_ROWS = 1600
 _MOST_ROWS = 100_000  # candidates × D; their covariance with the targets is then 1.3 GB
@@ -21,7 +23,7 @@ def suggest_states(model: Any, candidates: Any, n: int = 1) -> Array:
     data and the suggestions before it. That does not depend on what will be measured. Components
     count relative to their mean squares, and the hyperparameters stay as they are.
     """
-    posterior = checked(model)._posterior()
+    posterior = checked(model, EnergyModel)._posterior()
     states, n = as_states(candidates, "candidates", model.states.shape[1]), as_count(n, "n")
     count, width = states.shape
     if n > count:
@@ -44,7 +46,7 @@ def suggest_states(model: Any, candidates: Any, n: int = 1) -> Array:
     across = with_all(targets) * weight
     local = posterior.moments(everywhere)[1]
     noise = np.maximum(
-        posterior.noise, 1e-12 * kernel.variances(everywhere).reshape(-1, width).mean(axis=0)
+        posterior.noise, FLOOR * kernel.variances(everywhere).reshape(-1, width).mean(axis=0)
     )
     local += np.diag(noise)
     picks: list[int] = []

@@ -18,8 +18,9 @@ from ..gp._fit import descend
 from ..gp._hyperprior import Hyperprior
 from ..gp._model import EnergyModel
 from ..gp._objective import Objective
+from ..gp._predictor import checked
 from ..gp._space import element_names
-from ._curvature import Curvature, checked, standing
+from ._curvature import Curvature, standing
 
 _REACH = 3.5  # a default axis spans this many standard deviations either way,
 _FARTHEST = 3.0  # but no more than this many coordinates: a factor of 20
@@ -47,7 +48,7 @@ def likelihood_surface(
     The result has one dimension a parameter, and NaN where the likelihood cannot be computed. The
     attributes ``fitted`` and ``fitted_log_likelihood`` give the model's own point.
     """
-    slots = checked(model)._freeze()[1]
+    slots = checked(model, EnergyModel)._freeze()[1]
     objective = replace(model._objective(), hyperprior=Hyperprior(Slots()))
     names = [name for slot in slots.all for name in element_names(slot)]
     asked = {

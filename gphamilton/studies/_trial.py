@@ -92,9 +92,7 @@ def _inherit(model: EnergyModel, parent: EnergyModel) -> None:
 def _rehearse(menu: Menu, recipe: Recipe, model: HamiltonianGP) -> Array:
     """Gives the model the parameters fitted to a few of its states: a cheap start close to the
     optimum. Returns their log likelihoods on those few, and on all."""
-    data = model.data
-    rows = np.random.default_rng(0).choice(len(data.Z), _REHEARSAL_STATES, replace=False)
-    small = menu.model(recipe, replace(data, Z=data.Z[rows], X=data.X[rows]))
+    small = menu.model(recipe, model.data._sample(_REHEARSAL_STATES))
     small.fit(maxiter=30, progress=False)
     model._assign(small._prior().theta)
     return np.array([float(each.log_marginal_likelihood()) for each in (small, model)])
