@@ -54,6 +54,16 @@ class Slots:
         parts = [np.ravel(slot.parameter.numpy()) for slot in self.all]
         return np.concatenate([np.empty(0), *parts])
 
+    def as_stored(self, theta: Array) -> Array:
+        """The ``values`` after assigning θ: each parameter's transform rounds them."""
+        stored = theta.copy()
+        for slot in self.all:
+            transform = getattr(slot.parameter, "transform", None)
+            if transform is not None and slot.parameter.trainable:
+                raw = transform.inverse(theta[slot.place].reshape(slot.shape)).numpy()
+                stored[slot.place] = np.ravel(transform.forward(raw))
+        return stored
+
     def tensor(self) -> tf.Tensor:
         """θ, differentiable in the underlying variables."""
         return tf.concat([tf.reshape(slot.parameter, [-1]) for slot in self.all], axis=0)

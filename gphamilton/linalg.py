@@ -53,7 +53,7 @@ class Cholesky:
 
     def inverse(self) -> Array:
         """All of A⁻¹."""
-        return self.unwhiten(self.whiten(np.eye(len(self.lower))))
+        return mirror(Cholesky(self.lower.copy(order="F")).into_inverse())
 
     def solve(self, vector: Array) -> Array:
         """A⁻¹ vector."""
@@ -198,10 +198,15 @@ def inner(left: Array, right: Array) -> Array:
     return blas.dgemm(1.0, right.T, left.T, trans_a=1).T
 
 
-def gram_of_columns(matrix: Array) -> Array:
-    """matrixᵀ matrix."""
-    upper = blas.dsyrk(1.0, matrix.T)
-    return upper + np.triu(upper, 1).T
+def add_gram_of_columns(total: Array, matrix: Array) -> None:
+    """Adds matrixᵀ matrix to the upper triangle of ``total``."""
+    blas.dsyrk(1.0, matrix.T, beta=1.0, c=total.T, lower=1, overwrite_c=1)
+
+
+def mirror(matrix: Array) -> Array:
+    """Copies the upper triangle over the lower."""
+    np.copyto(matrix, matrix.T, where=np.tri(len(matrix), k=-1, dtype=bool))
+    return matrix
 
 
 def add_outer(matrix: Array, left: Array, right: Array) -> Array:

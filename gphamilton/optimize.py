@@ -81,7 +81,7 @@ def polish(
     It ends when a step promises less than ``close``. ``curvature`` is improved in place, so that
     the next such search can start from it.
     """
-    search, reach = _Search(loss, np.clip(start, lower, upper), lower, upper), _REACH / 2
+    search, reach = _Search(loss, np.clip(start, lower, upper), lower, upper), _REACH
     values, vectors = np.linalg.eigh(curvature)
     curvature[:] = (vectors * np.maximum(np.abs(values), 0.5)) @ vectors.T
     for iterations in range(maxiter + 1):
@@ -100,7 +100,7 @@ def polish(
                 curvature += np.outer(change, change) / (change @ step) - np.outer(bent, bent) / (
                     step @ bent
                 )
-            reach = min(2 * reach, _REACH) if reached < value else np.abs(step).max() / 2
+            reach = min(2 * reach, 2 * _REACH) if reached < value else np.abs(step).max() / 2
     return Minimum(
         x, value, False, f"stopped after {maxiter} steps with {promised:.2g} still to gain", maxiter
     )

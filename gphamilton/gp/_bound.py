@@ -12,7 +12,7 @@ from ._noise import FLOOR
 from ._posterior import Posterior
 from ._prior import Prior
 from ._sources import Source
-from ._sums import Sums, chunks, gradient_sum, rows_of
+from ._sums import Reader, Rows, Sums, chunks, gradient_sum
 
 
 def sums_floor(sums: Sums) -> Array:
@@ -26,7 +26,8 @@ class Bound:
         self, prior: Prior, source: Source, inducing: Array, known: Sums | None = None
     ) -> None:
         self._basis, self._source = Basis(prior, inducing), source
-        self.sums = sums = known or source.sums(self._basis)
+        self._reader = Reader(self._basis)
+        self.sums = sums = known or source.sums(self._reader)
         self._noise = noise = np.maximum(prior.noise, sums_floor(sums))
         self._scaled = np.einsum("gij,g->ij", sums.gram, 1 / noise)
         self._precision = Cholesky.of(self._scaled + np.eye(len(inducing)))
@@ -40,6 +41,13 @@ class Bound:
         """What each inducing state adds to the bound, given those before it."""
         explained = self._source.repeats * self._scaled.diagonal()
         return (self._white**2 + explained) / 2 - np.log(self._precision.lower.diagonal())
+
+    def slack(self) -> float:
+        """tr(Λ⁻¹(K − ΦΦᵀ)). For data from the prior, the likelihood is on average at most this far
+        above the bound."""
+        return self._source.repeats * float(
+            np.sum(self.sums.trace / self._noise) - self._scaled.trace()
+        )
 
     @property
     def posterior(self) -> Posterior:
@@ -59,7 +67,7 @@ class Bound:
 
         shrink = np.ascontiguousarray(self._basis.factor.unwhiten(kept).T)
         gradient = self._source.total(
-            partial(gradient_sum, self._basis, w, shrink, noise, by_trace)
+            partial(gradient_sum, self._reader, w, shrink, noise, by_trace)
         )
         own = self._basis.own_gradient(repeats * self._scaled - eye + covariance + np.outer(w, w))
         gradient[: len(own)] += own
@@ -73,7 +81,7 @@ class Bound:
             seen = np.isfinite(chunk.X)
             alpha, root = np.full(seen.shape, np.nan), np.zeros((*seen.shape, len(self._weights)))
             if seen.any():
-                _, features, residual, groups = rows_of(self._basis, chunk)
+                _, features, residual, groups = Rows.of(self._basis, chunk)
                 alpha[seen] = (residual - inner(features, self._weights)) / self._noise[groups]
                 root[seen] = self._precision.whiten(features) / self._noise[groups, None]
             weights.append(alpha)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import Array
-from ._gaussian_gram import GaussianGram, gaussian_gram
+from ._gaussian import GaussianProgram, gaussian_program
 from ._programs import CovarianceForm, program
 from ._sites import Kind, Sites
 
@@ -29,14 +29,17 @@ class Covariance:
     def cross(self, left: Sites, right: Sites) -> Array:
         """[left.size, right.size]."""
         matrix = np.empty((left.size, right.size))
-        self._fill(matrix, left, right, _all_tiles(left, right))
+        if fast := self._gaussian(left, right, Kind.VALUE):
+            fast.fill_cross(matrix, self.theta, left.states, right.states)
+        else:
+            self._fill(matrix, left, right, _all_tiles(left, right))
         return matrix
 
     def gram(self, sites: Sites, out: Array | None = None) -> Array:
         """[size, size], written over ``out`` if given; only the upper triangle is meaningful."""
         matrix = np.zeros((sites.size, sites.size)) if out is None else out
-        if closed := self._closed_form(sites):
-            closed.fill(matrix, self.theta, sites.states)
+        if fast := self._gaussian(sites, sites, Kind.FIELD):
+            fast.fill_gram(matrix, self.theta, sites.states)
         else:
             self._fill(matrix, sites, sites, _upper_tiles(sites))
         return matrix
@@ -56,12 +59,14 @@ class Covariance:
 
     def half_trace_gradient(self, sites: Sites, weights: Array) -> Array:
         """½ tr(W ∂K/∂θ) for the Gram matrix K and a symmetric W given by its upper triangle."""
-        if closed := self._closed_form(sites):
-            return closed.half_trace_gradient(weights, self.theta, sites.states)
+        if fast := self._gaussian(sites, sites, Kind.FIELD):
+            return fast.half_trace_gradient(weights, self.theta, sites.states)
         return self._pull_back(sites, sites, weights, _upper_tiles(sites), triangle=True)
 
     def cross_gradient(self, left: Sites, right: Sites, weights: Array) -> Array:
         """The gradient in θ of the sum of weights × ``cross``."""
+        if fast := self._gaussian(left, right, Kind.VALUE):
+            return fast.cross_gradient(weights, self.theta, left.states, right.states)
         return self._pull_back(left, right, weights, _all_tiles(left, right), triangle=False)
 
     def variances_gradient(self, sites: Sites, weights: Array) -> Array:
@@ -72,8 +77,11 @@ class Covariance:
             total += tile.pull_back(table[part], self.theta, sites.states[part])
         return total
 
-    def _closed_form(self, sites: Sites) -> GaussianGram | None:
-        return gaussian_gram(self.form) if sites.kind is Kind.FIELD and sites.keep is None else None
+    def _gaussian(self, left: Sites, right: Sites, kind: Kind) -> GaussianProgram | None:
+        """The faster program, if the form has one and these are fields with sites of ``kind``."""
+        whole = left.keep is None and right.keep is None
+        suits = whole and left.kind is Kind.FIELD and right.kind is kind
+        return gaussian_program(self.form) if suits else None
 
     def _pieces(self, sites: Sites) -> Iterator[slice]:
         """Short ones, as an automatically differentiated kernel visits every pair in a piece."""

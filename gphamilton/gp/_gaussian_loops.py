@@ -1,13 +1,14 @@
-"""The field's Gram matrix of a squared exponential, and its pull-back, as compiled loops.
+"""The covariances of a squared exponential's field, and their pull-backs, as compiled loops.
 
 With d = x − y and C the diagonal matrix of inverse squared lengthscales,
 
-    K(x, y) = k (B − u uᵀ),    k = v exp(−½ dᵀC d),    u = T d,    T = S C,    B = S C Sᵀ.
+    cov(X(x), X(y)) = k (B − u uᵀ)        k = v exp(−½ dᵀC d)        T = S C
+    cov(X(x), H(y)) = −k u                u = T d                    B = S C Sᵀ
 
-``variance``, ``bends``, ``slopes`` and ``shared`` are v, C, T and B. ``columns`` holds the states
-as [D, N]. Each state is paired in turn with itself and all later ones; those pairs are the inner
-loop, which is vectorised. For that D must be known when compiling, so ``bends`` is a tuple, whose
-length is part of its type. Loops are spelled out because array expressions compile slowly.
+``constants`` is (v, C, T, B). States come as columns, [D, N]. Each x is paired in turn with all its
+y; those pairs are the inner loop, which is vectorised. For that D must be known when compiling, so
+C is a tuple, whose length is part of its type. Loops are spelled out because array expressions
+compile slowly.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,8 @@ import numpy as np
 
 from ..data import Array
 
-Bends = tuple[float, ...]
+Constants = tuple[float, tuple[float, ...], Array, Array]
+Gradients = tuple[Array, Array, Array, Array]  # in the constants; v's is an array of one
 
 
 def _compiled(*liberties: str) -> Callable[[Any], Any]:
@@ -34,14 +36,13 @@ def _compiled(*liberties: str) -> Callable[[Any], Any]:
 
 
 @_compiled()
-def fill(
-    matrix: Array, columns: Array, variance: float, bends: Bends, slopes: Array, shared: Array
-) -> None:
+def fill_gram(matrix: Array, x: Array, constants: Constants) -> None:
     """Writes the blocks on and above the diagonal of ``matrix`` [N·D, N·D]."""
-    width, count = len(bends), columns.shape[1]
+    (_, bends, _, shared), count = constants, x.shape[1]
+    width = len(bends)
     d, u, k = np.empty((width, count)), np.empty((width, count)), np.empty(count)
     for n in range(count):
-        _pair(columns, n, variance, bends, slopes, d, u, k)
+        _pair(x, n, x, n, constants, d, u, k)
         for a in range(width):
             row = matrix[n * width + a, n * width :]
             for m in range(count - n):
@@ -49,21 +50,29 @@ def fill(
                     row[m * width + b] = k[m] * (shared[a, b] - u[a, m] * u[b, m])
 
 
+@_compiled()
+def fill_cross(matrix: Array, x: Array, y: Array, constants: Constants) -> None:
+    """Writes ``matrix`` [N·D, M], of fields with values."""
+    width, count = len(constants[1]), y.shape[1]
+    d, u, k = np.empty((width, count)), np.empty((width, count)), np.empty(count)
+    for n in range(x.shape[1]):
+        _pair(x, n, y, np.intp(0), constants, d, u, k)
+        for a in range(width):
+            for m in range(count):
+                matrix[n * width + a, m] = -k[m] * u[a, m]
+
+
 @_compiled("reassoc")  # sums may be taken in any order
-def pull_back(
-    weights: Array, columns: Array, variance: float, bends: Bends, slopes: Array, shared: Array
-) -> tuple[float, Array, Array, Array]:
-    """The gradient of ½ tr(W K) in v, C, T and B, for a symmetric W given by its upper triangle."""
-    width, count = len(bends), columns.shape[1]
+def pull_back_gram(weights: Array, x: Array, constants: Constants, gradients: Gradients) -> None:
+    """Adds the gradient of ½ tr(W K), for a symmetric W given by its upper triangle."""
+    (_, bends, _, shared), count = constants, x.shape[1]
+    width, by_shared = len(bends), gradients[3]
     d, u, k = np.empty((width, count)), np.empty((width, count)), np.empty(count)
     w = np.empty((width, count))  # row a of k W
-    pulled = np.zeros((width, count))  # k (W + Wᵀ) u
-    total = np.zeros(count)  # the sum of W × K over a block
-    by_variance, by_bends = 0.0, np.zeros(width)
-    by_slopes, by_shared = np.zeros((width, width)), np.zeros((width, width))
+    by_u, by_log_k = np.zeros((width, count)), np.zeros(count)
     for n in range(count):
         pairs = count - n
-        _pair(columns, n, variance, bends, slopes, d, u, k)
+        _pair(x, n, x, n, constants, d, u, k)
         for a in range(width):
             row = weights[n * width + a, n * width :]
             for m in range(pairs):
@@ -75,47 +84,43 @@ def pull_back(
                 summed, entry = 0.0, shared[a, b]
                 for m in range(pairs):
                     summed += w[b, m]
-                    total[m] += (entry - u[a, m] * u[b, m]) * w[b, m]
+                    by_log_k[m] += (entry - u[a, m] * u[b, m]) * w[b, m]
                 by_shared[a, b] += summed
                 for m in range(pairs):
-                    pulled[a, m] += w[b, m] * u[b, m]
+                    by_u[a, m] -= w[b, m] * u[b, m]
                 for m in range(pairs):
-                    pulled[b, m] += w[b, m] * u[a, m]
+                    by_u[b, m] -= w[b, m] * u[a, m]
+        _drain(by_u, by_log_k, d, pairs, constants[0], gradients)
+
+
+@_compiled()
+def pull_back_cross(
+    weights: Array, x: Array, y: Array, constants: Constants, gradients: Gradients
+) -> None:
+    """Adds the gradient of the sum of weights × what ``fill_cross`` writes."""
+    width, count = len(constants[1]), y.shape[1]
+    d, u, k = np.empty((width, count)), np.empty((width, count)), np.empty(count)
+    by_u, by_log_k = np.zeros((width, count)), np.zeros(count)
+    for n in range(x.shape[1]):
+        _pair(x, n, y, np.intp(0), constants, d, u, k)
         for a in range(width):
-            for i in range(width):
-                summed = 0.0
-                for m in range(pairs):
-                    summed += pulled[a, m] * d[i, m]
-                by_slopes[a, i] -= summed
-            summed = 0.0
-            for m in range(pairs):
-                summed += total[m] * d[a, m] * d[a, m]
-                pulled[a, m] = 0.0
-            by_bends[a] -= summed / 2
-        for m in range(pairs):
-            by_variance += total[m]
-            total[m] = 0.0
-    return by_variance / variance, by_bends, by_slopes, by_shared
+            for m in range(count):
+                by_u[a, m] = -k[m] * weights[n * width + a, m]
+                by_log_k[m] += by_u[a, m] * u[a, m]
+        _drain(by_u, by_log_k, d, count, constants[0], gradients)
 
 
 @_compiled()
 def _pair(
-    columns: Array,
-    n: int,
-    variance: float,
-    bends: Bends,
-    slopes: Array,
-    d: Array,
-    u: Array,
-    k: Array,
+    x: Array, n: int, y: Array, first: int, constants: Constants, d: Array, u: Array, k: Array
 ) -> None:
-    """Sets d, u and k for state n with the states from n on."""
-    width, pairs = len(bends), columns.shape[1] - n
+    """Sets d, u and k for state n of x, with the states of y from ``first`` on."""
+    variance, bends, slopes, _ = constants
+    width, pairs = len(bends), y.shape[1] - first
     for i in range(width):
-        later = columns[i, n:]
-        own = later[0]
+        own, others = x[i, n], y[i, first:]
         for m in range(pairs):
-            d[i, m] = own - later[m]
+            d[i, m] = own - others[m]
     for a in range(width):
         for m in range(pairs):
             summed = 0.0
@@ -127,3 +132,27 @@ def _pair(
         for i in range(width):
             summed += bends[i] * d[i, m] * d[i, m]
         k[m] = variance * np.exp(-0.5 * summed)
+
+
+@_compiled("reassoc")
+def _drain(
+    by_u: Array, by_log_k: Array, d: Array, pairs: int, variance: float, gradients: Gradients
+) -> None:
+    """Takes the gradients in u and log k on to v, C and T, and leaves them zero."""
+    by_variance, by_bends, by_slopes, _ = gradients
+    for a in range(len(d)):
+        for i in range(len(d)):
+            summed = 0.0
+            for m in range(pairs):
+                summed += by_u[a, m] * d[i, m]
+            by_slopes[a, i] += summed
+        summed = 0.0
+        for m in range(pairs):
+            summed += by_log_k[m] * d[a, m] * d[a, m]
+            by_u[a, m] = 0.0
+        by_bends[a] -= summed / 2
+    summed = 0.0
+    for m in range(pairs):
+        summed += by_log_k[m]
+        by_log_k[m] = 0.0
+    by_variance[0] += summed / variance

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ._bound import Bound
 from ._exact import HamiltonianGP
 from ._fit import FitOptions, off_the_kink
 from ._head_start import grown
-from ._inducing import choose_inducing
+from ._inducing import BY_COLUMNS, choose_inducing
 from ._objective import Objective
 from ._prior import Prior
 from ._result import FitResult
@@ -36,8 +37,9 @@ def inducing_states(prior: Prior, source: Source, count: int | None, guess: int 
     if count is not None:
         return choose_inducing(prior, candidates, count, tolerance=-np.inf)
     probe, limit = source.first(_PROBE), min(max(64, int(1.4 * guess)), MOST_INDUCING)
+    ranked = cache(partial(choose_inducing, prior, candidates))
     while True:
-        states = choose_inducing(prior, candidates, limit)
+        states = ranked(limit if limit <= BY_COLUMNS else MOST_INDUCING)[:limit]
         gains = Bound(prior, probe, states).gains()
         wanted = np.cumsum(gains[::-1])[::-1] > _negligible(np.arange(len(gains)))
         enough = 1 + int(np.flatnonzero(wanted).max(initial=0))
@@ -102,6 +104,8 @@ class _Stages:
         for left in reversed(range(rounds)):
             result = self._tune()
             if model._given or rounds == 1 or self.options.maxiter <= result.iterations:
+                return True
+            if abs(model._bound(model._prior()).slack()) < _negligible(len(model._inducing)) / 2:
                 return True
             kept = model._inducing, model._cache.sums
             self._choose()

@@ -8,7 +8,7 @@ from ..optimize import hessian
 from ._fit import Fit, HeadStart
 from ._space import Space
 
-FEWEST_ROWS = 1600  # observed numbers; below that, a whole search takes a few seconds
+FEWEST_ROWS = 1200  # observed numbers; below that, a whole search takes about a second
 SHARE = 4
 _PER_STATE = ("noise", "damping", "")  # the roles whose curvature grows with the data
 

@@ -12,13 +12,15 @@ from functools import cached_property
 import numpy as np
 
 from ..data import Array
-from ..linalg import Cholesky
+from ..linalg import Cholesky, pivoted_cholesky
+from ._covariance import Covariance
 from ._posterior import Posterior
 from ._prior import Prior
 from ._sites import Kind, Sites
 
 NUGGET = 1e-13
 _MOST_CANDIDATES = 4000
+BY_COLUMNS = 256  # for more inducing states, LAPACK ranks all the candidates at once
 
 
 def choose_inducing(
@@ -29,7 +31,12 @@ def choose_inducing(
     if len(states) > (most := max(_MOST_CANDIDATES, 2 * limit)):
         rows = np.random.default_rng(0).choice(len(states), most, replace=False)
         states = states[np.concatenate([rows, states.argmin(axis=0), states.argmax(axis=0)])]
-    kernel, sites = prior.covariance, Sites(Kind.VALUE, np.unique(states, axis=0))
+    sites = Sites(Kind.VALUE, np.unique(states, axis=0))
+    search = _by_columns if limit <= BY_COLUMNS else _by_matrix
+    return sites.states[search(prior.covariance, sites, limit, tolerance)]
+
+
+def _by_columns(kernel: Covariance, sites: Sites, limit: int, tolerance: float) -> Array:
     remaining = kernel.variances(sites)
     scale = remaining.mean()
     chosen: list[int] = []
@@ -44,7 +51,14 @@ def choose_inducing(
         factor[k] = column / np.sqrt(remaining[pivot] + NUGGET * scale)
         remaining -= factor[k] ** 2
         remaining[pivot] = -np.inf
-    return sites.states[chosen]
+    return np.array(chosen)
+
+
+def _by_matrix(kernel: Covariance, sites: Sites, limit: int, tolerance: float) -> Array:
+    matrix = kernel.gram(sites)
+    scale = matrix.diagonal().mean()
+    matrix[np.diag_indices_from(matrix)] += NUGGET * scale
+    return pivoted_cholesky(matrix, max(tolerance + NUGGET, 0.0) * scale)[0][:limit]
 
 
 @dataclass(frozen=True, eq=False)

@@ -150,8 +150,10 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
 
     def _fit(self, options: FitOptions) -> FitResult:
         """Raises ``Hopeless`` once the rival's loss is out of reach."""
-        objective, slots = self._objective(), self._freeze()[1]
-        space = objective.space
+        return self._search(self._objective(), options)
+
+    def _search(self, objective: Objective, options: FitOptions) -> FitResult:
+        space, slots = objective.space, self._freeze()[1]
         stretches = STRETCHES if options.start == "auto" else ()
         scaled = [space.with_values(slots, self._typical(stretch)) for stretch in stretches]
         fit = Fit(objective, self._noise_only_loss(), options)

@@ -12,8 +12,7 @@ import numpy as np
 from .. import _names
 from ..data import Array, FieldData, as_field_data, sample_rows, stacked
 from ..errors import DataError
-from ._inducing import Basis
-from ._sums import Sums, sums
+from ._sums import Reader, Sums, sums
 
 _Total = TypeVar("_Total")
 SAMPLE = 20_000  # states: what is kept in memory of data that are elsewhere
@@ -46,8 +45,8 @@ class Source:
         """The sum of ``function`` over parts of the data."""
         return function(self.local)
 
-    def sums(self, basis: Basis) -> Sums:
-        return self.total(partial(sums, basis))
+    def sums(self, reader: Reader) -> Sums:
+        return self.total(partial(sums, reader))
 
     def gathered(self) -> FieldData:
         return self.local
@@ -117,8 +116,9 @@ class DetachedSource(Source):
     theta: Any = None
     saved: Any = None
 
-    def sums(self, basis: Basis) -> Sums:
-        return self.saved if np.array_equal(basis.prior.theta, self.theta) else super().sums(basis)
+    def sums(self, reader: Reader) -> Sums:
+        unchanged = np.array_equal(reader.basis.prior.theta, self.theta)
+        return self.saved if unchanged else super().sums(reader)
 
     def total(self, function: Callable[[FieldData], _Total]) -> _Total:
         raise self._absent()

@@ -1,6 +1,7 @@
 """The sparse model, for data too many for the exact one."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,6 +25,7 @@ from ._prior import Prior
 from ._result import FitResult
 from ._sources import Source, as_source
 from ._start import DataScales
+from ._sums import Reader
 
 _FIRST_INDUCING = 100
 
@@ -92,7 +94,7 @@ class SparseHamiltonianGP(EnergyModel):
         """
         new, prior = as_field_data((Z, X), len(self.coordinate_names)), self._prior()
         source = self._source.plus(new)
-        sums = self._bound(prior).sums + Source.of(new).sums(Basis(prior, self._inducing))
+        sums = self._bound(prior).sums + Source.of(new).sums(Reader(Basis(prior, self._inducing)))
         Bound(prior, source, self._inducing, sums)  # raises if the new data overflow
         self._scales = DataScales.of(source.sample, self.structure, self.mean_function)[0]
         self._source = source
@@ -104,7 +106,18 @@ class SparseHamiltonianGP(EnergyModel):
         return choose_inducing(self._prior(), self._source.sample.Z, _FIRST_INDUCING)
 
     def _fit(self, options: FitOptions) -> FitResult:
-        return self._remember(fit_in_stages(self, super()._fit, options))
+        return self._remember(fit_in_stages(self, self._tune, options))
+
+    def _tune(self, options: FitOptions) -> FitResult:
+        """Fits the parameters, with the present data and inducing states."""
+        objective, slots = self._objective(), self._freeze()[1]
+
+        def cached(prior: Prior) -> Bound:
+            return self._bound(replace(prior, theta=slots.as_stored(prior.theta)))
+
+        if options.curvature is not None:  # passes are costly, so the last also serves the result
+            objective = replace(objective, evidence=cached)
+        return self._search(objective, options)
 
     def _bound(self, prior: Prior) -> Bound:
         key = self._key(prior)

@@ -7,17 +7,20 @@ With Φ the features of the observed rows, r their residuals and Λ their noise,
 and depends on the data only through ΦᵀΦ, Φᵀr, rᵀr and tr K, kept for each noise variance.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
 from ..data import Array, FieldData
-from ..linalg import add_outer, gram_of_columns, inner
+from ..linalg import add_gram_of_columns, add_outer, inner, mirror
 from ._inducing import Basis
 from ._noise import noise_groups
 from ._sites import Sites
 
 _CHUNK_ENTRIES = 2**21  # of Φ: 16 MB
+_HELD_CHUNKS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +45,52 @@ def chunks(basis: Basis, data: FieldData) -> list[FieldData]:
     ]
 
 
-def rows_of(basis: Basis, chunk: FieldData) -> tuple[Sites, Array, Array, Array]:
-    """The observed rows, their features, their residuals, and the noise variance of each."""
-    sites = Sites.observed(chunk)
-    residual = sites.flatten(chunk.X - basis.prior.mean(sites))
-    return sites, basis.features(sites), residual, noise_groups(sites, len(basis.prior.noise))
+class Rows(NamedTuple):
+    """A chunk's observed rows, their features, their residuals, and the noise variance of each."""
+
+    sites: Sites
+    features: Array
+    residual: Array
+    groups: Array
+
+    @classmethod
+    def of(cls, basis: Basis, chunk: FieldData) -> "Rows":
+        sites = Sites.observed(chunk)
+        residual = sites.flatten(chunk.X - basis.prior.mean(sites))
+        groups = noise_groups(sites, len(basis.prior.noise))
+        return cls(sites, basis.features(sites), residual, groups)
 
 
-def sums(basis: Basis, data: FieldData) -> Sums:
+class Reader:
+    """Gives data chunk by chunk, as rows under a basis.
+
+    Small data's rows are held, so that the gradient's pass reuses the value's.
+    """
+
+    def __init__(self, basis: Basis) -> None:
+        self.basis = basis
+        self._held: tuple[FieldData | None, Iterable[Rows]] = None, []
+
+    def __call__(self, data: FieldData) -> Iterable[Rows]:
+        held_data, rows = self._held
+        if data is not held_data:
+            parts = chunks(self.basis, data)
+            rows = (Rows.of(self.basis, part) for part in parts if not np.isnan(part.X).all())
+            if data.X.size * len(self.basis.states) <= _HELD_CHUNKS * _CHUNK_ENTRIES:
+                rows = list(rows)
+                self._held = data, rows
+        return rows
+
+
+def sums(reader: Reader, data: FieldData) -> Sums:
+    basis = reader.basis
     count, size = len(basis.prior.noise), len(basis.states)
     total = Sums(np.zeros((count, size, size)), np.zeros((count, size)), *np.zeros((3, count)))
-    for chunk in chunks(basis, data):
-        if np.isnan(chunk.X).all():
-            continue
-        sites, features, residual, groups = rows_of(basis, chunk)
+    for sites, features, residual, groups in reader(data):
         variances = basis.prior.covariance.variances(sites)
         for group in np.unique(groups):
             own = slice(None) if count == 1 else groups == group
-            total.gram[group] += gram_of_columns(features[own])
+            add_gram_of_columns(total.gram[group], features[own])
             total.moment[group] += inner(features[own].T, residual[own])
         for target, values in (
             (total.squares, residual**2),
@@ -67,26 +98,27 @@ def sums(basis: Basis, data: FieldData) -> Sums:
             (total.rows, None),
         ):
             target += np.bincount(groups, values, count)
+    for gram in total.gram:
+        mirror(gram)
     return total
 
 
 def gradient_sum(
-    basis: Basis, weights: Array, shrink: Array, noise: Array, by_trace: Array, data: FieldData
+    reader: Reader, weights: Array, shrink: Array, noise: Array, by_trace: Array, data: FieldData
 ) -> Array:
     """The part of ∂F/∂θ that passes through the data's own covariances and prior mean.
 
     ∂F/∂Φ = Λ⁻¹Φ (I − P⁻¹) + α wᵀ, with P = I + ΦᵀΛ⁻¹Φ and α = Λ⁻¹(r − Φw). ``shrink`` is
     L⁻ᵀ(I − P⁻¹), which takes the first term on to k(Z, U).
     """
+    basis = reader.basis
     prior, kernel = basis.prior, basis.prior.covariance
     total, pulled = np.zeros_like(prior.theta), basis.factor.unwhiten(weights[None].copy())[0]
-    for chunk in chunks(basis, data):
-        if np.isnan(chunk.X).all():
-            continue
-        sites, features, residual, groups = rows_of(basis, chunk)
+    for sites, features, residual, groups in reader(data):
         alpha = (residual - inner(features, weights)) / noise[groups]
-        features /= noise[groups, None]
-        by_cross = add_outer(inner(features, shrink), alpha, pulled)
+        by_cross = inner(features, shrink)
+        by_cross /= noise[groups, None]
+        by_cross = add_outer(by_cross, alpha, pulled)
         total += prior.mean_gradient(sites, sites.unflatten(alpha))
         total[: len(kernel.theta)] += kernel.cross_gradient(sites, basis.sites, by_cross)
         total[: len(kernel.theta)] += kernel.variances_gradient(sites, by_trace[groups])

@@ -20,6 +20,12 @@ def median_seconds(*works, budget=4.0):
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
+def turn(work):
+    """One side's time in a comparison, once the other side's threads have stopped spinning."""
+    time.sleep(0.2)
+    return median_seconds(work, budget=1.0)[0]
+
+
 def resident(field="VmRSS"):
     return 1024 * int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
 

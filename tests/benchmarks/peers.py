@@ -1,6 +1,7 @@
 """The same likelihood and gradient in GPyTorch or tinygp. Runs in the peers' own environment.
 
 Neither knows J, so both get the gradients Jᵀx as their data, which has the same likelihood.
+It prints the value and the peak memory, and then a time for each line that it reads.
 """
 
 import json
@@ -8,7 +9,7 @@ import sys
 
 import numpy as np
 
-from tests.benchmarks.measure import median_seconds, with_peak
+from tests.benchmarks.measure import turn, with_peak
 
 
 def gpytorch_step(Z, gradients, variance, lengthscales, noise):
@@ -75,5 +76,6 @@ def tinygp_step(Z, gradients, variance, lengthscales, noise):
 
 if __name__ == "__main__":
     step = {"GPyTorch": gpytorch_step, "tinygp": tinygp_step}[sys.argv[1]](**np.load(sys.argv[2]))
-    value, peak = with_peak(step)
-    print(json.dumps([value, median_seconds(step, budget=2)[0], peak]))
+    print(json.dumps(with_peak(step)), flush=True)
+    for _ in sys.stdin:
+        print(turn(step), flush=True)

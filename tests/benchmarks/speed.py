@@ -1,14 +1,17 @@
 """The exact model beside the LAPACK calls that it cannot avoid, and beside its peers.
 
-Arguments such as 500x4 choose sizes N × D. Peers and whole fits are left out beyond 4,000 rows,
-and all sizes beyond 12,000, unless --all is given: that takes hours.
+Arguments such as 500x4 choose sizes N × D. Peers are left out beyond 4,000 rows, and all sizes
+beyond 12,000, unless --all is given: that takes hours.
 """
 
 import json
 import subprocess
 import sys
 import tempfile
+import time
+from contextlib import contextmanager
 from pathlib import Path
+from subprocess import PIPE
 
 import gpflow
 import numpy as np
@@ -16,8 +19,9 @@ import tensorflow as tf
 from scipy.linalg import lapack
 
 import gphamilton as gh
+from gphamilton.gp._gaussian import gaussian_program
 from gphamilton.gp._programs import program
-from tests.benchmarks.measure import median_seconds, seconds, with_peak
+from tests.benchmarks.measure import median_seconds, seconds, turn, with_peak
 
 PEERS_PYTHON = Path(__file__).parents[2] / ".venv-peers" / "bin" / "python"
 SIZES = [(count, width) for width in (4, 2, 12) for count in (100, 500, 1000, 2000)]
@@ -62,32 +66,49 @@ def step(model):
     return lambda: -float(work()[0])
 
 
+@contextmanager
 def peer(name, model):
+    """Its likelihood, its peak memory, and a function that times it."""
     (Z, X), kernel = model.data, model.kernel
     if name == "autodiff":
         work = step(gh.HamiltonianGP(model.data, kernel, noise_variance=0.01, backend="tensorflow"))
-        value, peak = with_peak(work)
-        return value, median_seconds(work, budget=2)[0], peak
+        yield *with_peak(work), lambda: turn(work)
+        return
     dq, dp = np.hsplit(X, 2)
+    parameters = {"variance": kernel.variance.numpy(), "lengthscales": kernel.lengthscales.numpy()}
     with tempfile.NamedTemporaryFile(suffix=".npz") as file:
-        parameters = {
-            "variance": kernel.variance.numpy(),
-            "lengthscales": kernel.lengthscales.numpy(),
-        }
         np.savez(file.name, Z=Z, gradients=np.hstack([-dp, dq]), noise=0.01, **parameters)
         command = [PEERS_PYTHON, "-m", "tests.benchmarks.peers", name, file.name]
-        return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+        with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True) as process:
+
+            def timed():
+                print(file=process.stdin, flush=True)
+                return float(process.stdout.readline())
+
+            yield *json.loads(process.stdout.readline()), timed
+
+
+def slower_by(timed, work):
+    """The median ratio over turns taken in alternation, since the machine's speed drifts."""
+    ratios, start = [], time.perf_counter()
+    while len(ratios) < 7 and time.perf_counter() - start < 45:
+        ratios.append(timed() / turn(work))
+    return np.median(ratios)
 
 
 def row(count, width, everything):
     data, gram = chain(width).sample(count, noise=0.1, seed=0), 8 * (count * width) ** 2
-    model = gh.HamiltonianGP(
-        data, gpflow.kernels.RBF(1.5, np.linspace(1, 2, width)), noise_variance=0.01
+    model, other = (
+        gh.HamiltonianGP(data, kernel(1.5, np.linspace(1, 2, width)), noise_variance=0.01)
+        for kernel in (gpflow.kernels.RBF, gpflow.kernels.Matern52)
     )
     step(gh.HamiltonianGP((data[0][:5], data[1][:5]), model.kernel))()
-    work = step(model)
+    work, general = step(model), step(other)
     value, peak = with_peak(work)
-    ours, least = median_seconds(work, floor(count * width), budget=3 if gram < 3e7 else 12)
+    general()
+    ours, theirs, least = median_seconds(
+        work, general, floor(count * width), budget=5 if gram < 3e7 else 20
+    )
     grid = np.zeros((10_000, width))
     grid[:, :2] = np.random.default_rng(0).uniform(-1, 1, (10_000, 2))
     cells = [
@@ -95,26 +116,39 @@ def row(count, width, everything):
         width,
         f"{ours:.3g}",
         f"{ours / least:.2f}",
+        f"{theirs / least:.2f}",
         f"{peak / gram:.1f}",
         f"{seconds(lambda: model.predict_energy(grid)):.2g}",
     ]
-    if count * width > 4000 and not everything:
-        return [*cells, *"––––"]
-    program.cache_clear()
+    program.cache_clear(), gaussian_program.cache_clear()
     cells.append(f"{seconds(lambda: gh.HamiltonianGP(data).fit()):.3g}")
+    if count * width > 4000 and not everything:
+        return [*cells, *"–––"]
     for name in ("autodiff", "GPyTorch", "tinygp"):
-        theirs, taken, peak = peer(name, model)
-        np.testing.assert_allclose(theirs, value, rtol=1e-8)
-        cells.append(f"{taken / ours:.1f}× ({peak / gram:.0f})")
+        with peer(name, model) as (their_value, peak, timed):
+            np.testing.assert_allclose(their_value, value, rtol=1e-8)
+            cells.append(f"{slower_by(timed, work):.1f}× ({peak / gram:.0f})")
     return cells
+
+
+def import_seconds():
+    """In a new process: GPflow, and then what our model adds to it."""
+    code = (
+        "from tests.benchmarks.measure import seconds\n"
+        "print(seconds(lambda: __import__('gpflow')))\n"
+        "print(seconds(lambda: __import__('gphamilton').HamiltonianGP))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
+    return map(float, done.stdout.split())
 
 
 if __name__ == "__main__":
     everything = "--all" in sys.argv
     asked = [tuple(map(int, size.split("x"))) for size in sys.argv[1:] if size != "--all"]
+    print("Importing GPflow takes {:.2g} s, and our model {:.2g} s more.".format(*import_seconds()))
     print(
-        "| N | D | seconds | / floor | peak in Gram matrices | map, s | fit, s | autodiff | "
-        "GPyTorch | tinygp |"
+        "| N | D | seconds | / floor | Matérn / floor | peak in Gram matrices | map, s | fit, s | "
+        "autodiff | GPyTorch | tinygp |"
     )
     for count, width in asked or [size for size in SIZES if everything or np.prod(size) <= 12_000]:
         print("|", " | ".join(map(str, row(count, width, everything))), "|", flush=True)

@@ -15,7 +15,7 @@ from scipy import stats
 
 import gphamilton as gh
 from gphamilton.gp import _gaussian_loops
-from gphamilton.gp._gaussian_gram import gaussian_gram
+from gphamilton.gp._gaussian import gaussian_program
 from gphamilton.gp._programs import program
 from gphamilton.linalg import Cholesky
 from tests.reference import problem
@@ -114,8 +114,8 @@ def test_a_copy_is_independent():
 
 
 def compilations():
-    loops = _gaussian_loops.fill, _gaussian_loops.pull_back
-    traces = [cache.cache_info().misses for cache in (program, gaussian_gram)]
+    loops = _gaussian_loops.fill_gram, _gaussian_loops.pull_back_gram
+    traces = [cache.cache_info().misses for cache in (program, gaussian_program)]
     return traces, [loop.signatures for loop in loops]
 
 

@@ -9,7 +9,7 @@ from gpflow.kernels import Matern52, SquaredExponential
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gphamilton as gh
-from gphamilton.gp._gaussian_gram import gaussian_gram
+from gphamilton.gp._gaussian import gaussian_program
 from gphamilton.gp._sites import Kind, Sites
 from tests.reference import loss_gradient, problem
 
@@ -30,10 +30,11 @@ def covariance_of(kernel, structure, states):
 )
 @pytest.mark.parametrize("count", [1, 23])
 def test_matches_the_general_programs_far_from_the_origin(kernel, structure, count):
+    """Those serve ``cross`` for two sets of fields, and for values with fields."""
     rng = np.random.default_rng(0)
     sites = Sites(Kind.FIELD, 1e6 + rng.normal(size=(count, 4)))
     covariance = covariance_of(kernel, structure, sites.states)
-    assert gaussian_gram(covariance.form) is not None
+    assert gaussian_program(covariance.form) is not None
     general = covariance.cross(sites, sites)
     assert_allclose(np.triu(covariance.gram(sites)), np.triu(general), rtol=1e-12, atol=1e-14)
 
@@ -46,6 +47,15 @@ def test_matches_the_general_programs_far_from_the_origin(kernel, structure, cou
         rtol=1e-10,
     )
 
+    values = Sites(Kind.VALUE, 1e6 + rng.normal(size=(7, 4)))
+    weights = rng.normal(size=(sites.size, values.size))
+    assert_allclose(covariance.cross(sites, values), covariance.cross(values, sites).T, atol=1e-14)
+    assert_allclose(
+        covariance.cross_gradient(sites, values, weights),
+        covariance.cross_gradient(values, sites, weights.T.copy()),
+        rtol=1e-10,
+    )
+
 
 def test_other_forms_take_the_general_programs():
     class Wider(SquaredExponential):
@@ -55,7 +65,7 @@ def test_other_forms_take_the_general_programs():
     states = np.random.default_rng(0).normal(size=(5, 2))
     varying = gh.structures.Poisson(lambda z: z[0] * np.array([[0.0, 1.0], [-1.0, 0.0]]))
     for kernel, structure in [(Matern52(), None), (Wider(), None), (SquaredExponential(), varying)]:
-        assert gaussian_gram(covariance_of(kernel, structure, states).form) is None
+        assert gaussian_program(covariance_of(kernel, structure, states).form) is None
 
 
 @pytest.mark.parametrize("kernel", [SquaredExponential(), gh.kernels.separable(2)])

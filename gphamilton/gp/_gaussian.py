@@ -1,11 +1,11 @@
-"""A faster way to the field's Gram matrix, for a squared exponential and a constant structure.
+"""A faster way to the large matrices, for a squared exponential and a constant structure.
 
-That is the default model. Its formula and gradient, written out as loops, pass over the matrix
-once each, and take a quarter of the time of the general programs.
+That is the default model. Its formulas and gradients, written out as loops, pass over a matrix once
+each, where the general programs pass over it many times.
 """
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -16,29 +16,43 @@ from .._template import thaw
 from ..data import Array
 from ..kernels._dispatch import active, per_coordinate
 from ..structures import Poisson
-from . import _gaussian_loops
+from . import _gaussian_loops as loops
 from ._programs import CovarianceForm
 
 
-class GaussianGram:
+class GaussianProgram:
     """Takes θ to the constants that the loops need, and their gradients back to θ."""
 
     def __init__(self, form: CovarianceForm) -> None:
         self._form = form
         self._forward = Compiled(self._constants, [form.size])
 
-    def fill(self, matrix: Array, theta: Array, states: Array) -> None:
-        """Writes the upper triangle."""
-        _gaussian_loops.fill(matrix, *self._arguments(theta, states))
+    def fill_gram(self, matrix: Array, theta: Array, states: Array) -> None:
+        """Writes the upper triangle of the fields' Gram matrix."""
+        loops.fill_gram(matrix, states.T.copy(), self._at(theta))
+
+    def fill_cross(self, matrix: Array, theta: Array, fields: Array, values: Array) -> None:
+        """Writes the covariance of the fields at some states with the values at others."""
+        loops.fill_cross(matrix, fields.T.copy(), values.T.copy(), self._at(theta))
 
     def half_trace_gradient(self, weights: Array, theta: Array, states: Array) -> Array:
         """½ tr(W ∂K/∂θ), for a symmetric W given by its upper triangle."""
-        by_constants = _gaussian_loops.pull_back(weights, *self._arguments(theta, states))
-        return self._backward(theta, *map(np.asarray, by_constants))[0]
+        return self._pull_back(loops.pull_back_gram, weights, theta, states)
 
-    def _arguments(self, theta: Array, states: Array) -> tuple[Any, ...]:
+    def cross_gradient(self, weights: Array, theta: Array, fields: Array, values: Array) -> Array:
+        """The gradient in θ of the sum of weights × what ``fill_cross`` writes."""
+        return self._pull_back(loops.pull_back_cross, weights, theta, fields, values)
+
+    def _pull_back(
+        self, loop: Callable[..., None], weights: Array, theta: Array, *states: Array
+    ) -> Array:
+        gradients = tuple(np.zeros(constant.shape) for constant in self._forward.outputs)
+        loop(weights, *(side.T.copy() for side in states), self._at(theta), gradients)
+        return self._backward(theta, *gradients)[0]
+
+    def _at(self, theta: Array) -> loops.Constants:
         variance, bends, slopes, shared = self._forward(theta)
-        return states.T.copy(), float(variance), tuple(bends), slopes, shared
+        return variance[0], tuple(bends), slopes, shared
 
     def _constants(self, theta: tf.Tensor) -> list[tf.Tensor]:
         kernel, structure = thaw(self._form.template, theta)
@@ -49,7 +63,7 @@ class GaussianGram:
         matrix = tf.transpose(structure._apply(eye, eye))
         slopes = matrix * bends
         shared = tf.matmul(slopes, matrix, transpose_b=True)
-        return [tf.reshape(kernel.variance, []), bends, slopes, shared]
+        return [tf.reshape(kernel.variance, [1]), bends, slopes, shared]
 
     @cached_property
     def _backward(self) -> Compiled:
@@ -63,8 +77,8 @@ class GaussianGram:
 
 
 @lru_cache(maxsize=256)
-def gaussian_gram(form: CovarianceForm) -> GaussianGram | None:
+def gaussian_program(form: CovarianceForm) -> GaussianProgram | None:
     """None for a form of any other kind."""
     kernel, structure = thaw(form.template, np.ones(form.size))
     holds = type(kernel) is SquaredExponential and not isinstance(structure, Poisson)
-    return GaussianGram(form) if holds else None
+    return GaussianProgram(form) if holds else None
