@@ -60,9 +60,14 @@ class Expansion:
         return cls(moved, choose_inducing(posterior.prior, moved.nodes, limit))
 
     def advanced(self, prior: Prior, recording: Recording, limit: int | None) -> "Expansion":
-        """One Gauss–Newton step."""
+        """One Gauss–Newton step. Fresh inducing states are taken only if they raise the bound:
+        two sets that each favour the other's parameters would alternate for ever."""
         evidence = self.evidence(recording, prior)
-        return self.about(evidence.posterior, recording, evidence.states, limit)
+        moved = self.about(evidence.posterior, recording, evidence.states, limit)
+        if limit is None:
+            return moved
+        kept = Expansion(moved.linearisation, self.inducing)
+        return max(moved, kept, key=lambda each: each.evidence(recording, prior).value)
 
     def converged(self, prior: Prior, recording: Recording) -> "Expansion":
         """Gauss–Newton steps at fixed parameters, until the likelihood stays put."""

@@ -114,9 +114,10 @@ def test_accuracy_and_coverage_on_the_noisy_pendulum():
     assert gh.diagnose(model).warnings == []
 
 
-def test_two_distant_irregular_orbits_are_not_tied_together():
+@pytest.mark.parametrize("seed", [0, 4])
+def test_two_distant_irregular_orbits_are_not_tied_together(seed):
     spring = gh.systems.oscillator()
-    data = [irregular(spring, [0.5, 0], 50, 10, 0), irregular(spring, [0, -3], 80, 10, 1)]
+    data = [irregular(spring, [0.5, 0], 50, 10, seed), irregular(spring, [0, -3], 80, 10, seed + 1)]
     model = fit(data)
     assert rmse(model.predict_field(model.states)[0], spring.field(model.states)) < 0.02
     assert_allclose(fit(data[::-1]).fit_result.loss, model.fit_result.loss, atol=0.3)
