@@ -21,6 +21,9 @@ _FLAT = 5e-3  # nats per unit of x: a gradient this small needs no further check
 CLOSE = 0.05  # nats; along a curved ridge the true gain can be several times the promised one
 _REACH = 1.0  # the longest Newton step, in units of x
 
+# From x and the gradient there, to points off the plateaus that x may lie on.
+Escapes = Callable[[Array, Array], Iterable[Array]]
+
 
 class Loss(Protocol):
     """A function of coordinates of order one. It is infinite where it cannot be evaluated."""
@@ -45,13 +48,10 @@ def minimize(
     lower: Array,
     upper: Array,
     maxiter: int,
-    escapes: Callable[[Array], Iterable[Array]] = lambda x: (),
+    escapes: Escapes = lambda x, gradient: (),
     iterations: int = 0,
 ) -> Minimum:
-    """Minimises ``loss`` over a box, with ``iterations`` of ``maxiter`` already spent.
-
-    ``escapes`` proposes points off plateaus that x may lie on.
-    """
+    """Minimises ``loss`` over a box, with ``iterations`` of ``maxiter`` already spent."""
     search = _Search(loss, np.clip(start, lower, upper), lower, upper)
     search.iterations = iterations
     verdict = None if np.isfinite(search.value) else (False, "the loss is not finite at the start")
@@ -59,7 +59,7 @@ def minimize(
         search.descend(maxiter)
         if search.iterations >= maxiter and not search.is_flat():
             verdict = (False, f"stopped at maxiter={maxiter} while the loss was still falling")
-        elif not search.escape(escapes(search.x)):
+        elif not search.escape(escapes(search.x, search.gradient)):
             verdict = search.check()
         search.iterations += verdict is None
     if verdict[0]:
@@ -74,7 +74,8 @@ def polish(
     upper: Array,
     maxiter: int,
     curvature: Array,
-    close: float = CLOSE,
+    close: float,
+    escapes: Escapes,
 ) -> Minimum:
     """Minimises a costly loss from close by, with BFGS steps that start from a rough Hessian.
 
@@ -90,6 +91,8 @@ def polish(
         step[free] = -np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
         promised = -gradient @ step / 2
         if promised < close:
+            if iterations < maxiter and search.escape(escapes(x, gradient)):
+                continue
             message = f"a quasi-Newton step promises less than {close}"
             return Minimum(x, value, bool(np.isfinite(value)), message, iterations)
         if iterations < maxiter:

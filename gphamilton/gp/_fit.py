@@ -14,6 +14,7 @@ from ..errors import FactorizationError
 from ..optimize import CLOSE, NEGLIGIBLE, Loss, Minimum, minimize, polish
 from ._noise import is_at_floor
 from ._objective import Objective
+from ._plateaus import escapes, off_the_kink
 from ._result import FitResult
 
 STRETCHES = (0.5, 1.0, 2.0)  # the lengthscales tried as a start, in units of the data's spread
@@ -139,8 +140,8 @@ class Fit:
 
     def _polish(self, start: Array, curvature: Array, close: float) -> Minimum:
         space, steps = self.objective.space, min(self.options.maxiter, 30)
-        start = off_the_kink(self.objective, start)
-        return polish(self, start, space.lower, space.upper, steps, curvature, close)
+        start, ways_out = off_the_kink(self.objective, start), partial(escapes, self.objective)
+        return polish(self, start, space.lower, space.upper, steps, curvature, close, ways_out)
 
     def _descents(self, starts: list[Array]) -> list[Minimum]:
         options = self.options
@@ -184,29 +185,12 @@ def _search(
 def descend(
     loss: Loss, objective: Objective, start: Array, maxiter: int, reach: float = np.inf
 ) -> Minimum:
-    """Minimises ``loss``, which evaluates ``objective``, minding the noise floor."""
-    space, escapes = objective.space, partial(_above_floor, objective)
+    """Minimises ``loss``, which evaluates ``objective``, minding its plateaus."""
+    space, ways_out = objective.space, partial(escapes, objective)
     start = np.clip(start, space.lower, space.upper)
     box = np.maximum(space.lower, start - reach), np.minimum(space.upper, start + reach)
-    found = minimize(loss, off_the_kink(objective, start), *box, maxiter, escapes)
+    found = minimize(loss, off_the_kink(objective, start), *box, maxiter, ways_out)
     moved = off_the_kink(objective, found.x)
     if found.converged or found.iterations >= maxiter or np.array_equal(moved, found.x):
         return found
-    return minimize(loss, moved, *box, maxiter, escapes, found.iterations)
-
-
-def off_the_kink(objective: Objective, x: Array) -> Array:
-    """The loss has a kink where the noise meets its floor. Just below, it is smooth."""
-    prior = objective.prior(x)
-    at_kink = np.isclose(prior.noise, objective.noise_floor(prior), rtol=0.1, atol=0)
-    return x - 3.0 * np.isin(objective.space.index, np.array(prior.form.noise)[at_kink])
-
-
-def _above_floor(objective: Objective, x: Array) -> Iterator[Array]:
-    """Below its floor the noise has no gradient, so the way back up has to be tried."""
-    prior = objective.prior(x)
-    for place, floor in zip(prior.form.noise, objective.noise_floor(prior), strict=True):
-        if prior.theta[place] < floor and place in objective.space.index:
-            theta = prior.theta.copy()
-            theta[place] = 2 * floor
-            yield objective.space.coordinates(theta)
+    return minimize(loss, moved, *box, maxiter, ways_out, found.iterations)

@@ -11,10 +11,11 @@ from ..data import Array
 from ..optimize import hessian
 from ._bound import Bound
 from ._exact import HamiltonianGP
-from ._fit import FitOptions, off_the_kink
+from ._fit import FitOptions
 from ._head_start import grown
 from ._inducing import BY_COLUMNS, choose_inducing
 from ._objective import Objective
+from ._plateaus import off_the_kink
 from ._prior import Prior
 from ._result import FitResult
 from ._sources import SAMPLE, Source

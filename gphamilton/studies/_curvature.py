@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import Array
-from ..gp._fit import off_the_kink
 from ..gp._model import EnergyModel
 from ..gp._noise import is_at_floor
 from ..gp._objective import Objective
+from ..gp._plateaus import off_the_kink
 from ..optimize import Loss, hessian
 
 WIDEST = 30.0  # the standard deviation, in coordinates, given to a direction with no curvature

@@ -1,5 +1,7 @@
 """Time and peak memory. Only the standard library, as the peers' environment imports it too."""
 
+import ctypes
+import gc
 import re
 import statistics
 import time
@@ -31,7 +33,9 @@ def resident(field="VmRSS"):
 
 
 def with_peak(work):
-    """The result, and the most bytes in use above those before. Needs Linux."""
+    """The result, and the most bytes in use above those before. Needs Linux with glibc."""
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # freed memory that is used again would not show
     Path("/proc/self/clear_refs").write_text("5")
     before = resident()
     return work(), resident("VmHWM") - before

@@ -4,7 +4,6 @@ Arguments such as henon_heiles:100000 choose the runs; add :exact for the exact 
 few states comes first, so that no run pays for the tracing that all of them share.
 """
 
-import gc
 import sys
 import time
 
@@ -21,11 +20,14 @@ RUNS = [
 def row(name, count, exact=None):
     system = getattr(gh.systems, name)()
     data, (T, truth) = system.sample(int(count), noise=0.1, seed=0), system.sample(2000, seed=1)
-    gc.collect()
-    start = time.perf_counter()
-    model = (gh.HamiltonianGP if exact else gh.SparseHamiltonianGP)(data)
-    result, _ = with_peak(model.fit)
-    seconds, peak = time.perf_counter() - start, resident("VmHWM") / 2**30
+
+    def fit():
+        start = time.perf_counter()
+        model = (gh.HamiltonianGP if exact else gh.SparseHamiltonianGP)(data)
+        return model, model.fit(), time.perf_counter() - start
+
+    (model, result, seconds), _ = with_peak(fit)
+    peak = resident("VmHWM") / 2**30
     mean, variance = model.predict_field(T)
     return [
         system.name,

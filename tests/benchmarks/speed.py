@@ -102,10 +102,10 @@ def row(count, width, everything):
         gh.HamiltonianGP(data, kernel(1.5, np.linspace(1, 2, width)), noise_variance=0.01)
         for kernel in (gpflow.kernels.RBF, gpflow.kernels.Matern52)
     )
-    step(gh.HamiltonianGP((data[0][:5], data[1][:5]), model.kernel))()
+    for each in (model, other):  # traces and compiles
+        step(gh.HamiltonianGP((data[0][:5], data[1][:5]), each.kernel))()
     work, general = step(model), step(other)
     value, peak = with_peak(work)
-    general()
     ours, theirs, least = median_seconds(
         work, general, floor(count * width), budget=5 if gram < 3e7 else 20
     )

@@ -172,3 +172,17 @@ def test_progress_is_shown_only_where_wanted(capsys):
     assert capsys.readouterr() == ("", "")
     model.fit(progress=True)
     assert "loss" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("faded", ["damping", "lengthscale"])
+def test_a_parameter_comes_back_from_its_plateau(faded):
+    Z, X = pendulum.sample(100, noise=0.1, seed=0)
+    data = Z, X - 0.2 * Z * [0, 1]
+    model = fit(data, structure=gh.structures.Dissipative())
+    best = model.fit_result.loss
+    if faded == "damping":
+        model.structure.damping.assign([1e-8])
+    else:
+        model.kernel.lengthscales.assign(model.kernel.lengthscales * [1e6, 1])
+    assert model.training_loss() > best + 10
+    assert_allclose(model.fit(start="current").loss, best, atol=0.05)

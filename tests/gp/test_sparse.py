@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
 import gphamilton as gh
-from gphamilton.gp import _growth, _memory, _sources, _sums
+from gphamilton.gp import _growth, _inducing, _memory, _sources, _sums
 from tests.reference import coverage, loss_gradient, problem, rmse, variable_differences
 
 pendulum = gh.systems.pendulum()
@@ -36,6 +36,7 @@ def test_matches_the_dense_bound_in_any_chunks(monkeypatch, noise, missing):
         multivariate_normal(cov=approximate).logpdf(dense.x) - penalty,
         rtol=1e-9,
     )
+    assert_allclose(model._bound(model._prior()).slack(), 2 * penalty, rtol=1e-9)
     through = model.kernel(T, U).numpy() @ np.linalg.solve(own, cross)
     gain = np.linalg.solve(approximate, through.T).T
     assert_allclose(model.predict_f(T)[0][:, 0], gain @ dense.x, rtol=1e-8)
@@ -118,6 +119,41 @@ def test_many_states_give_a_small_error_and_a_true_optimum(large):
     assert_allclose(np.sqrt(large.noise_variance), 0.1, rtol=0.01)
     assert gh.diagnose(large).warnings == []
     assert set(gh.laplace(large).table.status) == {"ok"}  # it would warn away from the optimum
+
+
+def test_finds_a_damping_too_weak_for_its_first_stages():
+    Z, X = pendulum.sample(100_000, noise=0.1, seed=5)  # a seed on which those stages dismiss it
+    data = Z, X - 0.004 * pendulum.field(Z)[:, :1] * [0, 1]
+    model = gh.SparseHamiltonianGP(data, structure=gh.structures.Dissipative())
+    assert model.fit().converged
+    assert_allclose(model.structure.damping, 0.004, rtol=0.25)
+
+
+def test_a_fit_leaves_the_sums_of_its_result(large, monkeypatch):
+    model = gh.SparseHamiltonianGP(large.data)
+    passes, sums = [], _sources.sums
+
+    def recorded(reader, data):
+        if len(data.Z) == len(large.states):
+            passes.append(reader.basis.prior.theta)
+        return sums(reader, data)
+
+    monkeypatch.setattr(_sources, "sums", recorded)
+    loss = model.fit().loss
+    model.predict_f([0.0, 0.0])
+    assert sum(np.allclose(theta, model._prior().theta, rtol=1e-12) for theta in passes) == 1
+    assert loss == model.training_loss()
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, -np.inf])
+def test_both_pivoted_searches_choose_the_same_states(monkeypatch, tolerance):
+    data = pendulum.sample(200, noise=0.1, seed=0)
+    kernel = gpflow.kernels.RBF(2.0, [0.8, 1.5]) + gpflow.kernels.Linear()
+    prior = gh.HamiltonianGP(data, kernel)._prior()
+    by_columns = _inducing.choose_inducing(prior, data[0], 45, tolerance)
+    monkeypatch.setattr(_inducing, "BY_COLUMNS", 0)
+    assert_array_equal(_inducing.choose_inducing(prior, data[0], 45, tolerance), by_columns)
+    assert (len(by_columns) == 45) == (tolerance < 0)
 
 
 def test_intervals_cover_at_many_states():
