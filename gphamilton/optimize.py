@@ -40,6 +40,7 @@ class Minimum:
     converged: bool
     message: str
     iterations: int
+    curvature: Array | None = None  # a rough Hessian, where the search built one
 
 
 def minimize(
@@ -94,7 +95,7 @@ def polish(
             if iterations < maxiter and search.escape(escapes(x, gradient)):
                 continue
             message = f"a quasi-Newton step promises less than {close}"
-            return Minimum(x, value, bool(np.isfinite(value)), message, iterations)
+            return Minimum(x, value, bool(np.isfinite(value)), message, iterations, curvature)
         if iterations < maxiter:
             step = np.clip(x + step / max(1.0, np.abs(step).max() / reach), lower, upper) - x
             reached, slope = search.visit(x + step)

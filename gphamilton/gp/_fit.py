@@ -89,7 +89,8 @@ class Fit:
             minima = [self._polish(first, options.curvature, CLOSE)]
         elif head is not None and first is head.x:
             near = self._polish(first, head.curvature, NEGLIGIBLE / 10)
-            minima = [near, *self._descents([*([] if near.converged else [near.x]), *scattered])]
+            minima = [near] if near.converged else self._descents([near.x])
+            minima += self._descents(list(scattered))
         else:
             minima = self._descents([first, *scattered])
         best = min(minima, key=lambda minimum: minimum.loss)

@@ -64,6 +64,7 @@ def fit_in_stages(
     )
     if options.start == "auto":
         stages.tally.append(small._fit(replace(options, maxiter=min(options.maxiter, 25))))
+        stages.curvature = small._cache.curvature
     try:
         for count in sorted({min(count, source.count) for count in (_PROBE, SAMPLE, source.count)}):
             model._source = source.first(count)

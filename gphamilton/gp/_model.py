@@ -169,6 +169,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
                 self._remember(fit.report(stopped, fit.best_loss))
             raise
         self._assign(fit.settled(minimum.x))
+        self._cache.curvature = minimum.curvature
         return self._remember(fit.report(minimum, self._loss()))
 
     def _loss(self) -> float:
@@ -224,6 +225,7 @@ class _Cache:
     def __init__(self) -> None:
         self.posterior: tuple[Any, Any] = None, None
         self.spare = Spare()
+        self.curvature: Array | None = None  # of the last fit, as in ``Minimum``
         self.sums: tuple[Any, Any] = None, None
         self.fit: tuple[Any, FitResult | None] = None, None
 

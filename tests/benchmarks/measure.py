@@ -14,11 +14,16 @@ def seconds(work):
     return time.perf_counter() - start
 
 
-def median_seconds(*works, budget=4.0):
+def timed_rounds(*works, budget):
     """Runs the works in turn, so that a busy machine slows them alike."""
     rounds = [[seconds(work) for work in works]]
     while sum(map(sum, rounds)) < budget and len(rounds) < 50:
         rounds.append([seconds(work) for work in works])
+    return rounds
+
+
+def median_seconds(*works, budget=4.0):
+    rounds = timed_rounds(*works, budget=budget)
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 

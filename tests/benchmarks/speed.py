@@ -21,7 +21,7 @@ from scipy.linalg import lapack
 import gphamilton as gh
 from gphamilton.gp._gaussian import gaussian_program
 from gphamilton.gp._programs import program
-from tests.benchmarks.measure import median_seconds, seconds, turn, with_peak
+from tests.benchmarks.measure import seconds, timed_rounds, turn, with_peak
 
 PEERS_PYTHON = Path(__file__).parents[2] / ".venv-peers" / "bin" / "python"
 SIZES = [(count, width) for width in (4, 2, 12) for count in (100, 500, 1000, 2000)]
@@ -106,17 +106,18 @@ def row(count, width, everything):
         step(gh.HamiltonianGP((data[0][:5], data[1][:5]), each.kernel))()
     work, general = step(model), step(other)
     value, peak = with_peak(work)
-    ours, theirs, least = median_seconds(
-        work, general, floor(count * width), budget=5 if gram < 3e7 else 20
+    budget = 8 if gram < 1e8 else 45
+    ours, least, matern = np.transpose(
+        timed_rounds(work, floor(count * width), general, budget=budget)
     )
     grid = np.zeros((10_000, width))
     grid[:, :2] = np.random.default_rng(0).uniform(-1, 1, (10_000, 2))
     cells = [
         count,
         width,
-        f"{ours:.3g}",
-        f"{ours / least:.2f}",
-        f"{theirs / least:.2f}",
+        f"{np.median(ours):.3g}",
+        f"{np.median(ours / least):.2f}",
+        f"{np.median(matern / least):.2f}",
         f"{peak / gram:.1f}",
         f"{seconds(lambda: model.predict_energy(grid)):.2g}",
     ]
