@@ -120,7 +120,8 @@ class HamiltonianGP(EnergyModel):
             noise_floor=partial(noise_floor, data=few),
         )
         baseline = None if fit.noise_only_loss is None else noise_only_loss(self._prior(), few)
-        head = head_start(Fit(objective, baseline, FitOptions(maxiter=fit.options.maxiter)), starts)
+        options = FitOptions(maxiter=fit.options.maxiter, bar=fit.options.bar)
+        head = head_start(Fit(objective, baseline, options), starts)
         fit.objective.evaluations += objective.evaluations
         fit.objective.failures += objective.failures
         return head

@@ -6,6 +6,7 @@ each, where the general programs pass over it many times.
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -15,9 +16,11 @@ from .._compiled import Compiled
 from .._template import thaw
 from ..data import Array
 from ..kernels._dispatch import active, per_coordinate
-from ..structures import Poisson
+from ..structures import Canonical, Dissipative, Gradient, Linear
 from . import _gaussian_loops as loops
 from ._programs import CovarianceForm
+
+_CONSTANT = Canonical, Dissipative, Gradient, Linear
 
 
 class GaussianProgram:
@@ -29,11 +32,11 @@ class GaussianProgram:
 
     def fill_gram(self, matrix: Array, theta: Array, states: Array) -> None:
         """Writes the upper triangle of the fields' Gram matrix."""
-        loops.fill_gram(matrix, states.T.copy(), self._at(theta))
+        loops.fill_gram(matrix, *self._inputs(matrix, theta, states))
 
     def fill_cross(self, matrix: Array, theta: Array, fields: Array, values: Array) -> None:
         """Writes the covariance of the fields at some states with the values at others."""
-        loops.fill_cross(matrix, fields.T.copy(), values.T.copy(), self._at(theta))
+        loops.fill_cross(matrix, *self._inputs(matrix, theta, fields, values))
 
     def half_trace_gradient(self, weights: Array, theta: Array, states: Array) -> Array:
         """½ tr(W ∂K/∂θ), for a symmetric W given by its upper triangle."""
@@ -47,12 +50,16 @@ class GaussianProgram:
         self, loop: Callable[..., None], weights: Array, theta: Array, *states: Array
     ) -> Array:
         gradients = tuple(np.zeros(constant.shape) for constant in self._forward.outputs)
-        loop(weights, *(side.T.copy() for side in states), self._at(theta), gradients)
+        loop(weights, *self._inputs(weights, theta, *states), gradients)
         return self._backward(theta, *gradients)[0]
 
-    def _at(self, theta: Array) -> loops.Constants:
+    def _inputs(self, matrix: Array, theta: Array, *states: Array) -> tuple[Any, ...]:
+        """The states as columns, and the constants. The loops themselves check no bounds."""
+        rows = states[0].size
+        assert matrix.shape == (rows, len(states[1]) if len(states) > 1 else rows)
+        assert all(side.shape[1] == self._form.width for side in states)
         variance, bends, slopes, shared = self._forward(theta)
-        return variance[0], tuple(bends), slopes, shared
+        return *(side.T.copy() for side in states), (variance[0], tuple(bends), slopes, shared)
 
     def _constants(self, theta: tf.Tensor) -> list[tf.Tensor]:
         kernel, structure = thaw(self._form.template, theta)
@@ -63,7 +70,7 @@ class GaussianProgram:
         matrix = tf.transpose(structure._apply(eye, eye))
         slopes = matrix * bends
         shared = tf.matmul(slopes, matrix, transpose_b=True)
-        return [tf.reshape(kernel.variance, [1]), bends, slopes, shared]
+        return [tf.ones([1], tf.float64) * kernel.variance, bends, slopes, shared]
 
     @cached_property
     def _backward(self) -> Compiled:
@@ -71,7 +78,8 @@ class GaussianProgram:
             with tf.GradientTape() as tape:
                 tape.watch(theta)
                 constants = self._constants(theta)
-            return tf.convert_to_tensor(tape.gradient(constants, theta, list(weights)))
+            slope = tape.gradient(constants, theta, list(weights), unconnected_gradients="zero")
+            return tf.convert_to_tensor(slope)
 
         return Compiled(gradient, [self._form.size], *(c.shape for c in self._forward.outputs))
 
@@ -80,5 +88,5 @@ class GaussianProgram:
 def gaussian_program(form: CovarianceForm) -> GaussianProgram | None:
     """None for a form of any other kind."""
     kernel, structure = thaw(form.template, np.ones(form.size))
-    holds = type(kernel) is SquaredExponential and not isinstance(structure, Poisson)
+    holds = type(kernel) is SquaredExponential and type(structure) in _CONSTANT
     return GaussianProgram(form) if holds else None

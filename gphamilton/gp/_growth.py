@@ -13,7 +13,7 @@ from ._bound import Bound
 from ._exact import HamiltonianGP
 from ._fit import FitOptions
 from ._head_start import grown
-from ._inducing import BY_COLUMNS, choose_inducing
+from ._inducing import choose_inducing
 from ._objective import Objective
 from ._plateaus import off_the_kink
 from ._prior import Prior
@@ -25,6 +25,7 @@ _EXACT_ROWS = 1200  # the first estimate is an exact fit to this many observed n
 _PROBE = 2500  # states on which the basis is judged, and the first sparse fit is made
 _CHEAP = 2e8  # rows × M²: up to here, the hundred evaluations of a full search take seconds
 _MOST_ROUNDS = 8
+_MANY = 256  # inducing states: more are chosen by one factorisation, which serves any number
 
 
 def _negligible(size: Any) -> Any:
@@ -36,11 +37,11 @@ def inducing_states(prior: Prior, source: Source, count: int | None, guess: int 
     """``count`` inducing states, or as many as improve the bound."""
     candidates = source.sample.Z
     if count is not None:
-        return choose_inducing(prior, candidates, count, tolerance=-np.inf)
+        return choose_inducing(prior, candidates, count, -np.inf, at_once=count > _MANY)
     probe, limit = source.first(_PROBE), min(max(64, int(1.4 * guess)), MOST_INDUCING)
-    ranked = cache(partial(choose_inducing, prior, candidates))
+    ranked = cache(partial(choose_inducing, prior, candidates, MOST_INDUCING, at_once=True))
     while True:
-        states = ranked(limit if limit <= BY_COLUMNS else MOST_INDUCING)[:limit]
+        states = ranked()[:limit] if limit > _MANY else choose_inducing(prior, candidates, limit)
         gains = Bound(prior, probe, states).gains()
         wanted = np.cumsum(gains[::-1])[::-1] > _negligible(np.arange(len(gains)))
         enough = 1 + int(np.flatnonzero(wanted).max(initial=0))

@@ -20,19 +20,21 @@ from ._sites import Kind, Sites
 
 NUGGET = 1e-13
 _MOST_CANDIDATES = 4000
-BY_COLUMNS = 256  # for more inducing states, LAPACK ranks all the candidates at once
 
 
 def choose_inducing(
-    prior: Prior, states: Array, limit: int, tolerance: float = 2 * NUGGET
+    prior: Prior, states: Array, limit: int, tolerance: float = 2 * NUGGET, at_once: bool = False
 ) -> Array:
     """Up to ``limit`` states, by a pivoted Cholesky factorisation: each next one is where H is
-    least determined by those before. Ends early once no relative variance exceeds ``tolerance``."""
+    least determined by those before. Ends early once no relative variance exceeds ``tolerance``.
+
+    ``at_once`` has LAPACK rank all the candidates, which is faster if hundreds will be chosen.
+    """
     if len(states) > (most := max(_MOST_CANDIDATES, 2 * limit)):
         rows = np.random.default_rng(0).choice(len(states), most, replace=False)
         states = states[np.concatenate([rows, states.argmin(axis=0), states.argmax(axis=0)])]
     sites = Sites(Kind.VALUE, np.unique(states, axis=0))
-    search = _by_columns if limit <= BY_COLUMNS else _by_matrix
+    search = _by_matrix if at_once else _by_columns
     return sites.states[search(prior.covariance, sites, limit, tolerance)]
 
 

@@ -126,10 +126,11 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         """Minimises the training loss over the trainable parameters, in place.
 
         With ``start="auto"`` the search begins at the best of the present values and a few
-        scaled to the data; with ``"current"`` at the present values. Each of ``restarts`` more
-        searches begins at a random point drawn with ``seed``. ``maxiter`` limits each search.
-        ``progress`` shows a bar, by default in terminals and notebooks only. An ``executor`` runs
-        the searches side by side, with the same result.
+        scaled to the data, and on many states fits a part of them first; with ``"current"`` it
+        begins at the present values. Each of ``restarts`` more searches begins at a random point
+        drawn with ``seed``. ``maxiter`` limits each search. ``progress`` shows a bar, by default in
+        terminals and notebooks only. An ``executor`` runs the searches side by side, with the same
+        result.
 
         On an interrupt the model takes the best parameters so far, and the interrupt goes on.
         """

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gphamilton as gh
 from gphamilton.gp._gaussian import gaussian_program
 from gphamilton.gp._sites import Kind, Sites
-from tests.reference import loss_gradient, problem
+from tests.reference import loss_gradient, problem, variable_differences
 
 SKEWED = np.array([[0.3, 1.0, 0, 0], [-2.0, 0, 0.5, 0], [0, 0, 0, 1.0], [0.1, 0, -1.0, -0.4]])
 
@@ -91,3 +91,11 @@ def test_the_spare_matrix_is_not_copied_and_not_used_at_another_size():
     model.update(T, T)
     whole = gh.HamiltonianGP(model.data, model.kernel, noise_variance=0.05)
     assert_allclose(loss_gradient(model), loss_gradient(whole))
+
+
+def test_a_variance_that_is_a_plain_number():
+    model, dense, _ = problem(2)
+    model.kernel.variance = 1.7
+    assert_allclose(model.log_marginal_likelihood(), dense.log_likelihood(), rtol=1e-10)
+    differences = variable_differences(model.training_loss, model.trainable_variables)
+    assert_allclose(loss_gradient(model), differences, rtol=1e-5)

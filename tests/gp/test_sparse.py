@@ -146,13 +146,15 @@ def test_a_fit_leaves_the_sums_of_its_result(large, monkeypatch):
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, -np.inf])
-def test_both_pivoted_searches_choose_the_same_states(monkeypatch, tolerance):
+def test_both_pivoted_searches_choose_the_same_states(tolerance):
     data = pendulum.sample(200, noise=0.1, seed=0)
     kernel = gpflow.kernels.RBF(2.0, [0.8, 1.5]) + gpflow.kernels.Linear()
     prior = gh.HamiltonianGP(data, kernel)._prior()
-    by_columns = _inducing.choose_inducing(prior, data[0], 45, tolerance)
-    monkeypatch.setattr(_inducing, "BY_COLUMNS", 0)
-    assert_array_equal(_inducing.choose_inducing(prior, data[0], 45, tolerance), by_columns)
+    by_columns, by_matrix = (
+        _inducing.choose_inducing(prior, data[0], 45, tolerance, at_once)
+        for at_once in (False, True)
+    )
+    assert_array_equal(by_matrix, by_columns)
     assert (len(by_columns) == 45) == (tolerance < 0)
 
 
