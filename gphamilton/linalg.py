@@ -34,9 +34,13 @@ class Cholesky:
             )
         return cls(lower)
 
+    def log_diagonal(self) -> Array:
+        # Copied: NumPy's logarithm of a strided view rounds differently by where memory lies.
+        return np.log(self.lower.diagonal().copy())
+
     def log_determinant(self) -> float:
         """log |A|."""
-        return 2.0 * float(np.log(self.lower.diagonal()).sum())
+        return 2.0 * float(self.log_diagonal().sum())
 
     def whiten(self, rows: Array) -> Array:
         """L⁻¹ applied to each row of ``rows`` [K, M], overwriting it."""
@@ -130,7 +134,7 @@ class Banded:
         return cls(factor)
 
     def log_determinant(self) -> float:
-        return 2.0 * float(np.log(self.band[0]).sum())
+        return 2.0 * float(np.log(self.band[0].copy()).sum())  # as in ``log_diagonal``
 
     def whiten(self, columns: Array) -> Array:
         """L⁻¹ columns."""

@@ -40,7 +40,7 @@ class Bound:
     def gains(self) -> Array:
         """What each inducing state adds to the bound, given those before it."""
         explained = self._source.repeats * self._scaled.diagonal()
-        return (self._white**2 + explained) / 2 - np.log(self._precision.lower.diagonal())
+        return (self._white**2 + explained) / 2 - self._precision.log_diagonal()
 
     def slack(self) -> float:
         """tr(Λ⁻¹(K − ΦΦᵀ)). For data from the prior, the likelihood is on average at most this far

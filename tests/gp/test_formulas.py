@@ -9,6 +9,7 @@ from scipy.stats import multivariate_normal, norm
 
 import gphamilton as gh
 from gphamilton.gp import _covariance, _posterior
+from gphamilton.linalg import Cholesky
 from tests.reference import jacobian, loss_gradient, problem, symplectic, variable_differences
 
 
@@ -165,3 +166,17 @@ def test_energy_differences_keep_their_digits_at_huge_lengthscales():
     expected = change @ np.linalg.solve(np.eye(2) + slopes.T @ slopes / 1e-4, change)
     for full_cov in (False, True):
         assert_allclose(model.predict_energy([2, 0], [0, 0], full_cov)[1], expected, rtol=1e-6)
+
+
+def test_the_log_determinant_does_not_depend_on_where_memory_lies(monkeypatch):
+    """NumPy takes another logarithm, with other rounding, if its result lies just past a strided
+    input. Here every result is put there."""
+    size, rng, log = 400, np.random.default_rng(0), np.log
+    memory = np.empty(size * size + size + 1)
+    factor = Cholesky(memory[: size * size].reshape(size, size).T)
+    for _ in range(200):
+        np.fill_diagonal(factor.lower, rng.uniform(0.5, 1.7, size))
+        apart = factor.log_determinant()
+        with monkeypatch.context() as patch:
+            patch.setattr(np, "log", lambda x: log(x, out=memory[-size:]))
+            assert factor.log_determinant() == apart
