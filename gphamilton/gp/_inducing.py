@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data import Array
+from ..data import Array, sample_rows
 from ..linalg import Cholesky, pivoted_cholesky
 from ._covariance import Covariance
 from ._posterior import Posterior
@@ -31,7 +31,7 @@ def choose_inducing(
     ``at_once`` has LAPACK rank all the candidates, which is faster if hundreds will be chosen.
     """
     if len(states) > (most := max(_MOST_CANDIDATES, 2 * limit)):
-        rows = np.random.default_rng(0).choice(len(states), most, replace=False)
+        rows = sample_rows(len(states), most)
         states = states[np.concatenate([rows, states.argmin(axis=0), states.argmax(axis=0)])]
     sites = Sites(Kind.VALUE, np.unique(states, axis=0))
     search = _by_matrix if at_once else _by_columns

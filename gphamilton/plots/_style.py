@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from ..data import Array
+from ..data import Array, sample_rows
 from ._section import Section
 
 ENERGY_COLOURS = "viridis"
@@ -77,7 +77,7 @@ def thinned(states: Array) -> Array:
     """As many of the states as can be told apart in a figure."""
     if len(states) <= _MOST_POINTS:
         return states
-    return states[np.random.default_rng(0).choice(len(states), _MOST_POINTS, replace=False)]
+    return states[sample_rows(len(states), _MOST_POINTS)]
 
 
 def mark_data(axes: Axes, section: Section, states: Array) -> None:
