@@ -50,6 +50,7 @@ def test_matches_the_dense_formulas(width, variant):
 def test_tiles_and_chunks_do_not_change_results(monkeypatch, missing):
     whole, dense, T = problem(4, count=17, missing=missing)
     gradient = loss_gradient(whole)
+    monkeypatch.setattr(_covariance, "gaussian_program", lambda form: None)  # it has no tiles
     monkeypatch.setattr(_covariance, "_SIDE", 3)
     monkeypatch.setattr(_posterior, "CHUNK_ENTRIES", 150)
     model = problem(4, count=17, missing=missing)[0]
