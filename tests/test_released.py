@@ -1,4 +1,4 @@
-"""What was released keeps working. The files compared with come from commit af1f2d6."""
+"""What was released keeps working. The files compared with come from the released commits."""
 
 import json
 from pathlib import Path
@@ -11,12 +11,16 @@ import gphamilton as gh
 from tests import interface
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "interface-af1f2d6.json").read_text(encoding="utf-8"))
 
 
-def test_names_and_arguments():
+@pytest.fixture(params=["af1f2d6", "d707c78"])
+def released(request):
+    return json.loads((HERE / f"interface-{request.param}.json").read_text(encoding="utf-8"))
+
+
+def test_names_and_arguments(released):
     now = interface.names()
-    for name, old in ((k, v) for k, v in RELEASED.items() if " " not in k):
+    for name, old in ((k, v) for k, v in released.items() if " " not in k):
         assert name in now
         if old is not None:
             positional = [argument for argument in old if "POSITIONAL" in argument]
@@ -25,8 +29,8 @@ def test_names_and_arguments():
             assert not any(new.endswith(" required") for new in set(now[name]) - set(old)), name
 
 
-def test_commands_and_flags():
-    now, old = interface.flags(), {k: v for k, v in RELEASED.items() if " " in k}
+def test_commands_and_flags(released):
+    now, old = interface.flags(), {k: v for k, v in released.items() if " " in k}
     for flag, (default, required, choices) in old.items():
         assert now[flag][:2] == [default, required] and set(choices) <= set(now[flag][2]), flag
     commands = {flag.split()[0] for flag in old}
@@ -41,3 +45,29 @@ def test_version_1_files_predict_as_they_did(kind):
     assert_allclose(model.predict_field(states), then["field"], rtol=1e-4)
     assert_allclose(model.predict_energy(states), then["energy"], rtol=1e-4)
     assert_allclose(model.log_marginal_likelihood(), then["log_marginal_likelihood"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "kind", ["mechanical", "driven", "varying-mass", "known-mass", "own-kernel", "rig-ensemble"]
+)
+def test_version_2_rigs_predict_as_they_did(kind, tmp_path):
+    folder = HERE / "io" / "files"
+    then = json.loads((folder / "version-2-predictions.json").read_text(encoding="utf-8"))[kind]
+    opened, states = gh.load(folder / f"version-2-{kind}.gph"), np.array(then["states"])
+    gh.save(opened, tmp_path / "again.gph")
+    for model in (opened, gh.load(tmp_path / "again.gph")):
+        best = getattr(model, "best", model)
+        now = {
+            "field": model.predict_field(states),
+            "energy": model.predict_energy(states),
+            "mass": model.predict_mass(np.hsplit(states, 2)[0]),
+            "friction": model.predict_friction(states),
+            "gains": best.gains,
+            "delays": best.delays,
+            "run": gh.simulate(model, model.data[0][:60], warmup=20).mean[-1],
+            "log_marginal_likelihood": best.log_marginal_likelihood(),
+        }
+        for name, values in now.items():
+            assert_allclose(values, then[name], rtol=1e-4, atol=1e-12, err_msg=name)
+        assert best.choices == then["choices"] and best.fit_result is not None
+        assert best.glitches == list(map(tuple, then["glitches"]))
