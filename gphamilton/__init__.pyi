@@ -21,6 +21,7 @@ from .experiments import convergence_study as convergence_study
 from .fitting import FitResult as FitResult
 from .gp.exact import HamiltonianGP as HamiltonianGP
 from .gp.mechanical import MechanicalGP as MechanicalGP
+from .gp.paths import FreeRun as FreeRun
 from .gp.sparse import SparseHamiltonianGP as SparseHamiltonianGP
 from .gp.trajectory import TrajectoryGP as TrajectoryGP
 from .io.model_file import export as export

@@ -24,9 +24,13 @@ class _Cache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def jit(*liberties: str) -> Callable[[_Function], _Function]:
-    """``liberties`` are fast-math flags, beside the fusing of products and sums."""
+def jit(*liberties: str, inline: bool = False, allocates: bool = True) -> Callable[[_Function], _Function]:
+    """``liberties`` are fast-math flags, beside the fusing of products and sums. ``inline``
+    is for a small helper of other loops, where a call would cost more than the work. One
+    that ``allocates`` nothing is spared the counting of references to its arrays."""
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", *liberties}}
+    options["inline"] = "always" if inline else "never"
+    options["_nrt"] = allocates
 
     def decorate(function: _Function) -> _Function:
         dispatcher = numba.njit(**options)(function)

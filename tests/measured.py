@@ -14,6 +14,10 @@ from tests.reference import rmse
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def pooled(found, truth):
+    return rmse(np.vstack(found), np.vstack(truth))
+
+
 @dataclass
 class Protocol:
     """Each group of ``tests`` gives one error, in ``unit`` times the data's own."""
@@ -23,7 +27,7 @@ class Protocol:
     warmup: int
     angles: tuple = ()
     unit: float = 1.0
-    error: object = rmse
+    error: object = pooled
 
     def score(self, model, draws=0):
         """For each group its error; with draws, also the 90% bands' coverage and mean width."""
@@ -32,11 +36,10 @@ class Protocol:
             d, after = group[0].positions.shape[1], slice(self.warmup, None)
             options = {"warmup": self.warmup, "draws": draws, "seed": 0, "measured": True}
             runs = [gh.simulate(model, recording, **options) for recording in group]
-            truth = np.vstack([recording.positions[after] for recording in group])
-            rows.append(
-                [self.unit * self.error(np.vstack([r.mean[after, :d] for r in runs]), truth)]
-            )
+            truths = [recording.positions[after] for recording in group]
+            rows.append([self.unit * self.error([r.mean[after, :d] for r in runs], truths)])
             if draws:
+                truth = np.vstack(truths)
                 low, high = np.concatenate(
                     [np.array(r.band(0.9))[:, after, :d] for r in runs], axis=1
                 )
@@ -73,10 +76,51 @@ def sloshing():
     def error(found, truth):
         missed, sizes = (
             np.linalg.norm(sliding_window_view(a.ravel(), 5), axis=1)
-            for a in (found - truth, truth)
+            for a in (found[0] - truth[0], truth[0])
         )
         return missed.mean() / sizes.max()
 
     table = pd.read_csv(FOLDER / "sloshing.csv").query("t >= 1")
     decays = [gh.Recording(part.t, part.q) for _, part in table.groupby("trajectory")]
     return Protocol(decays[::2], [[decays[1]]], 30, unit=100, error=error)
+
+
+def over_spread(found, truth):
+    """The RMSE over the spread of the test data, each run about its own mean, averaged over the
+    columns. Both are lists of runs."""
+    misses = np.vstack(found) - np.vstack(truth)
+    centred = np.vstack([run - run.mean(axis=0) for run in truth])
+    return np.mean(np.sqrt(np.mean(misses**2, axis=0)) / centred.std(axis=0))
+
+
+def runs_of(name):
+    return gh.read_table(FOLDER / name)
+
+
+def furuta():
+    runs = runs_of("furuta.csv")
+    return Protocol(runs[:2], [runs[2:]], 50, ("q1", "q2"), error=over_spread)
+
+
+def torsion_disk():
+    table, runs = pd.read_csv(FOLDER / "torsion_disk.csv", sep=";", decimal=","), []
+    for run in range(1, 11):
+        own = table[[f"Time (s) Run #{run}", f"Angle, Ch 1+2 (rad) Run #{run}"]].dropna()
+        runs.append(gh.Recording(*own.to_numpy().T))
+    released = [run[max(run.positions.argmax(), run.positions.argmin()) :] for run in runs[7:]]
+    return Protocol(runs[:7], [released], 30, ("q",), error=over_spread)
+
+
+def coupled_pendulums():
+    runs = runs_of("coupled_pendulums.csv")
+    return Protocol(runs[:1], [runs[1:]], 130, error=over_spread)
+
+
+def ball_screw():
+    runs = runs_of("ball_screw.csv")
+    return Protocol(runs[:1], [runs[1:]], 20, unit=1000)
+
+
+def tracker():
+    """The recording of x alone."""
+    return gh.read_table(FOLDER / "tracker_export.txt", columns={"q": "x"})

@@ -3,15 +3,8 @@
 from ._draws import sample_hamiltonians
 from ._energies import SampledHamiltonian
 from ._forecast import forecast
+from ._free_run import trajectory_free_run
 from ._rollout import Rollout, central_band, rollout
 from ._simulate import simulate
 
-__all__ = [
-    "Rollout",
-    "SampledHamiltonian",
-    "central_band",
-    "forecast",
-    "rollout",
-    "sample_hamiltonians",
-    "simulate",
-]
+__all__ = ["Rollout", "SampledHamiltonian", "central_band", "forecast", "rollout", "sample_hamiltonians", "simulate", "trajectory_free_run"]

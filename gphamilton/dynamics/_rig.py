@@ -7,9 +7,8 @@ from typing import cast
 import numpy as np
 
 from ..data import Array
-from ..errors import GPHamiltonWarning, IntegrationError
+from ..errors import GPHamiltonWarning
 from ..gp.mechanical import MechanicalPosterior
-from ..gp.mechanical.equation import Motion
 from ..posterior import Mixture
 
 _BEYOND = 0.25  # of the data's range: further out, a path has left the data
@@ -22,13 +21,6 @@ def rig_draws(
     """Posterior draws, spread over some of the mixture's components."""
     for posterior, share in mixture.allot(count, rng):
         yield from (cast(MechanicalPosterior, posterior).draw(rng) for _ in range(share))
-
-
-def kicks(drift: Array, durations: Array, rng: np.random.Generator) -> Array:
-    """What white noise on the accelerations adds to (q, v) over each step, [steps, 2d]."""
-    h = durations[:, None]
-    to_speed, apart = np.sqrt(drift * h) * rng.standard_normal((2, len(h), len(drift)))
-    return np.hstack([h * (to_speed / 2 + apart / np.sqrt(12)), to_speed])
 
 
 def roll_rig(
@@ -52,9 +44,8 @@ def roll_rig(
 
     def run(posterior: MechanicalPosterior, origins: Array) -> tuple[Array, float]:
         # Backwards in time is forwards with the velocities and the friction reversed.
-        weights = posterior.weights.copy()
-        weights[posterior.equation.friction] *= sign
-        motion = Motion(posterior.equation, weights)
+        is_friction = posterior.equation.marks(lambda term: term.PART == "friction")
+        motion = posterior.with_weights(posterior.weights * np.where(is_friction, sign, 1)).motion
         runs = [motion.path(z * mirror, durations, forces, calm) for z in frame.inward(origins)]
         return np.array([path[rows] * mirror for path, _ in runs]), max(h for _, h in runs)
 
@@ -72,25 +63,26 @@ def finished(samples: list[Array], shape: tuple[int, ...]) -> Array:
     whole = [path for path in samples if np.isfinite(path).all()]
     if lost := len(samples) - len(whole):
         message = (
-            f"{lost} of {len(samples)} sampled paths ran away or lost a positive definite mass, "
-            "and are left out; the bands are too narrow"
+            f"{lost} of {len(samples)} sampled paths ran away, and are left out; the bands are too "
+            "narrow"
         )
         warnings.warn(message, GPHamiltonWarning, stacklevel=3)
     return np.reshape(whole, (len(whole), *shape))
 
 
 def check_paths(posterior: MechanicalPosterior, paths: Array, t: Array) -> None:
-    """Raises if one of the paths [B, n, 2d] failed, and warns if it cannot be trusted."""
-    equation, data = posterior.equation, posterior.flow.states
+    """Warns if one of the paths [B, n, 2d] cannot be trusted."""
+    equation, data = posterior.equation, posterior.estimate.states
     if (failed := np.isnan(paths).any(axis=(0, 2))).any():
-        raise IntegrationError(
-            f"the path fails by t = {t[failed.argmax()]:.6g}: it has left the data, and there the "
-            "learned mass is not positive definite or the motion runs away"
+        message = (
+            f"the path leaves the data and runs away by t = {t[failed.argmax()]:.6g}; from there "
+            "it is NaN"
         )
+        return warnings.warn(message, GPHamiltonWarning, stacklevel=3)
     low, high = data.min(axis=0), data.max(axis=0)
     beyond = np.abs(paths - (low + high) / 2)
-    for i in np.flatnonzero(equation.angles):
-        turn = 2 * np.pi / equation.potential.rates[i]
+    for i in np.flatnonzero(equation.is_periodic):
+        turn = 2 * np.pi / equation.geometry.rates[i]
         seen = np.sort(data[:, i] % turn)
         gaps = np.diff(seen, append=seen[0] + turn)
         low[i], high[i] = seen[gaps.argmax()] + gaps.max() - turn, seen[gaps.argmax()]
@@ -98,7 +90,7 @@ def check_paths(posterior: MechanicalPosterior, paths: Array, t: Array) -> None:
     if (outside := np.any(beyond > (0.5 + _BEYOND) * (high - low), axis=(0, 2))).any():
         warn_of_leaving(t[outside.argmax()])
     v = paths[:, :: 1 + len(t) // 5000, equation.d :].reshape(-1, equation.d)[:20_000]
-    power = np.einsum("ni,ni->n", v, equation.friction_rows(v) @ posterior.weights)
+    power = np.einsum("ni,ni->n", v, equation.friction_columns(v) @ posterior.weights)
     if -power.clip(max=0).sum() > _GAINED * np.abs(power).sum():
         message = "the learned friction adds energy along this path, at velocities beyond the data"
         warnings.warn(message, GPHamiltonWarning, stacklevel=3)

@@ -30,6 +30,7 @@ _DECADES = {
     "drift": (16, 6),
     "share": (16, 10),
     "decay": (2, 1.5),
+    "time": (1.5, 3),
 }
 _OTHER_DECADES = 20, 20
 

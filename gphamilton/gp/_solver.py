@@ -10,7 +10,7 @@ from .._types import Document
 from ..data import Array
 from ..fitting import CLOSE, Evidence, FitOptions, Outcome
 from ..prior import DataScales, Form, Kind, Prior, Sites
-from .paths import Links
+from .paths import FreeRun, Links
 
 if TYPE_CHECKING:
     from ._engine import Engine
@@ -29,6 +29,7 @@ class Solver(ABC):
 
     # The model's attributes that hold parameters, beside its kernel, structure, mean and noise.
     PARAMETERS: ClassVar[tuple[str, ...]] = ()
+    GROWING: ClassVar[tuple[str, ...]] = ()  # those that may hold more than an older file does
     MEASURES: ClassVar[str] = "fields"  # or whole "states", or "positions"
 
     @property
@@ -93,6 +94,15 @@ class Solver(ABC):
     def problems(self, engine: "Engine") -> list[str]:
         """Cheap reasons not to trust a fit at the present parameters, each with its cure."""
         return []
+
+    def free_run(self, engine: "Engine") -> FreeRun | None:
+        """The fit's check of itself, where it makes one."""
+        return None
+
+    @property
+    def pairs(self) -> list[tuple[int, int]] | None:
+        """The positions that interact, if it is not the kernel that says so."""
+        return None
 
     def idle(self, form: Form) -> list[int]:
         """The places in θ of parameters that the evidence does not depend on."""

@@ -12,6 +12,7 @@ from .._limits import check_grid
 from ..data import Array, as_count, as_fraction
 from ..dynamics import Rollout
 from ..errors import DataError
+from ..gp import leading
 from ..gp.mechanical import RigPredictor
 from ..posterior import Moments, checked
 from ..recordings import Recording
@@ -23,12 +24,14 @@ def rig(model: RigPredictor, *, level: float = 0.95, resolution: int = 150) -> F
     """The potential, the mass matrix and the friction, with bands that hold each with ``level``.
 
     Each column varies one position, or its velocity, over the data's range. The other positions are
-    held at ``reference_state``, and the other velocities at zero.
+    held at ``reference_state``, and the other velocities at zero. If the fit found that a command
+    saturates or bends, a last panel shows that curve.
     """
     states, names = checked(model, RigPredictor).states, model.coordinate_names
     d, width = len(names) // 2, NormalDist().inv_cdf((1 + as_fraction(level, "level")) / 2)
     check_grid(d * as_count(resolution, "resolution", 2))
-    figure, panels = style.panels(3 * d, 3 if d == 1 else d, (3.9, 2.7))
+    commands = _bent_commands(model, resolution)
+    figure, panels = style.panels(3 * d + len(commands), 3 + len(commands) if d == 1 else d, (3.9, 2.7))
     rest = np.append(model.reference_state[:d], np.zeros(d))
 
     def along(i: int) -> Array:
@@ -54,13 +57,31 @@ def rig(model: RigPredictor, *, level: float = 0.95, resolution: int = 150) -> F
         draw(panels[i], i, model.predict_potential(q), {"V": (0,)})
         draw(panels[d + i], i, model.predict_mass(q), dict(own))
         draw(panels[2 * d + i], d + i, model.predict_friction(along(d + i)), dict(forces))
-    for axes, name in zip(panels[::d], ("potential $V$", "mass $M$", "friction $F$"), strict=True):
+    for axes, name in zip(panels[: 3 * d : d], ("potential $V$", "mass $M$", "friction $F$"), strict=True):
         axes.set_ylabel(name)
+    for axes, (j, u) in zip(panels[3 * d :], commands.items(), strict=False):
+        mean, variance = map(np.asarray, model.predict_command(u, j))
+        half = width * np.sqrt(variance)
+        axes.plot(u, u, color="0.6", linestyle=":", linewidth=1)
+        axes.fill_between(u, mean - half, mean + half, color=style.COLOURS[0], alpha=0.25, lw=0)
+        axes.plot(u, mean, color=style.COLOURS[0])
+        axes.set(xlabel=f"command $u_{{{j + 1}}}$", ylabel="what acts, $g(u)$", xlim=(u[0], u[-1]))
     held = ", ".join(
         f"{style.label(name)} = {value:.3g}" for name, value in zip(names, rest[:d], strict=False)
     )
     figure.suptitle(f"Means and {100 * level:g}% bands; $V$ is zero at {held}", fontsize="medium")
     return figure
+
+
+def _bent_commands(model: RigPredictor, resolution: int) -> dict[int, Array]:
+    """The range of each input whose force is not in proportion to it."""
+    best, found = leading(model), {}
+    inputs = [recording.inputs for recording in best.data if recording.inputs is not None]
+    for j, values in enumerate(np.vstack(inputs).T if inputs else ()):
+        u = np.linspace(np.nanmin(values), np.nanmax(values), resolution)
+        if np.any(best.predict_command(u, j)[1]):
+            found[j] = u
+    return found
 
 
 def simulation(

@@ -7,7 +7,7 @@ import numpy as np
 from ..data import Array, spread
 from ..dynamics import SampledHamiltonian
 from ..gp import leading
-from ..gp.mechanical import MechanicalGP
+from ..gp.mechanical import MechanicalPosterior
 from ..posterior import Predictor, checked, mixture_of
 from ..prior import Kind, Sites
 
@@ -63,8 +63,8 @@ def equilibria(h: SampledHamiltonian, starts: Array, steps: Array) -> Array:
 def angles_of(model: Predictor) -> tuple[int, ...]:
     """The coordinates in which the leading model has period 2π."""
     best = leading(model)
-    if isinstance(best, MechanicalGP):
-        return best.angles
+    if isinstance(central := mixture_of(model).central(), MechanicalPosterior):
+        return tuple(np.flatnonzero(central.equation.is_periodic).tolist())
     some = best.states[:: 1 + len(best.states) // 8]
     return tuple(
         i

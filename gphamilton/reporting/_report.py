@@ -19,13 +19,13 @@ from . import _page as html
 from ._figures import png, usual_figures
 
 _CAPTIONS = {
-    "rig": "The potential, the mass and the friction.",
+    "rig": "The potential, the mass, the friction, and any curve from command to force.",
     "uncertainty_map": "The learned energy, and how sure it is.",
     "phase_portrait": "The learned motion.",
     "energy_cut": "The energy along one coordinate.",
     "calibration": "Whether the error bars hold for measurements that were left out.",
 }
-_ABOUT_DATA = ("data", "notes", "samples", "links", "unobserved")
+_ABOUT_DATA = ("data", "notes", "samples", "glitches", "clipped", "cut out", "links", "unobserved")
 _CANDIDATES = ["kernel", "noise", "structure", "weight", "integrated_evidence", "status"]
 
 

@@ -1,7 +1,7 @@
 """``fit``: from any data to an average over models and their hyperparameters."""
 
-import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -12,9 +12,9 @@ from .._parallel import run_tasks
 from .._progress import keeping, progress_bar
 from .._types import Angles, Executor, Seed
 from ..data import Array, FieldsLike
-from ..errors import DataError, GPHamiltonWarning
+from ..errors import DataError
 from ..gp import EnergyModel, engine_of
-from ..gp.mechanical import MechanicalGP
+from ..gp.mechanical import MechanicalGP, fit_forms
 from ..posterior import resampled
 from ..recordings import Recording, as_recordings
 from ..structures import Structure
@@ -42,10 +42,13 @@ def fit(
 ) -> Ensemble:
     """Learns the energy from fields, trajectories or recordings of positions, with no choices.
 
-    It compares kernels, noise models and friction as ``select_kernel`` does, or for positions fits
-    a ``MechanicalGP``. The candidates are weighed by their evidence, with the hyperparameters
+    It compares kernels, noise models and friction as ``select_kernel`` does, or for positions the
+    forms of a ``MechanicalGP``. The candidates are weighed by their evidence, with the hyperparameters
     integrated out under the default priors of ``sample_hyperparameters``. Predictions average over
     the candidates that keep a weight of 2%, and over their hyperparameters.
+
+    For recordings it returns its best fit whatever the rig does, and warns if that is not to be
+    trusted; the hyperparameters of each form are the fitted ones.
 
     :param angles: positions known to be angles, by name or position.
     :param executor: runs the candidates side by side, with the same result.
@@ -57,21 +60,8 @@ def fit(
         if structure is not None:
             raise DataError("structure does not apply to recordings of positions")
         model = MechanicalGP(as_recordings(data), angles=angles, max_gap=max_gap)
-        with keeping(lambda: model):
-            result, choices = model.fit(progress=progress), model.choices
-        engine = engine_of(model)
-        if not result.converged and not engine.solver.problems(engine):  # those have been warned of
-            warnings.warn(result.message, GPHamiltonWarning, stacklevel=2)
-        row = {
-            "kernel": f"V(q) + vᵀMv, mass {choices['mass']}",
-            "noise": "per_component",
-            "structure": f"friction {choices['friction']}",
-            "log_evidence": -result.loss,
-            "log_prior": 0.0,
-            "integrated_evidence": np.nan,
-            "status": "converged" if result.converged else "not converged",
-        }
-        selection = Selection(pd.DataFrame([row]), [model])
+        rows, models = fit_forms(model, progress)
+        selection = Selection(pd.DataFrame(rows), models)
     else:
         selection = select_kernel(
             cast(FieldsLike, data),
@@ -127,6 +117,8 @@ def _weights(table: pd.DataFrame) -> Array:
 def _integral(task: tuple[EnergyModel, np.random.SeedSequence]) -> Integral:
     model, seed = task
     engine = engine_of(model)
+    if isinstance(model, MechanicalGP):  # its forms are weighed by the search that found them
+        return replace(about_fit(model), method="the fitted hyperparameters")
     if engine.solver.observed >= _PLENTY * len(engine.objective().space.index):
         return about_fit(model)
     return integrate(Gaussian.of(Target.of(model)), seed)

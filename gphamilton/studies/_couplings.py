@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from ..data import Array, sample_rows, spread
-from ..gp import EnergyModel
+from ..gp import EnergyModel, engine_of
 from ..kernels._internal import Pairwise
 from ..posterior import Predictor, checked, mixture_of
 from ..prior import Kind, Sites
@@ -43,9 +43,9 @@ def likely_pairs(model: Predictor) -> list[tuple[tuple[int, int], ...]]:
 
 
 def interacting_pairs(model: EnergyModel) -> tuple[tuple[str, str], ...] | None:
-    """By name; None unless the model's kernel is pairwise."""
-    names = model.coordinate_names
+    """By name; None unless the model is a rig, or its kernel is pairwise."""
+    names, pairs = model.coordinate_names, engine_of(model).solver.pairs
     for term in getattr(model.kernel, "kernels", ()):
         if isinstance(term, Pairwise):
-            return tuple((names[i], names[j]) for i, j in term.pairs)
-    return None
+            pairs = list(term.pairs)
+    return None if pairs is None else tuple((names[i], names[j]) for i, j in pairs)

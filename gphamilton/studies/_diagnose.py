@@ -1,6 +1,8 @@
 """Checking a model against its own data, one state left out at a time."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from html import escape
 
 import numpy as np
@@ -8,9 +10,13 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._html import verbatim
+from .._tf import deep_copy
 from ..data import Array, as_array
+from ..dynamics import trajectory_free_run
 from ..errors import DataError
 from ..gp import EnergyModel, engine_of, leading
+from ..gp.paths import FreeRun
+from ..gp.trajectory import TrajectoryGP
 from ..posterior import Predictor
 from ._laplace import approximate
 from ._residuals import residual_warnings
@@ -34,6 +40,13 @@ class Diagnostics:
     coordinate_names: tuple[str, ...]
     warnings: list[str]
     notes: list[str]
+    _free_run: FreeRun | Callable[[], FreeRun | None] | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def free_run(self) -> FreeRun | None:
+        """For recordings and trajectories: free runs on the data, beside a linear model's. It is
+        None for fields. For trajectories it takes some seconds, when it is first asked for."""
+        return self._free_run() if callable(self._free_run) else self._free_run
 
     @property
     def standardized(self) -> Array:
@@ -66,6 +79,7 @@ class Diagnostics:
         lines = [
             f"Leave-one-out: RMSE {self.rmse:.3g}, log score {self.log_score:.3g} a state, "
             f"{self.coverage:.1%} inside the 95% intervals.",
+            *([f"Free runs: {self._free_run}."] if isinstance(self._free_run, FreeRun) else []),
             *([f"Warning: {warning}" for warning in self.warnings] or ["No warnings."]),
             *(f"Note: {note}" for note in self.notes),
         ]
@@ -94,13 +108,20 @@ def diagnose(model: Predictor) -> Diagnostics:
         model.coordinate_names[: left_out.residuals.shape[1]],
         residual_warnings(model, left_out) + warnings,
         notes,
+        _free_run=partial(trajectory_free_run, deep_copy(model))
+        if isinstance(model, TrajectoryGP)
+        else engine.solver.free_run(engine),
     )
 
 
 def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
     warnings: list[str] = []
     notes: list[str] = []
-    (laplace, at_minimum), result = approximate(model), model.fit_result
+    result = model.fit_result
+    # A rig's search has left out what the data do not identify.
+    if result is not None and engine_of(model).solver.MEASURES == "positions":
+        return [] if result.converged else [result.message], notes
+    laplace, at_minimum = approximate(model)
     space, status = engine_of(model).objective().space, laplace.table["status"]
     if result is not None and not result.converged:
         warnings.append(result.message)
@@ -119,7 +140,7 @@ def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
             in_limit[name] = (space.start - space.centre)[space.names.index(variance)] > _FAR
     # No process noise is the hoped-for result, and so is a term of a series that is not needed.
     no_drift = (np.array(space.roles) == "drift") & (status != "ok") & (space.start < space.centre)
-    harmless = no_drift | np.isin(space.roles, ("share", "decay"))
+    harmless = no_drift | np.isin(space.roles, ("share", "decay", "time"))
     status, vague = status.mask(harmless, "ok"), vague & ~harmless
     for target, which, sentence in [
         (

@@ -37,7 +37,7 @@ class Ensemble(Averaged):
 
     @property
     def pairs(self) -> tuple[tuple[str, str], ...] | None:
-        """The positions that interact, if ``best`` is a sum over pairs of them."""
+        """The positions that interact, if ``best`` is a rig or a sum over pairs of them."""
         return interacting_pairs(self._members[0])
 
     def summary(self) -> Summary:

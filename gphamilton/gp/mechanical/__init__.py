@@ -1,21 +1,11 @@
 """Recorded positions of a rig, with its masses, friction and motors."""
 
-from ._cleaning import gathered
-from ._inputs import Inputs
+from ._candidates import fit_forms
 from ._kernels import SeriesKernel
 from ._model import MechanicalGP
 from ._parts import RigPredictor
-from ._posterior import MechanicalPosterior
 from ._solver import MechanicalSolver
-from ._warm_up import WarmUp
+from .likelihood import FreeRuns, MechanicalPosterior
+from .samples import Inputs, gathered, unwrap_counters
 
-__all__ = [
-    "Inputs",
-    "MechanicalGP",
-    "MechanicalPosterior",
-    "MechanicalSolver",
-    "RigPredictor",
-    "SeriesKernel",
-    "WarmUp",
-    "gathered",
-]
+__all__ = ["FreeRuns", "Inputs", "MechanicalGP", "MechanicalPosterior", "MechanicalSolver", "RigPredictor", "SeriesKernel", "fit_forms", "gathered", "unwrap_counters"]

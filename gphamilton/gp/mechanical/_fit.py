@@ -1,234 +1,72 @@
-"""The mechanical model's outer loop, in which the evidence chooses the model's form."""
+"""The mechanical model's outer loop: the search for its form, and then GPflow's own parameters."""
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._names import counted
-from ..._types import Document
-from ...data import Array
-from ...errors import FactorizationError
-from ...fitting import FitOptions, FitResult, with_total_effort
-from ...prior import Prior
-from .._engine import Engine, State
-from .._gauss_newton import CIRCLING, UNSETTLED
-from ..paths import glitches_among, stretches
-from ._flow import Flow
-from ._remarks import unexplained
-from ._steps import Steps
+from ...fitting import FitOptions, FitResult, Hyperprior, Space, with_total_effort
+from .._engine import Engine
+from ._layout import Layout
+from ._prepared import Prepared
+from .likelihood import FormEvidence
+from .search import Choice, Search, Settler, Status, Trial, finished
 
-if TYPE_CHECKING:
-    from ._solver import MechanicalSolver
-
-_PILOT_SAMPLES = 6000  # with over twice as many, these are fitted first, and choose the hold
-_MOST_CHOICES = 4
-_SLACKS = 10.0 ** -np.arange(3.0, 13.0)  # process noise on the way down to one that is fixed
-_RADIANS_APART = 0.8  # of the fastest motion: so far apart, the sensors' errors are independent
-_CORRELATED = 10.0  # nats
-_BETTER_RUNS = 0.9
+_MOST_ROUNDS = 30  # of Gauss–Newton steps, for one form
+_MESSAGES = {
+    True: "Converged: neither a step nor a change of the form gains.",
+    False: "Not converged: the states and the weights still moved.",
+}
 
 
-def fit_rig(engine: Engine, solver: "MechanicalSolver", options: FitOptions) -> FitResult:
-    options = replace(options, rival=np.inf)
-    plain = replace(options, restarts=0, start="current", executor=None)
-    steps, whole = Steps(replace(engine, state=State(solver)), plain), solver.flow
+def fit_rig(
+    engine: Engine,
+    prepared: Prepared,
+    layout: Layout,
+    choice: Choice,
+    options: FitOptions,
+    adopt: Callable[[Choice], None],
+) -> FitResult:
+    """Goes on from ``choice``, and hands each one that the model should take to ``adopt``."""
+    space, rounds = Space(engine.slots, engine.typical(1.0)), 0
+
+    def on_round(evidence: FormEvidence) -> None:
+        nonlocal rounds
+        rounds += 1
+        if options.bar is not None:
+            options.bar.set_postfix_str(f"loss {-evidence.value:.6g}", refresh=False)
+            options.bar.update()
+
+    def keep(found: Choice, trial: Trial) -> None:
+        engine.slots.assign(layout.theta(trial.values, engine.prior().theta))
+        adopt(found)
+
+    values, ranges = layout.values(engine.prior()), layout.ranges(space)
+    is_new = options.start == "auto" and not choice.is_fitted
+    typical = values if is_new else layout.values(replace(engine.prior(), theta=layout.typical(space)))
+    search = Search(
+        prepared.catalogue(layout.projection is not None),
+        Settler(prepared.data, ranges, min(options.maxiter, _MOST_ROUNDS), on_round),
+        prepared.smoothed,
+        typical,
+        prepared.least_glitch,
+        Trial(choice.estimate, values, -np.inf, Status.UNSETTLED),
+    )
     try:
-        if options.start == "auto" and not solver.is_fitted:
-            count = len(whole.states)
-            rows = stretches(count, _PILOT_SAMPLES if count > 2 * _PILOT_SAMPLES else count)
-            _begin(steps, rows)
-            steps.settle()
-            _choose_hold(steps)
-            _thin_out(steps)  # before the choices, so that no term hides behind process noise
-            result = _settle_and_choose(steps)
-            if _try_diagonal(steps, solver) | _widen(steps, whole):
-                result = _settle_and_choose(steps)
-        else:
-            result = _settle_and_choose(steps)
-        if _drop_glitches(steps):
-            result = steps.settle()
-        last = steps.finish(replace(options, start="current"))
+        search.run(is_new)
+        found = finished(search)
     except KeyboardInterrupt:
-        _widen(steps, whole)
-        stopped = FitResult(False, "Not converged: interrupted.", np.nan, 0)
-        engine.solver = replace(steps.solver, slack=0.0)
-        engine.result = with_total_effort(stopped, steps.results)
+        keep(replace(choice, estimate=search.best.estimate, candidates=()), search.best)
+        engine.result = FitResult(False, "Not converged: interrupted.", np.nan, rounds)
         raise
-    engine.solver = replace(steps.solver, is_fitted=True)
-    # A variance of an unneeded term ends at its bound, which is no news.
-    message = last.message.split(" At the ")[0]
-    is_settled = not result.message.startswith(UNSETTLED)
-    message += "".join(result.message.partition(CIRCLING)[1:])
-    result = replace(last, message=message) if is_settled else replace(result, loss=last.loss)
-    if reason := unexplained(steps.solver, engine.prior()):
-        result = replace(result, converged=False, message=f"Not converged: {reason}.")
-    if count := len(steps.solver.cleaning.glitches):
-        note = f" Left out {counted(count, 'glitch', 'glitches')}; the summary says where."
-        result = replace(result, message=result.message + note)
-    return with_total_effort(result, steps.results)
-
-
-def _begin(steps: Steps, rows: Array) -> None:
-    """Starts on these samples, from the form of the mass whose linear solve does best."""
-    solver, engine = steps.solver, steps.engine
-    # From a rough start, paths that no process noise can bend would lose the data.
-    is_fixed = np.isin(engine.form.process_noise, engine.objective().space.index, invert=True).any()
-    solver = replace(solver, slack=_SLACKS[0] * is_fixed)
-    starts = [started(solver, engine.prior(), mass) for mass in solver.options.masses]
-    trials = [replace(start, flow=start.flow.part(rows)) for start in starts if start] or [
-        replace(solver, flow=solver.flow.part(rows))
-    ]
-    steps.adopt_best(trials, lambda: steps.tune("noise", replace(steps.options, maxiter=4)))
-    for slack in [*_SLACKS[1:], 0.0] if is_fixed else ():
-        steps.search(replace(steps.options, maxiter=10))
-        steps.advance()
-        engine.solver, steps.pilot = replace(steps.solver, slack=slack), None
-
-
-def _settle_and_choose(steps: Steps) -> FitResult:
-    result = steps.settle()
-    for _ in range(_MOST_CHOICES):
-        before, options = steps.solver.choice, steps.solver.options
-        result = _choose(steps, "friction", options.frictions, result)
-        result = _choose(steps, "mass", options.masses, result)
-        if steps.solver.choice.mass == before.mass:
-            break
-    return result
-
-
-def _choose(steps: Steps, name: str, forms: tuple[str, ...], result: FitResult) -> FitResult:
-    """Forms are compared on one linearisation. A new one must also hold its lead once settled."""
-    engine, before, theta = steps.engine, steps.solver, steps.engine.slots.values()
-    changes: list[Document] = [{name: form} for form in forms]
-    trials = [replace(before, **change) for change in changes]
-    steps.adopt_best(
-        [
-            trial
-            for trial in trials
-            if trial.choice == before.choice or trial.choice not in steps.refuted
-        ],
-        lambda: steps.tune("weights", replace(steps.options, start="auto")),
-    )
-    if (choice := steps.solver.choice) == before.choice:
-        return replace(result, loss=engine.loss())
-    with suppress(FactorizationError):
-        settled = steps.settle()
-        if settled.loss + choice.penalty < result.loss + before.choice.penalty:
-            return settled
-    steps.refuted.add(choice)
-    engine.solver = before
-    engine.slots.assign(theta)
-    return result
-
-
-def _try_diagonal(steps: Steps, unfitted: "MechanicalSolver") -> bool:
-    """Linear motion leaves a constant mass open along a curve, which no linearisation can follow to
-    its diagonal member. So that one gets a fit of its own."""
-    solver = steps.solver
-    if solver.mass != "constant" or "diagonal" not in solver.options.masses:
-        return False
-    # Under the typical prior: the one tuned to the other mass may rule out this one's potential.
-    prior = Prior(steps.engine.form, steps.engine.objective().space.typical)
-    if (trial := started(unfitted, prior, "diagonal")) is None:
-        return False
-    flow = replace(solver.flow, weights=trial.flow.weights)
-
-    def improve() -> FitResult:
-        steps.pilot = None
-        return steps.settle()
-
-    steps.adopt_best([solver, replace(solver, mass="diagonal", flow=flow)], improve)
-    return steps.solver.mass == "diagonal"
-
-
-def _choose_hold(steps: Steps) -> None:
-    solver, flow, trials = steps.solver, steps.solver.flow, []
-    for hold in solver.options.holds:
-        # Holding an input constant delays it by half a step in itself.
-        weights, shift = flow.weights.copy(), (flow.hold == "constant") - (hold == "constant")
-        weights[flow.equation.blocks["delay"]] += shift * flow.inputs.step / 2
-        trials.append(
-            solver
-            if hold == flow.hold
-            else replace(solver, flow=replace(flow, hold=hold, weights=weights))
-        )
-
-    def improve() -> FitResult:
-        steps.advance()
-        return steps.tune("noise", replace(steps.options, maxiter=6))
-
-    steps.adopt_best(trials, improve)
-
-
-def _thin_out(steps: Steps) -> None:
-    """Keeps about eight samples a period, if the sensors' errors are alike between closer ones.
-
-    Such errors pass for process noise, and the model then learns them in place of the motion. They
-    show in that distant samples ask for other noise levels than close ones. Fewer samples also say
-    less, so they are kept only if their model's free runs follow all the samples clearly better.
-    """
-    solver, engine = steps.solver, steps.engine
-    flow, rates = solver.flow, np.sqrt(np.mean(solver.start.accelerations**2, axis=0))
-    stride = round(_RADIANS_APART / (rates.max() * np.median(flow.samples.links.durations)))
-    if stride < 2 or np.isfinite(flow.samples.values[:, 0]).sum() < 50 * stride:
-        return
-    error, theta = flow.free_run_error(flow.samples), None
-    with engine.slots.restoring(), suppress(FactorizationError):
-        trial = Steps(
-            replace(engine, state=State(solver.thinned(stride))), steps.options, steps.results
-        )
-        gain = trial.engine.loss() - trial.tune("noise", replace(steps.options, maxiter=15)).loss
-        if gain > _CORRELATED:
-            trial.settle()
-            if trial.solver.flow.free_run_error(flow.samples) < _BETTER_RUNS * error:
-                theta = engine.slots.values()
-    if theta is not None:
-        engine.slots.assign(theta)
-        engine.solver, steps.pilot = trial.solver, trial.pilot
-
-
-def _widen(steps: Steps, whole: Flow) -> bool:
-    """Goes on from the pilot's samples to all."""
-    solver = steps.solver
-    if len(solver.flow.states) == len(whole.states):
-        return False
-    weights, equation = solver.flow.weights.copy(), whole.equation
-    for _ in range(10):  # a mass that is right for a few may be singular for others
-        if np.linalg.eigvalsh(equation.mass(weights, whole.states[:, : equation.d])).min() > 0:
-            break
-        weights[equation.blocks["varying"]] /= 2
-    flow = replace(whole, hold=solver.flow.hold, weights=weights)
-    steps.engine.solver = replace(solver, flow=flow).thinned(solver.cleaning.stride)
-    return True
-
-
-def _drop_glitches(steps: Steps) -> bool:
-    """Leaves out those that only the fitted motion shows up."""
-    solver, left_out = steps.solver, steps.evidence.leave_one_out()
-    samples, cleaning = solver.flow.samples, solver.cleaning
-    found = [
-        (row, column)
-        for column in range(left_out.residuals.shape[1])
-        for row in glitches_among(left_out, column, cleaning.resolution[column])
-    ]
-    if found:
-        glitches = np.vstack([cleaning.glitches, samples.located(np.array(found))])
-        flow = replace(solver.flow, samples=samples.without(np.array(found)))
-        steps.engine.solver = replace(
-            solver, flow=flow, cleaning=replace(cleaning, glitches=glitches)
-        )
-    return bool(found)
-
-
-def started(solver: "MechanicalSolver", prior: Prior, mass: str) -> "MechanicalSolver | None":
-    """With the weights of a linear solve for this form of the mass; None if that is of no use."""
-    plain = replace(
-        solver, mass=mass, friction="viscous" if solver.flow.equation.viscous else "none"
-    )
-    found = solver.start.weights(solver.flow, plain.weight_prior(prior.form).root(prior))
-    if found is None:
-        return None
-    flow = replace(solver.flow, weights=found[0], states=solver.start.states)
-    return replace(solver, mass=mass, friction=solver.options.frictions[-1], flow=flow)
+    keep(found, search.best)
+    results = [FitResult(found.is_settled, _MESSAGES[found.is_settled], engine.loss(), rounds, (), rounds)]
+    # The search knows nothing of a user's priors and kernel, and makes no restarts.
+    if Hyperprior(engine.slots).places or layout.projection is not None or options.restarts:
+        steps_only = replace(search.settler, ranges={})
+        for own in (replace(options, start="current"), replace(options, start="current", restarts=0)):
+            results.append(engine.search(replace(own, rival=np.inf)).result)
+            trial = steps_only.settle(found.estimate, layout.values(engine.prior()))[0]
+            if trial.status is not Status.FAILED:
+                adopt(found := replace(found, estimate=trial.estimate))
+    return with_total_effort(replace(results[0], loss=engine.loss()), results)

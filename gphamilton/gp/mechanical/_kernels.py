@@ -1,6 +1,6 @@
-"""The hyperparameters of the potential, the mass and the friction."""
+"""The GPflow modules that hold a rig's hyperparameters."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import gpflow
 import numpy as np
@@ -9,8 +9,8 @@ import tensorflow as tf
 from ..._tf import positive
 from ...data import Array
 from ...kernels._internal import Typical
-from ._frame import Frame
-from .equation import Series
+from .samples import Frame
+from .terms import Basis, Geometry
 
 
 class SeriesKernel(gpflow.kernels.Kernel):
@@ -34,9 +34,10 @@ class SeriesKernel(gpflow.kernels.Kernel):
             self.polynomial = positive(np.ones(powers.sum(axis=1).max()))
 
     @classmethod
-    def of(cls, series: Series, frame: Frame) -> "SeriesKernel":
-        frequencies = series.waves * series.rates / frame.length
-        return cls(frequencies, series.powers, frame.centre, series.widths * frame.length)
+    def of(cls, series: Basis, geometry: Geometry, frame: Frame) -> "SeriesKernel":
+        is_monomial = series.powers.any(axis=1)
+        frequencies = series.waves[~is_monomial & ~series.is_sine] * geometry.rates / frame.length
+        return cls(frequencies, series.powers[is_monomial], frame.centre, geometry.widths * frame.length)
 
     def K(self, X: tf.Tensor, X2: tf.Tensor | None = None) -> tf.Tensor:
         return tf.matmul(
@@ -62,19 +63,13 @@ class SeriesKernel(gpflow.kernels.Kernel):
         return tf.concat(parts, axis=-1)
 
 
-class FrictionPrior(gpflow.Module):
-    """The variances of the friction's terms, relative to the rig's own inertial forces.
+class Hyperparameters(gpflow.Module):
+    """Positive parameters by name, each relative to the rig's own scales of length and time."""
 
-    ``viscous`` is that of each entry of a symmetric matrix; ``dry`` that of smoothed steps at rest;
-    ``quadratic`` that of s|s|; and ``variance`` that of any other odd function of a speed s, whose
-    spectrum falls with ``lengthscale``.
-    """
-
-    def __init__(self) -> None:
+    def __init__(self, values: Mapping[str, Array]) -> None:
         super().__init__()
-        self.viscous, self.dry, self.quadratic, self.variance, self.lengthscale = map(
-            positive, np.ones(5)
-        )
+        for name, value in values.items():
+            setattr(self, name, positive(value))
 
 
 def typical_series(kernel: SeriesKernel, size: float, decay: float) -> Iterator[Typical]:
@@ -86,11 +81,3 @@ def typical_series(kernel: SeriesKernel, size: float, decay: float) -> Iterator[
     if len(kernel.powers):
         degrees = np.arange(1, kernel.polynomial.shape[0] + 1)
         yield Typical(kernel.polynomial, size**2 * 0.03 ** np.maximum(degrees - 2, 0), "share")
-
-
-def typical_friction(prior: FrictionPrior) -> Iterator[Typical]:
-    yield Typical(prior.viscous, 1e-2, "share")
-    yield Typical(prior.dry, 1e-4, "share")
-    yield Typical(prior.quadratic, 1e-4, "share")
-    yield Typical(prior.variance, 1e-5, "share")
-    yield Typical(prior.lengthscale, 1.5, "decay")

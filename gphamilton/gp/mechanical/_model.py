@@ -1,49 +1,58 @@
 """The model of a rig whose positions were recorded."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from contextlib import suppress
+from dataclasses import replace
+from functools import reduce
 from typing import cast
 
 import gpflow
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._tf import positive
 from ..._types import Angles
-from ...data import Array, as_angles, as_positive
-from ...kernels._internal import Typical, check_kernel, typical
-from ...prior import Form, Slots, freeze, gaussian_noise
+from ...data import Array, as_angles, as_positive, spread
+from ...errors import FactorizationError
+from ...kernels._internal import Scales, Typical, check_kernel, typical
+from ...prior import NOISE_SHARE, DataScales, Form, Slots, freeze, gaussian_noise
 from ...recordings import Recording, RecordingsLike, as_recordings, state_names, widths
 from ...structures import Gradient
 from .._angles import in_radians, warn_unless_radians
 from .._model import EnergyModel
-from ._choices import Options
-from ._fit import started
-from ._kernels import FrictionPrior, SeriesKernel, typical_friction, typical_series
+from ._kernels import Hyperparameters, SeriesKernel, typical_series
+from ._layout import declared
 from ._parts import RigPredictor
-from ._posterior import MechanicalPosterior
-from ._solver import MechanicalSolver, prepared
+from ._prepared import Prepared
+from ._solver import MechanicalSolver
+from .checks import choices, cut_table, cuts
+from .likelihood import Estimate, Linearisation
+from .search import Choice, Options, Starter
+from .terms import mass_series
 
 _DRIFT = 1e-3  # the process noise that a fit starts from, in the frame's units
 
 
 class MechanicalGP(EnergyModel, RigPredictor):
-    """d/dt (M(q) v) − ½ ∇(vᵀM(q)v) + ∇V(q) = −F(v) + G u(t − τ), observed as noisy positions.
+    """d/dt (M(q) v) − ½ ∇(vᵀM(q)v) + ∇V(q) = −F(v) + G g(u(t − τ)), read by imperfect sensors.
 
     V, M and F have Gaussian process priors, and H = ½ vᵀM(q)v + V(q). States are rows
-    (q1..qd, v1..vd), and fields are (v, a) with the motors off. ``fit`` finds the true states, the
-    hyperparameters, G and τ, and settles each ``"auto"`` by the evidence; ``summary`` says how.
+    (q1..qd, v1..vd), and fields are (v, a) with the motors off. ``fit`` starts from the simplest form,
+    and adds the terms and the sensors' errors that the evidence asks for. It cuts out what the
+    equation cannot explain, and checks itself by free runs; ``summary`` says what it found.
     Until then predictions are those of a rough start.
 
     :param recordings: one ``Recording`` or a list of them.
     :param angles: the positions that are angles in radians, by name or position. They may wrap.
     :param mass: ``"diagonal"``, ``"constant"`` or ``"varying"``. Motion fixes M, V and F only up to
         one scale; a known mass, as one number, d numbers or a matrix, puts them in real units.
-    :param friction: ``"none"``, ``"viscous"`` or ``"nonlinear"``, which has a dry part.
+    :param friction: ``"none"``, ``"viscous"`` or ``"nonlinear"``, which may stick.
     :param hold: the inputs between their samples: ``"constant"``, ``"linear"`` or ``"spline"``.
     :param kernel: a GPflow kernel on V, of the d positions.
     :param noise_variance: the starting value for each position, and then each velocity if any is
-        measured. Zero declares the data noise-free.
+        measured. Zero declares the data noise-free, which rules out
+        all errors of the sensors.
     :param process_variance: the variance that each velocity gains per unit of time from forces
         outside the model. By default it is learned; zero rules such forces out.
     :param max_gap: across a longer time with no position, samples are not tied together; by default
@@ -69,22 +78,29 @@ class MechanicalGP(EnergyModel, RigPredictor):
         turning = as_angles(angles, state_names(data[0]))
         data = tuple(in_radians(recording, turning) for recording in data)
         warn_unless_radians(data, turning)
-        solver = prepared(
-            data, turning, options, None if max_gap is None else as_positive(max_gap, "max_gap")
-        )
-        scales, frame, equation = solver.scales, solver.frame, solver.flow.equation
-        count = len(scales.noise_scale)
+        gap = None if max_gap is None else as_positive(max_gap, "max_gap")
+        prepared = Prepared.of(data, turning, options, gap)
+        frame, geometry, count = prepared.data.frame, prepared.geometry, len(prepared.noise)
+        catalogue, scales = prepared.catalogue(not isinstance(kernel, SeriesKernel | None)), _scales(prepared)
+        form = catalogue.simplest()
+        still = Estimate.uncut(form, np.zeros(form.equation.size), prepared.smoothed.states)
         likelihood = gaussian_noise(noise_variance, "per_component", scales.noise, count)
-        own = SeriesKernel.of(equation.potential, frame) if kernel is None else kernel
-        super().__init__(solver, own, None, Gradient(), likelihood)  # V gives the force −∇V
+        own = SeriesKernel.of(prepared.series, geometry, frame) if kernel is None else kernel
+        # V gives the force −∇V.
+        super().__init__(MechanicalSolver(scales, prepared, Choice.of(still)), own, None, Gradient(), likelihood)
         self.process_variance = gaussian_noise(
             process_variance, "per_component", lambda _: _DRIFT * frame.drift, d, "process_variance"
         ).variance
-        self.mass_kernel = (
-            SeriesKernel.of(equation.varying, frame) if equation.varying.size else None
+        may_vary = "varying" in options.masses
+        self.mass_kernel = SeriesKernel.of(mass_series(geometry), geometry, frame) if may_vary else None
+        values = {each.name: value for each, value in declared(prepared.data, count).items()}
+        self.friction_prior, self.term_prior, self.noise_prior = (
+            Hyperparameters({k.removeprefix(f"{name}."): v for k, v in values.items() if k.startswith(name)})
+            for name in MechanicalSolver.GROWING
         )
-        self.friction_prior = FrictionPrior() if equation.viscous else None
-        self.offset_variance = positive(1.0) if len(equation.offsets) else None
+        if options.frictions == ("none",):
+            self.friction_prior = None
+        self.offset_variance = positive(values["offset_variance"]) if inputs and turning else None
         given = [self.likelihood.variance, self.process_variance]
         given += [] if kernel is None else list(getattr(kernel, "parameters", ()))
         for entry in self._typical(1.0):
@@ -93,13 +109,18 @@ class MechanicalGP(EnergyModel, RigPredictor):
         prior = self._engine().prior()
         if not isinstance(own, SeriesKernel):
             check_kernel(own, self.states[:, :d])
-        starts = (started(solver, prior, mass) for mass in options.masses)
-        self._state.solver = next(filter(None, starts), solver)
+        starter = Starter(prepared.data, prepared.smoothed, self._solver.layout(prior.form).values(prior))
+        start = starter.start(form).estimate
+        if catalogue.smooth_potential not in form:
+            start = start.with_form(form.changed([catalogue.smooth_potential]))
+        with suppress(FactorizationError):  # a rig with no forces at all is a start that cannot fail
+            Linearisation(prepared.data, start)
+            self._state.solver = replace(self._solver, choice=Choice.of(start))
 
     @property
     def data(self) -> tuple[Recording, ...]:
         """The recordings, as they were given."""
-        return self._solver.data
+        return self._solver.prepared.recordings
 
     @property
     def coordinate_names(self) -> tuple[str, ...]:
@@ -108,33 +129,42 @@ class MechanicalGP(EnergyModel, RigPredictor):
     @property
     def angles(self) -> tuple[int, ...]:
         """Their positions among the coordinates."""
-        return self._solver.angles
+        return tuple(np.flatnonzero(self._solver.prepared.geometry.is_angle).tolist())
 
     @property
     def choices(self) -> dict[str, str]:
         """The present ``"mass"``, ``"friction"`` and ``"hold"``, in the constructor's words."""
-        return asdict(self._solver.choice)
+        choice = self._solver.choice
+        return choices(choice.estimate.form, self._solver.prepared.options, choice.is_lossless)
+
+    @property
+    def cuts(self) -> pd.DataFrame:
+        """One row for each part of a recording that was left out.
+
+        The ``reason`` is "glitch" or "clipped", for readings of one ``coordinate``; "stretch", for
+        motion that the equation cannot explain; or "knock" or "jump", for a step between two rows.
+        The other columns are the ``recording``, the times ``start`` and ``end``, and the
+        ``first_row`` and ``last_row``.
+        """
+        return cut_table(self._solver.fitted(self._engine()))
 
     @property
     def glitches(self) -> list[tuple[int, int, str]]:
-        """The recording, the row and the coordinate of each reading that was left out."""
-        found, names = sorted(self._solver.cleaning.glitches.tolist()), self.coordinate_names
-        return [(recording, row, names[column]) for recording, row, column in found]
-
-    @property
-    def gains(self) -> tuple[Array, Array]:
-        """The mean and standard deviation of G, each [d, m], on the scale of the energy."""
-        unit, (mean, deviation) = self._solver.frame.gain, self._rig().weights_of("gain")
-        return mean.reshape(unit.shape) * unit, deviation.reshape(unit.shape) * unit
+        """The recording, the row and the coordinate of each single reading that was left out."""
+        found, names = cuts(self._solver.fitted(self._engine())), self.coordinate_names
+        return sorted(
+            (cut.recording, row, names[cut.column])
+            for cut in found
+            if cut.column is not None
+            for row in range(cut.first, cut.last + 1)
+        )
 
     @property
     def delays(self) -> tuple[Array, Array]:
-        """The mean and standard deviation of each input's delay τ."""
-        mean, deviation = self._rig().weights_of("delay")
-        return mean * self._solver.frame.time, deviation * self._solver.frame.time
-
-    def _rig(self) -> MechanicalPosterior:
-        return cast(MechanicalPosterior, self._engine().posterior())
+        """The mean and standard deviation of each input's delay τ. The deviation allows for the
+        other holds that fit about as well."""
+        errors = self._solver.fitted(self._engine()).delay_errors
+        return super().delays[0], errors * self._solver.prepared.data.frame.time
 
     @property
     def _solver(self) -> MechanicalSolver:
@@ -146,18 +176,26 @@ class MechanicalGP(EnergyModel, RigPredictor):
         return freeze(len(self.data[0].names), *parts, **others)
 
     def _typical(self, stretch: float) -> Iterator[Typical]:
-        scales, frame = self._solver.scales, self._solver.frame
+        scales, prepared = self._solver.scales, self._solver.prepared
+        frame = prepared.data.frame
         if isinstance(self.kernel, SeriesKernel):
             # Over a small part of its period, a wave must be high to bend as much as the data do.
-            height = np.mean(self._solver.flow.equation.potential.rates.clip(max=1.0) ** -2.0)
+            height = np.mean(prepared.geometry.rates.clip(max=1.0) ** -2.0)
             yield from typical_series(self.kernel, frame.energy * height, 3.0 * stretch)
         else:
             yield from typical(self.kernel, replace(scales.kernel, stretch=stretch))
         if self.mass_kernel is not None:
             yield from typical_series(self.mass_kernel, 0.3, 2.0 * stretch)
-        if self.friction_prior is not None:
-            yield from typical_friction(self.friction_prior)
-        if self.offset_variance is not None:
-            yield Typical(self.offset_variance, 1e-2, "share")
+        for each, value in declared(prepared.data, len(scales.noise_scale)).items():
+            parameter = reduce(lambda owner, name: getattr(owner, name, None), each.name.split("."), self)
+            if parameter is not None and each.role not in ("noise", "drift"):
+                yield Typical(parameter, value, each.role)
         yield Typical(self._noise(), scales.noise(False), "noise")
         yield Typical(self.process_variance, _DRIFT * frame.drift, "drift")
+
+
+def _scales(prepared: Prepared) -> DataScales:
+    frame = prepared.data.frame
+    q = frame.outward(prepared.smoothed.states)[:, : prepared.data.d]
+    kernel = Scales(spread(q), np.hypot(spread(q), q.mean(axis=0)), frame.energy / frame.length)
+    return DataScales(kernel, (frame.scale / frame.time) ** 2, prepared.noise / NOISE_SHARE)

@@ -1,15 +1,19 @@
 """Predictions of V, M and the friction, for a mechanical model or an average over several."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import cast
 
 import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
-from ...data import Array, as_array, as_states
+from ...data import Array, as_array, as_count, as_states
+from ...errors import DataError
 from ...posterior import Moments, Predictor
-from ._posterior import MechanicalPosterior
+from .likelihood import MechanicalPosterior
+from .samples import Frame
+from .terms import Delay, Gain, Term
 
 
 class RigPredictor(Predictor):
@@ -40,6 +44,36 @@ class RigPredictor(Predictor):
         """p = M(q) v under the posterior mean, [T, d]."""
         q, v = self._halves(states)
         return np.einsum("nij,nj->ni", self.predict_mass(q)[0], v)
+
+    def predict_command(self, u: ArrayLike, input: int = 0) -> Moments:
+        """The mean and variance [T] of g(u): what the drive makes of the commands u of one input.
+
+        The force is ``gains`` times this. It is u itself, unless the fit found a saturation, a dead
+        band or another bend.
+        """
+        count = self.gains[0].shape[1]
+        if as_count(input, "input", 0) >= count:
+            raise DataError(f"input must be below the number of inputs, {count}, got {input}")
+        return self._mixed(partial(MechanicalPosterior.command, j=input), as_array(u, "u").ravel())
+
+    @property
+    def gains(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of G, each [d, m], on the scale of the energy."""
+        return self._deviations(Gain, lambda frame: frame.gain)
+
+    @property
+    def delays(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of each input's delay τ."""
+        return self._deviations(Delay, lambda frame: np.full(len(frame.inputs), frame.time))
+
+    def _deviations(self, kind: type[Term], unit: Callable[[Frame], Array]) -> tuple[Array, Array]:
+        def part(posterior: MechanicalPosterior, units: Array) -> tuple[Array, Array]:
+            mean, deviation = (a.reshape(units.shape) * units for a in posterior.weights_of(kind))
+            return mean, deviation**2
+
+        frame = cast(MechanicalPosterior, self._mixture().central()).frame
+        mean, variance = self._mixed(part, unit(frame))
+        return mean.numpy(), np.sqrt(variance)
 
     def _positions(self, q: ArrayLike, name: str) -> Array:
         array, d = as_array(q, name), len(self.coordinate_names) // 2

@@ -1,214 +1,179 @@
-"""The mechanical model's data, its choice of terms, and its linearised flow."""
+"""The mechanical model's data, its form, and the guess that its flow is linearised about."""
 
 from collections.abc import Hashable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
+from ..._names import counted
 from ..._types import Document
-from ...data import Array, as_choice, spread
+from ...data import Array
 from ...fitting import FitOptions, Outcome
-from ...kernels._internal import Scales
-from ...prior import NOISE_SHARE, DataScales, Form, Prior
+from ...prior import Form, Prior
 from ...recordings import Recording, describe_recordings
 from .._engine import Engine
 from .._solver import Solver
-from ..paths import smooth_coordinate, wrapped
-from ._choices import Choice, Options
-from ._cleaning import Cleaning, Samples, cleaned
-from ._evidence import NOISE_FLOOR, MechanicalEvidence
+from ..paths import FreeRun, wrapped
+from ._evidence import MechanicalEvidence
 from ._fit import fit_rig
-from ._flow import Flow
-from ._frame import Frame
-from ._inputs import Inputs, input_scales
-from ._posterior import MechanicalPosterior
-from ._remarks import facts, problems
-from ._start import Start, stacked_derivatives
-from ._weight_prior import WeightPrior
-from .equation import Equation, Series
+from ._layout import Layout
+from ._prepared import Prepared
+from ._projection import Projection, has_series_kernel
+from ._document import read_recordings, read_rig, write_rig
+from .checks import FittedRig, check_free_runs, cuts, facts, problems, unexplained
+from .likelihood import Linearisation, MechanicalPosterior, noise_entries
+from .samples import Reason
+from .search import Choice
+from .terms import Coupling, Delay
+
+_MOST_MISSED = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class MechanicalSolver(Solver):
-    """``tuning`` is ``"all"``, or within a fit ``"weights"`` or ``"noise"``: the parameters of the
-    weights' prior cost far less to tune than those of the noise. ``slack`` is process noise that
-    a fit adds for a while, in the frame's units."""
+    prepared: Prepared
+    choice: Choice
+    _layouts: dict[Form, Layout] = field(default_factory=dict, init=False)
+    _free_runs: dict[bytes, FreeRun | None] = field(default_factory=dict, init=False)
 
-    data: tuple[Recording, ...]
-    angles: tuple[int, ...]
-    options: Options
-    cleaning: Cleaning
-    frame: Frame
-    start: Start
-    flow: Flow
-    mass: str
-    friction: str
-    is_fitted: bool = False
-    tuning: str = "all"
-    slack: float = 0.0
-    _priors: dict[Form, WeightPrior] = field(default_factory=dict, init=False)
-
-    PARAMETERS = ("process_variance", "mass_kernel", "friction_prior", "offset_variance")
+    GROWING = ("friction_prior", "term_prior", "noise_prior")
+    PARAMETERS = ("process_variance", "mass_kernel", "offset_variance", *GROWING)
     MEASURES = "positions"
 
-    @property
-    def choice(self) -> Choice:
-        return Choice(self.mass, self.friction, self.flow.hold)
+    @cached_property
+    def line(self) -> Linearisation:
+        return Linearisation(self.prepared.data, self.choice.estimate)
 
     @cached_property
     def states(self) -> Array:
-        """With each angle within half a turn of its middle."""
-        states, angles = self.frame.outward(self.flow.states), list(self.angles)
+        """With each periodic angle within half a turn of its middle."""
+        states = self.prepared.data.frame.outward(self.choice.estimate.states)
+        angles = np.flatnonzero(self.choice.estimate.form.equation.is_periodic).tolist()
         middle = np.zeros(states.shape[1])
         middle[angles] = np.angle(np.exp(1j * states[:, angles]).mean(axis=0))
-        measured = np.nanmedian(
-            np.vstack([each.positions for each in self.data])[:, angles], axis=0
-        )
+        measured = np.nanmedian(np.vstack([each.positions for each in self.prepared.recordings])[:, angles], axis=0)
         middle[angles] += (
             2 * np.pi * np.round((measured.clip(-np.pi, 2 * np.pi) - middle[angles]) / (2 * np.pi))
         )
-        states = wrapped(states - middle, self.angles) + middle
+        states = wrapped(states - middle, tuple(angles)) + middle
         states.flags.writeable = False
         return states
 
-    def thinned(self, stride: int) -> "MechanicalSolver":
-        """With only every ``stride``-th reading of each sensor."""
-        flow = replace(self.flow, samples=self.flow.samples.every(stride))
-        return replace(self, flow=flow, cleaning=replace(self.cleaning, stride=stride))
-
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(note for recording in self.data for note in recording.notes))
-
-    def locate(self, sample: int) -> tuple[str, int]:
-        samples = self.flow.samples
-        return f"recording {samples.source[sample]}", int(samples.rows[sample])
+        return tuple(dict.fromkeys(note for each in self.prepared.recordings for note in each.notes))
 
     @property
     def observed(self) -> int:
-        return int(np.isfinite(self.flow.samples.values).sum())
+        return int(np.isfinite(self.choice.estimate.kept(self.prepared.data.samples).values).sum())
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        couplings = self.choice.estimate.form.equation.of_kind(Coupling)
+        return sorted({(term.first, term.second) for term, _ in couplings})
+
+    def locate(self, sample: int) -> tuple[str, int]:
+        samples = self.prepared.data.samples
+        return f"recording {samples.source[sample]}", int(samples.rows[sample])
 
     def describe(self) -> str:
-        return describe_recordings(self.data)
+        return describe_recordings(self.prepared.recordings)
 
     def key(self, prior: Prior) -> Hashable:
         return prior.form, prior.theta.tobytes(), self.token
 
-    def weight_prior(self, form: Form) -> WeightPrior:
-        if form not in self._priors:
-            q = self.start.states[:, : self.flow.equation.d]
-            self._priors[form] = WeightPrior(form, self.flow.equation, self.frame, self.choice, q)
-        return self._priors[form]
+    def layout(self, form: Form) -> Layout:
+        if form not in self._layouts:
+            prepared, projection = self.prepared, None
+            if not has_series_kernel(form):
+                q = prepared.smoothed.states[:, : prepared.data.d]
+                projection = Projection(prepared.series, prepared.geometry, prepared.data.frame, q)
+            self._layouts[form] = Layout(form, prepared.data, self._floor, projection)
+        return self._layouts[form]
 
     def evidence(self, prior: Prior) -> MechanicalEvidence:
-        return MechanicalEvidence(self, prior)
+        return MechanicalEvidence(self.line, self.layout(prior.form), prior, self.choice)
 
     def noise_floor(self, prior: Prior) -> Array:
-        return NOISE_FLOOR * self.frame.scale[: len(prior.noise)] ** 2
+        return (self._floor * self.prepared.data.frame.scale**2)[: len(prior.noise)]
 
     def idle(self, form: Form) -> list[int]:
-        is_measured = np.isfinite(self.flow.samples.values[:, : len(form.noise)]).any(axis=0)
-        noise = [*np.array(form.noise)[is_measured], *form.process_noise]
-        weights = self.weight_prior(form).places
-        used = {"all": noise + weights, "noise": noise, "weights": weights}[self.tuning]
+        own, layout = self.choice.estimate.form, self.layout(form)
+        entries = [*own.equation.prior.entries, *noise_entries(self.prepared.data, own.noise)]
+        used = {*layout.places(entries).values(), *range(form.covariance.size if layout.projection else 0)}
         return [place for _, places in form.named for place in places if place not in used]
 
     def fit(self, engine: Engine, options: FitOptions) -> Outcome:
-        return Outcome(fit_rig(engine, self, options))
+        def adopt(choice: Choice) -> None:
+            engine.solver = replace(self, choice=choice)
+
+        fresh = replace(self, choice=replace(self.choice, tolerance=0 * self.choice.tolerance))
+        result = fit_rig(engine, self.prepared, fresh.layout(engine.form), fresh.choice, options, adopt)
+        rig = cast(MechanicalSolver, engine.solver).fitted(engine)
+        if reason := unexplained(rig):
+            result = replace(result, converged=False, message=f"Not converged: {reason}.")
+        found, left_out = cuts(rig), []
+        if glitches := sum(cut.reason is Reason.GLITCH for cut in found):
+            left_out.append(counted(glitches, "glitch", "glitches"))
+        if others := len(found) - glitches:
+            left_out.append(counted(others, "stretch", "stretches"))
+        if left_out:
+            note = f" Left out {' and '.join(left_out)}; the summary says where."
+            result = replace(result, message=result.message + note)
+        return Outcome(result)
+
+    def fitted(self, engine: Engine) -> FittedRig:
+        """At the engine's present parameters."""
+        prepared, choice = self.prepared, self.choice
+        posterior = cast(MechanicalPosterior, engine.posterior())
+        return FittedRig(
+            prepared.recordings,
+            prepared.options,
+            prepared.cleaning,
+            cast(MechanicalEvidence, engine.evidence()).of_form,
+            posterior,
+            choice.is_fitted,
+            choice.is_lossless,
+            choice.tolerance,
+            np.hypot(posterior.weights_of(Delay)[1], choice.delay_spread),
+        )
+
+    def free_run(self, engine: Engine) -> FreeRun | None:
+        if (key := engine.prior().theta.tobytes()) not in self._free_runs:
+            self._free_runs.clear()
+            self._free_runs[key] = check_free_runs(self.fitted(engine))
+        return self._free_runs[key]
 
     def facts(self, engine: Engine) -> dict[str, str]:
-        return facts(self, cast(MechanicalPosterior, engine.posterior()))
+        return facts(self.fitted(engine), self.free_run(engine) if self.choice.is_fitted else None)
 
     def problems(self, engine: Engine) -> list[str]:
-        return list(problems(self, engine))
+        found, projection = list(problems(self.fitted(engine), self.free_run(engine))), self.layout(engine.form).projection
+        if projection is not None and (share := projection.missed(engine.prior())) > _MOST_MISSED:
+            found.append(
+                f"the kernel puts {share:.0%} of V's variance where the model's series cannot "
+                "follow; use a smoother kernel, and one of period 2π in each angle"
+            )
+        return found
 
     def document(self, engine: Engine) -> Document:
-        flow, options = self.flow, self.options
-        saved = {"frame": self.frame, "cleaning": self.cleaning, "start": self.start}
-        saved |= {"samples": flow.samples, "equation": flow.equation}
-        return {
-            "data": [vars(recording) for recording in self.data],
-            "options": {
-                "angles": self.angles,
-                "max_gap": self.cleaning.max_gap,
-                **options.arguments,
-            },
-            "rig": {name: asdict(cast(Any, part)) for name, part in saved.items()}
-            | {"weights": flow.weights, "states": flow.states, "is_fitted": self.is_fitted}
-            | asdict(self.choice),
-        }
+        return write_rig(self.prepared, self.choice)
 
     @staticmethod
     def read_data(document: Document) -> list[Recording]:
-        return [_recording_from(saved) for saved in document["data"]]
+        return read_recordings(document)
 
     def restored(self, document: Document, prior: Prior) -> "MechanicalSolver":
-        """All that the fit rests on comes from the file, so later changes of method leave it be."""
-        rig, options = document["rig"], self.options
-        series = {name: Series(**rig["equation"][name]) for name in ("potential", "varying")}
-        frame, equation = Frame(**rig["frame"]), Equation(**rig["equation"] | series)
-        samples, hold = Samples(**rig["samples"]), as_choice(rig["hold"], "hold", options.holds)
-        solver = replace(
-            self,
-            cleaning=Cleaning(**rig["cleaning"]),
-            frame=frame,
-            start=Start(**rig["start"]),
-            flow=Flow(
-                samples, Inputs.of(self.data, frame), equation, hold, rig["weights"], rig["states"]
-            ),
-            mass=as_choice(rig["mass"], "mass", options.masses),
-            friction=as_choice(rig["friction"], "friction", options.frictions),
-            is_fitted=bool(rig["is_fitted"]),
-        )
+        solver = MechanicalSolver(self.scales, *read_rig(document, self.prepared))
         solver.evidence(prior)  # arrays that do not fit each other show now, and not at first use
         return solver
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "MechanicalSolver":
+        return self  # it never changes
 
-def _recording_from(saved: Document) -> Recording:
-    recording = Recording(**{k: v for k, v in saved.items() if k not in ("notes", "degrees")})
-    recording.notes = tuple(map(str, saved.get("notes", ())))
-    return recording
-
-
-def prepared(
-    data: tuple[Recording, ...], angles: tuple[int, ...], options: Options, max_gap: float | None
-) -> MechanicalSolver:
-    """The solver of these recordings, with weights that are all zero."""
-    inputs, (samples, cleaning) = input_scales(data), cleaned(data, angles, max_gap)
-    d = len(data[0].names)
-    smoothed = [smooth_coordinate(samples.coordinate(i)) for i in range(d)]
-    masses = np.ones(d) if options.known_mass is None else options.known_mass.diagonal()
-    frame = Frame.of(stacked_derivatives(smoothed), masses, inputs)
-    start, is_measured = Start.of(smoothed, frame), np.isfinite(samples.values[:, d:]).any(axis=0)
-    equation = Equation.of(start.states, frame, angles, options, np.flatnonzero(is_measured))
-    flow = Flow(
-        frame.of_samples(samples),
-        Inputs.of(data, frame),
-        equation,
-        options.holds[0],
-        np.zeros(equation.size),
-        start.states,
-    )
-    noise = np.array([each.noise * cleaning.averaged for each in smoothed]).clip(
-        1e-7 * frame.length**2
-    )
-    if is_measured.any():
-        misses = np.nan_to_num(flow.samples.values - start.states)[:, d:]
-        noise = np.append(noise, np.mean(misses**2, axis=0).clip(1e-5) * frame.scale[d:] ** 2)
-    q = frame.outward(start.states)[:, :d]
-    kernel = Scales(spread(q), np.hypot(spread(q), q.mean(axis=0)), frame.energy / frame.length)
-    scales = DataScales(kernel, (frame.scale / frame.time) ** 2, noise / NOISE_SHARE)
-    return MechanicalSolver(
-        scales,
-        data,
-        angles,
-        options,
-        cleaning,
-        frame,
-        start,
-        flow,
-        options.masses[0],
-        options.frictions[-1],
-    )
+    @property
+    def _floor(self) -> Array:
+        """The least variance of each sensor, in the frame's units."""
+        return np.maximum(self.prepared.noise_floor, self.choice.tolerance**2)

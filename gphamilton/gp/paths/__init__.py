@@ -1,23 +1,11 @@
 """What the likelihoods of recorded motion share: linearised flows, and their Kalman smoother."""
 
-from ._kalman import KalmanFilter, Smoother
+from ._free_run import FreeRun
+from ._kalman import KalmanFilter, Smoother, outer
+from ._linear import LinearModel, Series
+from ._linked import LinkedFilter, LinkedSmoother
 from ._links import Links, chains, stretches, wrapped
 from ._shooting import block_matrix, fastest_rate, finite_flow, shoot, step_counts
 from ._smoothing import Smoothed, glitches_among, smooth_coordinate
 
-__all__ = [
-    "KalmanFilter",
-    "Links",
-    "Smoothed",
-    "Smoother",
-    "block_matrix",
-    "chains",
-    "fastest_rate",
-    "finite_flow",
-    "glitches_among",
-    "shoot",
-    "smooth_coordinate",
-    "step_counts",
-    "stretches",
-    "wrapped",
-]
+__all__ = ["FreeRun", "KalmanFilter", "LinearModel", "LinkedFilter", "LinkedSmoother", "Links", "Series", "Smoothed", "Smoother", "block_matrix", "chains", "fastest_rate", "finite_flow", "glitches_among", "outer", "shoot", "smooth_coordinate", "step_counts", "stretches", "wrapped"]

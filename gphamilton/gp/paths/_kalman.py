@@ -1,11 +1,9 @@
-"""The noise along linked samples, by a Kalman filter and smoother.
+"""The Kalman filter and smoother of a linear state-space model, at a cost linear in its length:
 
-Linearised, each link gives a target that is Gaussian whatever the unknown starting states:
+    xₙ = Aₙ xₙ₋₁ + bₙ + ξₙ,    yₙ = Hₙ xₙ + εₙ,    ξₙ ~ N(0, Qₙ),    εₙ ~ N(0, diag Rₙ)
 
-    c = E ε + ξ,    (E ε)ₙ = εₙ₊₁ − Aₙ εₙ,    C = cov(c) = E R Eᵀ + Q
-
-Here ε is the samples' error and ξ the process noise. A component that was not measured holds any
-guess, and has R = ∞. The filter applies a root of C⁻¹ at a cost linear in the number of samples.
+They know nothing of what the states mean. Where A is zero the model starts anew, and Q is the
+prior of that state. Inputs b and readings y come as K columns, which are treated alike.
 """
 
 from functools import cached_property
@@ -14,138 +12,126 @@ import numpy as np
 
 from ...data import Array
 from ...errors import FactorizationError
-from ...posterior import LeftOut
 from ._kalman_loops import backward_pass, covariance_pass, forward_pass, precision_pass
-from ._links import Links
 
 
 class KalmanFilter:
-    """``noise`` [N, D] is R, infinite where nothing was measured; ``transitions`` and ``drift``
-    [links, D, D] are A and Q. A guess at the start of a chain has the variance ``wide`` [D].
+    """``transitions`` and ``drift`` [N, D, D] are A and Q, ``observation`` [C, D] or [N, C, D] is
+    H, and ``noise`` [N, C] is R, infinite where nothing was read."""
 
-    What was measured there has a flat prior, and so is no part of the density.
-    """
-
-    def __init__(
-        self, links: Links, transitions: Array, noise: Array, drift: Array, wide: Array
-    ) -> None:
-        count, width = noise.shape
-        # The loops check no bounds, and a model file may hold anything.
-        assert transitions.shape == drift.shape == (len(links.first), width, width)
-        assert np.all(np.diff(links.first, prepend=-1) > 0) and wide.shape == (width,)
-        self.links, self.seen = links, np.isfinite(noise)
-        self.transitions = np.array(transitions, order="C")
-        self._into = np.full(count, -1)  # the link that leads to each sample
-        self._into[links.first + 1] = np.arange(len(links.first))
-        # At each sample: the covariance after it, and the maps from the state before it to the
-        # state after it and to the whitened innovations.
-        self.covariances, self._keep, self._white = np.zeros((3, count, width, width))
-        variances = np.ones((count, width))
-        noise, drift, wide = (np.array(a, order="C") for a in (noise, drift, wide))
+    def __init__(self, transitions: Array, drift: Array, observation: Array, noise: Array) -> None:
+        (count, sensors), width = noise.shape, observation.shape[-1]
+        if not transitions.shape == drift.shape == (count, width, width):  # the loops do not check
+            raise ValueError("the matrices of the state-space model do not fit each other")
+        self.transitions = np.require(transitions, float, "CW")
+        self.observation = np.broadcast_to(observation, (count, sensors, width)).astype(float, "C")
+        self.seen = np.isfinite(noise)
+        self.size = int(self.seen.sum())
+        self.covariances = np.empty(drift.shape)  # of each state, given the readings up to it
+        self._gains, self._variances = np.zeros(self.observation.shape), np.full(noise.shape, np.inf)
         covariance_pass(
-            self._into,
             self.transitions,
-            noise,
-            drift,
-            wide,
+            np.require(drift, float, "CW"),
+            self.observation,
+            np.require(noise, float, "CW"),
             self.covariances,
-            self._keep,
-            self._white,
-            variances,
+            self._gains,
+            self._variances,
         )
-        if not np.all(variances > 0) or not np.isfinite(variances).all():
+        variances = self._variances[self.seen]
+        if not np.all((variances > 0) & (variances < np.inf)):
             raise FactorizationError(
                 "the covariance of the steps between samples is not positive definite"
             )
         self.log_determinant = float(np.log(variances).sum())
-        self.counted = self.seen & (self._into >= 0)[:, None]  # the entries that have a density
-        self.size = int(self.counted.sum())
 
-    def whiten(self, columns: Array, filtered: Array | None = None) -> Array:
-        """The innovations [size, K] of targets [links, D, K]. Their squares sum to cᵀC⁻¹c.
+    def whiten(self, inputs: Array, readings: Array, filtered: Array | None = None) -> Array:
+        """The innovations [size, K], each over its standard deviation.
 
-        ``filtered`` [N, D, K] receives each sample's error, given the samples up to it.
+        ``inputs`` [N, D, K] may leave out the last states, and ``readings`` is [N, C, K].
+        ``filtered`` [N, D, K] receives each state's mean, given the readings up to it.
         """
-        assert columns.shape[:2] == self.transitions.shape[:2]
-        white = np.empty((self.size, columns.shape[2]))
-        kept = np.empty((0, *columns.shape[1:])) if filtered is None else filtered
-        forward_pass(*self._arrays(), np.ascontiguousarray(columns), white, kept)
+        count = inputs.shape[2]
+        if len(inputs) != len(self.seen) or readings.shape != (*self.seen.shape, count):
+            raise ValueError("the inputs and readings do not fit the state-space model")
+        white = np.empty((self.size, count))
+        kept = np.empty((0, 0, 0)) if filtered is None else filtered
+        given = (np.require(array, float, "CW") for array in (inputs, readings))
+        forward_pass(*self._arrays(), *given, white, kept)
         return white
 
-    def unwhiten(self, white: Array) -> Array:
-        """The transpose of ``whiten``. One after the other, they apply C⁻¹."""
-        columns = np.empty((*self.transitions.shape[:2], white.shape[1]))
-        backward_pass(*self._arrays(), np.ascontiguousarray(white), columns)
-        return columns
-
-    def leaving(self, by_link: Array) -> Array:
-        """Aᵀ times each link's columns, placed at the sample that the link leaves: [N, D, K]."""
-        result = np.zeros((len(self.seen), *by_link.shape[1:]))
-        result[self.links.first] = self.transitions.transpose(0, 2, 1) @ by_link
-        return result
+    def smooth(self, inputs: Array, readings: Array) -> tuple[Array, Array, Array, Array]:
+        """The innovations, the states' means, and Q⁻¹ξ and R⁻¹ε at the means of the two noises."""
+        states = np.empty((*self.transitions.shape[:2], inputs.shape[2]))
+        white = self.whiten(inputs, readings, states)
+        kicks, errors = np.zeros(states.shape), np.zeros(readings.shape)
+        backward_pass(*self._arrays(), self.covariances, white, states, kicks, errors)
+        return white, states, kicks, errors
 
     @cached_property
-    def precisions(self) -> tuple[Array, Array, Array]:
-        """The diagonal blocks of C⁻¹; the same carried back to each link's start; and those of
-        Eᵀ C⁻¹ E."""
-        own = self._white.transpose(0, 2, 1) @ self._white
-        by_link, ahead = np.empty(self.transitions.shape), np.zeros(own.shape)
-        precision_pass(self._into, self.transitions, self._keep, own, by_link, ahead)
-        gain = np.eye(own.shape[1]) - self._keep
-        return by_link, ahead, own + gain.transpose(0, 2, 1) @ ahead @ gain
+    def precisions(self) -> tuple[Array, Array]:
+        """Minus the second derivatives of the log density in each input [N, D, D], and in each
+        single reading [N, C]."""
+        of_inputs, of_readings = np.zeros(self.transitions.shape), np.zeros(self.seen.shape)
+        precision_pass(*self._arrays(), of_inputs, of_readings)
+        return of_inputs, of_readings
 
-    def _arrays(self) -> tuple[Array, Array, Array, Array, Array]:
-        return self._into, self.counted, self.transitions, self._keep, self._white
+    @cached_property
+    def ahead(self) -> Array:
+        """The information [N, D, D] that the later readings hold on each state."""
+        A, ahead = self.transitions[1:], np.zeros(self.transitions.shape)
+        ahead[:-1] = A.transpose(0, 2, 1) @ self.precisions[0][1:] @ A
+        return ahead
+
+    def joint_precisions(self) -> Array:
+        """As ``precisions``, for all the readings of a sample together: [N, C, C]."""
+        count, sensors, width = self.observation.shape
+        gain, total = np.zeros((count, width, sensors)), np.zeros((count, sensors, sensors))
+        for c, unit in enumerate(np.eye(sensors)):
+            innovation = unit - np.einsum("na,nac->nc", self.observation[:, c], gain)
+            total += np.einsum("na,nb,n->nab", innovation, innovation, 1 / self._variances[:, c])
+            gain += self._gains[:, c, :, None] * innovation[:, None]
+        return total + gain.transpose(0, 2, 1) @ self.ahead @ gain
+
+    def _arrays(self) -> tuple[Array, Array, Array, Array]:
+        return self.transitions, self.observation, self._gains, self._variances
 
 
 class Smoother:
-    """The samples' errors, given the links' ``residuals`` [links, D] at the weights' mean.
+    """The states given all the readings, and the slopes of the readings' log density.
 
-    ``spread`` [links, D, K] is a root of the covariance that the weights give to the residuals.
+    The first column of ``inputs`` and ``readings`` is the data. Any others are a root of the
+    covariance that uncertain weights give them. ``states`` [N, D, K] has the same columns, and so
+    have ``kicks`` and ``errors``: the means of the two noises, over their variances.
     """
 
-    def __init__(self, kalman: KalmanFilter, residuals: Array, spread: Array | None = None) -> None:
-        columns = residuals[:, :, None]
-        self._columns = columns if spread is None else np.concatenate([columns, spread], axis=2)
-        self._kalman = kalman
-        self.solved = kalman.unwhiten(kalman.whiten(self._columns))  # C⁻¹ times those columns
-
-    @cached_property
-    def errors(self) -> Array:
-        """[N, D, 1 + K]: each sample less its true state, and that difference's share of spread."""
-        kalman = self._kalman
-        filtered = np.empty((len(kalman.seen), *self._columns.shape[1:]))
-        kalman.whiten(self._columns, filtered)
-        return filtered - kalman.covariances @ kalman.leaving(self.solved)
+    def __init__(self, kalman: KalmanFilter, inputs: Array, readings: Array) -> None:
+        self.kalman = kalman
+        self.innovations, self.states, self.kicks, self.errors = kalman.smooth(inputs, readings)
 
     def covariances(self) -> Array:
-        """Of the true states, [N, D, D]."""
-        before, spread = self._kalman.covariances, self.errors[:, :, 1:]
-        return before - before @ self._kalman.precisions[1] @ before + _outer(spread)
-
-    def leave_one_out(self, states: Array) -> LeftOut:
-        """Where a chain is too short for the other samples to say anything, that is NaN."""
-        kalman, by_sample = self._kalman, self._by_sample
-        precisions = kalman.precisions[2] - _outer(by_sample[:, :, 1:])
-        known = kalman.seen & (np.einsum("naa->na", precisions) > 0)
-        return LeftOut.of(states, np.where(known, by_sample[:, :, 0], np.nan), precisions)
+        """Of the states, [N, D, D]."""
+        filtered = self.kalman.covariances
+        return filtered - filtered @ self.kalman.ahead @ filtered + outer(self.states[:, :, 1:])
 
     def by_noise(self) -> Array:
-        """The gradient of the log density in R, [N, D]."""
-        squares = np.einsum("nak,nak->na", self._by_sample, self._by_sample)
-        return self._kalman.seen * (squares - np.einsum("naa->na", self._kalman.precisions[2])) / 2
+        """The gradient in R, [N, C]."""
+        return (np.einsum("nck,nck->nc", self.errors, self.errors) - self.kalman.precisions[1]) / 2
 
     def by_drift(self) -> Array:
-        """That in Q, [links, D, D]."""
-        return (_outer(self.solved) - self._kalman.precisions[0]) / 2
+        """The gradient in Q, [N, D, D]."""
+        return (outer(self.kicks) - self.kalman.precisions[0]) / 2
 
-    @cached_property
-    def _by_sample(self) -> Array:
-        """Eᵀ C⁻¹ times the columns."""
-        result = -self._kalman.leaving(self.solved)
-        result[self._kalman.links.first + 1] += self.solved
+    def by_transition(self, own: slice) -> Array:
+        """The gradient [N, k, k] in the block of A for some of the states."""
+        kalman, kicks = self.kalman, self.kicks[:, own]
+        result = np.zeros((*kicks.shape[:2], kicks.shape[1]))
+        carried = kalman.transitions[1:] @ kalman.covariances[:-1, :, own]
+        result[1:] = np.einsum("nak,nbk->nab", kicks[1:], self.states[:-1, own])
+        result[1:] -= kalman.precisions[0][1:, own] @ carried
         return result
 
 
-def _outer(columns: Array) -> Array:
-    return np.einsum("nak,nbk->nab", columns, columns)
+def outer(columns: Array) -> Array:
+    """Σₖ of the outer products of columns [N, D, K]."""
+    return columns @ columns.transpose(0, 2, 1)

@@ -62,12 +62,12 @@ def chains(first: Array) -> list[Array]:
     return [chain for chain in parts if chain.size]
 
 
-def stretches(total: int, count: int) -> Array:
-    """About ``count`` of ``total`` rows, in a dozen unbroken stretches spread evenly."""
+def stretches(total: int, count: int, parts: int = 12) -> Array:
+    """About ``count`` of ``total`` rows, in ``parts`` unbroken stretches spread evenly."""
     if total <= count:
         return np.arange(total)
-    starts = np.linspace(0, total - count // 12, 12).astype(int)
-    return np.unique(starts[:, None] + np.arange(count // 12))
+    starts = np.linspace(0, total - count // parts, parts).astype(int)
+    return np.unique(starts[:, None] + np.arange(count // parts))
 
 
 def wrapped(states: Array, angles: tuple[int, ...]) -> Array:

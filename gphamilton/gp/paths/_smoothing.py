@@ -12,7 +12,7 @@ from scipy import ndimage, special
 from ...data import Array
 from ...errors import FactorizationError
 from ...posterior import LeftOut
-from ._kalman import KalmanFilter, Smoother
+from ._linked import LinkedFilter, LinkedSmoother
 from ._links import Links, chains, stretches
 
 _ORDER = 4  # the state is the value and three derivatives
@@ -42,7 +42,7 @@ def smooth_coordinate(links: Links) -> Smoothed:
     best = min(best + np.array([-1.0, 0.0, 1.0]), key=some.loss)
     walk = _Walk(links)
     kalman, scale = walk.filter(best), some.scale(some.filter(best))
-    smoother = Smoother(kalman, walk.residuals)
+    smoother = LinkedSmoother(kalman, walk.residuals)
     states = walk.guess - smoother.errors[:, :, 0]
     doubt = np.abs(smoother.covariances()[:, 2, 2])
     reliable = kalman.seen[:, 0] & (doubt < 2 * np.median(doubt))
@@ -87,13 +87,13 @@ class _Walk:
         arrived = np.einsum("nab,nb->na", self._transitions, self.guess[links.first])
         self.residuals = self.guess[links.first + 1] - arrived
 
-    def filter(self, balance: float) -> KalmanFilter:
+    def filter(self, balance: float) -> LinkedFilter:
         noise = np.full(self.guess.shape, np.inf)
         noise[self._seen, 0] = special.expit(-balance)
         drift, wide = special.expit(balance) * self._drift, np.full(_ORDER, _WIDE)
-        return KalmanFilter(self._links, self._transitions, noise, drift, wide)
+        return LinkedFilter(self._links, self._transitions, noise, drift, wide)
 
-    def scale(self, kalman: KalmanFilter) -> float:
+    def scale(self, kalman: LinkedFilter) -> float:
         """The most likely factor on all variances."""
         return float(np.mean(kalman.whiten(self.residuals[:, :, None]) ** 2)) + 1e-300
 

@@ -20,7 +20,7 @@ from ...fitting import Evidence
 from ...linalg import inner, ridge_regression
 from ...posterior import Basis, LeftOut, Posterior
 from ...prior import FLOOR, Kind, Prior, Sites
-from ..paths import KalmanFilter, Links, Smoother
+from ..paths import LinkedFilter, LinkedSmoother, Links
 from ._linearisation import Linearisation
 
 
@@ -56,7 +56,7 @@ class PathEvidence(Evidence):
         noise = noise if links.guessed is None else np.where(links.guessed, np.inf, noise)
         drift = links.durations[:, None, None] * np.eye(width) * prior.process_noise
         wide = spread(links.samples) ** 2
-        self._kalman = kalman = KalmanFilter(links, linearisation.transitions, noise, drift, wide)
+        self._filter = kalman = LinkedFilter(links, linearisation.transitions, noise, drift, wide)
 
         self._basis, self._nodes = Basis(prior, inducing), Sites(Kind.FIELD, linearisation.nodes)
         self._quadrature = linearisation.quadrature
@@ -81,7 +81,7 @@ class PathEvidence(Evidence):
             ends=ends,
             means=self.states[ends],
             spread=self.smoother.errors[ends, :, 1:],
-            rest=self._kalman.covariances[ends],
+            rest=self._filter.kalman.covariances[ends],
             state_noise=np.maximum(self.prior.noise, state_noise_floor(self.prior, self.links)),
         )
 
@@ -117,6 +117,6 @@ class PathEvidence(Evidence):
         return gradient
 
     @cached_property
-    def smoother(self) -> Smoother:
+    def smoother(self) -> LinkedSmoother:
         root = self._precision.whiten(self._design.copy())
-        return Smoother(self._kalman, self._residual, root.reshape(*self._residual.shape, -1))
+        return LinkedSmoother(self._filter, self._residual, root.reshape(*self._residual.shape, -1))

@@ -15,7 +15,7 @@ from ...errors import ModelFileError
 from .._atomic import replacing
 
 FORMAT = "gphamilton-model"
-VERSION = 2  # it only adds keys to version 1, so one reader serves both
+VERSION = 3  # 2 only added keys to 1, and 3 changes only a rig's own part, which the rig migrates
 _DOCUMENT = "model.json"
 _ARRAY = "__array__"
 

@@ -60,7 +60,7 @@ def _read_gp(cls: type[EnergyModel], document: Document) -> EnergyModel:
         raise ValueError(f"the noise variance has shape {variance.shape}")
     if scale is not None:
         model.likelihood = gpflow.likelihoods.Gaussian(scale=1.0)
-    restore_parameters(model, ["likelihood", *kind.PARAMETERS], parameters)
+    restore_parameters(model, ["likelihood", *kind.PARAMETERS], parameters, kind.GROWING)
     engine = engine_of(model)
     engine.solver = engine.solver.restored(document, engine.prior())
     if fit := document["fit"]:
@@ -116,9 +116,9 @@ def _read_ensemble(document: Document) -> Ensemble:
     for i, saved in enumerate(document["members"]):
         members.append(_read_gp(classes[saved["model"]["model"]], saved["model"]))
         prior, weights = engine_of(members[-1]).prior(), saved["weights"]
-        thetas = np.empty((len(weights), len(prior.theta)))
-        for name, places in prior.form.named:
-            thetas[:, places] = saved["draws"][name]
+        thetas = np.tile(prior.theta, (len(weights), 1))
+        for name, draws in saved["draws"].items():
+            thetas[:, dict(prior.form.named)[name]] = draws
         settings += [Setting(i, *pair) for pair in zip(thetas, weights, strict=True)]
     weights = np.array([setting.weight for setting in settings])
     if not (np.all(weights > 0) and np.isclose(weights.sum(), 1)):

@@ -32,12 +32,16 @@ def decode_parameters(records: list[dict[str, Any]]) -> dict[str, Variable]:
     }
 
 
-def restore_parameters(owner: object, names: Sequence[str], saved: dict[str, Variable]) -> None:
-    """Replaces every parameter under these attributes of ``owner`` by the saved one."""
+def restore_parameters(
+    owner: object, names: Sequence[str], saved: dict[str, Variable], may_grow: Sequence[str] = ()
+) -> None:
+    """Replaces every parameter under these attributes of ``owner`` by the saved one. Those in
+    ``may_grow`` can have parameters that are newer than the file, which stay as they are."""
     places = {
         path: (holder, key) for name in names for path, holder, key in _places(owner, name, name)
     }
     recorded = {path for path in saved if re.split(r"[.[]", path)[0] in names}
+    places = {k: v for k, v in places.items() if k in recorded or k.split(".")[0] not in may_grow}
     if recorded != places.keys():
         raise ValueError(f"the parameters {sorted(recorded ^ places.keys())} do not match")
     for path, (holder, key) in places.items():

@@ -16,7 +16,8 @@ from ...errors import DataError
 from ._binary import read_binary
 from ._dates import column_seconds, is_dated
 from ._numbers import parse_columns
-from ._roles import HOW, assign_roles
+from ._roles import HOW, assign_roles, names_columns_of
+from ._runs import stacked_runs
 from ._text import read_text
 
 _DEGREES = re.compile(r"[°º]|(?<![a-z])deg(s|ree|rees)?(?![a-z])", re.IGNORECASE)
@@ -46,6 +47,8 @@ class Table:
         self.grid = read_binary(content, path, sheet) or read_text(content, path, decimal)
         if self.grid.cells.empty:
             raise DataError(f"{path} has no rows of numbers")
+        if not names_columns_of(self.grid, columns):
+            self.grid = stacked_runs(self.grid) or self.grid
         self.lines = self.grid.cells.index.to_numpy()
         self.roles, self._header = assign_roles(self.grid, columns, path)
         self.coordinates = implied_coordinates(self.roles) or ("q", "p")

@@ -15,17 +15,13 @@ from ._grid import Grid
 HOW = "name them with columns= (--columns)"
 # Names that mean the time only where no other column does.
 _STAMP = re.compile(r"(time[ _]?stamp|date[ _/]?time|elapsed|x_value)\b", re.IGNORECASE)
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
 _SKIPPED = (None, "", "_", "-")
 
 
 def assign_roles(grid: Grid, columns: Columns | None, path: object) -> tuple[list[str], list[str]]:
     """For each column its role, or "", and its heading."""
-    if isinstance(columns, str):
-        parts = [part.strip() for part in columns.split(",")]
-        pairs = [[side.strip() for side in part.split("=", 1)] for part in parts]
-        columns = (
-            {pair[0]: pair[1] for pair in pairs} if all(len(pair) == 2 for pair in pairs) else parts
-        )
+    columns = parsed(columns)
     width = _width(grid)
     header = _aligned_header(grid, width)
     if columns is None or isinstance(columns, Mapping):
@@ -56,6 +52,25 @@ def assign_roles(grid: Grid, columns: Columns | None, path: object) -> tuple[lis
         stamps = [i for i, name in enumerate(header) if not roles[i] and _STAMP.match(name)]
         roles = [_names.TIME if [i] == stamps else role for i, role in enumerate(roles)]
     return _names.counted_from_one(roles), header
+
+
+def parsed(columns: Columns | None) -> Columns | None:
+    """Text as the list or the mapping that it stands for. A heading in a mapping may hold commas."""
+    if not isinstance(columns, str):
+        return columns
+    if "=" not in columns:
+        return [part.strip() for part in columns.split(",")]
+    pairs = [part.partition("=") for part in re.split(r",(?=[^,=]*=)", columns)]
+    return {key.strip(): column.strip() for key, _, column in pairs}
+
+
+def names_columns_of(grid: Grid, columns: Columns | None) -> bool:
+    """Whether ``columns`` picks from this very grid, by position or by whole headings."""
+    columns = parsed(columns)
+    if not isinstance(columns, Mapping):
+        return columns is not None
+    headings = [name.lower() for name in grid.header]
+    return all(_is_position(c, grid.header) or str(c).lower() in headings for c in columns.values())
 
 
 def _width(grid: Grid) -> int:
@@ -113,6 +128,8 @@ def _position(column: str | int, header: list[str], path: object) -> int:
         matches = matches or [
             i for i, name in enumerate(header) if name.lower() == str(column).lower()
         ]
+        bare = [_UNIT.sub("", name).lower() for name in header]
+        matches = matches or [i for i, name in enumerate(bare) if name == str(column).lower()]
     if len(matches) != 1:
         listed = ", ".join(f"{i}: {name}" for i, name in enumerate(header))
         raise DataError(

@@ -1,0 +1,68 @@
+"""The forms of a rig as the candidates of ``fit``."""
+
+import warnings
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from ..._progress import keeping
+from ..._tf import deep_copy
+from ..._types import Document
+from ...errors import FactorizationError, GPHamiltonWarning
+from .._model import EnergyModel, engine_of
+from ._model import MechanicalGP
+from ._solver import MechanicalSolver
+from .checks import choices, describe_form
+from .search import Candidate
+
+
+def fit_forms(
+    model: MechanicalGP, progress: bool | None
+) -> tuple[list[Document], list[EnergyModel | None]]:
+    """Fits the model. Returns a row for each form that its search tried, and a model for those
+    that the data cannot rule out."""
+    with keeping(lambda: model):
+        result = model.fit(progress=progress)
+    engine = engine_of(model)
+    solver = cast(MechanicalSolver, engine.solver)
+    if not result.converged and not solver.problems(engine):  # those have been warned of
+        warnings.warn(result.message, GPHamiltonWarning, stacklevel=3)
+    candidates = solver.choice.candidates
+    models = [model, *(_rival(model, solver, each) for each in candidates[1:])]
+    rows = [_row(solver, model, each, own is not None) for each, own in zip(candidates, models, strict=True)]
+    rows[0]["status"] = "converged" if result.converged else "not converged"
+    return rows, models
+
+
+def _rival(model: MechanicalGP, solver: MechanicalSolver, candidate: Candidate) -> EnergyModel | None:
+    if not candidate.is_rival:
+        return None
+    twin, trial = deep_copy(model), candidate.trial
+    engine = engine_of(twin)
+    engine.slots.assign(solver.layout(engine.form).theta(trial.values, engine.prior().theta))
+    choice = replace(solver.choice, estimate=trial.estimate, is_lossless=False, candidates=())
+    engine.solver = replace(solver, choice=choice)
+    try:
+        engine.posterior()
+    except FactorizationError:  # it was judged on another form's linearisation
+        return None
+    return twin
+
+
+def _row(solver: MechanicalSolver, model: MechanicalGP, candidate: Candidate, is_kept: bool) -> Document:
+    trial, names = candidate.trial, model.coordinate_names
+    form = trial.estimate.form
+    chosen = choices(form, solver.prepared.options, False)
+    errors = [source.NAME for source in form.noise if source.IS_OPTIONAL]
+    others = describe_form(form, names, ["friction", "drive"])
+    hold = f"{form.hold} hold" if form.equation.inputs else ""
+    return {
+        "kernel": f"mass {chosen['mass']}; V: {describe_form(form, names, ['potential']) or 'flat'}",
+        "noise": ", ".join(filter(None, ["white", *errors, describe_form(form, names, ["sensor"])])),
+        "structure": ", ".join(filter(None, ["viscous friction", others, hold])),
+        "log_evidence": trial.log_evidence,
+        "log_prior": candidate.log_prior,
+        "integrated_evidence": trial.log_evidence if is_kept else np.nan,
+        "status": trial.status.value,
+    }

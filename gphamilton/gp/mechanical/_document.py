@@ -1,0 +1,86 @@
+"""A rig's part of a model file. All that a fit rests on is in it, so later changes of method leave
+a saved model as it was."""
+
+from dataclasses import asdict, fields, replace
+from typing import Any
+
+from ..._types import Document
+from ...data import as_choice
+from ...errors import ModelFileError
+from ...recordings import Recording
+from ._migration import from_version_2
+from ._prepared import Prepared
+from .likelihood import Estimate, Form, RigData
+from .samples import Cleaning, Cut, Frame, Inputs, Reason, Samples
+from .search import Choice, Smoothed
+from .sensors import SOURCES
+from .terms import TERMS, Basis, Equation, Geometry, Term
+
+_ARRAYS = "weights", "states", "excluded", "broken"
+_KEPT = "tolerance", "delay_spread", "is_fitted", "is_lossless", "is_settled"
+
+
+def write_rig(prepared: Prepared, choice: Choice) -> Document:
+    data, estimate, cleaning = prepared.data, choice.estimate, prepared.cleaning
+    parts = {"frame": data.frame, "samples": data.samples, "cleaning": cleaning}
+    parts |= {name: getattr(prepared, name) for name in ("geometry", "series", "smoothed")}
+    rig = {name: _fields(part) for name, part in parts.items()}
+    rig |= {name: getattr(estimate, name) for name in _ARRAYS}
+    rig |= {name: getattr(choice, name) for name in _KEPT}
+    rig |= {
+        "sensors": data.sensors,
+        "log_offset": data.log_offset,
+        "terms": [[type(term).__name__, _fields(term)] for term in estimate.form.equation.terms],
+        "noise": [source.__name__ for source in estimate.form.noise],
+        "hold": estimate.form.hold,
+    }
+    angles = [i for i, is_angle in enumerate(prepared.geometry.is_angle) if is_angle]
+    return {
+        "data": [vars(recording) for recording in prepared.recordings],
+        "options": {"angles": angles, "max_gap": cleaning.max_gap, **prepared.options.arguments},
+        "rig": rig,
+    }
+
+
+def read_recordings(document: Document) -> list[Recording]:
+    recordings = []
+    for saved in document["data"]:
+        recordings.append(Recording(**{k: v for k, v in saved.items() if k not in ("notes", "degrees")}))
+        recordings[-1].notes = tuple(map(str, saved.get("notes", ())))
+    return recordings
+
+
+def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
+    """``fresh`` is that of a model just built from the document's recordings and options."""
+    rig = from_version_2(document["rig"]) if "equation" in document["rig"] else document["rig"]
+    frame, geometry, saved = Frame(**rig["frame"]), Geometry(**rig["geometry"]), rig["cleaning"]
+    cuts = tuple(Cut(Reason(reason), *place) for reason, *place in saved["cuts"])
+    texts = {name: tuple(map(str, saved[name])) for name in ("notes", "problems")}
+    cleaning, inputs = Cleaning(**saved | texts | {"cuts": cuts}), Inputs.of(fresh.recordings, frame)
+    prepared = replace(
+        fresh,
+        cleaning=cleaning,
+        data=RigData(frame, Samples(**rig["samples"]), inputs, rig["sensors"], cleaning.periods, rig["log_offset"]),
+        geometry=geometry,
+        series=Basis(**rig["series"]),
+        smoothed=Smoothed(**rig["smoothed"]),
+    )
+    terms = tuple(_term(name, own, geometry) for name, own in rig["terms"])
+    form = Form(
+        Equation(geometry, len(frame.inputs), terms),
+        tuple(SOURCES[name] for name in rig["noise"]),
+        as_choice(rig["hold"], "hold", fresh.options.holds),
+    )
+    estimate = Estimate(form, *(rig[name] for name in _ARRAYS))
+    return prepared, Choice(estimate, **{name: rig[name] for name in _KEPT})
+
+
+def _fields(part: Any) -> Document:
+    own = {each.name: getattr(part, each.name) for each in fields(part) if each.name != "geometry"}
+    return {name: asdict(value) if isinstance(value, Basis) else value for name, value in own.items()}
+
+
+def _term(name: str, own: Document, geometry: Geometry) -> Term:
+    if name not in TERMS:
+        raise ModelFileError(f"the rig has a term {name!r}; run its definition before loading")
+    return TERMS[name](geometry, **{k: Basis(**v) if isinstance(v, dict) else v for k, v in own.items()})

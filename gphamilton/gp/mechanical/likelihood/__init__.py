@@ -1,0 +1,12 @@
+"""The evidence and the posterior of one form: a list of terms and of sources of noise."""
+
+from ._evidence import CondensedEvidence, FormEvidence, cost
+from ._form import Estimate, Form, Piece, RigData, key_of
+from ._free_runs import FreeRuns, Paths
+from ._linearisation import Linearisation, motor_forces
+from ._posterior import MechanicalPosterior
+from ._regression import KERNEL_ROOT, PriorRoot, Regression
+from ._state_space import StateSpace, noise_entries
+from ._windows import Misses, Windows, held_out_misses, posterior_of, run_misses
+
+__all__ = ["KERNEL_ROOT", "CondensedEvidence", "Estimate", "Form", "FormEvidence", "FreeRuns", "Linearisation", "MechanicalPosterior", "Misses", "Paths", "Piece", "PriorRoot", "Regression", "RigData", "StateSpace", "Windows", "cost", "held_out_misses", "key_of", "motor_forces", "noise_entries", "posterior_of", "run_misses"]

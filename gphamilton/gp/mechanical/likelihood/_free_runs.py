@@ -1,0 +1,123 @@
+"""Runs of a posterior along recorded times and inputs, each from a warm-up at its start."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....data import Array
+from ..samples import Inputs, Samples
+from ..sensors import Timeline, Trend, Wander, Zero
+from ._form import Estimate
+from ._linearisation import input_uncertainty, motor_forces
+from ._posterior import MechanicalPosterior
+from ._state_space import Process, processes, recurrence
+from ._warm_up import WarmUp, rough_states
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Rows (q, v) [N, 2d] in the frame's units, NaN after a run has blown up.
+
+    ``states`` are the rig's own. ``zeros`` is how far a recording's own zero and its drift move the
+    positions, and ``readings`` holds all that the sensors add.
+    """
+
+    states: Array
+    zeros: Array
+    readings: Array
+    longest_step: float
+
+
+class FreeRuns:
+    """One run for each chain of ``samples``. ``is_warm`` [N] marks the start of each, from which
+    its state is estimated. No other reading is looked at. That estimate starts from the readings,
+    or from ``states`` [N, 2d] if there are any."""
+
+    def __init__(
+        self,
+        posterior: MechanicalPosterior,
+        samples: Samples,
+        inputs: Inputs,
+        is_warm: Array,
+        states: Array | None = None,
+    ) -> None:
+        self._posterior, self._inputs, self._is_warm = posterior, inputs, is_warm
+        is_unknown = ~np.isin(np.arange(samples.values.shape[1]), posterior.data.sensors)
+        self._samples = samples = samples.without(is_unknown)
+        form, values, name = posterior.form, dict(posterior.values), Zero.HYPERPARAMETERS[0].name
+        # A sensor that drifts may have gone anywhere by the time of a new recording.
+        if Wander in form or form.equation.has(Trend):
+            form, values[name] = form.changed([Zero], [Zero]), values[name] + 1.0
+        values[name] = 2 * values[name]  # the first run's zero was a draw as well
+        self._form, self._values = form, values
+        warm = replace(posterior.data, samples=samples.part(np.flatnonzero(is_warm)), inputs=inputs)
+        guesses = [rough_states(warm.samples) if states is None else states[is_warm]]
+        if states is None and Zero in form:  # it may be far from the first run's
+            shift = np.mean(posterior.estimate.states, axis=0) - np.mean(guesses[0], axis=0)
+            guesses.append(guesses[0] + shift * (np.arange(len(shift)) < posterior.data.d))
+        estimates = [Estimate.uncut(form, posterior.weights, guess) for guess in guesses]
+        self.warm_up = WarmUp.of(warm, estimates, values, posterior.least_mass)
+        self._free = samples.without(links=is_warm)
+        self._chains = self._free.chains()
+        self._missing = input_uncertainty(posterior.motion.physics, inputs, self._free, form.hold)
+        self.mean = self._paths(posterior, self.warm_up.means, None, None)
+        self._mean_processes = self._processes(np.nan_to_num(self.mean.states))
+
+    def draw(self, drawn: MechanicalPosterior, rng: np.random.Generator) -> Paths:
+        """Under a draw from the posterior, with a start that suits it and all the fitted noise."""
+        starts = self.warm_up.draw(drawn.weights - self._posterior.weights, rng)
+        return self._paths(drawn, starts, self._mean_processes, rng)
+
+    def _processes(self, states: Array) -> list[Process]:
+        data = self._posterior.data
+        timeline = Timeline.of(self._samples, states, data.sensors, is_new=True)
+        return processes(data, self._form, timeline, self._values)
+
+    def _paths(
+        self,
+        posterior: MechanicalPosterior,
+        starts: Array,
+        sources: list[Process] | None,
+        rng: np.random.Generator | None,
+    ) -> Paths:
+        def normal(*shape: int) -> Array:
+            return np.zeros(shape) if rng is None else rng.standard_normal(shape)
+
+        samples, free, physics, d = self._samples, self._free, posterior.motion.physics, posterior.data.d
+        forces = motor_forces(physics, self._inputs, free, self._form.hold)
+        forces[:, 0] += self._missing * normal(*self._missing.shape) @ physics.gains.T
+        errors = posterior.equation.reading_offsets(samples, posterior.weights)
+        zeros, intensities = errors * (np.arange(2 * d) < d), np.zeros((len(samples), d))
+        for process in sources or self._processes(np.zeros(errors.shape)):
+            if process.source.IS_FORCE and not process.source.ORDER:
+                intensities += process.variances[:, :, 0, 0]
+                continue
+            pushes = np.einsum("ncab,ncb->nca", _roots(process.variances), normal(*process.variances.shape[:3]))
+            for c, own in enumerate(process.states if process.source.ORDER else ()):
+                pushes[self._is_warm, c] = starts[:, own]
+                pushes[:, c] = recurrence(process.decays[:, c] * ~self._is_warm[:, None, None], pushes[:, c])
+            noise = pushes[:, :, 0]
+            if process.source.IS_FORCE:
+                forces[:, 0] += noise[free.first] @ physics.mass
+            else:
+                errors[:, process.channels] += noise
+                if process.source in (Zero, Wander):
+                    zeros[:, process.channels] += noise * (process.channels < d)
+        durations = free.links.durations
+        to_speed, apart = np.sqrt(intensities[free.first + 1] * durations[:, None]) * normal(2, len(forces), d)
+        kicks = np.hstack([durations[:, None] * (to_speed / 2 + apart / np.sqrt(12)), to_speed])
+        states, longest, done = np.full(errors.shape, np.nan), 0.0, 0
+        states[self._is_warm] = starts[:, : 2 * d]
+        for rows in self._chains:
+            own, done = slice(done, done + len(rows) - 1), done + len(rows) - 1
+            states[rows], step = posterior.motion.path(states[rows[0]], durations[own], forces[own], kicks[own])
+            longest = max(longest, step)
+        return Paths(states, zeros, states + errors, longest)
+
+
+def _roots(variances: Array) -> Array:
+    """Cholesky's factors of matrices of order one or two, which may be singular."""
+    roots = np.zeros(variances.shape)
+    roots[..., 0] = variances[..., 0] / np.sqrt(variances[..., :1, 0].clip(1e-300))
+    roots[..., 1:, 1:] = np.sqrt((variances[..., 1:, 1:] - roots[..., 1:, :1] ** 2).clip(0))
+    return roots

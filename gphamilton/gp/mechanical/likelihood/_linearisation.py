@@ -1,0 +1,159 @@
+"""The flow between neighbouring samples, linearised in the states and in the weights.
+
+With x a state's distance from its guess, and δ that of the weights,
+
+    xₙ = Aₙ xₙ₋₁ + defectₙ + Gₙ δ + ξₙ,    G = −∫ Ψ(s) M⁻¹ ∂R/∂w ds
+
+where Ψ(s) is the sensitivity of a link's end to the velocity at time s, and the defect is by how
+much the path from one guess misses the next. Arrays have a row for the link into each sample.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from ....data import Array
+from ....errors import FactorizationError
+from ...paths import fastest_rate, step_counts
+from ..samples import Curve, Inputs, Samples
+from ..terms import Equation, FrictionLaw, Motion, Physics, Points, Term
+from ._form import Estimate, RigData
+
+_CHUNK_ENTRIES = 2**17  # of ∂R/∂w at the nodes: new memory is slow on first touch
+_MOST_STEPS = 64  # between two samples
+_FOR_A_JUMP = 0.9  # radians: a held input needs the steps of this much motion, at least
+_NEAR_REST = 0.06  # of a channel's usual speed
+
+
+class Linearisation:
+    """Raises ``FactorizationError`` if the flow fails on a link, unless ``may_fail``; such links
+    are then marked in ``failed``. ``least_mass`` is as in ``Motion``."""
+
+    def __init__(
+        self, data: RigData, estimate: Estimate, may_fail: bool = False, least_mass: float = 0.0
+    ) -> None:
+        self._least_mass = least_mass
+        self.data, self.estimate, self.form = data, estimate, estimate.form
+        self.samples = samples = estimate.kept(data.samples)
+        self.physics = estimate.form.equation.physics(estimate.weights)
+        states, first = estimate.states, samples.first
+        forces = motor_forces(self.physics, data.inputs, samples, self.form.hold)
+        with np.errstate(all="ignore"):
+            self._shot = shot = Motion(self.physics, least_mass).shoot(
+                states[first], samples.links.durations, self._step_counts(), forces
+            )
+            self.failed = self._by_sample(~(np.abs(shot.transitions).max(axis=(1, 2)) < 1e8)) > 0
+        if self.failed.any() and not may_fail:
+            raise FactorizationError(
+                "the learned flow blows up between two samples, or its mass is not positive"
+            )
+        self.transitions = self._by_sample(shot.transitions)
+        self.defects = self._by_sample(shot.ends - states[first + 1])
+        self.drifts = self._by_sample(shot.drifts)
+        offsets = self.form.equation.reading_offsets(samples, estimate.weights)
+        self.misses = np.nan_to_num(data.samples.values - states - offsets)[:, data.sensors]
+
+    @cached_property
+    def rate(self) -> float:
+        """Of the fastest motion, but for that of steep friction."""
+        equation, states = self.form.equation, self.estimate.states
+        is_law = equation.marks(lambda term: isinstance(term, FrictionLaw))
+        motion = Motion(equation.physics(self.estimate.weights * ~is_law), self._least_mass)
+        some = states[:: 1 + len(states) // 300]
+        some = some[np.isfinite(motion.field(some)).all(axis=1)]
+        try:
+            return fastest_rate(motion.field, some, np.ones(states.shape[1]))
+        except (ValueError, np.linalg.LinAlgError):
+            raise FactorizationError("the mass matrix is not positive definite") from None
+
+    @cached_property
+    def by_force(self) -> Array:
+        """[N, 2d, d]: the effect of a force that is constant along the link."""
+        starts = np.flatnonzero(self._shot.fractions == 0)
+        return self._by_sample(np.add.reduceat(self._shot.by_force, starts))
+
+    @property
+    def accelerations(self) -> Array:
+        """[N, d]: the mean of those at the two ends of the link."""
+        a, fractions = self._shot.nodes[:, 2 * self.data.d :], self._shot.fractions
+        return self._by_sample((a[fractions == 0] + a[fractions == 1]) / 2)
+
+    @cached_property
+    def missing_inputs(self) -> Array | float:
+        """[N, 2d, 2d]: the covariance that is added where an input was not recorded."""
+        deviations = input_uncertainty(self.physics, self.data.inputs, self.samples, self.form.hold)
+        if not deviations.any():
+            return 0.0
+        effects = self.by_force @ self.physics.gains * self._by_sample(deviations)[:, None]
+        return effects @ effects.transpose(0, 2, 1)
+
+    @property
+    def residuals(self) -> tuple[Array, Array]:
+        """The filter's inputs [N, 2d, 1] and readings [N, C, 1] at the guessed weights."""
+        return self.defects[:, :, None], self.misses[:, :, None]
+
+    @cached_property
+    def columns(self) -> tuple[Array, Array]:
+        """Those of each weight, and last the ``residuals``."""
+        return self.columns_of(self.form.equation)
+
+    def columns_of(self, equation: Equation) -> tuple[Array, Array]:
+        """As ``columns``, for any terms. Those that the form lacks are taken at weights of zero."""
+        shot, samples, d, sensors = self._shot, self.samples, equation.d, self.data.sensors
+        inputs, readings = (np.zeros((len(samples), n, equation.size + 1)) for n in (2 * d, len(sensors)))
+        for term, block in equation.of_kind(Term):
+            if (offsets := term.reading_columns(samples)) is not None:
+                readings[:, :, block] = -offsets[:, sensors]
+            # The drive's terms are small, and would compute their cubics again for each chunk.
+            size = len(shot.links) if term.PART == "drive" else 1 + _CHUNK_ENTRIES // (d * term.size)
+            for start in range(0, len(shot.links), size):
+                nodes = slice(start, start + size)
+                if (forces := term.columns(self._points(nodes))) is not None:
+                    shot.subtract_effects(nodes, forces, samples.first + 1, inputs, block.start)
+        inputs[:, :, -1], readings[:, :, -1] = self.defects, self.misses
+        return inputs, readings
+
+    def _points(self, nodes: slice) -> Points:
+        def at_nodes(cubics_of: Callable[..., Array], j: int, curve: Curve) -> Array:
+            cubics = cubics_of(self.samples, self.form.hold, j, self.physics.delays[j], curve)
+            own, s = cubics[self._shot.links[nodes]], self._shot.fractions[nodes, None]
+            return own[:, 0] + s * (own[:, 1] + s * (own[:, 2] + s * own[:, 3]))
+
+        (q, v, a), inputs = np.hsplit(self._shot.nodes[nodes], 3), self.data.inputs
+        return Points(q, v, a, self.physics, partial(at_nodes, inputs.cubics), partial(at_nodes, inputs.by_delay))
+
+    def _step_counts(self) -> Array:
+        first, (q, v) = self.samples.first, np.hsplit(self.estimate.states, 2)
+        stiffness = np.zeros(len(first))
+        if steep := [pair for pair in self.physics.steepness if pair[1]]:
+            inverse = np.linalg.inv(self.physics.mass_at(q[first] if self.physics.varying else q[:1]))
+            for channel, slope in steep:
+                a, b = v[first] @ channel, v[first + 1] @ channel
+                is_near = np.minimum(np.abs(a), np.abs(b)) < np.abs(b - a) + _NEAR_REST
+                stiffness += is_near * slope * np.abs(inverse @ channel @ channel)
+        phases = self.samples.links.durations * (self.rate + stiffness / 4)
+        least = _FOR_A_JUMP if self.form.hold == "constant" else 0.0
+        return step_counts(phases.clip(least), _MOST_STEPS)
+
+    def _by_sample(self, by_link: Array) -> Array:
+        result = np.zeros((len(self.samples), *by_link.shape[1:]))
+        result[self.samples.first + 1] = by_link
+        return result
+
+
+def motor_forces(physics: Physics, inputs: Inputs, samples: Samples, hold: str) -> Array:
+    """G g(u(t − τ)) + c along each link, as cubics [links, 4, d]."""
+    forces = np.zeros((len(samples.first), 4, physics.geometry.d))
+    forces[:, 0] = physics.offset
+    for j, delay in enumerate(physics.delays if len(forces) else ()):
+        forces += inputs.cubics(samples, hold, j, delay, physics.curve(j)) * physics.gains[:, j]
+    return forces
+
+
+def input_uncertainty(physics: Physics, inputs: Inputs, samples: Samples, hold: str) -> Array:
+    """[links, m]: the standard deviation of each input where it was not recorded."""
+    table = np.zeros((len(samples.first), len(physics.delays)))
+    for j, delay in enumerate(physics.delays if len(table) else ()):
+        table[:, j] = inputs.uncertainty(samples, hold, j, delay, physics.memories.get(j, 0.0))
+    return table

@@ -1,0 +1,136 @@
+"""Free runs on windows of the fitted data, each from a warm-up of its own."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....data import Array
+from ....linalg import triangular_factor
+from ..samples import Samples
+from ._evidence import FormEvidence
+from ._free_runs import FreeRuns
+from ._posterior import MechanicalPosterior
+from ._regression import Regression
+from ._state_space import StateSpace
+
+_HORIZON = 40.0, 250.0  # radians of the motion: the least and the most that a window should span
+_WARM_UP = 6.0, 10  # in radians, and the least in samples
+_WINDOWS, _FOLDS = 12, 3
+_WORST = 3.0  # of the readings' spread: the miss of a run that has blown up
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The ``rows`` of the fitted samples that each has. ``is_warm`` [N] marks their warm-ups."""
+
+    samples: Samples
+    rows: list[Array]
+    is_warm: Array
+
+    @classmethod
+    def of(cls, samples: Samples) -> "Windows":
+        """About a dozen, spread over the chains."""
+        d, step = samples.values.shape[1] // 2, samples.step
+        horizon = np.clip(len(samples.first) * step / _WINDOWS, *_HORIZON)
+        found, is_warm = [], np.zeros(len(samples), bool)
+        for chain in samples.chains():
+            found += np.array_split(chain, max(1, round(len(chain) * step / horizon)))
+        usable = []
+        for rows in found:
+            warm = rows[: min(max(round(_WARM_UP[0] / step), _WARM_UP[1]), len(rows) // 2)]
+            if np.isfinite(samples.values[warm, :d]).sum(axis=0).min() >= 3:
+                usable.append(rows)
+                is_warm[warm] = True
+        picks = np.unique(np.linspace(0, len(usable) - 1, min(len(usable), 2 * _WINDOWS)).astype(int))
+        return cls(samples, [usable[i] for i in picks], is_warm)
+
+    @property
+    def can_hold_out(self) -> bool:
+        return len(self.rows) >= 2 * _FOLDS
+
+    def folds(self) -> Iterator["Windows"]:
+        for fold in range(_FOLDS):
+            yield replace(self, rows=self.rows[fold::_FOLDS])
+
+    def stacked(self) -> tuple[Samples, Array]:
+        """The windows as chains of their own, and the marks of their warm-ups."""
+        rows, is_start = np.concatenate(self.rows), np.zeros(len(self.samples), bool)
+        is_start[[own[0] for own in self.rows]] = True
+        return self.samples.without(links=is_start).part(rows), self.is_warm[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Misses:
+    """Of the positions [n, d] after the warm-ups, NaN where none was read. ``leads`` [n] is the
+    time since the warm-up, and ``inside`` marks what the 90% bands hold, if there are any."""
+
+    readings: Array
+    misses: Array
+    leads: Array
+    inside: Array
+
+    @classmethod
+    def of(cls, windows: Windows, predicted: Array, band: Array | None = None) -> "Misses":
+        """``predicted`` and the ends of the ``band`` have a row for each sample of the windows."""
+        (samples, is_warm), d = windows.stacked(), windows.samples.values.shape[1] // 2
+        readings, leads = samples.values[:, :d].copy(), np.zeros(len(samples))
+        misses = np.where(np.isnan(predicted[:, :d]), np.inf, predicted[:, :d]) - readings
+        inside = np.zeros(readings.shape, bool) if band is None else (band[0, :, :d] <= readings) & (readings <= band[1, :, :d])
+        for rows in samples.chains():
+            leads[rows] = samples.t[rows] - samples.t[rows[is_warm[rows]][-1]]
+            readings[rows] -= np.nanmean(readings[rows], axis=0)
+        worst = _WORST * np.nanstd(windows.samples.values[:, :d], axis=0)
+        return cls(*(a[~is_warm] for a in (readings, misses.clip(-worst, worst), leads, inside)))
+
+    @classmethod
+    def joined(cls, parts: list["Misses"]) -> "Misses":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    @property
+    def sizes(self) -> Array:
+        """The root mean square of each position's misses."""
+        return np.sqrt(np.nanmean(self.misses**2, axis=0))
+
+    @property
+    def error(self) -> float:
+        """That over the spread of each window about its own mean, averaged over the positions."""
+        return float(np.mean(self.sizes / np.nanstd(self.readings, axis=0).clip(1e-300)))
+
+    @property
+    def coverage(self) -> float:
+        return float(self.inside[np.isfinite(self.readings)].mean())
+
+
+def run_misses(posterior: MechanicalPosterior, windows: Windows, draws: int = 0) -> Misses:
+    """Those of the posterior mean, with bands if there are ``draws``."""
+    (samples, is_warm), rng, band = windows.stacked(), np.random.default_rng(0), None
+    states = posterior.estimate.states[np.concatenate(windows.rows)]
+    runs = FreeRuns(posterior, samples, posterior.data.inputs, is_warm, states)
+    if draws:
+        drawn = np.array([runs.draw(posterior.draw(rng), rng).readings for _ in range(draws)])
+        drawn = np.where(np.isnan(drawn), rng.choice([-1e9, 1e9], (draws, 1, 1)), drawn)
+        band = np.quantile(drawn, [0.05, 0.95], axis=0, method="weibull")
+    return Misses.of(windows, runs.mean.readings, band)
+
+
+def held_out_misses(evidence: FormEvidence, windows: Windows, draws: int = 0) -> Misses:
+    """Each window is run with weights from the readings outside its fold. The form, the
+    hyperparameters and the linearisation are those of the whole fit."""
+    line, parts = evidence.line, []
+    for fold in windows.folds():
+        is_held = np.zeros((len(line.samples), 1), bool)
+        is_held[np.concatenate(fold.rows)] = True
+        # With no readings, the covariance of an unstable motion would grow without bound.
+        others = line.samples.without(is_held, is_held[:, 0] | np.roll(is_held[:, 0], 1))
+        space = StateSpace(line, evidence.values, evidence.form, others)
+        factor = triangular_factor(space.kalman.whiten(*line.columns))
+        found = Regression(evidence.form.equation, factor, line.estimate.weights, evidence.values)
+        posterior = MechanicalPosterior(line.data, evidence.estimate, evidence.values, found.weights, found.spread)
+        parts.append(run_misses(posterior, fold, draws))
+    return Misses.joined(parts)
+
+
+def posterior_of(evidence: FormEvidence) -> MechanicalPosterior:
+    regression = evidence.regression
+    return MechanicalPosterior(evidence.data, evidence.estimate, evidence.values, regression.weights, regression.spread)

@@ -1,0 +1,93 @@
+"""The readings of all recordings, in one array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ....data import Array
+from ....recordings import Recording, measured_states
+from ...paths import Links, chains
+
+LONGEST_BRIDGE = 10.0  # steps: across more, an angle's turns cannot be counted
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Link i joins sample ``first[i]`` to the next. A chain is an unbroken series of links."""
+
+    t: Array  # since the start of its recording
+    values: Array  # [N, 2d], with angles unwrapped; NaN where not measured
+    shares: Array  # [N, 2d]: each value's variance over that of one reading
+    source: Array  # its recording
+    rows: Array  # and its row there
+    runs: Array  # a new run starts with each recording, and where the readings jump
+    first: Array
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    @property
+    def links(self) -> Links:
+        return Links(self.values, self.first, self.t[self.first + 1] - self.t[self.first])
+
+    @property
+    def is_linked(self) -> Array:
+        """Whether a link leads to each sample."""
+        linked = np.zeros(len(self), bool)
+        linked[self.first + 1] = True
+        return linked
+
+    @property
+    def step(self) -> float:
+        """The usual time from one sample to the next."""
+        return float(np.median(self.links.durations))
+
+    def chains(self) -> list[Array]:
+        """The samples of each chain."""
+        first = self.first
+        return [np.append(first[links], first[links[-1]] + 1) for links in chains(first)]
+
+    def part(self, rows: Array) -> "Samples":
+        arrays = self.t, self.values, self.shares, self.source, self.rows, self.runs
+        t, values, shares, source, own, runs = (array[rows] for array in arrays)
+        return Samples(t, values, shares, source, own, runs, self.links.part(rows).first)
+
+    def coordinate(self, column: int) -> Links:
+        return replace(self.links, samples=self.values[:, [column]])
+
+    def without(self, readings: Array | bool = False, links: Array | bool = False) -> "Samples":
+        """Less the readings [N, 2d] that are marked, and the links to the marked samples [N]."""
+        first = np.flatnonzero(self.is_linked & np.logical_not(links)) - 1
+        return replace(self, values=np.where(readings, np.nan, self.values), first=first)
+
+
+def gathered(recordings: Sequence[Recording], angles: Sequence[int] = ()) -> Samples:
+    """Every sample, with each recording as one chain and its ``angles`` unwrapped."""
+    parts = []
+    for i, recording in enumerate(recordings):
+        t, values = recording.t - recording.t[0], measured_states(recording)
+        for angle in angles:
+            seen = np.isfinite(values[:, angle])
+            values[seen, angle] = unwrapped(t[seen], values[seen, angle], 2 * np.pi)
+        parts.append((t, values, np.ones(values.shape), np.full(len(t), i), np.arange(len(t))))
+    t, values, shares, source, rows = map(np.concatenate, zip(*parts, strict=True))
+    return Samples(t, values, shares, source, rows, source, np.flatnonzero(np.diff(source) == 0))
+
+
+def unwrapped(t: Array, values: Array, period: float) -> Array:
+    """Each step is taken as near as can be to the rate around it, which bridges dropped frames."""
+    if len(t) < 2:
+        return values
+    moves, steps = np.diff(values), np.diff(t)
+    rates = np.diff(np.unwrap(values, period=period)) / steps
+    winds = np.round((moves - ndimage.median_filter(rates, 5, mode="mirror") * steps) / period)
+    winds[(np.abs(moves) < period / 2) & (steps > LONGEST_BRIDGE * np.median(steps))] = 0
+    return values - period * np.append(0, np.cumsum(winds))
+
+
+def spans(marks: Array) -> list[tuple[int, int]]:
+    """The first and the last index of each unbroken series of True."""
+    edges = np.flatnonzero(np.diff(marks.astype(int), prepend=0, append=0))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))

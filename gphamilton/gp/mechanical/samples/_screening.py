@@ -1,0 +1,108 @@
+"""Readings that cannot be those of any motion. They would spoil the very start of a fit, so they
+are found first, with no model. All finer faults are left to the fitted equation."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ....data import Array
+from ._cut import Cut, Reason
+from ._samples import Samples, spans, unwrapped
+
+_JUMP = 10.0  # times the usual second difference nearby
+_LEAST_JUMP = 0.05  # of the readings' spread
+_LONGEST_GLITCH = 8  # readings between two jumps, unless they are all the same
+_PILE = 3.0  # times the readings in the next band; a steady swing gives 2.7
+
+
+def screened(samples: Samples) -> tuple[Samples, list[Cut]]:
+    """Without the readings between two close jumps. Any other jump starts a run."""
+    cuts, d = [], samples.values.shape[1] // 2
+    dropped, jumps = np.zeros(samples.values.shape, bool), np.zeros(len(samples), bool)
+    for column, values in enumerate(samples.values.T):
+        if np.isfinite(values).sum() < 20:
+            continue
+        least = max(_LEAST_JUMP * np.nanstd(values), 2.5 * quantum(values))
+        series = [rows[np.isfinite(values[rows])] for rows in samples.chains()]
+        for rows in (rows for rows in series if len(rows) > _LONGEST_GLITCH):
+            is_off, arrivals = _glitches_and_jumps(samples.t[rows], values[rows], least)
+            dropped[rows[is_off], column] = True
+            if column < d:  # a velocity may well jump
+                jumps[rows[arrivals]] = True
+        cuts += cuts_of(samples, dropped[:, column], Reason.GLITCH, column)
+    for n in np.flatnonzero(jumps):
+        cuts.append(Cut(Reason.JUMP, int(samples.source[n]), *samples.rows[n - 1 : n + 1].tolist()))
+    return replace(samples.without(dropped, jumps), runs=samples.runs + np.cumsum(jumps)), cuts
+
+
+def cuts_of(samples: Samples, marks: Array, reason: Reason, column: int | None) -> Iterator[Cut]:
+    """One for each series of marked samples within a recording."""
+    for recording in np.unique(samples.source[marks]).tolist():
+        for first, last in spans(marks & (samples.source == recording)):
+            yield Cut(reason, recording, int(samples.rows[first]), int(samples.rows[last]), column)
+
+
+def piled_up(samples: Samples, column: int) -> list[Array]:
+    """For the lowest and the highest readings of a column, if they pile up at one level time and
+    again: marks them. They may be clipped, or the rig may rest there."""
+    values, found = samples.values[:, column], []
+    seen = values[np.isfinite(values)]
+    if len(seen) < 20:
+        return found
+    noise = np.median(np.abs(np.diff(seen, 4))) / (0.675 * np.sqrt(70))
+    band = max(6 * noise, 0.99 * quantum(seen), 1e-9 * np.ptp(seen))
+    for depths in (values - seen.min(), seen.max() - values):
+        marks, count = depths <= band, np.sum(depths <= band)
+        inner = np.sum(depths <= 3 * band) - count
+        if _PILE * max(inner / 2, 2) < count < 0.7 * len(seen) and len(spans(marks)) > 1:
+            found.append(marks)
+    return found
+
+
+def quantum(values: Array) -> float:
+    """The step of a sensor that counts, or zero if the readings lie on no even grid."""
+    gaps = np.diff(np.unique(values[np.isfinite(values)]))
+    gaps = gaps[gaps > 1e-9 * gaps.sum()]  # less is rounding, as of an unwrapped angle
+    if len(gaps) < 3:
+        return 0.0
+    near = gaps[gaps < 5.5 * gaps.min()] / gaps.min()
+    return float(gaps.min()) if len(near) > 2 and np.abs(near - near.round()).max() < 0.3 else 0.0
+
+
+def counter_period(samples: Samples, column: int) -> float:
+    """The power of two at which a whole-numbered column wraps, or zero if it does not."""
+    values = samples.values[:, column]
+    seen = values[np.isfinite(values)]
+    if len(seen) < 20 or np.any(seen != seen.round()) or np.ptp(seen) < 128:
+        return 0.0
+    period = 2.0 ** np.ceil(np.log2(np.ptp(seen) + 1))
+    same = np.diff(samples.source[np.isfinite(values)]) == 0
+    plain = unwrapped(np.arange(len(seen)), seen, period)
+    wraps = np.flatnonzero(same & (np.abs(np.diff(seen)) > period / 2))
+    # A wrap is a step like those around it; a glitch of about that size is not.
+    bends = np.abs(np.diff(plain, 2, append=plain[-1]))
+    is_smooth = bends[wraps] <= _JUMP * ndimage.median_filter(bends, 15)[wraps] + 2
+    is_slow = np.median(np.abs(np.diff(plain))) < period / 8
+    return float(period) if len(wraps) and is_slow and is_smooth.mean() > 0.8 else 0.0
+
+
+def _glitches_and_jumps(t: Array, y: Array, least: float) -> tuple[Array, Array]:
+    """Marks the readings that are off, and lists those that follow any other jump."""
+    steps, moves = np.diff(t), np.diff(y)
+    rates = moves / steps
+    surprises = np.abs(rates - ndimage.median_filter(rates, 5, mode="mirror")) * steps
+    changes = np.abs(np.diff(rates, append=rates[-2]))
+    usual = ndimage.percentile_filter(changes, 70, size=min(31, len(changes)), mode="mirror")
+    # Over a long step the rate has more time to change.
+    allowed = _JUMP * usual * steps * np.maximum(steps / np.median(steps), 1.0)
+    arrivals = np.flatnonzero((surprises > allowed) & (surprises > least)) + 1
+    is_off = np.zeros(len(y), bool)
+    edges = [0, *arrivals.tolist(), len(y)]
+    for start, stop in itertools.pairwise(edges if len(arrivals) else []):
+        is_off[start:stop] = stop - start <= _LONGEST_GLITCH or not np.ptp(y[start:stop])
+    return is_off, arrivals[~is_off[arrivals] & ~is_off[arrivals - 1]]
+
+

@@ -1,0 +1,176 @@
+"""Which changes of a form are worth a fit, judged on the present linearisation.
+
+A new term starts with weights of zero, so its columns can be had without moving anything. What it
+would gain is then a small regression: a score test, with the term's variances tuned.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....data import Array
+from ....errors import FactorizationError
+from ....linalg import triangular_factor
+from ..likelihood import CondensedEvidence, Estimate, FormEvidence, Piece, Regression, key_of, noise_entries
+from ..sensors import Noise
+from ..terms import Equation, Term, Values
+from ._catalogue import Catalogue
+from ._tuning import DIRECTIONS, Ranges, tuned, with_entries
+
+_STALE = 0.05  # of the first gain: after so large a change, smaller ones wait for a new fit
+_FAINT = 1e-9  # the variance at which a new source is put to its score test
+_TIMES = 1.0, 0.12, 8.0  # the correlation times tried, over the typical one
+_WORTH_TUNING = 0.7  # nats that a first step has to promise
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """A change of a form, with hyperparameters for it. ``gain`` is in evidence, less any costs.
+
+    Where terms go, ``weights`` are those with which the others take over from them.
+    """
+
+    added: tuple[Piece, ...]
+    removed: tuple[Piece, ...]
+    values: Values
+    gain: float
+    weights: Array | None = None
+
+    @property
+    def key(self) -> object:
+        """That of the first piece that it changes."""
+        return key_of((self.added + self.removed)[0])
+
+    def of(self, estimate: Estimate) -> Estimate:
+        moved = estimate.with_form(estimate.form.changed(self.added, self.removed))
+        equation = moved.form.equation
+        if self.weights is None or equation.physics(self.weights).least_mass(moved.states[:, : equation.d]) <= 0:
+            return moved
+        return replace(moved, weights=self.weights)
+
+
+class TermMoves:
+    """``singles`` has every change of one term, the best first. ``typical`` values are those from
+    which a new term's hyperparameters are tuned."""
+
+    def __init__(
+        self, evidence: FormEvidence, catalogue: Catalogue, ranges: Ranges, typical: Values
+    ) -> None:
+        self._catalogue, self._ranges, self._typical = catalogue, ranges, typical
+        self._present, equation = evidence.regression, evidence.form.equation
+        self._candidates = catalogue.terms_for(evidence.form)
+        self._whole = replace(equation, terms=(*equation.terms, *self._candidates))
+        self._places = dict(zip(self._whole.terms, self._whole.blocks, strict=True))
+        white = evidence.space.kalman.whiten(*evidence.line.columns_of(self._whole))
+        self._factor = triangular_factor(white)
+        self._about = np.pad(evidence.regression.about, (0, self._whole.size - equation.size))
+        moves = [*self._additions(self._present, self._candidates), *self._removals(self._present)]
+        self.singles = sorted(moves, key=lambda move: -move.gain)
+
+    def combined(self, barred: set[object]) -> Move | None:
+        """Greedy changes, one after the other, of terms whose keys are not ``barred``."""
+        moves = [m for m in self.singles if m.gain > 0 and m.key not in barred]
+        if not moves:
+            return None
+        regression, first, total = self._present, moves[0].gain, 0.0
+        hopeful = [piece for move in moves for piece in move.added if isinstance(piece, Term)]
+        touched = set(barred)
+        while moves:
+            best = max(moves, key=lambda move: move.gain)
+            if best.gain <= (_STALE * first if first > 100 else 0.0):
+                break
+            terms = [t for t in (*regression.equation.terms, *best.added) if t not in best.removed]
+            regression, total = self._regression(terms, best.values), total + best.gain
+            touched.add(best.key)
+            hopeful = [term for term in hopeful if term.key not in touched]
+            moves = [m for m in self._removals(regression) if m.key not in touched]
+            moves += self._additions(regression, hopeful)
+        old, new = self._present.equation.terms, regression.equation.terms
+        added, removed = (tuple(t for t in a if t not in b) for a, b in ((new, old), (old, new)))
+        return Move(added, removed, regression.values, total, regression.weights if removed else None)
+
+    def _columns(self, terms: Sequence[Piece]) -> Array:
+        places = np.arange(self._whole.size)
+        return np.concatenate([places[:0], *(places[self._places[t]] for t in terms if isinstance(t, Term))])
+
+    def _factor_of(self, terms: Sequence[Piece]) -> Array:
+        """Columns of the factor, with the residual at weights of zero for all other terms."""
+        own = self._columns(terms)
+        others = self._about.copy()
+        others[own] = 0.0
+        return np.column_stack([self._factor[:, own], self._factor[:, -1] - self._factor[:, :-1] @ others])
+
+    def _regression(self, terms: Sequence[Piece], values: Values) -> Regression:
+        equation = replace(self._whole, terms=tuple(t for t in terms if isinstance(t, Term)))
+        factor = triangular_factor(self._factor_of(terms))
+        return Regression(equation, factor, self._about[self._columns(terms)], values)
+
+    def _removals(self, regression: Regression) -> Iterator[Move]:
+        for term, block in regression.equation.of_kind(Term):
+            if (cost := self._catalogue.cost(term)) is not None:
+                gain, weights = regression.without(block)
+                yield Move((), (term,), regression.values, gain + cost, weights)
+
+    def _additions(self, regression: Regression, terms: Sequence[Term]) -> list[Move]:
+        """The best variant of each."""
+        present, size = self._factor_of(regression.equation.terms), regression.equation.size
+        residual = present[:, -1] + present[:, :-1] @ (regression.root.mean - regression.about)
+        columns = [regression.root.right_of(present[:, :-1]), self._factor[:, self._columns(terms)], residual]
+        stacked = np.column_stack(columns)
+        # What the present terms leave of the new columns and of the residual.
+        rest = triangular_factor(stacked, np.diag(1.0 * (np.arange(stacked.shape[1]) < size)))[size:, size:]
+        new, in_use = replace(self._whole, terms=tuple(terms)), set(regression.equation.prior.entries)
+        best: dict[object, Move] = {}
+        for term, block in new.of_kind(Term):
+            equation: Equation = replace(new, terms=(term,))
+            factor = triangular_factor(np.column_stack([rest[:, block], rest[:, -1]]))
+            own = [e for e in equation.prior.entries if e not in in_use and e in self._ranges]
+            values = with_entries(regression.values, own, [self._typical[name][i] for name, i in own])
+            found = Regression(equation, factor, np.zeros(term.size), values)
+            found = tuned(found, own, self._ranges, 15, 0.1)
+            gain = found.value + np.sum(rest[:, -1] ** 2) / 2 - (self._catalogue.cost(term) or 0.0)
+            if term.key not in best or gain > best[term.key].gain:
+                best[term.key] = Move((term,), (), found.values, float(gain))
+        return list(best.values())
+
+
+def noise_moves(
+    evidence: FormEvidence, catalogue: Catalogue, ranges: Ranges, typical: Values
+) -> list[Move]:
+    """Every change of one source, the best first."""
+    form, present, moves = evidence.form, evidence.condensed(DIRECTIONS), []
+    present = _tuned_noise(present, ranges, 4, 0.3)
+    for source in catalogue.sources_for(form, ranges):
+        with suppress(FactorizationError):
+            found = _with_source(present, source, ranges, typical)
+            gain = found.value - present.value - (catalogue.cost(source) or 0.0)
+            moves.append(Move((source,), (), found.values, gain))
+    for source in form.noise:
+        if (cost := catalogue.cost(source)) is not None:
+            with suppress(FactorizationError):
+                found = _tuned_noise(present.at(present.values, form.changed(removed=[source])), ranges, 4, 0.3)
+                moves.append(Move((), (source,), found.values, found.value - present.value + cost))
+    return sorted(moves, key=lambda move: -move.gain)
+
+
+def _tuned_noise(start: CondensedEvidence, ranges: Ranges, steps: int, enough: float) -> CondensedEvidence:
+    entries = noise_entries(start.space.line.data, start.space.form.noise)
+    return tuned(start, entries, ranges, steps, enough)
+
+
+def _with_source(
+    present: CondensedEvidence, source: type[Noise], ranges: Ranges, typical: Values
+) -> CondensedEvidence:
+    """Tuned from a faint start, with the correlation time that does best after one step."""
+    form, (variance, *shapes) = present.space.form.changed([source]), source.HYPERPARAMETERS
+    entries = [entry for entry in noise_entries(present.space.line.data, [source]) if entry in ranges]
+    trials = []
+    for stretch in _TIMES if shapes else _TIMES[:1]:
+        wanted = [typical[name][i] * (_FAINT if name == variance.name else stretch) for name, i in entries]
+        within = [np.clip(x, ranges[e].lower, ranges[e].upper) for x, e in zip(wanted, entries, strict=True)]
+        faint = present.at(with_entries(present.values, entries, within), form)
+        trials.append(_tuned_noise(faint, ranges, 1, _WORTH_TUNING))
+    best = max(trials, key=lambda trial: trial.value)
+    return _tuned_noise(best, ranges, 8, 0.2) if best.value > present.value + 0.1 else best

@@ -1,0 +1,44 @@
+"""What a search ends with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....data import Array
+from ..likelihood import Estimate
+from ._settling import Trial
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A form that was tried. With ``is_rival``, the data cannot tell it from the chosen one."""
+
+    trial: Trial
+    log_prior: float
+    is_rival: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The form in use, and what is known about it. Arrays are in the frame's units.
+
+    :param tolerance: [2d]: the least deviation that a reading is allowed; zero unless free runs
+        asked for one.
+    :param delay_spread: how far the holds that fit about as well differ in each delay.
+    :param is_lossless: the data rule out any friction of note, so its mean is zero.
+    :param is_settled: Gauss–Newton steps have converged, so one more can be trusted.
+    :param candidates: the best fit of each form that was tried, this one first.
+    """
+
+    estimate: Estimate
+    tolerance: Array
+    delay_spread: Array
+    is_fitted: bool = False
+    is_lossless: bool = False
+    is_settled: bool = True
+    candidates: tuple[Candidate, ...] = ()
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Choice":
+        """Before any fit."""
+        return cls(estimate, np.zeros(estimate.states.shape[1]), np.zeros(estimate.form.equation.inputs))

@@ -1,0 +1,323 @@
+"""The search for a rig's form: from the simplest, by the changes that the data ask for.
+
+A change is proposed on the present linearisation, and kept only if it still leads once it has been
+fitted. So if a richer form fails, the simpler one stands.
+"""
+
+import os, time
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ....data import Array
+from ...paths import stretches
+from ..likelihood import Estimate, FormEvidence, Linearisation, Misses, Windows, key_of, posterior_of, run_misses
+from ..sensors import WhiteError, WhiteForce, Zero
+from ..terms import Anharmonic, Delay, Term, Values
+from ._catalogue import Catalogue
+from ._cuts import recut
+from ._moves import Move, TermMoves, noise_moves
+from ._settling import Settler, Status, Trial
+from ._start import Smoothed, Start, Starter
+from ._tuning import Range, with_entries
+
+_PILOT_SAMPLES = 4000  # with over one and a half times as many, the form is chosen on these
+_PILOT_STRETCHES = 4
+_MISFIT = 8.0  # times the sensors' error
+_GOOD_PART = 0.02  # nats for each reading: a twenty-fifth of the innovations' variance
+_BETTER_RUNS = 0.95
+_FAR_BEHIND = 0.2  # nats for each sample
+_SHAPE_ALLOWANCE = 15.0  # nats that a term may lose which is there for the error bars alone
+_MOST_CHANGES, _MOST_REFUSALS = 20, 3
+_MOST_SUSPICIONS = 3
+_ROUGH = 5.0  # the looseness of a fit that only has to be compared
+_BETTER_START = 0.75  # a richer start is fitted if it leaves at most this share of the residuals
+_NOISE = WhiteError.HYPERPARAMETERS[0].name
+_PROCESS = WhiteForce.HYPERPARAMETERS[0].name
+_T0=time.time()
+def _log(*a):
+    if os.environ.get("RIGLOG"): print(f"{time.time()-_T0:7.2f}", *a, flush=True)
+def _n(ps): return ' '.join(''.join(map(str,key_of(p))) for p in ps)
+
+
+def first_guesses(catalogue: Catalogue, smoothed: Smoothed, values: Values) -> Iterator[Start]:
+    """The simplest form, and each richer one that the smoothed accelerations clearly prefer."""
+    starter, simplest = Starter(catalogue.data, smoothed, values), catalogue.simplest()
+    yield (best := starter.start(simplest))
+    forms = [simplest]
+    if catalogue.geometry.is_angle.any() and not catalogue.has_own_kernel:
+        forms.append(catalogue.simplest(with_springs=True))
+    if np.ptp(catalogue.data.samples.runs):
+        # Runs that lie apart may have different zeros, or else lie in different wells.
+        wells = [term for term in catalogue.terms_for(simplest) if isinstance(term, Anharmonic)]
+        forms += [*([simplest.changed(wells)] if wells else []), *(form.changed([Zero]) for form in forms)]
+    for form in forms[1:]:
+        if (start := starter.start(form)).misfit < _BETTER_START * best.misfit:
+            yield (best := start)
+    form = best.estimate.form
+    for term in (term for term in catalogue.masses if term not in form and catalogue.data.d > 1):
+        form = form.changed([term])
+        if (start := starter.start(form)).misfit < _BETTER_START * best.misfit:
+            yield (best := start)
+
+
+@dataclass(eq=False)
+class Search:
+    """``best`` is kept up to date, so an interrupt loses nothing. ``trials`` are all the forms that
+    were fitted to the whole data. New hyperparameters are tuned from their ``typical`` values."""
+
+    catalogue: Catalogue
+    settler: Settler
+    smoothed: Smoothed
+    typical: Values
+    least_glitch: Array
+    best: Trial
+    trials: list[Trial] = field(default_factory=list)
+    _evidence: FormEvidence | None = None
+    _barred: set[object] = field(default_factory=set)  # they won only on a linearisation
+    _suspicions: int = 0
+    _misses: WeakKeyDictionary[FormEvidence, Misses | None] = field(default_factory=WeakKeyDictionary)
+    _term_moves: list[Move] = field(default_factory=list)  # as they were last judged
+    _noise_moves: list[Move] = field(default_factory=list)
+
+    @property
+    def evidence(self) -> FormEvidence:
+        if self._evidence is None:
+            line = Linearisation(self.settler.data, self.best.estimate)
+            self._evidence = FormEvidence(line, self.best.values)
+        return self._evidence
+
+    def score(self, trial: Trial) -> float:
+        return trial.log_evidence + self.catalogue.log_prior(trial.estimate.form)
+
+    @property
+    def is_misfit(self) -> bool:
+        """Whether free runs miss by far more than the sensors' errors. What the equation leaves
+        over is then no noise, and the evidence overrates small gains."""
+        evidence, d = self.evidence, self.settler.data.d
+        if (misses := self._misses_of(evidence)) is None:
+            return False
+        errors = (evidence.line.samples.values - evidence.means[:, : 2 * d])[:, :d]
+        steps = np.sqrt(np.nanmean((errors - np.roll(errors, 1, 0)) ** 2, axis=0))
+        noise = np.maximum(steps, np.sqrt(evidence.values[_NOISE][:d]))
+        return bool(np.any(misses.sizes > _MISFIT * noise))
+
+    def run(self, is_new: bool) -> None:
+        """From the smoothed states if ``is_new``, and else from ``best``. On many samples, most of
+        the search is made on a part of them."""
+        data = self.settler.data
+        is_large = len(data.samples) > 1.5 * _PILOT_SAMPLES
+        if not is_new and self._try(self.best.estimate, self.best.values, always=True):
+            return self._review() if is_large else self.improve()
+        starts = list(first_guesses(self.catalogue, self.smoothed, self.typical))
+        if is_large and self._widen(starts):
+            return self._review()
+        self._begin(starts)
+        self.improve()
+
+    def restart(self, settler: Settler, best: Trial) -> None:
+        """Goes on under other ranges of the hyperparameters, where no earlier evidence counts."""
+        self.settler, self.best, self._evidence, self.trials = settler, best, None, [best]
+        self._term_moves, self._noise_moves = [], []
+
+    def improve(self) -> None:
+        """Changes the form until no change gains."""
+        for cycle in range(_MOST_CHANGES):
+            self._recut()
+            has_changed = self._change_terms()
+            if cycle == 0:  # under a wrong hold, other terms would make up for it
+                has_changed |= self._change_hold()
+            if self._suspect():
+                continue
+            if not (self._change_noise() or has_changed or self._change_hold()):
+                break
+
+    def last_moves(self) -> list[Move]:
+        """The single changes of the best form, if they have been judged on it."""
+        return [*self._term_moves, *self._noise_moves]
+
+    def allow_for_shapes(self) -> None:
+        """V ends as a Gaussian process, however small the data make it, and each coupling of angles
+        with a shape of its own. So the error bars allow for shapes that no term has."""
+        smooth, estimate, values = self.catalogue.smooth_potential, self.best.estimate, self.best.values
+        added = self.catalogue.shapes_for(estimate.form)
+        for move in self._term_moves:
+            if smooth in move.added and move.gain <= 0:
+                added, values = [*added, smooth], move.values
+        if added or len(estimate.states) <= _PILOT_SAMPLES:
+            wider = estimate.with_form(estimate.form.changed(added))
+            self._try(wider, values, 1.0, _SHAPE_ALLOWANCE * (1 + len(added)))
+
+    def _widen(self, starts: list[Start]) -> bool:
+        """Searches on some of the samples, and fits the form that it finds to all."""
+        data = self.settler.data
+        rows = stretches(len(data.samples), _PILOT_SAMPLES, _PILOT_STRETCHES)
+        few = replace(self.settler, data=replace(data, samples=data.samples.part(rows)))
+        first = replace(self.best, estimate=self.best.estimate.part(rows))
+        pilot = Search(self.catalogue, few, self.smoothed.part(rows), self.typical, self.least_glitch, first)
+        pilot._begin([replace(start, estimate=start.estimate.part(rows)) for start in starts])
+        pilot.improve()
+        found, self._barred = pilot.best.estimate, pilot._barred
+        start = next(s for s in starts[::-1] if Zero in found.form or Zero not in s.estimate.form)
+        widened = replace(start.estimate, form=found.form, weights=found.weights)
+        return self._try(widened, pilot.best.values, always=True)
+
+    def _review(self) -> None:
+        """On many samples, a form gets one pass for cuts and one for terms."""
+        self._recut(1)
+        moves = TermMoves(self.evidence, self.catalogue, self.settler.ranges, self.typical)
+        self._term_moves = moves.singles
+        if (combined := moves.combined(self._barred)) and combined.gain > 10 * self.settler.tolerance:
+            self._make(combined)
+
+    def _begin(self, starts: list[Start]) -> None:
+        settler, d = self.settler, self.settler.data.d
+        entries = [(_PROCESS, i) for i in range(d)]
+        # From a rough start, paths that no process noise can bend would lose the data.
+        fixed = [entry for entry in entries if entry not in settler.ranges]
+        wanted = [self.typical[name][i] for name, i in fixed]
+        loose = {e: Range(value + 1e-19, 1e3, True) for e, value in zip(fixed, wanted, strict=True)}
+        self.settler = replace(settler, ranges={**settler.ranges, **loose})
+        self.best = replace(self.best, log_evidence=-np.inf)
+        for start in starts:
+            _log("start", start.residuals, start.estimate.excluded.all(axis=1).sum(), _n(start.estimate.form.pieces))
+            self._try(start.estimate, self._values_for(start, self.typical))
+        if not np.isfinite(self.best.log_evidence):  # a rig with no forces at all cannot fail
+            first = starts[0].estimate
+            still = Estimate.uncut(first.form, 0 * first.weights, first.states)
+            self._try(still, with_entries(self.typical, entries, np.ones(d)))
+        if fixed:
+            self.improve()
+        self.settler = settler
+        if fixed:
+            self._try(self.best.estimate, with_entries(self.best.values, fixed, wanted), always=True)
+
+    def _values_for(self, start: Start, values: Values) -> Values:
+        """With the process noise that its residuals suggest."""
+        entries = [(_PROCESS, i) for i in range(self.settler.data.d)]
+        values = with_entries(values, entries, (0.3 * start.residuals**2).clip(1e-4, 1.0))
+        name = Zero.HYPERPARAMETERS[0].name
+        return {**values, name: np.ones(len(values[name]))} if Zero in start.estimate.form else values
+
+    def _try(
+        self,
+        estimate: Estimate,
+        values: Values,
+        looseness: float = _ROUGH,
+        allowance: float = 0.0,
+        always: bool = False,
+        must_earn: int = 0,
+    ) -> bool:
+        """Fits an estimate, and adopts it if it then leads, or with ``always`` unless it fails.
+
+        ``must_earn`` is the number of terms that it adds.
+        """
+        trial, evidence = self.settler.settle(estimate, values, looseness)
+        self.trials.append(trial)
+        _log("   try", trial.status.value, round(self.score(trial),2), "was", round(self.score(self.best),2), evidence and round(evidence.promise,2), ' | '.join(k.split('.')[-1][:9]+' '+' '.join(f'{x:.0e}' for x in v) for k,v in trial.values.items() if any(k==h.name for s in estimate.form.noise for h in s.HYPERPARAMETERS)))
+        if evidence is None:
+            return False
+        if always or self.score(trial) + allowance > self.score(self.best):
+            if must_earn and not self._earns(trial, evidence, must_earn):
+                return False
+            if trial.estimate.form.keys != self.best.estimate.form.keys:
+                self._term_moves, self._noise_moves = [], []
+            self.best, self._evidence = trial, evidence
+            return True
+        return False
+
+    def _make(self, move: Move) -> bool:
+        _log("move +", _n(move.added), "-", _n(move.removed), round(move.gain,1))
+        terms = sum(isinstance(piece, Term) for piece in move.added)
+        return self._try(move.of(self.best.estimate), move.values, must_earn=terms)
+
+    def _earns(self, trial: Trial, evidence: FormEvidence, terms: int) -> bool:
+        """Where the equation misses far more than noise, new terms have to explain a good part of
+        that, or to improve the free runs."""
+        readings = evidence.space.kalman.size
+        if self.score(trial) - self.score(self.best) > _GOOD_PART * readings * terms or not self.is_misfit:
+            return True
+        old, new = self._misses_of(self.evidence), self._misses_of(evidence)
+        _log("   earns?", old and old.error, new and new.error)
+        return old is None or new is None or new.error < _BETTER_RUNS * old.error
+
+    def _misses_of(self, evidence: FormEvidence) -> Misses | None:
+        if evidence not in self._misses:
+            windows = Windows.of(evidence.line.samples)
+            self._misses[evidence] = run_misses(posterior_of(evidence), windows) if windows.rows else None
+        return self._misses[evidence]
+
+    def _recut(self, passes: int = 4) -> None:
+        for _ in range(passes):
+            old, new = self.best.estimate, recut(self.evidence, self.least_glitch)
+            if np.array_equal(old.broken, new.broken) and np.array_equal(old.excluded, new.excluded):
+                break
+            _log("recut", old.excluded.any(axis=1).sum(), old.broken.sum(), "->", new.excluded.any(axis=1).sum(), new.broken.sum())
+            if not self._try(new, self.best.values, always=True):
+                break
+
+    def _suspect(self) -> bool:
+        """A long disturbance hides behind the process noise that it causes. So where a robust
+        regression still finds gross residuals, the form is fitted without them, and that fit
+        judges them."""
+        old = self.best.estimate
+        if self._suspicions >= _MOST_SUSPICIONS or (_PROCESS, 0) not in self.settler.ranges:
+            return False
+        starter = Starter(self.settler.data, replace(self.smoothed, states=old.states), self.best.values)
+        start = starter.start(old.form, old.weights)
+        is_new = start.estimate.broken & ~old.broken
+        if is_new.sum() < 0.02 * len(is_new):
+            return False
+        self._suspicions += 1
+        _log("suspect", is_new.sum(), start.residuals)
+        cut = replace(start.estimate, excluded=start.estimate.excluded | old.excluded, broken=start.estimate.broken | old.broken)
+        if not self._try(cut, self._values_for(start, self.best.values), always=True):
+            return False
+        self._change_terms()
+        self._change_noise()
+        return True
+
+    def _change_terms(self) -> bool:
+        moves = TermMoves(self.evidence, self.catalogue, self.settler.ranges, self.typical)
+        self._term_moves = moves.singles
+        _log("singles", [(_n(m.added), _n(m.removed), round(m.gain,1)) for m in moves.singles[:5]])
+        combined = moves.combined(self._barred)
+        if combined and len(combined.added + combined.removed) > 1 and self._make(combined):
+            return True
+        return self._make_any(moves.singles)
+
+    def _change_noise(self) -> bool:
+        self._noise_moves = moves = noise_moves(self.evidence, self.catalogue, self.settler.ranges, self.typical)
+        _log("noise", [(_n(m.added), _n(m.removed), round(m.gain,1)) for m in moves])
+        return self._make_any(moves)
+
+    def _make_any(self, moves: list[Move]) -> bool:
+        """The best that holds its lead. After a few that do not, lesser ones are barred untried."""
+        hopeful = [move for move in moves if move.gain > 0 and move.key not in self._barred]
+        for rank, move in enumerate(hopeful):
+            if rank < _MOST_REFUSALS and self._make(move):
+                return True
+            self._barred.add(move.key)
+        return False
+
+    def _change_hold(self) -> bool:
+        """Each is tried again once the form has changed, unless it was far behind."""
+        estimate, values, has_changed = self.best.estimate, self.best.values, False
+        tried = {trial.estimate.form.keys for trial in self.trials}
+        for hold in self.catalogue.options.holds:
+            other = _with_hold(estimate, hold, self.settler.data.inputs.step)
+            if hold != estimate.form.hold and hold not in self._barred and other.form.keys not in tried:
+                _log("hold", hold)
+                has_changed |= self._try(other, values)
+                if self.score(self.best) - self.score(self.trials[-1]) > _FAR_BEHIND * len(estimate.states):
+                    self._barred.add(hold)
+        return has_changed
+
+
+def _with_hold(estimate: Estimate, hold: str, step: float) -> Estimate:
+    """Holding an input constant delays it by half a step in itself."""
+    weights, shift = estimate.weights.copy(), (estimate.form.hold == "constant") - (hold == "constant")
+    weights[estimate.form.equation.marks(lambda term: isinstance(term, Delay))] += shift * step / 2
+    return replace(estimate, form=replace(estimate.form, hold=hold), weights=weights)

@@ -1,0 +1,114 @@
+"""The fit of one form: Gauss–Newton steps in the states and weights, in turn with tuning."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from enum import Enum
+
+import numpy as np
+
+from ....errors import FactorizationError
+from ..likelihood import Estimate, FormEvidence, Linearisation, RigData, cost
+from ..terms import Delay, Passivity, Values
+from ._tuning import Ranges, with_tuned_noise, with_tuned_prior
+
+_FRACTIONS = (1.0, 0.4, 0.15, 0.04, 0.01)  # of a step, tried in turn
+_PATIENCE = 5  # rounds with no gain
+_NOISE_STEPS = 2  # in each round
+
+
+class Status(str, Enum):
+    CONVERGED = "converged"
+    UNSETTLED = "not converged"  # the rounds ran out, or no step gained what was promised
+    FAILED = "failed"  # the flow blew up, or the mass was not positive
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A form as it was fitted. ``log_evidence`` counts no gain that its steps did not reach, nor
+    any from friction that adds energy."""
+
+    estimate: Estimate
+    values: Values
+    log_evidence: float
+    status: Status
+
+
+@dataclass(frozen=True, eq=False)
+class Settler:
+    """``tolerance`` is in nats, and ``on_round`` is told each round's evidence."""
+
+    data: RigData
+    ranges: Ranges
+    most_rounds: int
+    on_round: Callable[[FormEvidence], None]
+
+    @property
+    def tolerance(self) -> float:
+        """The integration's own error moves the evidence of many samples by more."""
+        return 0.1 * max(1.0, len(self.data.samples) * self.data.d / 1000)
+
+    def settle(
+        self, estimate: Estimate, values: Values, looseness: float = 1.0
+    ) -> tuple[Trial, FormEvidence | None]:
+        """With the evidence at the end, unless the trial failed."""
+        try:
+            evidence = FormEvidence(Linearisation(self.data, estimate), values)
+        except FactorizationError:
+            return Trial(estimate, values, -np.inf, Status.FAILED), None
+        tolerance, best, idle, reach = looseness * self.tolerance, evidence, 0, 1.0
+        for round_ in range(self.most_rounds):
+            before = evidence.value
+            evidence = with_tuned_prior(evidence, self.ranges)
+            evidence = with_tuned_noise(evidence, self.ranges, _NOISE_STEPS, tolerance / 3)
+            self.on_round(evidence)
+            moved = _stepped(evidence, reach, tolerance)
+            gain = _reached(moved or evidence) - _reached(best)
+            if gain > 0 or not round_:
+                best = moved or evidence
+            idle = 0 if gain > tolerance or not round_ else idle + 1
+            if moved is None or idle >= _PATIENCE:
+                break
+            if max(evidence.value - before, abs(moved.value - evidence.value), moved.promise) < tolerance:
+                best = moved
+                break
+            # Sticking makes a few states swing between two solutions; such steps are damped.
+            evidence, reach = moved, 0.5 if idle > 1 else 1.0
+        else:
+            return _trial(best, Status.UNSETTLED), best
+        is_close = best.promise < max(30 * tolerance, 3.0)
+        return _trial(best, Status.CONVERGED if is_close else Status.UNSETTLED), best
+
+
+def _trial(evidence: FormEvidence, status: Status) -> Trial:
+    estimate, regression = evidence.estimate, evidence.regression
+    v = estimate.states[:: 1 + len(estimate.states) // 300, evidence.data.d :]
+    distance = Passivity(estimate.form.equation, regression.spread, v).nearest(regression.weights)[1]
+    value = _reached(evidence) - distance**2 / 2
+    for _, block in estimate.form.equation.of_kind(Delay):
+        # Half of all rigs have no delay. That tells holds apart which differ in little else.
+        value += np.logaddexp(0.0, regression.without(block)[0]) - np.log(2)
+    return Trial(estimate, evidence.values, float(value), status)
+
+
+def _reached(evidence: FormEvidence) -> float:
+    return evidence.value - evidence.promise
+
+
+def _stepped(evidence: FormEvidence, reach: float, tolerance: float) -> FormEvidence | None:
+    """After one Gauss–Newton step, shortened until it does no harm; None if none is so short."""
+    estimate, values, regression = evidence.estimate, evidence.values, evidence.regression
+    allowed = regression.misfit / 2 + evidence.promise + 10 * tolerance
+    weights = regression.weights - estimate.weights
+    states = evidence.means[:, : estimate.states.shape[1]] - estimate.states
+    for fraction in reach * np.array(_FRACTIONS):
+        moved = replace(
+            estimate,
+            weights=estimate.weights + fraction * weights,
+            states=estimate.states + fraction * states,
+        )
+        with suppress(FactorizationError):
+            line = Linearisation(evidence.data, moved)
+            if cost(line, values) < allowed:
+                return FormEvidence(line, values)
+    return None

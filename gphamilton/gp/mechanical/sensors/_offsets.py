@@ -1,0 +1,68 @@
+"""Terms whose weights add to what a sensor reads, and not to the equation of motion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....data import Array
+from ..samples import Samples
+from ..terms import Hyperparameter, Physics, Term, Weights
+
+
+@dataclass(frozen=True, eq=False)
+class SensorTerm(Term):
+    """One weight times a ``shape`` in time, on the sensor of one ``column`` of the state."""
+
+    column: int
+
+    PART = "sensor"
+
+    def shape(self, samples: Samples) -> Array:
+        raise NotImplementedError
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return type(self).__name__, self.column
+
+    def add_to(self, physics: Physics, w: Array) -> None:
+        """The motion does not depend on it."""
+
+    def reading_columns(self, samples: Samples) -> Array:
+        columns = np.zeros((*samples.values.shape, 1))
+        columns[:, self.column, 0] = self.shape(samples)
+        return columns
+
+
+class VelocityOffset(SensorTerm):
+    @property
+    def cost(self) -> None:
+        return None
+
+    def prior(self) -> list[Weights]:
+        return [Weights(1, least=1.0)]
+
+    def shape(self, samples: Samples) -> Array:
+        return np.ones(len(samples))
+
+    def describe(self, names: Sequence[str]) -> str:
+        return f"an offset of {names[self.column]}"
+
+
+class Trend(SensorTerm):
+    """A steady drift from the start of each recording, as of an integrated gyroscope."""
+
+    HYPERPARAMETERS = (Hyperparameter("term_prior.trend", 1e-6),)
+
+    @property
+    def cost(self) -> float:
+        return 4.0
+
+    def prior(self) -> list[Weights]:
+        return [Weights(1, self.HYPERPARAMETERS[0].name)]
+
+    def shape(self, samples: Samples) -> Array:
+        return samples.t
+
+    def describe(self, names: Sequence[str]) -> str:
+        return f"a steady drift of {names[self.column]}"

@@ -1,0 +1,33 @@
+"""The pieces of a rig's equation of motion, one class each, and the motion under their sum."""
+
+from ._basis import Basis, Geometry, series
+from ._commands import Bend, DeadBand, Knee, Lag, bends
+from ._drive import Delay, Gain, InputOffset
+from ._equation import Equation
+from ._friction import (
+    STEP_WIDTHS,
+    Coulomb,
+    Drag,
+    FrictionLaw,
+    SmoothFriction,
+    SmoothSteps,
+    Viscous,
+    friction_laws,
+)
+from ._mass import MassCoupling, MassRatios, VaryingMass, mass_series
+from ._motion import Motion, Shot
+from ._passivity import Passivity
+from ._potential import (
+    Anharmonic,
+    ConstantForce,
+    Coupling,
+    Gravity,
+    CouplingShape,
+    Potential,
+    SmoothPotential,
+    Spring,
+)
+from ._prior import Entry, Hyperparameter, Values, WeightPrior, Weights
+from ._term import TERMS, Physics, Points, Term, entries_of
+
+__all__ = ["STEP_WIDTHS", "TERMS", "Anharmonic", "Basis", "Bend", "ConstantForce", "Coulomb", "Coupling", "CouplingShape", "DeadBand", "Delay", "Drag", "Entry", "Equation", "FrictionLaw", "Gain", "Geometry", "Gravity", "Hyperparameter", "InputOffset", "Knee", "Lag", "MassCoupling", "MassRatios", "Motion", "Passivity", "Physics", "Points", "Potential", "Shot", "SmoothFriction", "SmoothPotential", "SmoothSteps", "Spring", "Term", "Values", "VaryingMass", "Viscous", "WeightPrior", "Weights", "bends", "entries_of", "friction_laws", "mass_series", "series"]

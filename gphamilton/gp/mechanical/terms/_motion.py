@@ -1,0 +1,148 @@
+"""The motion under one vector of weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....data import Array
+from ._motion_loops import POWERS, SPEEDS, Rig, accumulate, fields, follow, shoot
+from ._term import Physics, entries_of
+
+_TOLERANCE = 1e-6  # of a step's third-order error, in the frame's units; the step is of order four
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """Paths along links, linearised, with the nodes of a quadrature on them."""
+
+    ends: Array  # [links, 2d]
+    transitions: Array  # [links, 2d, 2d]
+    drifts: Array  # [links, d, 2d, 2d]: the covariance that white noise on each acceleration adds
+    links: Array  # of each node
+    fractions: Array  # how far along its link it lies
+    nodes: Array  # [nodes, 3d]: (q, v, a)
+    by_force: Array  # [nodes, 2d, d]: its weight in the effect of a force on the link's end
+
+    def subtract_effects(self, nodes: slice, forces: Array, owners: Array, out: Array, start: int) -> None:
+        """Takes the effects of ``forces`` [nodes, d, K] from ``out`` [N, 2d, columns]: at the row
+        that ``owners`` gives for each link, and from the column ``start`` on."""
+        by_force = self.by_force[nodes]
+        forces = _checked(forces, len(by_force), by_force.shape[2], min(forces.shape[2], out.shape[2] - start))
+        accumulate(by_force, forces, owners[self.links[nodes]], out, start)
+
+
+class Motion:
+    """Accelerations and paths.
+
+    With ``least_mass`` above zero, M is positive definite everywhere: see ``raised``. Without it,
+    results are NaN where M is not.
+    """
+
+    def __init__(self, physics: Physics, least_mass: float = 0.0) -> None:
+        self.physics, self._least_mass, geometry = physics, least_mass, physics.geometry
+        d = geometry.d
+        laws: dict[bytes, Array] = {}
+        for channel, table in physics.laws:
+            laws.setdefault(channel.tobytes(), np.append(channel, np.zeros(len(table))))[d:] += table
+        dry = [np.append(channel, force) for channel, force in physics.dry if force]
+        is_positive = np.linalg.eigvalsh(physics.mass)[0] > 0
+        self._inverse = np.linalg.inv(physics.mass) if is_positive else np.nan * physics.mass
+        self._series = _series(physics)
+        self._forces = (
+            np.array([physics.mass, physics.viscous], float).reshape(2, d, d),
+            np.array([row for row in laws.values() if row[d:].any()]).reshape(-1, d + len(SPEEDS)),
+            np.array(dry).reshape(-1, d + 1),
+        )
+
+    def raised(self, mass: Array) -> Array:
+        """M [N, d, d] from that which the weights give. Where the least eigenvalue falls below
+        ``least_mass``, a multiple of I is added that takes it smoothly towards half of that."""
+        if not self.physics.varying or not self._least_mass:
+            return mass
+        lowest, least = np.linalg.eigvalsh(mass)[:, 0], self._least_mass
+        lowest = lowest.clip(max=least)
+        shift = least * (1 + np.exp(2 * (lowest / least - 1))) / 2 - lowest
+        return mass + shift[:, None, None] * np.eye(mass.shape[1])
+
+    def field(self, states: Array, forces: Array | None = None) -> Array:
+        """(v, a) at states [N, 2d], under outer forces [N, d]. Dry friction is zero at rest."""
+        count, d = len(states), self.physics.geometry.d
+        forces = np.zeros((count, d)) if forces is None else forces
+        rates = np.empty((count, 2 * d))
+        fields(_checked(states, count, 2 * d), _checked(forces, count, d), self._rig(), rates)
+        return rates
+
+    def path(
+        self, start: Array, durations: Array, forces: Array, kicks: Array
+    ) -> tuple[Array, float]:
+        """The states [links + 1, 2d], NaN once the motion has run away, and the longest step.
+
+        ``forces`` [links, 4, d] are cubics, and ``kicks`` are added at each link's end.
+        """
+        count, d = len(durations), self.physics.geometry.d
+        path = np.full((count + 1, 2 * d), np.nan)
+        path[0] = start
+        given = _checked(durations, count), _checked(forces, count, 4, d), _checked(kicks, count, 2 * d)
+        return path, follow(path, *given, self._rig(), _TOLERANCE)
+
+    def shoot(self, starts: Array, durations: Array, counts: Array, forces: Array) -> Shot:
+        """Takes an even number ``counts`` of steps along each link."""
+        count, d, total = len(starts), self.physics.geometry.d, int(np.sum(counts + 1))
+        nodes, by_force = np.empty((total, 3 * d)), np.empty((total, 2 * d, d))
+        transitions, drifts = np.zeros((count, 2 * d, 2 * d)), np.zeros((count, d, 2 * d, 2 * d))
+        given = _checked(starts, count, 2 * d), _checked(durations, count), counts
+        shoot(*given, _checked(forces, count, 4, d), self._rig(), nodes, by_force, transitions, drifts)
+        links, last = np.repeat(np.arange(count), counts + 1), np.cumsum(counts + 1) - 1
+        fractions = 1 - (last[links] - np.arange(total)) / counts[links]
+        return Shot(nodes[last, : 2 * d], transitions, drifts, links, fractions, nodes, by_force)
+
+    def _rig(self) -> Rig:
+        """With room of its own, so that threads may share the motion."""
+        geometry, (orders, _, _, coefficients, *_) = self.physics.geometry, self._series
+        d = geometry.d
+        work = np.zeros((d + 4, d, d))
+        work[0] = self._inverse
+        return Rig(
+            np.array([geometry.rates, geometry.widths], float).reshape(2, d),
+            *self._series,
+            *self._forces,
+            float(self._least_mass),
+            np.ones((2, d * (POWERS + 2 * orders.max() + 1)), complex),
+            np.zeros((d + 1, coefficients.shape[1])),
+            work,
+            np.zeros((10, 2 * d)),
+            np.zeros((2, len(self._forces[2]))),
+        )
+
+
+def _checked(array: Array, *shape: int) -> Array:
+    if array.shape != shape:  # the loops do not check
+        raise ValueError(f"the motion needs an array of shape {shape}, got {array.shape}")
+    return np.require(array, float, "CW")
+
+
+def _series(physics: Physics) -> tuple[Array, Array, Array, Array, Array, int]:
+    """V and M in the terms of ``Rig``, from its ``orders`` to its ``mass_columns``."""
+    d = physics.geometry.d
+    entries, numbers = entries_of(d), np.zeros((d, d), int)
+    numbers[tuple(entries.T)] = 1 + np.arange(len(entries))  # the rows of their coefficients
+    parts = [(basis, w, numbers[tuple(places.T)]) for basis, w, places in physics.varying]
+    parts += [(basis, w, np.zeros(len(w), int)) for basis, w in physics.potential]
+    found: dict[tuple[int, ...], int] = {}  # each function's number; those of M come first
+    uses, mass_functions = [], 0
+    for basis, w, rows in parts:
+        keys = np.hstack([basis.waves, basis.powers])[w != 0].tolist()
+        own = np.array([found.setdefault(tuple(key), len(found)) for key in keys], int)
+        uses.append((rows[w != 0], 2 * own + basis.is_sine[w != 0], w[w != 0]))
+        mass_functions = len(found) if rows.any() else mass_functions
+    entries = entries if mass_functions else entries[:0]
+    coefficients = np.zeros((1 + len(entries), 2 * len(found)))
+    for rows, columns, w in uses:
+        np.add.at(coefficients, (rows, columns), w)
+    functions = np.array(list(found), int).reshape(-1, 2 * d)
+    orders, (owners, places) = np.abs(functions[:, :d]).max(axis=0, initial=0), np.nonzero(functions)
+    middle, width = POWERS + orders.max(), POWERS + 2 * orders.max() + 1
+    columns = functions[owners, places] + np.where(places < d, middle, 0) + places % d * width
+    factors = np.column_stack([places % d, columns]).astype(np.uint64)
+    spans = np.searchsorted(owners, np.arange(len(functions) + 1))
+    return orders, spans, factors, coefficients, entries.astype(int, "C"), 2 * mass_functions

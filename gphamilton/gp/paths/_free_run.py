@@ -1,0 +1,41 @@
+"""The result of a model's check of itself by free runs."""
+
+from dataclasses import dataclass
+
+_CLEAR_LOSS, _LEAST_LOSS = 1.5, 0.03  # times the linear model's error, and beyond it
+_LEAST_COVERAGE = 0.65
+
+
+@dataclass(frozen=True)
+class FreeRun:
+    """How well a model follows its data when it is left to run, after a short warm-up.
+
+    ``error`` is the RMSE over the data's spread, averaged over the measured coordinates, and
+    ``linear_error`` is that of the best linear (ARX) model on the same runs. ``coverage`` is the
+    share of the readings inside the 90% bands, and ``horizon`` the usual length of a run, in the
+    data's unit of time. With ``held_out``, neither model's weights were fitted to the readings that
+    it is scored on; with few data that is not possible.
+    """
+
+    error: float
+    linear_error: float
+    coverage: float
+    horizon: float
+    held_out: bool
+
+    @property
+    def loses(self) -> bool:
+        """Whether the linear model does clearly better."""
+        return self.error > max(_CLEAR_LOSS * self.linear_error, self.linear_error + _LEAST_LOSS)
+
+    @property
+    def misses(self) -> bool:
+        """Whether the bands hold clearly too little."""
+        return self.coverage < _LEAST_COVERAGE
+
+    def __str__(self) -> str:
+        return (
+            f"error {self.error:.2g} of the spread, where a linear model has {self.linear_error:.2g}; "
+            f"the 90% bands hold {self.coverage:.0%}; runs of {self.horizon:.3g} on "
+            + ("held-out stretches" if self.held_out else "the training data")
+        )
