@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gphamilton as gh
 from gphamilton.gp import engine_of
+from gphamilton.gp.mechanical.terms import VaryingMass
 from tests.reference import rmse
-from tests.rigs import DRIVEN
+from tests.rigs import DRIVEN, SWING
 
 (other,), states = DRIVEN.record(5, DRIVEN.t[:200])
 
@@ -49,16 +50,27 @@ def test_rollouts_run_with_the_motor_off_and_backwards(driven):
     )
 
 
-def test_leaving_the_data_is_a_warning_and_losing_the_mass_an_error(driven):
+def test_leaving_the_data_is_a_warning_and_the_mass_stays_positive(driven):
     with pytest.warns(gh.GPHamiltonWarning, match="leaves the data"):
         gh.rollout(driven[0], [0, 15], np.linspace(0, 0.2, 5))
     model = gh.MechanicalGP(driven[0].data, angles="q", mass="varying")
     posterior = engine_of(model).posterior()
-    weights = posterior.weights.copy()
-    weights[posterior.equation.blocks["varying"].start] = 1.0  # M = 1 + cos q − ⟨cos q⟩
-    posterior.weights, posterior.flow = weights, replace(posterior.flow, weights=weights)
-    with pytest.raises(gh.IntegrationError, match="not positive definite"):
-        gh.rollout(model, [0, 15], np.linspace(0, 2, 5))
+    ((_, block),), weights = posterior.equation.of_kind(VaryingMass), posterior.weights.copy()
+    weights[block] = np.eye(block.stop - block.start)[0]  # M = 1 + cos q − ⟨cos q⟩
+    vars(posterior).update(vars(posterior.with_weights(weights)))
+    with pytest.warns(gh.GPHamiltonWarning, match="leaves the data"):
+        path = gh.rollout(model, [0, 15], np.linspace(0, 2, 5)).mean
+    assert np.isfinite(path).all() and path[-1, 0] > np.pi
+    assert np.min(model.predict_mass(np.linspace(-4, 4, 50))[0]) > 0
+
+
+def test_a_path_that_runs_away_warns_and_is_nan_from_there():
+    rig = replace(SWING, push=lambda q, v: -9 * q + 3 * q**3, starts=[[1.0, 0]])
+    model = gh.MechanicalGP(rig.record(0, rig.t[:200])[0])
+    model.fit()
+    with pytest.warns(gh.GPHamiltonWarning, match="leaves the data and runs away"):
+        path = gh.rollout(model, [2.5, 3], np.linspace(0, 5, 11)).mean
+    assert np.isfinite(path[0]).all() and np.isnan(path[-1]).all()
 
 
 @pytest.mark.parametrize(

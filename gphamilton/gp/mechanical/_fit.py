@@ -29,10 +29,13 @@ def fit_rig(
 ) -> FitResult:
     """Goes on from ``choice``, and hands each one that the model should take to ``adopt``."""
     space, rounds = Space(engine.slots, engine.typical(1.0)), 0
+    latest: list[Trial] = []
 
     def on_round(evidence: FormEvidence) -> None:
         nonlocal rounds
         rounds += 1
+        if evidence.data is prepared.data:
+            latest[:] = [Trial(evidence.estimate, evidence.values, evidence.value, Status.UNSETTLED)]
         if options.bar is not None:
             options.bar.set_postfix_str(f"loss {-evidence.value:.6g}", refresh=False)
             options.bar.update()
@@ -56,7 +59,8 @@ def fit_rig(
         search.run(is_new)
         found = finished(search)
     except KeyboardInterrupt:
-        keep(replace(choice, estimate=search.best.estimate, candidates=()), search.best)
+        best = search.best if np.isfinite(search.best.log_evidence) or not latest else latest[0]
+        keep(replace(choice, estimate=best.estimate, candidates=()), best)
         engine.result = FitResult(False, "Not converged: interrupted.", np.nan, rounds)
         raise
     keep(found, search.best)

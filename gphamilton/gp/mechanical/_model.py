@@ -109,7 +109,7 @@ class MechanicalGP(EnergyModel, RigPredictor):
         prior = self._engine().prior()
         if not isinstance(own, SeriesKernel):
             check_kernel(own, self.states[:, :d])
-        starter = Starter(prepared.data, prepared.smoothed, self._solver.layout(prior.form).values(prior))
+        starter = Starter(prepared.data, prepared.smoothed, self._solver.layout(prior.form).values(prior), {})
         start = starter.start(form).estimate
         if catalogue.smooth_potential not in form:
             start = start.with_form(form.changed([catalogue.smooth_potential]))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-_CLEAR_LOSS, _LEAST_LOSS = 1.5, 0.03  # times the linear model's error, and beyond it
+_CLEAR_LOSS, _LEAST_LOSS = 1.5, 0.08  # times the linear model's error, and beyond it
 _LEAST_COVERAGE = 0.65
 
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 import gphamilton as gh
-from gphamilton.gp.mechanical._steps import Steps
+from gphamilton.gp.mechanical.search import _settling
 from tests.reference import FILES, rmse
 from tests.rigs import CARTS, DOUBLE_PENDULUM, DRIVEN, SWING
 
@@ -156,7 +156,7 @@ def test_a_ripple_in_the_readings_does_not_hide_weak_friction():
     times, rig = 0.05 * np.arange(900), replace(SWING, friction=lambda v: 0.02 * v)
     path = rig.path([0.7, 0], times)
     model = fit(gh.Recording(times, path[:, 0] + 0.004 * np.sin(25 * times)), angles="q")
-    assert "closer ones have alike errors" in str(model.summary())
+    assert "errors that vary smoothly in time" in str(model.summary())
     assert_allclose(model.predict_friction([0, 1.0])[0], 0.02, rtol=0.1)
 
 
@@ -194,14 +194,15 @@ def test_restarts_give_the_same_on_an_executor(plain):
 
 
 def test_an_interrupt_leaves_a_usable_model(monkeypatch):
-    model, calls, advance = gh.MechanicalGP(swing, angles="q"), [], Steps.advance
+    model, calls, advance = gh.MechanicalGP(swing, angles="q"), [], _settling._stepped
 
-    def interrupted(steps):
+    def interrupted(*arguments):
         if len(calls) == 2:
             raise KeyboardInterrupt
-        calls.append(advance(steps))
+        calls.append(advance(*arguments))
+        return calls[-1]
 
-    monkeypatch.setattr(Steps, "advance", interrupted)
+    monkeypatch.setattr(_settling, "_stepped", interrupted)
     with pytest.raises(KeyboardInterrupt):
         model.fit()
     assert "interrupted" in model.fit_result.message and field_error(model) < 0.02

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from gphamilton.gp.paths import KalmanFilter, Links, Smoother
+from gphamilton.gp.paths import LinkedFilter, LinkedSmoother, Links
 
 
 def test_matches_dense_algebra_with_gaps_and_unmeasured_components():
@@ -14,7 +14,7 @@ def test_matches_dense_algebra_with_gaps_and_unmeasured_components():
         np.array([2.0, 3, 4]),
     )
     noise[:, 2] = noise[2, 0] = noise[5, 1] = np.inf
-    kalman = KalmanFilter(Links(noise, first, np.ones(7)), A, noise, Q, wide)
+    kalman = LinkedFilter(Links(noise, first, np.ones(7)), A, noise, Q, wide)
 
     # An unmeasured value has an enormous variance, but for a chain's first, which has ``wide``.
     R = np.where(np.isinf(noise), 1e7, noise)
@@ -26,12 +26,13 @@ def test_matches_dense_algebra_with_gaps_and_unmeasured_components():
     columns = rng.normal(size=(7, 3, 4))
     flat, white = columns.reshape(21, 4), kalman.whiten(columns)
     assert_allclose(white.T @ white, flat.T @ np.linalg.solve(C, flat), rtol=1e-5)
-    assert_allclose(kalman.unwhiten(white).reshape(21, 4), np.linalg.solve(C, flat), atol=1e-5)
+    solved = LinkedSmoother(kalman, columns[:, :, 0], columns[:, :, 1:]).solved
+    assert_allclose(solved.reshape(21, 4), np.linalg.solve(C, flat), atol=1e-5)
     assert_allclose(
         kalman.log_determinant, np.linalg.slogdet(C)[1] - np.sum(R == 1e7) * np.log(1e7), rtol=1e-5
     )
 
-    smoother, gain = Smoother(kalman, columns[:, :, 0]), R.reshape(-1, 1) * E.T @ np.linalg.inv(C)
+    smoother, gain = LinkedSmoother(kalman, columns[:, :, 0]), R.reshape(-1, 1) * E.T @ np.linalg.inv(C)
     assert_allclose(smoother.errors.ravel(), gain @ flat[:, 0], atol=1e-4)
     # In the information form, which an enormous variance does not spoil.
     floor = 1e-7 * np.eye(21)

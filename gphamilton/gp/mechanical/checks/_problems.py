@@ -15,6 +15,7 @@ _MOST_TO_PASSIVE = 6.0  # standard deviations, by which passivity may move the f
 _MOST_DRIFT = 0.05  # of a velocity's mean square, gained from process noise in one radian
 _MOST_PHASE = 2.0  # radians from one sample to the next
 _LEAST_DITHER = 1e-3  # of an input's variance, that does not follow from the state
+_GOOD_LINEAR = 0.5  # an error below which the motion is no noise
 _CLOCK_PARTS, _CLOCK_SIGMAS, _CLOCK_CHANGE = 16, 5.0, 0.02
 
 
@@ -55,15 +56,18 @@ def problems(rig: FittedRig, free_run: FreeRun | None) -> Iterator[str]:
             f"the fastest motion found has only {2 * np.pi / phase:.2g} samples a period, so "
             "it may be aliased; record at least five"
         )
-    if rig.posterior.distance_to_passive > _MOST_TO_PASSIVE:
+    if gains_energy := rig.posterior.distance_to_passive > _MOST_TO_PASSIVE:
         yield (
             "the motion gains energy that the inputs do not account for, and the friction is held "
             "from adding it; if a motor drives the rig, pass its signal as inputs"
         )
     yield from _inputs_that_follow(rig)
     yield from _clock_change(rig)
-    if free_run is not None and (free_run.loses or free_run.misses):
-        yield _free_run_verdict(rig, free_run)
+    # Where the cause is known already, poor free runs are no news.
+    if free_run is not None and not gains_energy:
+        is_news = not reason or (free_run.loses and free_run.linear_error < _GOOD_LINEAR)
+        if is_news and (free_run.loses or free_run.misses):
+            yield _free_run_verdict(rig, free_run)
 
 
 def _free_run_verdict(rig: FittedRig, run: FreeRun) -> str:

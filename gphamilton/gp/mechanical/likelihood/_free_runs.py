@@ -45,10 +45,16 @@ class FreeRuns:
         is_unknown = ~np.isin(np.arange(samples.values.shape[1]), posterior.data.sensors)
         self._samples = samples = samples.without(is_unknown)
         form, values, name = posterior.form, dict(posterior.values), Zero.HYPERPARAMETERS[0].name
-        # A sensor that drifts may have gone anywhere by the time of a new recording.
-        if Wander in form or form.equation.has(Trend):
-            form, values[name] = form.changed([Zero], [Zero]), values[name] + 1.0
-        values[name] = 2 * values[name]  # the first run's zero was a draw as well
+        # A sensor that drifts may have gone as far by the time of a new recording as in the fit.
+        variances, duration = np.zeros(len(values[name])), posterior.data.samples.t.max()
+        if Zero in form:
+            variances += 2 * values[name]  # the first run's zero was a draw as well
+        if Wander in form:
+            variances += values[Wander.HYPERPARAMETERS[0].name] * duration
+        for term, block in form.equation.of_kind(Trend):
+            variances[term.column] += (posterior.weights[block][0] * duration) ** 2
+        if variances.any():
+            form, values[name] = form.changed([Zero], [Zero]), variances
         self._form, self._values = form, values
         warm = replace(posterior.data, samples=samples.part(np.flatnonzero(is_warm)), inputs=inputs)
         guesses = [rough_states(warm.samples) if states is None else states[is_warm]]

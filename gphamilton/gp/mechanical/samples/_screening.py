@@ -57,7 +57,8 @@ def piled_up(samples: Samples, column: int) -> list[Array]:
     for depths in (values - seen.min(), seen.max() - values):
         marks, count = depths <= band, np.sum(depths <= band)
         inner = np.sum(depths <= 3 * band) - count
-        if _PILE * max(inner / 2, 2) < count < 0.7 * len(seen) and len(spans(marks)) > 1:
+        longest = max(last - first + 1 for first, last in spans(depths <= 3 * band))
+        if _PILE * max(inner / 2, 2) < count < 0.7 * len(seen) and longest < 0.6 * count:
             found.append(marks)
     return found
 

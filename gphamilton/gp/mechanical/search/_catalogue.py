@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ....data import Array
-from ..likelihood import Form, Piece, RigData, key_of
+from ..likelihood import Estimate, Form, Piece, RigData, key_of
 from ..sensors import SOURCES, Noise, Trend, VelocityOffset, WhiteError, WhiteForce, Zero
 from ..terms import (
     Anharmonic,
@@ -27,6 +27,7 @@ from ..terms import (
     CouplingShape,
     Potential,
     SmoothPotential,
+    SmoothSteps,
     Spring,
     Term,
     VaryingMass,
@@ -100,13 +101,21 @@ class Catalogue:
             ]
         terms += self._offsets
         equation = Equation(geometry, inputs, (*self.required, *terms))
-        return Form(equation, (WhiteError, WhiteForce), self.options.holds[0])
+        # A command that mostly stays as it was comes in steps.
+        stays = [np.mean(np.diff(self.data.inputs.values(j)) == 0) for j in range(inputs)]
+        is_stepped = "constant" in self.options.holds and min(stays, default=0.0) > 0.5
+        return Form(equation, (WhiteError, WhiteForce), "constant" if is_stepped else self.options.holds[0])
 
     def terms_for(self, form: Form) -> list[Term]:
         """Those that could be added. Several may be variants of one."""
         terms, geometry = list(self._optional), self.geometry
         if not self.has_own_kernel:
             terms += [Anharmonic(geometry, i) for i in range(self.data.d) if Spring(geometry, i) in form]
+            terms += [
+                Coupling(geometry, term.first, term.second, True)
+                for term, _ in form.equation.of_kind(Coupling)
+                if geometry.is_angle[[term.first, term.second]].any()
+            ]
         return [term for term in terms if term not in form] + self.shapes_for(form)
 
     def shapes_for(self, form: Form) -> list[Term]:
@@ -117,6 +126,14 @@ class Catalogue:
             if self.geometry.is_angle[[term.first, term.second]].all() and not term.is_spring
         ]
         return [shape for shape in shapes if shape not in form]
+
+    def steps_for(self, estimate: Estimate) -> list[Term]:
+        """Smoothed steps beside each friction that sticks, large enough to take its place."""
+        steps = [
+            SmoothSteps(self.geometry, law.channel, law.top_speed, (estimate.weights[block][0] / 2) ** 2)
+            for law, block in estimate.form.equation.of_kind(Coulomb)
+        ]
+        return [term for term in steps if term not in estimate.form]
 
     def sources_for(self, form: Form, ranges: Ranges) -> list[type[Noise]]:
         """Those that could be added. A user who has fixed a white noise has ruled out its kind."""
@@ -161,8 +178,6 @@ class Catalogue:
                 potentials += [Gravity(geometry, i), ConstantForce(geometry, i)]
         for i, j in itertools.combinations(range(data.d), 2):
             potentials.append(Coupling(geometry, i, j))
-            if is_angle[i] or is_angle[j]:
-                potentials.append(Coupling(geometry, i, j, True))
         terms: list[Term] = [*self.masses, *self._offsets]
         if not self.has_own_kernel:
             terms += potentials

@@ -14,14 +14,17 @@ from ....data import Array
 from ....errors import FactorizationError
 from ....linalg import triangular_factor
 from ..likelihood import CondensedEvidence, Estimate, FormEvidence, Piece, Regression, key_of, noise_entries
-from ..sensors import Noise
-from ..terms import Equation, Term, Values
+from ..sensors import Noise, SmoothError, WhiteForce
+from ..terms import Coupling, CouplingShape, Entry, Equation, Gravity, SmoothPotential, Spring, Term, Values
 from ._catalogue import Catalogue
 from ._tuning import DIRECTIONS, Ranges, tuned, with_entries
 
 _STALE = 0.05  # of the first gain: after so large a change, smaller ones wait for a new fit
+_FLEXIBLE = 30  # weights
 _FAINT = 1e-9  # the variance at which a new source is put to its score test
 _TIMES = 1.0, 0.12, 8.0  # the correlation times tried, over the typical one
+_SMOOTH_TIME = 0.3  # radians
+_PROCESS = WhiteForce.HYPERPARAMETERS[0].name
 _WORTH_TUNING = 0.7  # nats that a first step has to promise
 
 
@@ -56,11 +59,11 @@ class TermMoves:
     which a new term's hyperparameters are tuned."""
 
     def __init__(
-        self, evidence: FormEvidence, catalogue: Catalogue, ranges: Ranges, typical: Values
+        self, evidence: FormEvidence, catalogue: Catalogue, ranges: Ranges, typical: Values, may_add: bool = True
     ) -> None:
         self._catalogue, self._ranges, self._typical = catalogue, ranges, typical
         self._present, equation = evidence.regression, evidence.form.equation
-        self._candidates = catalogue.terms_for(evidence.form)
+        self._candidates = catalogue.terms_for(evidence.form) if may_add else []
         self._whole = replace(equation, terms=(*equation.terms, *self._candidates))
         self._places = dict(zip(self._whole.terms, self._whole.blocks, strict=True))
         white = evidence.space.kalman.whiten(*evidence.line.columns_of(self._whole))
@@ -72,21 +75,30 @@ class TermMoves:
     def combined(self, barred: set[object]) -> Move | None:
         """Greedy changes, one after the other, of terms whose keys are not ``barred``."""
         moves = [m for m in self.singles if m.gain > 0 and m.key not in barred]
+        # One flexible term can outbid each of many simple ones, and yet gain less than they all.
+        simple = [m for m in moves if all(getattr(term, "size", 0) <= _FLEXIBLE for term in m.added)]
+        found = [self._greedy(own, barred) for own in (moves, simple)[: 1 if simple == moves else 2]]
+        return max(filter(None, found), key=lambda move: move.gain, default=None)
+
+    def _greedy(self, moves: list[Move], barred: set[object]) -> Move | None:
         if not moves:
             return None
         regression, first, total = self._present, moves[0].gain, 0.0
         hopeful = [piece for move in moves for piece in move.added if isinstance(piece, Term)]
         touched = set(barred)
         while moves:
-            best = max(moves, key=lambda move: move.gain)
-            if best.gain <= (_STALE * first if first > 100 else 0.0):
+            moves = [move for move in moves if move.gain > (_STALE * first if move.added and first > 100 else 0.0)]
+            if not moves:
                 break
+            best = max(moves, key=lambda move: (bool(move.removed) and first < 100, move.gain))
             terms = [t for t in (*regression.equation.terms, *best.added) if t not in best.removed]
             regression, total = self._regression(terms, best.values), total + best.gain
             touched.add(best.key)
             hopeful = [term for term in hopeful if term.key not in touched]
-            moves = [m for m in self._removals(regression) if m.key not in touched]
-            moves += self._additions(regression, hopeful)
+            moves = self._additions(regression, hopeful)
+            # Until a new term has been fitted, it is too early to drop one that it may replace.
+            if not set(terms) - set(self._present.equation.terms):
+                moves += [m for m in self._removals(regression) if m.key not in touched]
         old, new = self._present.equation.terms, regression.equation.terms
         added, removed = (tuple(t for t in a if t not in b) for a, b in ((new, old), (old, new)))
         return Move(added, removed, regression.values, total, regression.weights if removed else None)
@@ -108,13 +120,19 @@ class TermMoves:
         return Regression(equation, factor, self._about[self._columns(terms)], values)
 
     def _removals(self, regression: Regression) -> Iterator[Move]:
+        # A flexible potential can mimic a plain one on the data, but not beyond them.
+        can_mimic = regression.equation.has(SmoothPotential) or regression.equation.has(CouplingShape)
         for term, block in regression.equation.of_kind(Term):
+            if can_mimic and isinstance(term, Gravity | Spring | Coupling):
+                continue
             if (cost := self._catalogue.cost(term)) is not None:
                 gain, weights = regression.without(block)
                 yield Move((), (term,), regression.values, gain + cost, weights)
 
     def _additions(self, regression: Regression, terms: Sequence[Term]) -> list[Move]:
         """The best variant of each."""
+        if not terms:
+            return []
         present, size = self._factor_of(regression.equation.terms), regression.equation.size
         residual = present[:, -1] + present[:, :-1] @ (regression.root.mean - regression.about)
         columns = [regression.root.right_of(present[:, :-1]), self._factor[:, self._columns(terms)], residual]
@@ -172,5 +190,17 @@ def _with_source(
         within = [np.clip(x, ranges[e].lower, ranges[e].upper) for x, e in zip(wanted, entries, strict=True)]
         faint = present.at(with_entries(present.values, entries, within), form)
         trials.append(_tuned_noise(faint, ranges, 1, _WORTH_TUNING))
+    if source is SmoothError and (_PROCESS, 0) in ranges:
+        trials.append(_tuned_noise(present.at(_in_place_of_forces(present.values, entries, ranges), form), ranges, 2, 0.2))
     best = max(trials, key=lambda trial: trial.value)
     return _tuned_noise(best, ranges, 8, 0.2) if best.value > present.value + 0.1 else best
+
+
+def _in_place_of_forces(values: Values, entries: list[Entry], ranges: Ranges) -> Values:
+    """Values at which a smooth error has the fine detail that the process noise had. The two are
+    so alike there that no small step leads from one to the other."""
+    forces, variance = values[_PROCESS], SmoothError.HYPERPARAMETERS[0].name
+    wanted = {(_PROCESS, i): force / 1000 for i, force in enumerate(forces) if (_PROCESS, i) in ranges}
+    for name, i in entries:
+        wanted[name, i] = forces[i % len(forces)] * _SMOOTH_TIME**3 / 4 if name == variance else _SMOOTH_TIME
+    return with_entries(values, list(wanted), [np.clip(x, ranges[e].lower, ranges[e].upper) for e, x in wanted.items()])

@@ -15,15 +15,16 @@ from ....data import Array
 from ...paths import stretches
 from ..likelihood import Estimate, FormEvidence, Linearisation, Misses, Windows, key_of, posterior_of, run_misses
 from ..sensors import WhiteError, WhiteForce, Zero
-from ..terms import Anharmonic, Delay, Term, Values
+from ..terms import Anharmonic, ConstantForce, Delay, Term, Values
 from ._catalogue import Catalogue
 from ._cuts import recut
 from ._moves import Move, TermMoves, noise_moves
 from ._settling import Settler, Status, Trial
 from ._start import Smoothed, Start, Starter
-from ._tuning import Range, with_entries
+from ._tuning import Range, Ranges, with_entries
 
-_PILOT_SAMPLES = 4000  # with over one and a half times as many, the form is chosen on these
+# With over one and a half times as many, the form is chosen on these.
+_PILOT_SAMPLES, _PILOT_READINGS = 4000, 10_000
 _PILOT_STRETCHES = 4
 _MISFIT = 8.0  # times the sensors' error
 _GOOD_PART = 0.02  # nats for each reading: a twenty-fifth of the innovations' variance
@@ -33,7 +34,11 @@ _SHAPE_ALLOWANCE = 15.0  # nats that a term may lose which is there for the erro
 _MOST_CHANGES, _MOST_REFUSALS = 20, 3
 _MOST_SUSPICIONS = 3
 _ROUGH = 5.0  # the looseness of a fit that only has to be compared
+_NOTABLE_DELAY = 0.1  # radians
+_BETTER_MASS = 0.9
+_ROUGH_START = 0.1  # residuals from which a richer mass is too far off for steps to reach it
 _BETTER_START = 0.75  # a richer start is fitted if it leaves at most this share of the residuals
+_WORSE = Status.UNSETTLED, Status.CONVERGED
 _NOISE = WhiteError.HYPERPARAMETERS[0].name
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
 _T0=time.time()
@@ -42,11 +47,17 @@ def _log(*a):
 def _n(ps): return ' '.join(''.join(map(str,key_of(p))) for p in ps)
 
 
-def first_guesses(catalogue: Catalogue, smoothed: Smoothed, values: Values) -> Iterator[Start]:
+def first_guesses(catalogue: Catalogue, smoothed: Smoothed, values: Values, ranges: Ranges) -> Iterator[Start]:
     """The simplest form, and each richer one that the smoothed accelerations clearly prefer."""
-    starter, simplest = Starter(catalogue.data, smoothed, values), catalogue.simplest()
+    starter, simplest = Starter(catalogue.data, smoothed, values, ranges), catalogue.simplest()
     yield (best := starter.start(simplest))
-    forms = [simplest]
+    # A fast motor's response can pass for a later one with friction of the wrong sign.
+    if np.any(simplest.equation.physics(best.estimate.weights).delays > _NOTABLE_DELAY):
+        yield starter.start(simplest, is_prompt=True)
+    forms, geometry = [simplest], catalogue.geometry
+    turning = np.flatnonzero(geometry.is_angle & (np.ptp(smoothed.states, axis=0)[: geometry.d] * geometry.rates > 4 * np.pi))
+    if len(turning) and not catalogue.has_own_kernel:
+        forms.append(simplest.changed(ConstantForce(geometry, i) for i in turning.tolist()))
     if catalogue.geometry.is_angle.any() and not catalogue.has_own_kernel:
         forms.append(catalogue.simplest(with_springs=True))
     if np.ptp(catalogue.data.samples.runs):
@@ -56,10 +67,10 @@ def first_guesses(catalogue: Catalogue, smoothed: Smoothed, values: Values) -> I
     for form in forms[1:]:
         if (start := starter.start(form)).misfit < _BETTER_START * best.misfit:
             yield (best := start)
-    form = best.estimate.form
-    for term in (term for term in catalogue.masses if term not in form and catalogue.data.d > 1):
+    form, is_rough = best.estimate.form, catalogue.data.d > 1 and best.residuals.max() > _ROUGH_START
+    for term in (term for term in catalogue.masses if term not in form and is_rough):
         form = form.changed([term])
-        if (start := starter.start(form)).misfit < _BETTER_START * best.misfit:
+        if (start := starter.start(form)).misfit < _BETTER_MASS * best.misfit:
             yield (best := start)
 
 
@@ -78,6 +89,7 @@ class Search:
     _evidence: FormEvidence | None = None
     _barred: set[object] = field(default_factory=set)  # they won only on a linearisation
     _suspicions: int = 0
+    _suspected: Array | np.bool_ = np.False_
     _misses: WeakKeyDictionary[FormEvidence, Misses | None] = field(default_factory=WeakKeyDictionary)
     _term_moves: list[Move] = field(default_factory=list)  # as they were last judged
     _noise_moves: list[Move] = field(default_factory=list)
@@ -88,6 +100,10 @@ class Search:
             line = Linearisation(self.settler.data, self.best.estimate)
             self._evidence = FormEvidence(line, self.best.values)
         return self._evidence
+
+    @property
+    def _pilot_size(self) -> int:
+        return min(_PILOT_SAMPLES, _PILOT_READINGS // self.settler.data.d)
 
     def score(self, trial: Trial) -> float:
         return trial.log_evidence + self.catalogue.log_prior(trial.estimate.form)
@@ -108,10 +124,10 @@ class Search:
         """From the smoothed states if ``is_new``, and else from ``best``. On many samples, most of
         the search is made on a part of them."""
         data = self.settler.data
-        is_large = len(data.samples) > 1.5 * _PILOT_SAMPLES
+        is_large = len(data.samples) > 1.5 * self._pilot_size
         if not is_new and self._try(self.best.estimate, self.best.values, always=True):
             return self._review() if is_large else self.improve()
-        starts = list(first_guesses(self.catalogue, self.smoothed, self.typical))
+        starts = list(first_guesses(self.catalogue, self.smoothed, self.typical, self.settler.ranges))
         if is_large and self._widen(starts):
             return self._review()
         self._begin(starts)
@@ -126,12 +142,10 @@ class Search:
         """Changes the form until no change gains."""
         for cycle in range(_MOST_CHANGES):
             self._recut()
-            has_changed = self._change_terms()
-            if cycle == 0:  # under a wrong hold, other terms would make up for it
+            has_changed = self._change()
+            if cycle == 0 or not has_changed:  # under a wrong hold, terms would make up for it
                 has_changed |= self._change_hold()
-            if self._suspect():
-                continue
-            if not (self._change_noise() or has_changed or self._change_hold()):
+            if not (self._suspect() or has_changed):
                 break
 
     def last_moves(self) -> list[Move]:
@@ -140,26 +154,26 @@ class Search:
 
     def allow_for_shapes(self) -> None:
         """V ends as a Gaussian process, however small the data make it, and each coupling of angles
-        with a shape of its own. So the error bars allow for shapes that no term has."""
+        and each dry friction with a shape of its own. So the error bars allow for shapes that no term has."""
         smooth, estimate, values = self.catalogue.smooth_potential, self.best.estimate, self.best.values
-        added = self.catalogue.shapes_for(estimate.form)
+        added = [*self.catalogue.shapes_for(estimate.form), *self.catalogue.steps_for(estimate)]
         for move in self._term_moves:
             if smooth in move.added and move.gain <= 0:
                 added, values = [*added, smooth], move.values
-        if added or len(estimate.states) <= _PILOT_SAMPLES:
+        if added or len(estimate.states) <= self._pilot_size:
             wider = estimate.with_form(estimate.form.changed(added))
             self._try(wider, values, 1.0, _SHAPE_ALLOWANCE * (1 + len(added)))
 
     def _widen(self, starts: list[Start]) -> bool:
         """Searches on some of the samples, and fits the form that it finds to all."""
         data = self.settler.data
-        rows = stretches(len(data.samples), _PILOT_SAMPLES, _PILOT_STRETCHES)
+        rows = stretches(len(data.samples), self._pilot_size, _PILOT_STRETCHES)
         few = replace(self.settler, data=replace(data, samples=data.samples.part(rows)))
         first = replace(self.best, estimate=self.best.estimate.part(rows))
         pilot = Search(self.catalogue, few, self.smoothed.part(rows), self.typical, self.least_glitch, first)
         pilot._begin([replace(start, estimate=start.estimate.part(rows)) for start in starts])
         pilot.improve()
-        found, self._barred = pilot.best.estimate, pilot._barred
+        found = pilot.best.estimate
         start = next(s for s in starts[::-1] if Zero in found.form or Zero not in s.estimate.form)
         widened = replace(start.estimate, form=found.form, weights=found.weights)
         return self._try(widened, pilot.best.values, always=True)
@@ -183,21 +197,23 @@ class Search:
         self.best = replace(self.best, log_evidence=-np.inf)
         for start in starts:
             _log("start", start.residuals, start.estimate.excluded.all(axis=1).sum(), _n(start.estimate.form.pieces))
-            self._try(start.estimate, self._values_for(start, self.typical))
+            self._try(start.estimate, self._values_for(start))
         if not np.isfinite(self.best.log_evidence):  # a rig with no forces at all cannot fail
             first = starts[0].estimate
             still = Estimate.uncut(first.form, 0 * first.weights, first.states)
             self._try(still, with_entries(self.typical, entries, np.ones(d)))
+        if d > 2:
+            self._prune()
         if fixed:
             self.improve()
         self.settler = settler
         if fixed:
             self._try(self.best.estimate, with_entries(self.best.values, fixed, wanted), always=True)
 
-    def _values_for(self, start: Start, values: Values) -> Values:
+    def _values_for(self, start: Start) -> Values:
         """With the process noise that its residuals suggest."""
         entries = [(_PROCESS, i) for i in range(self.settler.data.d)]
-        values = with_entries(values, entries, (0.3 * start.residuals**2).clip(1e-4, 1.0))
+        values = with_entries(start.values, entries, (0.3 * start.residuals**2).clip(1e-4, 1.0))
         name = Zero.HYPERPARAMETERS[0].name
         return {**values, name: np.ones(len(values[name]))} if Zero in start.estimate.form else values
 
@@ -214,12 +230,15 @@ class Search:
 
         ``must_earn`` is the number of terms that it adds.
         """
-        trial, evidence = self.settler.settle(estimate, values, looseness)
+        least = self.score(self.best) - allowance - self.catalogue.log_prior(estimate.form)
+        trial, evidence = self.settler.settle(estimate, values, looseness, -np.inf if always else least)
         self.trials.append(trial)
         _log("   try", trial.status.value, round(self.score(trial),2), "was", round(self.score(self.best),2), evidence and round(evidence.promise,2), ' | '.join(k.split('.')[-1][:9]+' '+' '.join(f'{x:.0e}' for x in v) for k,v in trial.values.items() if any(k==h.name for s in estimate.form.noise for h in s.HYPERPARAMETERS)))
         if evidence is None:
             return False
-        if always or self.score(trial) + allowance > self.score(self.best):
+        # A fit that has not settled may be on its way to a singular mass.
+        doubt = evidence.promise if (trial.status, self.best.status) == _WORSE else 0.0
+        if always or trial.log_evidence - doubt > least:
             if must_earn and not self._earns(trial, evidence, must_earn):
                 return False
             if trial.estimate.form.keys != self.best.estimate.form.keys:
@@ -265,33 +284,43 @@ class Search:
         old = self.best.estimate
         if self._suspicions >= _MOST_SUSPICIONS or (_PROCESS, 0) not in self.settler.ranges:
             return False
-        starter = Starter(self.settler.data, replace(self.smoothed, states=old.states), self.best.values)
+        starter = Starter(self.settler.data, replace(self.smoothed, states=old.states), self.best.values, {})
         start = starter.start(old.form, old.weights)
         is_new = start.estimate.broken & ~old.broken
-        if is_new.sum() < 0.02 * len(is_new):
+        if (is_new & ~self._suspected).sum() < 0.02 * len(is_new):
             return False
-        self._suspicions += 1
+        self._suspicions, self._suspected = self._suspicions + 1, self._suspected | is_new
         _log("suspect", is_new.sum(), start.residuals)
         cut = replace(start.estimate, excluded=start.estimate.excluded | old.excluded, broken=start.estimate.broken | old.broken)
-        if not self._try(cut, self._values_for(start, self.best.values), always=True):
+        if not self._try(cut, self._values_for(start), always=True):
             return False
-        self._change_terms()
-        self._change_noise()
+        self._change()
         return True
 
-    def _change_terms(self) -> bool:
-        moves = TermMoves(self.evidence, self.catalogue, self.settler.ranges, self.typical)
-        self._term_moves = moves.singles
-        _log("singles", [(_n(m.added), _n(m.removed), round(m.gain,1)) for m in moves.singles[:5]])
-        combined = moves.combined(self._barred)
-        if combined and len(combined.added + combined.removed) > 1 and self._make(combined):
-            return True
-        return self._make_any(moves.singles)
+    def _change(self) -> bool:
+        """Fits the best change of the terms, and then that of the noise if it promised more than
+        the first one gained. Either can pass for the other, so the better one stands."""
+        settings = self.evidence, self.catalogue, self.settler.ranges, self.typical
+        terms, sources, base = TermMoves(*settings), noise_moves(*settings), self.best
+        self._term_moves, self._noise_moves = terms.singles, sources
+        _log("singles", [(_n(m.added), _n(m.removed), round(m.gain,1)) for m in terms.singles[:5]])
+        _log("noise", [(_n(m.added), _n(m.removed), round(m.gain,1)) for m in sources])
+        combined = terms.combined(self._barred)
+        if not (combined and len(combined.added + combined.removed) > 1 and self._make(combined)):
+            self._make_any(terms.singles)
+        if self.best is base:
+            return self._make_any(sources)
+        move = next((move for move in sources if move.key not in self._barred), None)
+        if move is not None and move.gain > self.score(self.best) - self.score(base):
+            _log("instead", _n(move.added), _n(move.removed))
+            self._try(move.of(base.estimate), move.values)
+        return True
 
-    def _change_noise(self) -> bool:
-        self._noise_moves = moves = noise_moves(self.evidence, self.catalogue, self.settler.ranges, self.typical)
-        _log("noise", [(_n(m.added), _n(m.removed), round(m.gain,1)) for m in moves])
-        return self._make_any(moves)
+    def _prune(self) -> None:
+        """Drops the terms of a start that the data do not need, before any are added."""
+        move = TermMoves(self.evidence, self.catalogue, self.settler.ranges, self.typical, may_add=False).combined(set())
+        if move is not None:
+            self._make(move)
 
     def _make_any(self, moves: list[Move]) -> bool:
         """The best that holds its lead. After a few that do not, lesser ones are barred untried."""

@@ -13,7 +13,9 @@ from ..terms import Delay, Passivity, Values
 from ._tuning import Ranges, with_tuned_noise, with_tuned_prior
 
 _FRACTIONS = (1.0, 0.4, 0.15, 0.04, 0.01)  # of a step, tried in turn
-_PATIENCE = 5  # rounds with no gain
+_HOPE, _MARGIN = 5.0, 20.0  # times the recent gain of a round, and nats
+_LIGHTEST = 0.3  # of the least mass before a step
+_PATIENCE = 4  # rounds with no gain
 _NOISE_STEPS = 2  # in each round
 
 
@@ -49,14 +51,15 @@ class Settler:
         return 0.1 * max(1.0, len(self.data.samples) * self.data.d / 1000)
 
     def settle(
-        self, estimate: Estimate, values: Values, looseness: float = 1.0
+        self, estimate: Estimate, values: Values, looseness: float = 1.0, least: float = -np.inf
     ) -> tuple[Trial, FormEvidence | None]:
-        """With the evidence at the end, unless the trial failed."""
+        """With the evidence at the end, unless the trial failed. It gives up once the log evidence
+        ``least`` is out of reach."""
         try:
             evidence = FormEvidence(Linearisation(self.data, estimate), values)
         except FactorizationError:
             return Trial(estimate, values, -np.inf, Status.FAILED), None
-        tolerance, best, idle, reach = looseness * self.tolerance, evidence, 0, 1.0
+        tolerance, best, idle, reach, last_gain = looseness * self.tolerance, evidence, 0, 1.0, 0.0
         for round_ in range(self.most_rounds):
             before = evidence.value
             evidence = with_tuned_prior(evidence, self.ranges)
@@ -67,13 +70,14 @@ class Settler:
             if gain > 0 or not round_:
                 best = moved or evidence
             idle = 0 if gain > tolerance or not round_ else idle + 1
-            if moved is None or idle >= _PATIENCE:
+            is_hopeless = round_ >= 3 and _reached(best) + _HOPE * max(gain, last_gain, 0.0) < least - _MARGIN
+            if moved is None or idle >= _PATIENCE or is_hopeless:
                 break
             if max(evidence.value - before, abs(moved.value - evidence.value), moved.promise) < tolerance:
                 best = moved
                 break
             # Sticking makes a few states swing between two solutions; such steps are damped.
-            evidence, reach = moved, 0.5 if idle > 1 else 1.0
+            evidence, reach, last_gain = moved, 0.5 if idle > 1 else 1.0, gain
         else:
             return _trial(best, Status.UNSETTLED), best
         is_close = best.promise < max(30 * tolerance, 3.0)
@@ -101,12 +105,16 @@ def _stepped(evidence: FormEvidence, reach: float, tolerance: float) -> FormEvid
     allowed = regression.misfit / 2 + evidence.promise + 10 * tolerance
     weights = regression.weights - estimate.weights
     states = evidence.means[:, : estimate.states.shape[1]] - estimate.states
+    q = estimate.explained_states[:: 1 + len(estimate.states) // 1000, : evidence.data.d]
+    least_mass = _LIGHTEST * evidence.line.physics.least_mass(q)
     for fraction in reach * np.array(_FRACTIONS):
         moved = replace(
             estimate,
             weights=estimate.weights + fraction * weights,
             states=estimate.states + fraction * states,
         )
+        if estimate.form.equation.physics(moved.weights).least_mass(q) < least_mass:
+            continue
         with suppress(FactorizationError):
             line = Linearisation(evidence.data, moved)
             if cost(line, values) < allowed:

@@ -18,6 +18,7 @@ from ..samples import Curve, Samples, spans, unchanged
 from ..sensors import Zero
 from ..terms import Delay, Equation, Motion, Passivity, Physics, Points, Values
 from ._cuts import piles
+from ._tuning import Ranges, tuned
 
 _MOST_ENTRIES = 4000  # samples times coordinates, in the regression
 _ALIKE = 10.0  # smoothing makes about this many residuals alike
@@ -35,6 +36,7 @@ class Start:
 
     estimate: Estimate
     residuals: Array
+    values: Values
 
     @property
     def misfit(self) -> float:
@@ -68,8 +70,11 @@ class _Guess:
 
 
 class Starter:
-    def __init__(self, data: RigData, smoothed: Smoothed, values: Values) -> None:
-        self._data, self._smoothed, self._values = data, smoothed, values
+    """The weights' prior is tuned from ``values``, within ``ranges``."""
+
+    def __init__(self, data: RigData, smoothed: Smoothed, values: Values, ranges: Ranges) -> None:
+        self._data, self._smoothed, self._ranges = data, smoothed, ranges
+        self._typical = self._values = values
         self._piled = np.any([np.zeros(smoothed.states.shape, bool), *piles(data)], axis=0)
         is_clear = smoothed.is_reliable & ~ndimage.binary_dilation(self._piled.any(axis=1), iterations=3)
         self._is_clear = is_clear if is_clear.mean() > 0.15 else smoothed.is_reliable
@@ -82,15 +87,16 @@ class Starter:
         motion = self._around(np.mean(smoothed.states[:, data.d :] ** 2, axis=1))
         self._trust = (motion / (0.02 * np.percentile(motion, 90) + 1e-300)).clip(0.01, 1.0)[rows]
 
-    def start(self, form: Form, weights: Array | None = None) -> Start:
-        """From ``weights``, if there are any yet."""
+    def start(self, form: Form, weights: Array | None = None, is_prompt: bool = False) -> Start:
+        """From ``weights``, if there are any yet. With ``is_prompt`` the inputs have no delay."""
+        self._values = self._typical
         equation, is_delay = form.equation, form.equation.marks(lambda t: isinstance(t, Delay))
         # A held input is late by half a step in itself, and the regression has straight lines.
         late = is_delay * (self._data.inputs.step / 2 if form.hold == "constant" else 0.0)
         shifts = np.zeros((self._all_runs.max() + 1, self._data.d))
         if weights is None:
             weights = np.zeros(equation.size)
-            weights[is_delay] = self._delays
+            weights[is_delay] = late[is_delay] if is_prompt else self._delays
             guesses, shifts = [weights], self._centring if Zero in form else shifts
             if any(term.PART == "mass" for term in equation.terms):
                 guesses.append(self._by_forces(equation, weights, shifts))
@@ -102,7 +108,7 @@ class Starter:
         suspects = self._suspects(equation.physics(best.weights), smoothed, scales)
         excluded = self._piled | suspects[:, None]
         broken = (suspects | np.roll(suspects, 1)) & self._data.samples.is_linked
-        return Start(Estimate(form, best.weights - late, smoothed.states, excluded, broken), scales)
+        return Start(Estimate(form, best.weights - late, smoothed.states, excluded, broken), scales, self._values)
 
     def _guess(self, equation: Equation, weights: Array, shifts: Array) -> _Guess:
         some = self._some.shifted(shifts[self._runs])
@@ -159,6 +165,10 @@ class Starter:
         """The most probable weights whose friction is passive, with the delays as they are."""
         columns = np.concatenate([design, residuals[:, :, None]], axis=2) * factors[:, :, None]
         found = Regression(equation, triangular_factor(columns.reshape(residuals.size, -1)), about, self._values)
+        # Its variances may only grow: the residuals are too rough to rule anything out.
+        wider = {(name, i): replace(own, lower=min(self._typical[name][i], own.upper)) for (name, i), own in self._ranges.items() if own.is_variance}
+        found = tuned(found, equation.prior.entries, wider, 3, 0.5)
+        self._values = found.values
         v = self._some.states[:: 1 + len(residuals) // 200, equation.d :]
         weights = Passivity(equation, found.spread, v).nearest(found.weights)[0]
         return np.where(equation.marks(lambda term: isinstance(term, Delay)), about, weights)

@@ -16,7 +16,7 @@ SMALL_GAIN = 0.03  # nats
 DIRECTIONS = 30  # of the weights, whose uncertainty counts while the noise is tuned
 _MOST_FALL = 2.5  # of a variance's logarithm in one step
 _RIDGE = 1e-3  # of the information's diagonal, for hyperparameters that act alike
-_SHAPE_INFORMATION = 0.3  # added for a time or a lengthscale, which may have no effect at all
+_SHAPE_INFORMATION = 0.01  # added for a time or a lengthscale, which may have no effect at all
 
 
 @dataclass(frozen=True)

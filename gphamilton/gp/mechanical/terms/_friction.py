@@ -118,14 +118,21 @@ class Coulomb(FrictionLaw):
         physics.dry.append((self.channel, float(w[0])))
 
 
+@dataclass(frozen=True, eq=False)
 class SmoothSteps(FrictionLaw):
-    """Dry friction that sets in gradually, or that falls again as the speed rises."""
+    """Dry friction that sets in gradually, or that falls again as the speed rises. ``least`` is
+    the least prior variance of a step."""
+
+    least: float = 0.0
 
     NAME = "a smoothed dry part"
     HYPERPARAMETERS = (Hyperparameter("friction_prior.dry", 1e-4),)
 
     def shapes(self, s: Array) -> Array:
         return np.tanh(s[:, None] / STEP_WIDTHS)
+
+    def prior(self) -> list[Weights]:
+        return [Weights(len(STEP_WIDTHS), self.HYPERPARAMETERS[0].name, self.least)]
 
 
 class Drag(FrictionLaw):

@@ -149,7 +149,7 @@ class Anharmonic(OfOnePosition):
         return 3.0
 
     def prior(self) -> list[Weights]:
-        return [Weights(2, _ANHARMONIC.name)]
+        return [Weights(2, _ANHARMONIC.name, scale=max(self.geometry.widths[self.position], 1.0) ** 4)]
 
     def describe(self, names: Sequence[str]) -> str:
         return f"a nonlinear spring on {names[self.position]}"
