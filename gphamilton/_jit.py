@@ -24,7 +24,9 @@ class _Cache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
-def jit(*liberties: str, inline: bool = False, allocates: bool = True) -> Callable[[_Function], _Function]:
+def jit(
+    *liberties: str, inline: bool = False, allocates: bool = True
+) -> Callable[[_Function], _Function]:
     """``liberties`` are fast-math flags, beside the fusing of products and sums. ``inline``
     is for a small helper of other loops, where a call would cost more than the work. One
     that ``allocates`` nothing is spared the counting of references to its arrays."""

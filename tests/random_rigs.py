@@ -38,7 +38,7 @@ class Chain:
             return force / self.masses
         mass = np.diag(self.masses)
         mass[0, 1] = mass[1, 0] = self.linkage * np.cos(q[0] - q[1])
-        force[:2] += self.linkage * np.sin(q[0] - q[1]) * np.array([-v[1] ** 2, v[0] ** 2])
+        force[:2] += self.linkage * np.sin(q[0] - q[1]) * np.array([-(v[1] ** 2), v[0] ** 2])
         return np.linalg.solve(mass, force)
 
     def poles(self):
@@ -94,17 +94,25 @@ def random_case(seed, most_samples=5000, most_coordinates=4):
     d, is_angle = int(rng.integers(1, most_coordinates + 1)), bool(rng.integers(2))
     is_driven, masses, zeta = bool(rng.integers(2)), between(0.5, 2, d), between(0.002, 0.2)
     ground = masses * between(0.6, 1.6, d)
-    chain = Chain(masses, ground, between(0.3, 1.5, d - 1), 2 * zeta * masses * between(0.6, 1.6, d), is_angle)
+    chain = Chain(
+        masses, ground, between(0.3, 1.5, d - 1), 2 * zeta * masses * between(0.6, 1.6, d), is_angle
+    )
     if not is_angle and rng.uniform() < 0.3:
         chain.cubic = rng.uniform(0.1, 1.0)
     if is_angle and d == 2 and rng.uniform() < 0.5:
-        chain.springs, chain.linkage = 0 * chain.springs, rng.uniform(0.3, 0.7) * np.sqrt(masses.prod())
+        chain.springs, chain.linkage = (
+            0 * chain.springs,
+            rng.uniform(0.3, 0.7) * np.sqrt(masses.prod()),
+        )
     poles, count = chain.poles(), int(between(200, most_samples))
     # At least three of the slowest swings; and a free rig is not recorded for long after it stops.
     step = max(2 * np.pi / np.abs(poles).max() / between(10, 60), 20 / np.abs(poles).min() / count)
     step = step if is_driven else min(step, 6 / (zeta * count))
     size, total = between(0.2, 1.0), count + _LEAD_IN
-    start, u = np.append(size * rng.uniform(0.4, 1, d) * rng.choice([-1, 1], d), np.zeros(d)), np.zeros(total)
+    start, u = (
+        np.append(size * rng.uniform(0.4, 1, d) * rng.choice([-1, 1], d), np.zeros(d)),
+        np.zeros(total),
+    )
     if is_driven:
         keep = np.exp(-step * between(0.7, 3))
         u = lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.standard_normal(total))
@@ -119,7 +127,9 @@ def random_case(seed, most_samples=5000, most_coordinates=4):
     if "bend" in flaws:
         q = q + between(0.01, 0.05) * q**2 / np.abs(q).max(axis=0)
     if "wander" in flaws:
-        q = q + between(0.01, 0.1) * spread * np.cumsum(rng.standard_normal(q.shape), 0) / np.sqrt(total)
+        q = q + between(0.01, 0.1) * spread * np.cumsum(rng.standard_normal(q.shape), 0) / np.sqrt(
+            total
+        )
     q = q + noise * rng.standard_normal(q.shape)
     if "filter" in flaws:
         keep = rng.uniform(0.3, 0.7)
@@ -128,13 +138,29 @@ def random_case(seed, most_samples=5000, most_coordinates=4):
         quantum = between(0.005, 0.06) * spread
         q = np.round(q / quantum) * quantum
 
-    second, volt, metres = between(1e-4, 1e3), between(1e-3, 1e3), 1.0 if is_angle else between(1e-6, 1e4, d)
+    second, volt, metres = (
+        between(1e-4, 1e3),
+        between(1e-3, 1e3),
+        1.0 if is_angle else between(1e-6, 1e4, d),
+    )
     t, q = second * step * np.arange(count), (q[_LEAD_IN:] + rng.uniform(-3, 3, d)) * metres
     recording = gh.Recording(t, q, inputs=volt * u[_LEAD_IN:] if is_driven else None)
     kind = "double pendulum" if chain.linkage else "pendulums" if is_angle else "springs"
-    words = [f"{d} {kind}", "driven" if is_driven else "free", f"ζ {zeta:.2g}", f"N {count}", *flaws]
+    words = [
+        f"{d} {kind}",
+        "driven" if is_driven else "free",
+        f"ζ {zeta:.2g}",
+        f"N {count}",
+        *flaws,
+    ]
     frequencies = np.abs(poles) / (2 * np.pi * second)
-    return Case(recording, list(range(d)) if is_angle else [], frequencies, -poles.real / np.abs(poles), ", ".join(words))
+    return Case(
+        recording,
+        list(range(d)) if is_angle else [],
+        frequencies,
+        -poles.real / np.abs(poles),
+        ", ".join(words),
+    )
 
 
 def fit_and_listen(recordings, angles=()):

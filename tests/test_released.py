@@ -47,13 +47,14 @@ def test_version_1_files_predict_as_they_did(kind):
     assert_allclose(model.log_marginal_likelihood(), then["log_marginal_likelihood"], rtol=1e-6)
 
 
-@pytest.mark.parametrize(
-    "kind", ["mechanical", "driven", "varying-mass", "known-mass", "own-kernel", "rig-ensemble"]
-)
-def test_version_2_rigs_predict_as_they_did(kind, tmp_path):
-    folder = HERE / "io" / "files"
-    then = json.loads((folder / "version-2-predictions.json").read_text(encoding="utf-8"))[kind]
-    opened, states = gh.load(folder / f"version-2-{kind}.gph"), np.array(then["states"])
+RIGS = ["mechanical", "driven", "varying-mass", "known-mass", "own-kernel", "rig-ensemble"]
+
+
+@pytest.mark.parametrize(("version", "kind"), [*((2, kind) for kind in RIGS), (3, "rig-ensemble")])
+def test_saved_rigs_predict_as_they_did(version, kind, tmp_path):
+    stem = HERE / "io" / "files" / f"version-{version}"
+    then = json.loads(Path(f"{stem}-predictions.json").read_text(encoding="utf-8"))[kind]
+    opened, states = gh.load(f"{stem}-{kind}.gph"), np.array(then["states"])
     gh.save(opened, tmp_path / "again.gph")
     for model in (opened, gh.load(tmp_path / "again.gph")):
         best = getattr(model, "best", model)

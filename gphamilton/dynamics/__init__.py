@@ -7,4 +7,13 @@ from ._free_run import trajectory_free_run
 from ._rollout import Rollout, central_band, rollout
 from ._simulate import simulate
 
-__all__ = ["Rollout", "SampledHamiltonian", "central_band", "forecast", "rollout", "sample_hamiltonians", "simulate", "trajectory_free_run"]
+__all__ = [
+    "Rollout",
+    "SampledHamiltonian",
+    "central_band",
+    "forecast",
+    "rollout",
+    "sample_hamiltonians",
+    "simulate",
+    "trajectory_free_run",
+]

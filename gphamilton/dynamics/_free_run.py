@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 
 from ..data import Array
-
 from ..errors import GPHamiltonWarning, IntegrationError
 from ..gp import engine_of
 from ..gp.paths import FreeRun, LinearModel, chains
@@ -25,7 +24,9 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
     whole = [np.append(links.first[c], links.first[c[-1]] + 1) for c in chains(links.first)]
     length = min(int(np.median([len(rows) for rows in whole])), _LONGEST)
     warmup, step = max(2, length // 8), float(np.median(links.durations))
-    runs = [rows[i : i + length] for rows in whole for i in range(0, len(rows) - length + 1, length)]
+    runs = [
+        rows[i : i + length] for rows in whole for i in range(0, len(rows) - length + 1, length)
+    ]
     runs = runs[:: 1 + len(runs) // (_MOST_RUNS + 1)]
     if length < 6:
         return None
@@ -38,7 +39,9 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GPHamiltonWarning)  # the error tells of a stray run
-            paths = rollout(model, states[[rows[warmup - 1] for rows in runs]], ahead, draws=_DRAWS, seed=0)
+            paths = rollout(
+                model, states[[rows[warmup - 1] for rows in runs]], ahead, draws=_DRAWS, seed=0
+            )
         means, deviations = paths.mean, paths.samples.std(axis=0)
     except IntegrationError:
         means, deviations = np.full((2, len(runs), len(ahead), states.shape[1]), np.nan)
@@ -46,15 +49,32 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
     for rows, y, lead, mean, deviation in zip(runs, evenly, leads, means, deviations, strict=True):
         truth.append(links.samples[rows[warmup:]])
         ours.append(_at(lead[1:], ahead, mean) - truth[-1])
-        theirs.append(_at(times[rows[warmup:]] - times[rows[0]], grid, linear.run(y, y[:, :0], warmup)) - truth[-1])
-        variances.append(_at(lead[1:], ahead, deviation) ** 2 + prior.noise + lead[1:, None] * prior.process_noise)
+        theirs.append(
+            _at(times[rows[warmup:]] - times[rows[0]], grid, linear.run(y, y[:, :0], warmup))
+            - truth[-1]
+        )
+        variances.append(
+            _at(lead[1:], ahead, deviation) ** 2
+            + prior.noise
+            + lead[1:, None] * prior.process_noise
+        )
     spread = np.vstack([y - y.mean(axis=0) for y in truth]).std(axis=0).clip(1e-300)
     error, linear_error = (
-        float(np.mean(np.sqrt(np.mean(np.nan_to_num(np.vstack(misses) / spread, nan=3.0).clip(-3, 3) ** 2, axis=0))))
+        float(
+            np.mean(
+                np.sqrt(
+                    np.mean(
+                        np.nan_to_num(np.vstack(misses) / spread, nan=3.0).clip(-3, 3) ** 2, axis=0
+                    )
+                )
+            )
+        )
         for misses in (ours, theirs)
     )
     coverage = float(np.mean(np.abs(np.vstack(ours)) <= 1.6449 * np.sqrt(np.vstack(variances))))
-    return FreeRun(error, linear_error, coverage, float(np.median([lead[-1] for lead in leads])), False)
+    return FreeRun(
+        error, linear_error, coverage, float(np.median([lead[-1] for lead in leads])), False
+    )
 
 
 def _at(times: Array, known: Array, values: Array) -> Array:

@@ -31,7 +31,9 @@ def rig(model: RigPredictor, *, level: float = 0.95, resolution: int = 150) -> F
     d, width = len(names) // 2, NormalDist().inv_cdf((1 + as_fraction(level, "level")) / 2)
     check_grid(d * as_count(resolution, "resolution", 2))
     commands = _bent_commands(model, resolution)
-    figure, panels = style.panels(3 * d + len(commands), 3 + len(commands) if d == 1 else d, (3.9, 2.7))
+    figure, panels = style.panels(
+        3 * d + len(commands), 3 + len(commands) if d == 1 else d, (3.9, 2.7)
+    )
     rest = np.append(model.reference_state[:d], np.zeros(d))
 
     def along(i: int) -> Array:
@@ -57,7 +59,9 @@ def rig(model: RigPredictor, *, level: float = 0.95, resolution: int = 150) -> F
         draw(panels[i], i, model.predict_potential(q), {"V": (0,)})
         draw(panels[d + i], i, model.predict_mass(q), dict(own))
         draw(panels[2 * d + i], d + i, model.predict_friction(along(d + i)), dict(forces))
-    for axes, name in zip(panels[: 3 * d : d], ("potential $V$", "mass $M$", "friction $F$"), strict=True):
+    for axes, name in zip(
+        panels[: 3 * d : d], ("potential $V$", "mass $M$", "friction $F$"), strict=True
+    ):
         axes.set_ylabel(name)
     for axes, (j, u) in zip(panels[3 * d :], commands.items(), strict=False):
         mean, variance = map(np.asarray, model.predict_command(u, j))

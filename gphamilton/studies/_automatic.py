@@ -43,9 +43,10 @@ def fit(
     """Learns the energy from fields, trajectories or recordings of positions, with no choices.
 
     It compares kernels, noise models and friction as ``select_kernel`` does, or for positions the
-    forms of a ``MechanicalGP``. The candidates are weighed by their evidence, with the hyperparameters
-    integrated out under the default priors of ``sample_hyperparameters``. Predictions average over
-    the candidates that keep a weight of 2%, and over their hyperparameters.
+    forms of a ``MechanicalGP``. The candidates are weighed by their evidence, with the
+    hyperparameters integrated out under the default priors of ``sample_hyperparameters``.
+    Predictions average over the candidates that keep a weight of 2%, and over their
+    hyperparameters.
 
     For recordings it returns its best fit whatever the rig does, and warns if that is not to be
     trusted; the hyperparameters of each form are the fitted ones.

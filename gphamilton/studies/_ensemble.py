@@ -13,8 +13,6 @@ from ._averaged import Averaged, Setting
 from ._couplings import interacting_pairs
 from ._integration import about_fit
 
-_SHOWN = ["kernel", "noise", "structure", "weight", "method"]
-
 
 class Ensemble(Averaged):
     """An average over candidate models and their hyperparameters; the result of ``fit``.
@@ -23,6 +21,8 @@ class Ensemble(Averaged):
     the weightiest first, with each one's ``weight`` and the ``method`` that integrated its
     hyperparameters out. The ``mean`` of a rollout is the path of ``best``.
     """
+
+    _SHOWN: tuple[str, ...] = ("kernel", "noise", "structure", "weight", "method")
 
     def __init__(
         self, members: Sequence[EnergyModel], settings: Sequence[Setting], table: pd.DataFrame
@@ -47,7 +47,9 @@ class Ensemble(Averaged):
         return replace(found, facts=(*found.facts, ("averaged over", share)))
 
     def __repr__(self) -> str:
-        shown = self.table[_SHOWN][: len(self._members)].to_string(float_format="{:.2f}".format)
+        shown = self.table.filter(self._SHOWN)[: len(self._members)].to_string(
+            float_format="{:.2f}".format
+        )
         return f"Ensemble of {len(self._members)} of {len(self.table)} candidates\n{shown}"
 
     def _settings(self) -> list[Setting]:
@@ -55,7 +57,12 @@ class Ensemble(Averaged):
 
 
 class RigEnsemble(Ensemble, RigPredictor):
-    """An ``Ensemble`` for recordings of positions, which also predicts V, M and the friction."""
+    """An ``Ensemble`` for recordings of positions, which also predicts V, M and the friction.
+
+    Its ``table`` has a column ``change``, which says how each form differs from the first.
+    """
+
+    _SHOWN = ("change", "weight")
 
 
 def ensemble_of(

@@ -12,7 +12,13 @@ from tests.random_rigs import Chain
 def chain_recordings(d, count, is_angle, runs=1, is_driven=False):
     rng = np.random.default_rng(d)
     masses = rng.uniform(0.7, 1.4, d)
-    chain = Chain(masses, masses * rng.uniform(0.7, 1.4, d), rng.uniform(0.4, 1, d - 1), 0.03 * masses, is_angle)
+    chain = Chain(
+        masses,
+        masses * rng.uniform(0.7, 1.4, d),
+        rng.uniform(0.4, 1, d - 1),
+        0.03 * masses,
+        is_angle,
+    )
     recordings, t = [], 0.15 * np.arange(count // runs)
     for _ in range(runs):
         u = lfilter([0.05], [1, -0.8], rng.standard_normal(len(t))) if is_driven else 0 * t
@@ -35,10 +41,19 @@ if __name__ == "__main__":
     gh.fit(chain_recordings(2, 200, False))  # loads the compiled loops
     six = chain_recordings(6, 300, False)
     (_, given), (_, chosen) = timed(told, six), timed(gh.fit, six)
-    print(f"six masses: {chosen:.1f} s, or {given:.1f} s if told the form: {chosen / given:.2f} times", flush=True)
+    print(
+        f"six masses: {chosen:.1f} s, or {given:.1f} s if told: {chosen / given:.2f} times",
+        flush=True,
+    )
     result, seconds = timed(gh.fit, chain_recordings(10, 2000, True, runs=2), angles=range(10))
     is_right = result.pairs == tuple((f"q{i}", f"q{i + 1}") for i in range(1, 10))
-    print(f"ten pendulums: {seconds:.0f} s; the pairs are {'right' if is_right else result.pairs}", flush=True)
+    print(
+        f"ten pendulums: {seconds:.0f} s; the pairs are {'right' if is_right else result.pairs}",
+        flush=True,
+    )
     for count in (2000, 8000, 32_000):
         seconds = timed(gh.fit, chain_recordings(1, count, True, is_driven=True), angles="q")[1]
-        print(f"a driven pendulum, {count:,} samples: {seconds:.1f} s, {1000 * seconds / count:.2f} ms each", flush=True)
+        print(
+            f"driven, {count:,} samples: {seconds:.1f} s, {1000 * seconds / count:.2f} ms each",
+            flush=True,
+        )

@@ -147,6 +147,21 @@ def test_fit_positions_then_simulate_predict_and_roll_out(driven, tmp_path, monk
 
 
 @pytest.mark.example
+@pytest.mark.filterwarnings("default::gphamilton.errors.GPHamiltonWarning")
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("furuta.csv", ["--angles", "q1,q2"]),
+        ("torsion_disk.csv", ["--columns", "t=Time,q=Angle, Ch 1+2", "--angles", "q"]),
+        ("tracker_export.txt", ["--columns", "q=x"]),
+    ],
+)
+def test_fit_a_measured_rig_through_to_its_report(measured, tmp_path, name, flags):
+    assert main(["fit", str(measured / name), "-o", str(tmp_path), *flags]) == 0
+    assert "where a linear model has" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.example
 def test_fit_a_measured_video_of_a_pendulum(measured, tmp_path):
     table = str(measured / "video_pendulum.txt")
     assert main(["fit", table, "-o", str(tmp_path), "--columns", "t,q,_", "--angles", "q"]) == 0

@@ -102,3 +102,13 @@ def test_a_state_with_no_observation_is_left_out():
         for data in ((Z, X), (Z[1:], X[1:]))
     )
     assert_allclose(padded.log_score, plain.log_score)
+
+
+def test_free_runs_of_trajectories_beside_a_linear_model(fitted):
+    t = 0.2 * np.arange(60)
+    data = gh.systems.pendulum().trajectories([[0.8, 0], [2.2, 0]], t, noise=0.01, seed=0)
+    model = gh.TrajectoryGP(data, angles=["q"])
+    model.fit()
+    run = gh.diagnose(model).free_run
+    assert run.error < 0.03 and run.error < run.linear_error and 0.8 < run.coverage < 1
+    assert 9 < run.horizon < 12 and gh.diagnose(fitted).free_run is None

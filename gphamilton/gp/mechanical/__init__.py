@@ -8,4 +8,15 @@ from ._solver import MechanicalSolver
 from .likelihood import FreeRuns, MechanicalPosterior
 from .samples import Inputs, gathered, unwrap_counters
 
-__all__ = ["FreeRuns", "Inputs", "MechanicalGP", "MechanicalPosterior", "MechanicalSolver", "RigPredictor", "SeriesKernel", "fit_forms", "gathered", "unwrap_counters"]
+__all__ = [
+    "FreeRuns",
+    "Inputs",
+    "MechanicalGP",
+    "MechanicalPosterior",
+    "MechanicalSolver",
+    "RigPredictor",
+    "SeriesKernel",
+    "fit_forms",
+    "gathered",
+    "unwrap_counters",
+]

@@ -1,6 +1,7 @@
 """The forms of a rig as the candidates of ``fit``."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import cast
 
@@ -14,7 +15,9 @@ from .._model import EnergyModel, engine_of
 from ._model import MechanicalGP
 from ._solver import MechanicalSolver
 from .checks import choices, describe_form
+from .likelihood import Form
 from .search import Candidate
+from .terms import CouplingShape, SmoothPotential, Term
 
 
 def fit_forms(
@@ -30,12 +33,17 @@ def fit_forms(
         warnings.warn(result.message, GPHamiltonWarning, stacklevel=3)
     candidates = solver.choice.candidates
     models = [model, *(_rival(model, solver, each) for each in candidates[1:])]
-    rows = [_row(solver, model, each, own is not None) for each, own in zip(candidates, models, strict=True)]
+    rows = [
+        _row(solver, model, each, own is not None)
+        for each, own in zip(candidates, models, strict=True)
+    ]
     rows[0]["status"] = "converged" if result.converged else "not converged"
     return rows, models
 
 
-def _rival(model: MechanicalGP, solver: MechanicalSolver, candidate: Candidate) -> EnergyModel | None:
+def _rival(
+    model: MechanicalGP, solver: MechanicalSolver, candidate: Candidate
+) -> EnergyModel | None:
     if not candidate.is_rival:
         return None
     twin, trial = deep_copy(model), candidate.trial
@@ -50,19 +58,40 @@ def _rival(model: MechanicalGP, solver: MechanicalSolver, candidate: Candidate) 
     return twin
 
 
-def _row(solver: MechanicalSolver, model: MechanicalGP, candidate: Candidate, is_kept: bool) -> Document:
+def _row(
+    solver: MechanicalSolver, model: MechanicalGP, candidate: Candidate, is_kept: bool
+) -> Document:
     trial, names = candidate.trial, model.coordinate_names
     form = trial.estimate.form
     chosen = choices(form, solver.prepared.options, False)
     errors = [source.NAME for source in form.noise if source.IS_OPTIONAL]
     others = describe_form(form, names, ["friction", "drive"])
+    potential = describe_form(form, names, ["potential"]) or "flat"
     hold = f"{form.hold} hold" if form.equation.inputs else ""
     return {
-        "kernel": f"mass {chosen['mass']}; V: {describe_form(form, names, ['potential']) or 'flat'}",
-        "noise": ", ".join(filter(None, ["white", *errors, describe_form(form, names, ["sensor"])])),
+        "kernel": f"mass {chosen['mass']}; V: {potential}",
+        "noise": ", ".join(
+            filter(None, ["white", *errors, describe_form(form, names, ["sensor"])])
+        ),
         "structure": ", ".join(filter(None, ["viscous friction", others, hold])),
+        "change": _change(solver.choice.estimate.form, form, names),
         "log_evidence": trial.log_evidence,
         "log_prior": candidate.log_prior,
         "integrated_evidence": trial.log_evidence if is_kept else np.nan,
         "status": trial.status.value,
     }
+
+
+def _change(chosen: Form, form: Form, names: tuple[str, ...]) -> str:
+    """How a form differs from the chosen one, but for the terms that only widen the error bars."""
+
+    def lacking(whole: Form, part: Form) -> Iterator[str]:
+        for piece in (piece for piece in whole.pieces if piece not in part):
+            if not isinstance(piece, SmoothPotential | CouplingShape):
+                yield piece.describe(names) if isinstance(piece, Term) else piece.NAME
+
+    words = [f"with {text}" for text in lacking(form, chosen)]
+    words += [f"without {text}" for text in lacking(chosen, form)]
+    if form.hold != chosen.hold:
+        words.append(f"with a {form.hold} hold")
+    return ", ".join(words) or "as chosen"

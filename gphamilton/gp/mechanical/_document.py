@@ -24,7 +24,7 @@ def write_rig(prepared: Prepared, choice: Choice) -> Document:
     data, estimate, cleaning = prepared.data, choice.estimate, prepared.cleaning
     parts = {"frame": data.frame, "samples": data.samples, "cleaning": cleaning}
     parts |= {name: getattr(prepared, name) for name in ("geometry", "series", "smoothed")}
-    rig = {name: _fields(part) for name, part in parts.items()}
+    rig: Document = {name: _fields(part) for name, part in parts.items()}
     rig |= {name: getattr(estimate, name) for name in _ARRAYS}
     rig |= {name: getattr(choice, name) for name in _KEPT}
     rig |= {
@@ -45,7 +45,9 @@ def write_rig(prepared: Prepared, choice: Choice) -> Document:
 def read_recordings(document: Document) -> list[Recording]:
     recordings = []
     for saved in document["data"]:
-        recordings.append(Recording(**{k: v for k, v in saved.items() if k not in ("notes", "degrees")}))
+        recordings.append(
+            Recording(**{k: v for k, v in saved.items() if k not in ("notes", "degrees")})
+        )
         recordings[-1].notes = tuple(map(str, saved.get("notes", ())))
     return recordings
 
@@ -56,11 +58,21 @@ def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
     frame, geometry, saved = Frame(**rig["frame"]), Geometry(**rig["geometry"]), rig["cleaning"]
     cuts = tuple(Cut(Reason(reason), *place) for reason, *place in saved["cuts"])
     texts = {name: tuple(map(str, saved[name])) for name in ("notes", "problems")}
-    cleaning, inputs = Cleaning(**saved | texts | {"cuts": cuts}), Inputs.of(fresh.recordings, frame)
+    cleaning, inputs = (
+        Cleaning(**saved | texts | {"cuts": cuts}),
+        Inputs.of(fresh.recordings, frame),
+    )
     prepared = replace(
         fresh,
         cleaning=cleaning,
-        data=RigData(frame, Samples(**rig["samples"]), inputs, rig["sensors"], cleaning.periods, rig["log_offset"]),
+        data=RigData(
+            frame,
+            Samples(**rig["samples"]),
+            inputs,
+            rig["sensors"],
+            cleaning.periods,
+            rig["log_offset"],
+        ),
         geometry=geometry,
         series=Basis(**rig["series"]),
         smoothed=Smoothed(**rig["smoothed"]),
@@ -77,10 +89,14 @@ def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
 
 def _fields(part: Any) -> Document:
     own = {each.name: getattr(part, each.name) for each in fields(part) if each.name != "geometry"}
-    return {name: asdict(value) if isinstance(value, Basis) else value for name, value in own.items()}
+    return {
+        name: asdict(value) if isinstance(value, Basis) else value for name, value in own.items()
+    }
 
 
 def _term(name: str, own: Document, geometry: Geometry) -> Term:
     if name not in TERMS:
         raise ModelFileError(f"the rig has a term {name!r}; run its definition before loading")
-    return TERMS[name](geometry, **{k: Basis(**v) if isinstance(v, dict) else v for k, v in own.items()})
+    return TERMS[name](
+        geometry, **{k: Basis(**v) if isinstance(v, dict) else v for k, v in own.items()}
+    )

@@ -36,7 +36,9 @@ class MechanicalEvidence(Evidence):
     def posterior(self) -> MechanicalPosterior:
         evidence, regression = self.of_form, self.of_form.regression
         weights = regression.weights if self._choice.is_settled else regression.about
-        for term, block in evidence.form.equation.of_kind(Viscous) if self._choice.is_lossless else ():
+        for term, block in (
+            evidence.form.equation.of_kind(Viscous) if self._choice.is_lossless else ()
+        ):
             weights = np.insert(regression.without(block)[1], block.start, np.zeros(term.size))
         return MechanicalPosterior(
             evidence.data, evidence.estimate, evidence.values, weights, regression.spread

@@ -35,7 +35,9 @@ def fit_rig(
         nonlocal rounds
         rounds += 1
         if evidence.data is prepared.data:
-            latest[:] = [Trial(evidence.estimate, evidence.values, evidence.value, Status.UNSETTLED)]
+            latest[:] = [
+                Trial(evidence.estimate, evidence.values, evidence.value, Status.UNSETTLED)
+            ]
         if options.bar is not None:
             options.bar.set_postfix_str(f"loss {-evidence.value:.6g}", refresh=False)
             options.bar.update()
@@ -46,7 +48,9 @@ def fit_rig(
 
     values, ranges = layout.values(engine.prior()), layout.ranges(space)
     is_new = options.start == "auto" and not choice.is_fitted
-    typical = values if is_new else layout.values(replace(engine.prior(), theta=layout.typical(space)))
+    typical = (
+        values if is_new else layout.values(replace(engine.prior(), theta=layout.typical(space)))
+    )
     search = Search(
         prepared.catalogue(layout.projection is not None),
         Settler(prepared.data, ranges, min(options.maxiter, _MOST_ROUNDS), on_round),
@@ -64,11 +68,16 @@ def fit_rig(
         engine.result = FitResult(False, "Not converged: interrupted.", np.nan, rounds)
         raise
     keep(found, search.best)
-    results = [FitResult(found.is_settled, _MESSAGES[found.is_settled], engine.loss(), rounds, (), rounds)]
+    results = [
+        FitResult(found.is_settled, _MESSAGES[found.is_settled], engine.loss(), rounds, (), rounds)
+    ]
     # The search knows nothing of a user's priors and kernel, and makes no restarts.
     if Hyperprior(engine.slots).places or layout.projection is not None or options.restarts:
         steps_only = replace(search.settler, ranges={})
-        for own in (replace(options, start="current"), replace(options, start="current", restarts=0)):
+        for own in (
+            replace(options, start="current"),
+            replace(options, start="current", restarts=0),
+        ):
             results.append(engine.search(replace(own, rival=np.inf)).result)
             trial = steps_only.settle(found.estimate, layout.values(engine.prior()))[0]
             if trial.status is not Status.FAILED:

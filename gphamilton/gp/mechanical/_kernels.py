@@ -37,7 +37,9 @@ class SeriesKernel(gpflow.kernels.Kernel):
     def of(cls, series: Basis, geometry: Geometry, frame: Frame) -> "SeriesKernel":
         is_monomial = series.powers.any(axis=1)
         frequencies = series.waves[~is_monomial & ~series.is_sine] * geometry.rates / frame.length
-        return cls(frequencies, series.powers[is_monomial], frame.centre, geometry.widths * frame.length)
+        return cls(
+            frequencies, series.powers[is_monomial], frame.centre, geometry.widths * frame.length
+        )
 
     def K(self, X: tf.Tensor, X2: tf.Tensor | None = None) -> tf.Tensor:
         return tf.matmul(
@@ -64,12 +66,14 @@ class SeriesKernel(gpflow.kernels.Kernel):
 
 
 class Hyperparameters(gpflow.Module):
-    """Positive parameters by name, each relative to the rig's own scales of length and time."""
+    """A positive parameter for each of the ``values`` whose path starts with ``name``. They are
+    relative to the rig's own scales of length and time."""
 
-    def __init__(self, values: Mapping[str, Array]) -> None:
+    def __init__(self, name: str, values: Mapping[str, Array]) -> None:
         super().__init__()
-        for name, value in values.items():
-            setattr(self, name, positive(value))
+        for path, value in values.items():
+            if path.startswith(f"{name}."):
+                setattr(self, path.removeprefix(f"{name}."), positive(value))
 
 
 def typical_series(kernel: SeriesKernel, size: float, decay: float) -> Iterator[Typical]:

@@ -32,7 +32,9 @@ def declared(data: RigData, readings: int) -> dict[Hyperparameter, Array]:
 class Layout:
     """``floor`` is the least variance of a reading, and ``projection`` serves a user's kernel."""
 
-    def __init__(self, form: Form, data: RigData, floor: Array, projection: Projection | None) -> None:
+    def __init__(
+        self, form: Form, data: RigData, floor: Array, projection: Projection | None
+    ) -> None:
         frame, self.projection, self._floor = data.frame, projection, floor[: len(form.noise)]
         self._places = {
             name: np.array(places, int)
@@ -79,7 +81,9 @@ class Layout:
 
     def places(self, entries: Iterable[Entry]) -> dict[Entry, int]:
         """In θ, of those that it has."""
-        return {(name, i): int(self._places[name][i]) for name, i in entries if name in self._places}
+        return {
+            (name, i): int(self._places[name][i]) for name, i in entries if name in self._places
+        }
 
     def is_floored(self, prior: Prior) -> Array:
         """Marks the places of θ whose noise variance is below the floor, and so has no effect."""

@@ -60,7 +60,11 @@ def from_version_2(rig: Document) -> Document:
 def _terms(rig: Document) -> Iterator[tuple[str, Document, Array]]:
     """Each one's class, fields and weights. Blocks that the fit had ruled out are left behind."""
     equation, d, inputs = rig["equation"], len(rig["equation"]["base"]), rig["equation"]["inputs"]
-    potential, varying, entries = _basis(equation["potential"]), _basis(equation["varying"]), entries_of(d)
+    potential, varying, entries = (
+        _basis(equation["potential"]),
+        _basis(equation["varying"]),
+        entries_of(d),
+    )
     sizes = [
         len(potential),
         len(equation["shapes"]),
@@ -71,7 +75,9 @@ def _terms(rig: Document) -> Iterator[tuple[str, Document, Array]]:
         len(equation["offsets"]),
         inputs,
     ]
-    of_v, of_mass, of_varying, viscous, laws, gains, offsets, delays, biases = np.split(rig["weights"], np.cumsum(sizes))
+    of_v, of_mass, of_varying, viscous, laws, gains, offsets, delays, biases = np.split(
+        rig["weights"], np.cumsum(sizes)
+    )
     yield "SmoothPotential", {"series": asdict(potential)}, of_v
     if len(of_mass):
         yield "MassRatios", {"shapes": equation["shapes"][: d - 1]}, of_mass[: d - 1]
@@ -79,14 +85,20 @@ def _terms(rig: Document) -> Iterator[tuple[str, Document, Array]]:
             yield "MassCoupling", {"shapes": equation["shapes"][d - 1 :]}, of_mass[d - 1 :]
     if rig["mass"] == "varying":
         functions, places = np.indices((len(varying), len(entries))).reshape(2, -1)
-        own = {"basis": asdict(varying[functions]), "entries": entries[places], "means": equation["means"][functions]}
+        own = {
+            "basis": asdict(varying[functions]),
+            "entries": entries[places],
+            "means": equation["means"][functions],
+        }
         yield "VaryingMass", own, of_varying.reshape(len(entries), -1)[places, functions]
     if rig["friction"] != "none":
         yield "Viscous", {"least": 0.0}, viscous
     if rig["friction"] == "nonlinear":
         rows = laws.reshape(len(equation["channels"]), -1)
         for channel, speed, row in zip(equation["channels"], equation["speeds"], rows, strict=True):
-            for name, w in zip(_LAWS, np.split(row, np.cumsum(list(_LAWS.values()))[:-1]), strict=True):
+            for name, w in zip(
+                _LAWS, np.split(row, np.cumsum(list(_LAWS.values()))[:-1]), strict=True
+            ):
                 yield name, {"channel": channel, "top_speed": float(speed)}, w
     if inputs:
         yield "Gain", {"inputs": inputs, "is_scaled": False}, gains
@@ -105,7 +117,10 @@ def _cleaning(saved: Document, d: int) -> Document:
     notes = [
         (saved["cuts"], f"cut at {counted(saved['cuts'], 'gap')} over {saved['max_gap']:.3g}"),
         (saved["dropped"], f"{counted(saved['dropped'], 'sample')} left out in or between gaps"),
-        (saved["averaged"] > 1, f"every {saved['averaged']} averaged, being denser than the motion needs"),
+        (
+            saved["averaged"] > 1,
+            f"every {saved['averaged']} averaged, being denser than the motion needs",
+        ),
         (saved["stride"] > 1, f"one in {saved['stride']} used, as closer ones have alike errors"),
     ]
     return {

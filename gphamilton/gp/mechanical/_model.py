@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
 from typing import cast
 
 import gpflow
@@ -38,9 +37,9 @@ class MechanicalGP(EnergyModel, RigPredictor):
     """d/dt (M(q) v) − ½ ∇(vᵀM(q)v) + ∇V(q) = −F(v) + G g(u(t − τ)), read by imperfect sensors.
 
     V, M and F have Gaussian process priors, and H = ½ vᵀM(q)v + V(q). States are rows
-    (q1..qd, v1..vd), and fields are (v, a) with the motors off. ``fit`` starts from the simplest form,
-    and adds the terms and the sensors' errors that the evidence asks for. It cuts out what the
-    equation cannot explain, and checks itself by free runs; ``summary`` says what it found.
+    (q1..qd, v1..vd), and fields are (v, a) with the motors off. ``fit`` starts from the simplest
+    form, and adds the terms and the sensors' errors that the evidence asks for. It cuts out what
+    the equation cannot explain, and checks itself by free runs; ``summary`` says what it found.
     Until then predictions are those of a rough start.
 
     :param recordings: one ``Recording`` or a list of them.
@@ -81,25 +80,30 @@ class MechanicalGP(EnergyModel, RigPredictor):
         gap = None if max_gap is None else as_positive(max_gap, "max_gap")
         prepared = Prepared.of(data, turning, options, gap)
         frame, geometry, count = prepared.data.frame, prepared.geometry, len(prepared.noise)
-        catalogue, scales = prepared.catalogue(not isinstance(kernel, SeriesKernel | None)), _scales(prepared)
+        catalogue, scales = (
+            prepared.catalogue(not isinstance(kernel, SeriesKernel | None)),
+            _scales(prepared),
+        )
         form = catalogue.simplest()
         still = Estimate.uncut(form, np.zeros(form.equation.size), prepared.smoothed.states)
         likelihood = gaussian_noise(noise_variance, "per_component", scales.noise, count)
         own = SeriesKernel.of(prepared.series, geometry, frame) if kernel is None else kernel
         # V gives the force −∇V.
-        super().__init__(MechanicalSolver(scales, prepared, Choice.of(still)), own, None, Gradient(), likelihood)
+        super().__init__(
+            MechanicalSolver(scales, prepared, Choice.of(still)), own, None, Gradient(), likelihood
+        )
         self.process_variance = gaussian_noise(
             process_variance, "per_component", lambda _: _DRIFT * frame.drift, d, "process_variance"
         ).variance
         may_vary = "varying" in options.masses
-        self.mass_kernel = SeriesKernel.of(mass_series(geometry), geometry, frame) if may_vary else None
-        values = {each.name: value for each, value in declared(prepared.data, count).items()}
-        self.friction_prior, self.term_prior, self.noise_prior = (
-            Hyperparameters({k.removeprefix(f"{name}."): v for k, v in values.items() if k.startswith(name)})
-            for name in MechanicalSolver.GROWING
+        self.mass_kernel = (
+            SeriesKernel.of(mass_series(geometry), geometry, frame) if may_vary else None
         )
-        if options.frictions == ("none",):
-            self.friction_prior = None
+        values = {each.name: value for each, value in declared(prepared.data, count).items()}
+        has_friction = options.frictions != ("none",)
+        self.friction_prior = Hyperparameters("friction_prior", values) if has_friction else None
+        self.term_prior = Hyperparameters("term_prior", values)
+        self.noise_prior = Hyperparameters("noise_prior", values)
         self.offset_variance = positive(values["offset_variance"]) if inputs and turning else None
         given = [self.likelihood.variance, self.process_variance]
         given += [] if kernel is None else list(getattr(kernel, "parameters", ()))
@@ -109,11 +113,15 @@ class MechanicalGP(EnergyModel, RigPredictor):
         prior = self._engine().prior()
         if not isinstance(own, SeriesKernel):
             check_kernel(own, self.states[:, :d])
-        starter = Starter(prepared.data, prepared.smoothed, self._solver.layout(prior.form).values(prior), {})
+        starter = Starter(
+            prepared.data, prepared.smoothed, self._solver.layout(prior.form).values(prior), {}
+        )
         start = starter.start(form).estimate
         if catalogue.smooth_potential not in form:
             start = start.with_form(form.changed([catalogue.smooth_potential]))
-        with suppress(FactorizationError):  # a rig with no forces at all is a start that cannot fail
+        with suppress(
+            FactorizationError
+        ):  # a rig with no forces at all is a start that cannot fail
             Linearisation(prepared.data, start)
             self._state.solver = replace(self._solver, choice=Choice.of(start))
 
@@ -187,7 +195,8 @@ class MechanicalGP(EnergyModel, RigPredictor):
         if self.mass_kernel is not None:
             yield from typical_series(self.mass_kernel, 0.3, 2.0 * stretch)
         for each, value in declared(prepared.data, len(scales.noise_scale)).items():
-            parameter = reduce(lambda owner, name: getattr(owner, name, None), each.name.split("."), self)
+            module, _, name = each.name.rpartition(".")
+            parameter = getattr(getattr(self, module) if module else self, name, None)
             if parameter is not None and each.role not in ("noise", "drift"):
                 yield Typical(parameter, value, each.role)
         yield Typical(self._noise(), scales.noise(False), "noise")

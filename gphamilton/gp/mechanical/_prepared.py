@@ -31,7 +31,11 @@ class Prepared:
 
     @classmethod
     def of(
-        cls, recordings: tuple[Recording, ...], angles: tuple[int, ...], options: Options, max_gap: float | None
+        cls,
+        recordings: tuple[Recording, ...],
+        angles: tuple[int, ...],
+        options: Options,
+        max_gap: float | None,
     ) -> "Prepared":
         inputs, (samples, cleaning) = input_scales(recordings), cleaned(recordings, angles, max_gap)
         derivatives, d = Derivatives.of(samples), len(recordings[0].names)
@@ -44,9 +48,19 @@ class Prepared:
         masses = np.ones(d) if known is None else known.diagonal()
         frame = Frame.of(derivatives.values, samples.runs, masses, inputs)
         sensors = np.flatnonzero(np.isfinite(samples.values).any(axis=0))
-        data = RigData(frame, frame.of_samples(samples), Inputs.of(recordings, frame), sensors, cleaning.periods)
+        data = RigData(
+            frame,
+            frame.of_samples(samples),
+            Inputs.of(recordings, frame),
+            sensors,
+            cleaning.periods,
+        )
         states = frame.inward(np.hstack([q, v]))
-        base = np.eye(d) if known is None else known * np.outer(frame.length, frame.length) / frame.mass
+        base = (
+            np.eye(d)
+            if known is None
+            else known * np.outer(frame.length, frame.length) / frame.mass
+        )
         geometry = Geometry.of(states[:, :d], np.isin(np.arange(d), angles), frame.length, base)
         least = np.repeat([1e-7, 1e-5], d) * frame.scale**2
         return cls(
@@ -72,4 +86,6 @@ class Prepared:
 
     def catalogue(self, has_own_kernel: bool) -> Catalogue:
         states = self.smoothed.states
-        return Catalogue(self.data, self.geometry, self.series, states, self.options, has_own_kernel)
+        return Catalogue(
+            self.data, self.geometry, self.series, states, self.options, has_own_kernel
+        )

@@ -16,12 +16,12 @@ from ...recordings import Recording, describe_recordings
 from .._engine import Engine
 from .._solver import Solver
 from ..paths import FreeRun, wrapped
+from ._document import read_recordings, read_rig, write_rig
 from ._evidence import MechanicalEvidence
 from ._fit import fit_rig
 from ._layout import Layout
 from ._prepared import Prepared
 from ._projection import Projection, has_series_kernel
-from ._document import read_recordings, read_rig, write_rig
 from .checks import FittedRig, check_free_runs, cuts, facts, problems, unexplained
 from .likelihood import Linearisation, MechanicalPosterior, noise_entries
 from .samples import Reason
@@ -53,7 +53,9 @@ class MechanicalSolver(Solver):
         angles = np.flatnonzero(self.choice.estimate.form.equation.is_periodic).tolist()
         middle = np.zeros(states.shape[1])
         middle[angles] = np.angle(np.exp(1j * states[:, angles]).mean(axis=0))
-        measured = np.nanmedian(np.vstack([each.positions for each in self.prepared.recordings])[:, angles], axis=0)
+        measured = np.nanmedian(
+            np.vstack([each.positions for each in self.prepared.recordings])[:, angles], axis=0
+        )
         middle[angles] += (
             2 * np.pi * np.round((measured.clip(-np.pi, 2 * np.pi) - middle[angles]) / (2 * np.pi))
         )
@@ -63,7 +65,9 @@ class MechanicalSolver(Solver):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(note for each in self.prepared.recordings for note in each.notes))
+        return tuple(
+            dict.fromkeys(note for each in self.prepared.recordings for note in each.notes)
+        )
 
     @property
     def observed(self) -> int:
@@ -102,7 +106,10 @@ class MechanicalSolver(Solver):
     def idle(self, form: Form) -> list[int]:
         own, layout = self.choice.estimate.form, self.layout(form)
         entries = [*own.equation.prior.entries, *noise_entries(self.prepared.data, own.noise)]
-        used = {*layout.places(entries).values(), *range(form.covariance.size if layout.projection else 0)}
+        used = {
+            *layout.places(entries).values(),
+            *range(form.covariance.size if layout.projection else 0),
+        }
         return [place for _, places in form.named for place in places if place not in used]
 
     def fit(self, engine: Engine, options: FitOptions) -> Outcome:
@@ -110,7 +117,9 @@ class MechanicalSolver(Solver):
             engine.solver = replace(self, choice=choice)
 
         fresh = replace(self, choice=replace(self.choice, tolerance=0 * self.choice.tolerance))
-        result = fit_rig(engine, self.prepared, fresh.layout(engine.form), fresh.choice, options, adopt)
+        result = fit_rig(
+            engine, self.prepared, fresh.layout(engine.form), fresh.choice, options, adopt
+        )
         rig = cast(MechanicalSolver, engine.solver).fitted(engine)
         if reason := unexplained(rig):
             result = replace(result, converged=False, message=f"Not converged: {reason}.")
@@ -150,7 +159,10 @@ class MechanicalSolver(Solver):
         return facts(self.fitted(engine), self.free_run(engine) if self.choice.is_fitted else None)
 
     def problems(self, engine: Engine) -> list[str]:
-        found, projection = list(problems(self.fitted(engine), self.free_run(engine))), self.layout(engine.form).projection
+        found, projection = (
+            list(problems(self.fitted(engine), self.free_run(engine))),
+            self.layout(engine.form).projection,
+        )
         if projection is not None and (share := projection.missed(engine.prior())) > _MOST_MISSED:
             found.append(
                 f"the kernel puts {share:.0%} of V's variance where the model's series cannot "

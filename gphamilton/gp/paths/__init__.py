@@ -8,4 +8,25 @@ from ._links import Links, chains, stretches, wrapped
 from ._shooting import block_matrix, fastest_rate, finite_flow, shoot, step_counts
 from ._smoothing import Smoothed, glitches_among, smooth_coordinate
 
-__all__ = ["FreeRun", "KalmanFilter", "LinearModel", "LinkedFilter", "LinkedSmoother", "Links", "Series", "Smoothed", "Smoother", "block_matrix", "chains", "fastest_rate", "finite_flow", "glitches_among", "outer", "shoot", "smooth_coordinate", "step_counts", "stretches", "wrapped"]
+__all__ = [
+    "FreeRun",
+    "KalmanFilter",
+    "LinearModel",
+    "LinkedFilter",
+    "LinkedSmoother",
+    "Links",
+    "Series",
+    "Smoothed",
+    "Smoother",
+    "block_matrix",
+    "chains",
+    "fastest_rate",
+    "finite_flow",
+    "glitches_among",
+    "outer",
+    "shoot",
+    "smooth_coordinate",
+    "step_counts",
+    "stretches",
+    "wrapped",
+]

@@ -35,7 +35,8 @@ class FreeRun:
 
     def __str__(self) -> str:
         return (
-            f"error {self.error:.2g} of the spread, where a linear model has {self.linear_error:.2g}; "
-            f"the 90% bands hold {self.coverage:.0%}; runs of {self.horizon:.3g} on "
+            f"error {self.error:.2g} of the spread, where a linear model has "
+            f"{self.linear_error:.2g}; the 90% bands hold {self.coverage:.0%}; runs of "
+            f"{self.horizon:.3g} on "
             + ("held-out stretches" if self.held_out else "the training data")
         )

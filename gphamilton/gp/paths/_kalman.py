@@ -23,17 +23,20 @@ class KalmanFilter:
         (count, sensors), width = noise.shape, observation.shape[-1]
         if not transitions.shape == drift.shape == (count, width, width):  # the loops do not check
             raise ValueError("the matrices of the state-space model do not fit each other")
-        self.transitions = np.require(transitions, float, "CW")
+        self.transitions = np.require(transitions, float, ("C", "W"))
         self.observation = np.broadcast_to(observation, (count, sensors, width)).astype(float, "C")
         self.seen = np.isfinite(noise)
         self.size = int(self.seen.sum())
         self.covariances = np.empty(drift.shape)  # of each state, given the readings up to it
-        self._gains, self._variances = np.zeros(self.observation.shape), np.full(noise.shape, np.inf)
+        self._gains, self._variances = (
+            np.zeros(self.observation.shape),
+            np.full(noise.shape, np.inf),
+        )
         covariance_pass(
             self.transitions,
-            np.require(drift, float, "CW"),
+            np.require(drift, float, ("C", "W")),
             self.observation,
-            np.require(noise, float, "CW"),
+            np.require(noise, float, ("C", "W")),
             self.covariances,
             self._gains,
             self._variances,
@@ -56,8 +59,8 @@ class KalmanFilter:
             raise ValueError("the inputs and readings do not fit the state-space model")
         white = np.empty((self.size, count))
         kept = np.empty((0, 0, 0)) if filtered is None else filtered
-        given = (np.require(array, float, "CW") for array in (inputs, readings))
-        forward_pass(*self._arrays(), *given, white, kept)
+        inputs, readings = (np.require(array, float, ("C", "W")) for array in (inputs, readings))
+        forward_pass(*self._arrays(), inputs, readings, white, kept)
         return white
 
     def smooth(self, inputs: Array, readings: Array) -> tuple[Array, Array, Array, Array]:

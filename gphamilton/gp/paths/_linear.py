@@ -29,7 +29,7 @@ class LinearModel:
 
     @classmethod
     def best(cls, training: Sequence[Series], warmup: int) -> "LinearModel":
-        """By least squares, with the order and the stride whose free runs on these series do best."""
+        """By least squares, with the order and the stride whose free runs on them do best."""
         width = sum(part.shape[1] for part in training[0])
         spread = np.vstack([y - y.mean(axis=0) for y, _ in training]).std(axis=0).clip(1e-300)
         models = [

@@ -55,7 +55,7 @@ def assign_roles(grid: Grid, columns: Columns | None, path: object) -> tuple[lis
 
 
 def parsed(columns: Columns | None) -> Columns | None:
-    """Text as the list or the mapping that it stands for. A heading in a mapping may hold commas."""
+    """Text as the list or the mapping that it stands for. A mapped heading may hold commas."""
     if not isinstance(columns, str):
         return columns
     if "=" not in columns:

@@ -84,7 +84,9 @@ def test_a_mass_that_would_not_be_positive_is_raised_and_the_energy_is_still_con
 
 def test_dry_friction_takes_the_same_from_each_swing_and_then_sticks():
     geometry = terms.Geometry(np.array([False]), np.ones(1), np.ones(1), np.eye(1))
-    equation = terms.Equation(geometry, 0, (terms.Spring(geometry, 0), terms.Coulomb(geometry, np.ones(1), 1.0)))
+    equation = terms.Equation(
+        geometry, 0, (terms.Spring(geometry, 0), terms.Coulomb(geometry, np.ones(1), 1.0))
+    )
     motion, none = Motion(equation.physics(np.array([0.5, 0.12]))), np.zeros((70, 4, 1))
     path = motion.path([1.0, 0], np.full(70, np.pi / 10), none, none[:, :2, 0])[0]
     assert_allclose(path[::10, 0], [1, -0.76, 0.52, -0.28, 0.04, 0.04, 0.04, 0.04], atol=1e-4)
@@ -93,7 +95,11 @@ def test_dry_friction_takes_the_same_from_each_swing_and_then_sticks():
 
 def test_the_linearisation_is_that_of_the_true_flow(small):
     line, link = engine_of(small).solver.line, 10
-    equation, times, signals = line.form.equation, line.samples.t[link : link + 2], line.data.inputs.signals[0]
+    equation, times, signals = (
+        line.form.equation,
+        line.samples.t[link : link + 2],
+        line.data.inputs.signals[0],
+    )
 
     def end(z, w):
         physics = equation.physics(w)
@@ -131,9 +137,15 @@ def dense_model(model, values):
     covariance[:size, :size] = np.diag(root.deviations**2)
     covariance[forces, forces] = sum(
         np.kron(same * variance * np.exp(-apart / time), np.diag(unit))
-        for variance, time, unit in zip(own["force_variance"], own["force_time"], np.eye(2), strict=True)
+        for variance, time, unit in zip(
+            own["force_variance"], own["force_time"], np.eye(2), strict=True
+        )
     )
-    means, maps, change = [np.zeros(4)], [np.zeros((4, len(covariance)))], root.mean - line.estimate.weights
+    means, maps, change = (
+        [np.zeros(4)],
+        [np.zeros((4, len(covariance)))],
+        root.mean - line.estimate.weights,
+    )
     for n in range(count):
         kicks, A = slice(size + 4 * n, size + 4 * n + 4), line.transitions[n]
         means.append(A @ means[-1] + inputs[n] @ np.append(change, 1))
@@ -141,8 +153,12 @@ def dense_model(model, values):
         maps[-1][:, :size] += inputs[n, :, :-1]
         maps[-1][:, kicks], covariance[kicks, kicks] = np.eye(4), np.eye(4)
         if samples.is_linked[n]:
-            rates = own["process_variance"] + own["proportional_variance"] * np.mean(states[n - 1 : n + 1, 2:] ** 2)
-            covariance[kicks, kicks] = np.tensordot(rates, line.drifts[n], 1) + line.missing_inputs[n]
+            rates = own["process_variance"] + own["proportional_variance"] * np.mean(
+                states[n - 1 : n + 1, 2:] ** 2
+            )
+            covariance[kicks, kicks] = (
+                np.tensordot(rates, line.drifts[n], 1) + line.missing_inputs[n]
+            )
             maps[-1][:, forces][:, 2 * n - 2 : 2 * n] += line.by_force[n] @ line.physics.mass
     errors = 0
     for i, unit in zip(line.data.sensors, np.eye(3), strict=True):
@@ -152,7 +168,9 @@ def dense_model(model, values):
         kernel += own["wander_variance"][i] * np.minimum(samples.t[:, None], samples.t)
         kernel += own["zero_variance"][i] * (samples.source > 0)
         jitter = own["jitter_variance"][i] * states[:, 2 + i] ** 2 if i < 2 else np.zeros(count)
-        errors += np.kron(same * kernel + np.diag(own["likelihood.variance"][i] + jitter), np.diag(unit))
+        errors += np.kron(
+            same * kernel + np.diag(own["likelihood.variance"][i] + jitter), np.diag(unit)
+        )
     matrix = np.array(maps[1:])[:, line.data.sensors]
     matrix[:, :, :size] -= readings[:, :, :-1]
     mean = np.array(means[1:])[:, line.data.sensors] - readings[:, :, :-1] @ change
@@ -184,16 +202,22 @@ def test_the_average_information_is_that_of_the_dense_model(small):
         change = dense_model(small, {**evidence.values, name: nudged})[1] - total
         moved.append(change / 1e-4 @ np.linalg.solve(total, misses))
     information = moved @ np.linalg.solve(total, np.transpose(moved)) / 2
-    assert_allclose(evidence.slopes(entries)[1], information, rtol=1e-3, atol=1e-5 * information.max())
+    assert_allclose(
+        evidence.slopes(entries)[1], information, rtol=1e-3, atol=1e-5 * information.max()
+    )
 
 
 def test_dropping_a_term_is_judged_as_its_own_fit_would(small):
     regression = engine_of(small).evidence().of_form.regression
     ((term, block),) = regression.equation.of_kind(terms.DeadBand)
-    others = replace(regression.equation, terms=tuple(t for t in regression.equation.terms if t is not term))
+    others = replace(
+        regression.equation, terms=tuple(t for t in regression.equation.terms if t is not term)
+    )
     factor = regression.factor.copy()
     factor[:, -1] -= factor[:, block] @ regression.about[block]
-    own = type(regression)(others, np.delete(factor, block, 1), np.delete(regression.about, block), regression.values)
+    own = type(regression)(
+        others, np.delete(factor, block, 1), np.delete(regression.about, block), regression.values
+    )
     gain, weights = regression.without(block)
     assert_allclose(gain, own.value - regression.value, atol=1e-7)
     assert_allclose(weights, own.weights, atol=1e-7)
@@ -210,7 +234,10 @@ def test_gradient_matches_differences(small, own_kernel, monkeypatch):
 
 def test_the_weights_have_the_covariance_of_the_models_kernel(small):
     evidence, q = engine_of(small).evidence().of_form, small.states[::3, :2]
-    frame, ((term, block),) = evidence.data.frame, evidence.form.equation.of_kind(terms.SmoothPotential)
+    frame, ((term, block),) = (
+        evidence.data.frame,
+        evidence.form.equation.of_kind(terms.SmoothPotential),
+    )
     columns = term.potential_columns((q - frame.centre) / frame.length)
     root = frame.energy * columns * evidence.regression.root.deviations[block]
     assert_allclose(root @ root.T, small.kernel(q), rtol=1e-9)

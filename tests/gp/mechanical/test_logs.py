@@ -17,7 +17,9 @@ OMEGA, T = 2 * np.pi * F, STEP * np.arange(400)
 
 def swing(start=0.7, count=400, u=None, speed=0.0, is_angle=True, step=STEP):
     """The positions under the held force u."""
-    chain = Chain(np.ones(1), np.array([OMEGA**2]), np.zeros(0), np.array([2 * ZETA * OMEGA]), is_angle)
+    chain = Chain(
+        np.ones(1), np.array([OMEGA**2]), np.zeros(0), np.array([2 * ZETA * OMEGA]), is_angle
+    )
     return chain.path([start, speed], step, np.zeros(count) if u is None else u)[:, 0]
 
 
@@ -59,17 +61,24 @@ def test_a_stretch_in_the_hand_is_named(held):
 
 
 def test_runs_on_one_clock_are_parted():
-    result = gh.fit(log(noisy(np.concatenate([swing(a, 150) for a in (0.8, -0.4, 0.6)]))), angles="q")
+    result = gh.fit(
+        log(noisy(np.concatenate([swing(a, 150) for a in (0.8, -0.4, 0.6)]))), angles="q"
+    )
     assert_right(result)
     assert result.best.cuts.last_row.tolist() == [150, 300]
     assert "a join of runs at t = 3 " in str(result.summary())
 
 
 def test_each_run_may_have_its_own_zero():
-    runs = [log(noisy(swing(a, 150), seed=i) + zero) for i, (a, zero) in enumerate([(0.8, 0), (0.5, np.pi), (0.6, 0.1)])]
+    runs = [
+        log(noisy(swing(a, 150), seed=i) + zero)
+        for i, (a, zero) in enumerate([(0.8, 0), (0.5, np.pi), (0.6, 0.1)])
+    ]
     result = gh.fit(runs, angles="q")
     assert abs(assert_right(result).q) < 0.002 and len(gh.modes(result, draws=20)) == 1
-    offsets = re.search(r"offsets from the first of (\S+); ([-.\de]+)", str(result.summary())).groups()
+    offsets = re.search(
+        r"offsets from the first of (\S+); ([-.\de]+)", str(result.summary())
+    ).groups()
     assert_allclose(np.abs(np.array(offsets, float)), [np.pi, 0.1], atol=0.003)
     other = log(noisy(swing(0.6, 150), seed=9) + 2.5)
     assert_allclose(gh.simulate(result, other, warmup=40).mean[:, :1], other.positions, atol=0.015)
@@ -77,7 +86,13 @@ def test_each_run_may_have_its_own_zero():
 
 def test_runs_in_two_wells_are_not_taken_for_two_zeros():
     def run(start, seed):
-        path = solve_ivp(lambda _, z: [z[1], 20 * (z[0] - z[0] ** 3) - 0.2 * z[1]], (0, 4), [start, 0], t_eval=T[:200], rtol=1e-9)
+        path = solve_ivp(
+            lambda _, z: [z[1], 20 * (z[0] - z[0] ** 3) - 0.2 * z[1]],
+            (0, 4),
+            [start, 0],
+            t_eval=T[:200],
+            rtol=1e-9,
+        )
         return log(noisy(path.y[0], seed=seed))
 
     stable = gh.modes(gh.fit([run(1.3, 0), run(-1.25, 1)]), draws=20).query("stable")
@@ -139,7 +154,10 @@ def test_an_input_that_follows_from_the_state():
 
 
 def test_feedback_with_a_dither():
-    chain, dither = Chain(np.ones(1), np.array([OMEGA**2]), np.zeros(0), np.array([2 * ZETA * OMEGA]), True), 8 * steps()
+    chain, dither = (
+        Chain(np.ones(1), np.array([OMEGA**2]), np.zeros(0), np.array([2 * ZETA * OMEGA]), True),
+        8 * steps(),
+    )
     z, rows = np.zeros(2), []
     for push, error in zip(dither, noisy(0 * dither), strict=True):
         rows.append([z[0] + error, push - 20 * (z[0] + error)])
@@ -158,7 +176,10 @@ def test_an_input_with_rows_of_its_own():
     u = steps(400)
     q, rows = noisy(swing(0.0, u=10 * u)), np.full((800, 2), np.nan)
     rows[::2, 0], rows[1::2, 1] = q, u
-    apart = gh.fit(gh.Recording(np.repeat(T, 2) + np.tile([0, 1e-3], 400), rows[:, 0], inputs=rows[:, 1]), angles="q")
+    apart = gh.fit(
+        gh.Recording(np.repeat(T, 2) + np.tile([0, 1e-3], 400), rows[:, 0], inputs=rows[:, 1]),
+        angles="q",
+    )
     together = gh.fit(log(q, inputs=u), angles="q")
     assert assert_right(apart).frequency_std < 1.5 * assert_right(together).frequency_std
     assert "averaged" not in dict(apart.summary().facts)["samples"]
@@ -167,7 +188,9 @@ def test_an_input_with_rows_of_its_own():
 @pytest.mark.parametrize("seed", range(4))
 def test_faint_friction_never_has_an_error_of_zero(seed):
     chain = Chain(np.ones(1), np.array([9.0]), np.zeros(0), np.array([0.005]), True)
-    recording = gh.Recording(0.05 * np.arange(200), noisy(chain.path([1, 0], 0.05, np.zeros(200))[:, 0], 0.03, seed))
+    recording = gh.Recording(
+        0.05 * np.arange(200), noisy(chain.path([1, 0], 0.05, np.zeros(200))[:, 0], 0.03, seed)
+    )
     viscous = gh.MechanicalGP(recording, angles="q", friction="viscous")
     viscous.fit()
     for model in (gh.fit(recording, angles="q"), viscous):
@@ -190,7 +213,11 @@ def test_the_hold_and_the_delay_are_uncertain_together():
 
 @pytest.mark.parametrize(
     ("spoil", "words"),
-    [(lambda v: np.roll(v, 2), "lags by 0.0"), (np.negative, "has the opposite sign"), (np.zeros_like, "never varies")],
+    [
+        (lambda v: np.roll(v, 2), "lags by 0.0"),
+        (np.negative, "has the opposite sign"),
+        (np.zeros_like, "never varies"),
+    ],
 )
 def test_a_faulty_velocity_is_named(spoil, words):
     fine = swing(count=4000, step=STEP / 10)
@@ -208,7 +235,9 @@ def test_evidences_of_one_recording_are_comparable():
         with np.testing.suppress_warnings() as caught:
             caught.filter(gh.GPHamiltonWarning)
             losses[friction] = model.fit().loss
-    assert losses["none"] > losses["viscous"] + 10 and abs(losses["nonlinear"] - losses["viscous"]) < 3
+    assert (
+        losses["none"] > losses["viscous"] + 10 and abs(losses["nonlinear"] - losses["viscous"]) < 3
+    )
 
 
 def test_a_spring_on_an_angle_with_friction_that_sticks():
@@ -240,13 +269,19 @@ def test_a_motor_much_faster_than_its_samples():
     chain.poles = lambda: np.array([120.0])
     q = noisy(chain.path([0, 0], STEP, 300 * u)[:, 0], 0.001)
     result = gh.fit(log(q[:300], inputs=u[:300]))
-    assert_allclose(gh.simulate(result, log(q, inputs=u)[280:], warmup=20).mean[:, 0], q[280:], atol=0.01)
+    assert_allclose(
+        gh.simulate(result, log(q, inputs=u)[280:], warmup=20).mean[:, 0], q[280:], atol=0.01
+    )
 
 
 def test_a_mode_that_no_sensor_resolves_is_warned_of():
-    chain = Chain(np.array([1.0, 0.5]), np.array([30.0, 0.0]), np.array([25.0]), np.array([0.3, 0.2]), False)
+    chain = Chain(
+        np.array([1.0, 0.5]), np.array([30.0, 0.0]), np.array([25.0]), np.array([0.3, 0.2]), False
+    )
     u = steps(900, 5)
-    result, warned = fit_and_listen(log(noisy(chain.path(np.zeros(4), STEP, 20 * u)[:, 0]), inputs=u))
+    result, warned = fit_and_listen(
+        log(noisy(chain.path(np.zeros(4), STEP, 20 * u)[:, 0]), inputs=u)
+    )
     assert any("a mode that the sensors do not resolve" in text for text in warned)
     run = gh.diagnose(result).free_run
     assert run.error > 3 * run.linear_error
@@ -267,7 +302,9 @@ def test_random_rigs(seed):
 
 
 def test_rival_forms_are_averaged_over_and_saved(tmp_path):
-    result = gh.fit(log(noisy(swing(0.0, u=5 * steps(200, 25)), 0.01), inputs=steps(200, 25)), angles="q")
+    result = gh.fit(
+        log(noisy(swing(0.0, u=5 * steps(200, 25)), 0.01), inputs=steps(200, 25)), angles="q"
+    )
     weights = result.table.weight
     assert (weights > 0).sum() > 1 and weights.sum() == pytest.approx(1)
     gh.save(result, tmp_path / "result.gph")

@@ -32,7 +32,10 @@ def test_matches_dense_algebra_with_gaps_and_unmeasured_components():
         kalman.log_determinant, np.linalg.slogdet(C)[1] - np.sum(R == 1e7) * np.log(1e7), rtol=1e-5
     )
 
-    smoother, gain = LinkedSmoother(kalman, columns[:, :, 0]), R.reshape(-1, 1) * E.T @ np.linalg.inv(C)
+    smoother, gain = (
+        LinkedSmoother(kalman, columns[:, :, 0]),
+        R.reshape(-1, 1) * E.T @ np.linalg.inv(C),
+    )
     assert_allclose(smoother.errors.ravel(), gain @ flat[:, 0], atol=1e-4)
     # In the information form, which an enormous variance does not spoil.
     floor = 1e-7 * np.eye(21)

@@ -129,3 +129,19 @@ def test_a_spreadsheets_error_does_not_pass_for_a_comment(tmp_path):
     (tmp_path / "a.csv").write_text("t,q1,q2\n#DIV/0!,1,2\n1,2,3\n2,3,4\n")
     with pytest.raises(gh.DataError, match="line 2, column t"):
         gh.read_table(tmp_path / "a.csv")
+
+
+def test_runs_side_by_side(tmp_path):
+    headings = [
+        f'"{name} Run #{run}"' for run in (1, 2) for name in ("Time (s)", "Angle, Ch 1 (rad)")
+    ]
+    rows = ["0,0;1,5;0,0;2,5", "0,1;1,4;0,1;2,4", "0,2;;0,2;2,3", ";;0,3;2,2"]
+    (path := tmp_path / "runs.csv").write_text("\n".join([";".join(headings), *rows]))
+    for columns in ({"t": "Time", "q": "Angle, Ch 1"}, "t=Time,q=Angle, Ch 1"):
+        first, second = gh.read_table(path, columns=columns)
+        assert_allclose(first.positions[:, 0], [1.5, 1.4, np.nan])
+        assert_allclose(
+            [second.t, second.positions[:, 0]], [[0, 0.1, 0.2, 0.3], [2.5, 2.4, 2.3, 2.2]]
+        )
+    (only,) = gh.read_table(path, columns={"t": 2, "q": "Angle, Ch 1 (rad) Run #2"})
+    assert len(only) == 4

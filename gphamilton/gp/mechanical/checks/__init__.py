@@ -6,4 +6,14 @@ from ._fitted import FittedRig
 from ._free_run import check_free_runs
 from ._problems import problems, unexplained
 
-__all__ = ["FittedRig", "check_free_runs", "choices", "cut_table", "cuts", "describe_form", "facts", "problems", "unexplained"]
+__all__ = [
+    "FittedRig",
+    "check_free_runs",
+    "choices",
+    "cut_table",
+    "cuts",
+    "describe_form",
+    "facts",
+    "problems",
+    "unexplained",
+]

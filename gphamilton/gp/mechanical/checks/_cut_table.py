@@ -52,7 +52,9 @@ def _found_by_the_equation(rig: FittedRig) -> Iterator[Cut]:
     is_stretch = estimate.excluded.all(axis=1)
     yield from cuts_of(samples, is_stretch, Reason.STRETCH, None)
     for column in rig.evidence.data.sensors.tolist():
-        left_out = estimate.excluded[:, column] & ~is_stretch & np.isfinite(samples.values[:, column])
+        left_out = (
+            estimate.excluded[:, column] & ~is_stretch & np.isfinite(samples.values[:, column])
+        )
         for pile in piled_up(samples, column):
             if estimate.excluded[pile, column].all():
                 yield from cuts_of(samples, pile & left_out, Reason.CLIPPED, column)
@@ -80,13 +82,14 @@ def _limits(rig: FittedRig, clipped: list[Cut]) -> Iterator[str]:
             if rig.evidence.estimate.excluded[pile, column].all():
                 level = np.median(values[pile])
                 limit = "ceiling" if level > np.nanmedian(values) else "floor"
-                yield f"{rig.names[column]} stops at a {limit} of {level:.4g}: {pile.sum()} samples left out"
+                left_out = f"{pile.sum()} samples left out"
+                yield f"{rig.names[column]} stops at a {limit} of {level:.4g}: {left_out}"
 
 
 def _stretch(rig: FittedRig, cut: Cut) -> str:
     start, end = rig.recordings[cut.recording].t[[cut.first, cut.last]]
     what = {
-        Reason.STRETCH: f"a stretch that the equation cannot explain, from t = {start:.6g} to {end:.6g}",
+        Reason.STRETCH: f"an unexplained stretch from t = {start:.6g} to {end:.6g}",
         Reason.KNOCK: f"a knock at t = {end:.6g}",
         Reason.JUMP: f"a jump or a join of runs at t = {end:.6g}",
     }[cut.reason]

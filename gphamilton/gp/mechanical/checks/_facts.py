@@ -23,6 +23,7 @@ from ..terms import (
     Lag,
     MassCoupling,
     SmoothSteps,
+    Term,
     VaryingMass,
     Viscous,
 )
@@ -62,7 +63,10 @@ def describe_form(form: Form, names: Sequence[str], parts: Sequence[str]) -> str
 
 def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
     form, options, frame, names = rig.posterior.form, rig.options, rig.posterior.frame, rig.names
-    chosen, angles = choices(form, options, rig.is_lossless), np.flatnonzero(form.equation.geometry.is_angle)
+    chosen, angles = (
+        choices(form, options, rig.is_lossless),
+        np.flatnonzero(form.equation.geometry.is_angle),
+    )
 
     def why(forms: tuple[str, ...]) -> str:
         if len(forms) == 1:
@@ -79,7 +83,11 @@ def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
         "friction": chosen["friction"] + why(options.frictions),
     }
     if laws := describe_form(form, names, ["friction"]):
-        dry = ", with a dry part" if form.equation.has(Coulomb) or form.equation.has(SmoothSteps) else ""
+        dry = (
+            ", with a dry part"
+            if form.equation.has(Coulomb) or form.equation.has(SmoothSteps)
+            else ""
+        )
         found["friction"] = f"nonlinear{dry}{why(options.frictions)}: viscous, {laws}"
     elif rig.is_lossless:
         found["friction"] += "; the error bars allow for as much as the data do"
@@ -91,7 +99,9 @@ def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
     if forces := "; ".join(_constant_forces(rig)):
         found["constant forces"] = forces
     if offsets := [term.column for term, _ in form.equation.of_kind(VelocityOffset)]:
-        found["velocity offsets"] = _quoted(*rig.posterior.weights_of(VelocityOffset), frame.scale[offsets])
+        found["velocity offsets"] = _quoted(
+            *rig.posterior.weights_of(VelocityOffset), frame.scale[offsets]
+        )
     found["sensors"] = "; ".join(_sensors(rig))
     found["random forces"] = "; ".join(source.NAME for source in form.noise if source.IS_FORCE)
     missing = sum(
@@ -99,20 +109,21 @@ def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
     )
     notes = [f"{counted(missing, 'value')} missing"] if missing else []
     cuts = describe_cuts(rig)
-    found["samples"] = "; ".join([*notes, *rig.cleaning.notes]) or ("all others used" if cuts else "all used")
+    found["samples"] = "; ".join([*notes, *rig.cleaning.notes]) or (
+        "all others used" if cuts else "all used"
+    )
     return found | cuts | ({} if free_run is None else {"free runs": str(free_run)})
 
 
 def _commands(rig: FittedRig) -> Iterator[str]:
-    posterior = rig.posterior
-    for bend, block in posterior.equation.of_kind(Bend):
-        text = bend.describe(rig.names)
-        means, errors = posterior.weights[block], np.linalg.norm(posterior.spread[block], axis=1)
+    frame = rig.posterior.frame
+    for bend, block in rig.posterior.equation.of_kind(Bend):
+        text, (means, errors) = bend.describe(rig.names), _moments(rig, block)
         if isinstance(bend, Lag):
             time = bend.time * np.exp(means[1:])
-            text += f", with a time constant of {_quoted(time, time * errors[1:], posterior.frame.time)}"
+            text += f", with a time constant of {_quoted(time, time * errors[1:], frame.time)}"
         if isinstance(bend, Knee):
-            level = _quoted(bend.level + means[1:], errors[1:], posterior.frame.inputs[bend.input])
+            level = _quoted(bend.level + means[1:], errors[1:], frame.inputs[bend.input])
             side = {0: "±", 1: "", -1: "−"}[getattr(bend, "side", 0)]
             where = "within" if isinstance(bend, DeadBand) else "beyond"
             text += f": {where} {side}{level} it loses {means[0]:.0%} of its slope"
@@ -123,12 +134,12 @@ def _constant_forces(rig: FittedRig) -> Iterator[str]:
     """Those on angles. On a line, one only says where the zero is."""
     posterior, geometry = rig.posterior, rig.posterior.equation.geometry
     units = posterior.frame.energy / posterior.frame.length
-    for kind, factors in ((InputOffset, units), (ConstantForce, -units / geometry.widths)):
-        for term, block in posterior.equation.of_kind(kind):
-            i = getattr(term, "position")
-            if geometry.is_angle[i]:
-                errors = np.linalg.norm(posterior.spread[block], axis=1)
-                yield f"{term.describe(rig.names)}: {_quoted(posterior.weights[block], errors, factors[i])}"
+    for term, block in posterior.equation.of_kind(Term):
+        if isinstance(term, InputOffset | ConstantForce) and geometry.is_angle[term.position]:
+            unit = (units if isinstance(term, InputOffset) else -units / geometry.widths)[
+                term.position
+            ]
+            yield f"{term.describe(rig.names)}: {_quoted(*_moments(rig, block), unit)}"
 
 
 def _sensors(rig: FittedRig) -> Iterator[str]:
@@ -142,23 +153,31 @@ def _sensors(rig: FittedRig) -> Iterator[str]:
             offsets = evidence.means[starts][:, process.states[:, 0]] * frame.scale[sensors]
             text += ", with offsets from the first of " + "; ".join(map(_numbers, offsets[1:]))
         elif source is Wander:
-            text += f", by {_numbers(np.sqrt(variance / frame.time) * frame.scale[sensors])} in a unit of time"
+            sizes = _numbers(np.sqrt(variance / frame.time) * frame.scale[sensors])
+            text += f", by {sizes} in a unit of time"
         elif times:
             sizes = _numbers(np.sqrt(variance) * frame.scale[sensors])
             text += f", of size {sizes} over a time of {_numbers(times[0] * frame.time)}"
         yield text
     for term, block in posterior.equation.of_kind(Trend):
-        errors, unit = np.linalg.norm(posterior.spread[block], axis=1), frame.scale[term.column] / frame.time
-        yield f"{term.describe(rig.names)}, by {_quoted(posterior.weights[block], errors, unit)} a unit of time"
+        rate = _quoted(*_moments(rig, block), frame.scale[term.column] / frame.time)
+        yield f"{term.describe(rig.names)}, by {rate} a unit of time"
     if rig.tolerance.any():
         yield (
-            f"readings are trusted only to {_numbers((rig.tolerance * frame.scale)[sensors])}, since "
-            "the equation misses their finer detail and free runs are better so"
+            f"readings are trusted only to {_numbers((rig.tolerance * frame.scale)[sensors])}, "
+            "since the equation misses their finer detail and free runs are better so"
         )
 
 
+def _moments(rig: FittedRig, block: slice) -> tuple[Array, Array]:
+    """The means and standard deviations of some weights."""
+    return rig.posterior.weights[block], np.linalg.norm(rig.posterior.spread[block], axis=1)
+
+
 def _quoted(means: Array, errors: Array, unit: Array | float) -> str:
-    return ", ".join(f"{m:.4g} ± {abs(e):.2g}" for m, e in zip(means * unit, errors * unit, strict=True))
+    return ", ".join(
+        f"{m:.4g} ± {abs(e):.2g}" for m, e in zip(means * unit, errors * unit, strict=True)
+    )
 
 
 def _numbers(values: Array) -> str:

@@ -24,12 +24,17 @@ def check_free_runs(rig: FittedRig) -> FreeRun | None:
         folds, parts = list(windows.folds()), []
         for fold in folds:
             others = [rows for other in folds if other is not fold for rows in other.rows]
-            parts.append(_linear_misses(Windows(windows.samples, others, windows.is_warm), fold, inputs))
+            parts.append(
+                _linear_misses(Windows(windows.samples, others, windows.is_warm), fold, inputs)
+            )
         found = FreeRun(ours.error, Misses.joined(parts).error, ours.coverage, horizon, True)
         # A fold may hold the only wide swings. Then its runs extrapolate, as the fit's need not.
         if not (found.loses or found.misses):
             return found
-    ours, linear = run_misses(rig.posterior, windows, _DRAWS), _linear_misses(windows, windows, inputs)
+    ours, linear = (
+        run_misses(rig.posterior, windows, _DRAWS),
+        _linear_misses(windows, windows, inputs),
+    )
     own = FreeRun(ours.error, linear.error, ours.coverage, horizon, False)
     return found if windows.can_hold_out and (own.loses or own.misses) else own
 
@@ -42,15 +47,22 @@ def _linear_misses(training: Windows, tested: Windows, inputs: Inputs) -> Misses
         """A window's even times, its series, and the length of its warm-up."""
         t, part = samples.t[rows], samples.part(rows)
         grid = t[0] + step * np.arange(round(np.ptp(t) / step) + 1)
-        y = [np.interp(grid, t[np.isfinite(q)], q[np.isfinite(q)]) for q in np.hsplit(part.values, 2)[0].T]
+        y = [
+            np.interp(grid, t[np.isfinite(q)], q[np.isfinite(q)])
+            for q in np.hsplit(part.values, 2)[0].T
+        ]
         u = [np.interp(grid, *signal) for signal in inputs.signals[part.source[0]]]
         warm = np.sum(grid < t[training.is_warm[rows]][-1] + step / 2)
         return grid, (np.transpose(y), np.reshape(u, (-1, len(grid))).T), int(warm)
 
     even = [evenly(rows) for rows in training.rows]
-    model = LinearModel.best([series for _, series, _ in even], int(np.median([n for *_, n in even])))
+    model = LinearModel.best(
+        [series for _, series, _ in even], int(np.median([n for *_, n in even]))
+    )
     predicted = []
     for rows in tested.rows:
         grid, series, warm = evenly(rows)
-        predicted.append(np.transpose([np.interp(samples.t[rows], grid, y) for y in model.run(*series, warm).T]))
+        predicted.append(
+            np.transpose([np.interp(samples.t[rows], grid, y) for y in model.run(*series, warm).T])
+        )
     return Misses.of(tested, np.vstack(predicted))

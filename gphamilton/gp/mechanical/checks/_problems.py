@@ -21,22 +21,31 @@ _CLOCK_PARTS, _CLOCK_SIGMAS, _CLOCK_CHANGE = 16, 5.0, 0.02
 
 def unexplained(rig: FittedRig) -> str | None:
     """Why the equation does not describe the motion, if noise does that instead."""
-    data, values, form, d = rig.evidence.data, rig.evidence.values, rig.evidence.form, rig.evidence.data.d
-    noise = values[WhiteError.HYPERPARAMETERS[0].name][:d] / np.nanvar(data.samples.values[:, :d], axis=0)
+    data, values, form, d = (
+        rig.evidence.data,
+        rig.evidence.values,
+        rig.evidence.form,
+        rig.evidence.data.d,
+    )
+    noise = values[WhiteError.HYPERPARAMETERS[0].name][:d] / np.nanvar(
+        data.samples.values[:, :d], axis=0
+    )
     if noise.max() > 0.7 * rig.cleaning.averaged:
         return (
             f"noise alone explains {rig.names[noise.argmax()]}. Check that it is a position, and "
             "that the times and the inputs belong to it"
         )
-    drift = sum(values[s.HYPERPARAMETERS[0].name] for s in (WhiteForce, ProportionalForce) if s in form)
+    drift = sum(
+        values[s.HYPERPARAMETERS[0].name] for s in (WhiteForce, ProportionalForce) if s in form
+    )
     if CorrelatedForce in form:
         variance, time = (values[each.name] for each in CorrelatedForce.HYPERPARAMETERS)
         drift = drift + 2 * variance * time / (1 + time**2)  # at the frequency of the motion
     if np.max(drift) > _MOST_DRIFT:
         return (
-            f"process noise, and not the equation, explains the motion of {rig.names[np.argmax(drift)]}. "
-            "An input or a position may be missing, the times may be wrong, or an angle may wrap "
-            "without being listed in angles"
+            f"process noise, and not the equation, explains the motion of "
+            f"{rig.names[np.argmax(drift)]}. An input or a position may be missing, the times may "
+            "be wrong, or an angle may wrap without being listed in angles"
         )
     return None
 
@@ -67,22 +76,21 @@ def problems(rig: FittedRig, free_run: FreeRun | None) -> Iterator[str]:
     if free_run is not None and not gains_energy:
         is_news = not reason or (free_run.loses and free_run.linear_error < _GOOD_LINEAR)
         if is_news and (free_run.loses or free_run.misses):
-            yield _free_run_verdict(rig, free_run)
+            yield _free_run_verdict(free_run)
 
 
-def _free_run_verdict(rig: FittedRig, run: FreeRun) -> str:
+def _free_run_verdict(run: FreeRun) -> str:
     if run.loses:
         return (
-            f"a linear model follows the data better: its free runs err by {run.linear_error:.2g} of "
-            f"the spread, and this model's by {run.error:.2g}. The likely cause is a mode that the "
-            "sensors do not resolve, such as a flexible link or a slow motor, or a column that is "
-            "not a position; record every part that moves"
+            f"a linear model follows the data better: its free runs err by {run.linear_error:.2g} "
+            f"of the spread, and this model's by {run.error:.2g}. The likely cause is a mode that "
+            "the sensors do not resolve, such as a flexible link or a slow motor, or a column that "
+            "is not a position; record every part that moves"
         )
-    missing = "a force or an input that was not recorded" if rig.posterior.equation.inputs else "an input that was not recorded"
     return (
-        f"the 90% bands of free runs hold only {run.coverage:.0%} of the readings, so the error bars "
-        f"are too narrow. The likely cause is {missing}, a rig that changes while it runs, or times "
-        "that are wrong"
+        f"the 90% bands of free runs hold only {run.coverage:.0%} of the readings, so the error "
+        "bars are too narrow. The likely cause is an input that was not recorded, a rig that "
+        "changes while it runs, or times that are wrong"
     )
 
 
@@ -91,7 +99,9 @@ def _fastest_swing(rig: FittedRig) -> float:
     states = rig.posterior.estimate.explained_states
     states = states[sample_rows(len(states), 100)]
     nudges, field = 1e-4 * np.eye(states.shape[1]), rig.posterior.motion.field
-    slopes = np.stack([field(states + nudge) - field(states - nudge) for nudge in nudges], axis=2) / 2e-4
+    slopes = (
+        np.stack([field(states + nudge) - field(states - nudge) for nudge in nudges], axis=2) / 2e-4
+    )
     return float(np.percentile(np.linalg.eigvals(np.nan_to_num(slopes)).imag.max(axis=1), 90))
 
 

@@ -9,4 +9,28 @@ from ._regression import KERNEL_ROOT, PriorRoot, Regression
 from ._state_space import StateSpace, noise_entries
 from ._windows import Misses, Windows, held_out_misses, posterior_of, run_misses
 
-__all__ = ["KERNEL_ROOT", "CondensedEvidence", "Estimate", "Form", "FormEvidence", "FreeRuns", "Linearisation", "MechanicalPosterior", "Misses", "Paths", "Piece", "PriorRoot", "Regression", "RigData", "StateSpace", "Windows", "cost", "held_out_misses", "key_of", "motor_forces", "noise_entries", "posterior_of", "run_misses"]
+__all__ = [
+    "KERNEL_ROOT",
+    "CondensedEvidence",
+    "Estimate",
+    "Form",
+    "FormEvidence",
+    "FreeRuns",
+    "Linearisation",
+    "MechanicalPosterior",
+    "Misses",
+    "Paths",
+    "Piece",
+    "PriorRoot",
+    "Regression",
+    "RigData",
+    "StateSpace",
+    "Windows",
+    "cost",
+    "held_out_misses",
+    "key_of",
+    "motor_forces",
+    "noise_entries",
+    "posterior_of",
+    "run_misses",
+]

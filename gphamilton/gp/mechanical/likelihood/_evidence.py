@@ -88,7 +88,14 @@ class FormEvidence:
         mix = (regression.weights - regression.about)[:, None]
         if with_spread:
             axes = regression.seen(_UNSEEN)
-            mix = np.hstack([mix, regression.root.times(axes * np.linalg.norm(regression.z_spread.T @ axes, axis=0))])
+            mix = np.hstack(
+                [
+                    mix,
+                    regression.root.times(
+                        axes * np.linalg.norm(regression.z_spread.T @ axes, axis=0)
+                    ),
+                ]
+            )
         return Smoother(self.space.kalman, *_mixed(self.line.columns, mix, 0))
 
     def slopes(self, entries: Sequence[Entry]) -> tuple[Array, Array]:
@@ -127,19 +134,24 @@ class CondensedEvidence:
         self.value = -(misfit + self._precision.log_determinant() + kalman.log_determinant) / 2
 
     def at(self, values: Values, form: Form | None = None) -> "CondensedEvidence":
-        return CondensedEvidence(StateSpace(self.space.line, values, form or self.space.form), values, self._columns)
+        return CondensedEvidence(
+            StateSpace(self.space.line, values, form or self.space.form), values, self._columns
+        )
 
     def slopes(self, entries: Sequence[Entry]) -> tuple[Array, Array]:
         mix = np.column_stack([self._z, self._precision.unwhiten(np.eye(len(self._z))).T])
-        return self.space.slopes(Smoother(self.space.kalman, *_mixed(self._columns, mix, 0)), entries)
+        return self.space.slopes(
+            Smoother(self.space.kalman, *_mixed(self._columns, mix, 0)), entries
+        )
 
 
 def _mixed(columns: tuple[Array, Array], mix: Array, with_residuals: int) -> tuple[Array, Array]:
-    """The columns of the changes ``mix`` [size, K] of the weights, one of them with the residuals."""
+    """Those of the changes ``mix`` [size, K] of the weights, one with the residuals added."""
     whole = np.zeros((mix.shape[1], len(mix) + 1))
     whole[:, :-1], whole[with_residuals, -1] = mix.T, 1.0
     inputs, readings = (
-        inner(part.reshape(-1, len(mix) + 1), whole).reshape(*part.shape[:2], -1) for part in columns
+        inner(part.reshape(-1, len(mix) + 1), whole).reshape(*part.shape[:2], -1)
+        for part in columns
     )
     return inputs, readings
 

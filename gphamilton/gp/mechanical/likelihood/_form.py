@@ -85,10 +85,14 @@ class Estimate:
 
     def with_form(self, form: Form) -> "Estimate":
         """New terms get weights of zero, which leave the motion as it is."""
-        return replace(self, form=form, weights=form.equation.carried(self.form.equation, self.weights))
+        return replace(
+            self, form=form, weights=form.equation.carried(self.form.equation, self.weights)
+        )
 
     def part(self, rows: Array) -> "Estimate":
-        return Estimate(self.form, self.weights, self.states[rows], self.excluded[rows], self.broken[rows])
+        return Estimate(
+            self.form, self.weights, self.states[rows], self.excluded[rows], self.broken[rows]
+        )
 
     def kept(self, samples: Samples) -> Samples:
         return samples.without(self.excluded, self.broken)

@@ -89,7 +89,12 @@ class FreeRuns:
         def normal(*shape: int) -> Array:
             return np.zeros(shape) if rng is None else rng.standard_normal(shape)
 
-        samples, free, physics, d = self._samples, self._free, posterior.motion.physics, posterior.data.d
+        samples, free, physics, d = (
+            self._samples,
+            self._free,
+            posterior.motion.physics,
+            posterior.data.d,
+        )
         forces = motor_forces(physics, self._inputs, free, self._form.hold)
         forces[:, 0] += self._missing * normal(*self._missing.shape) @ physics.gains.T
         errors = posterior.equation.reading_offsets(samples, posterior.weights)
@@ -98,10 +103,14 @@ class FreeRuns:
             if process.source.IS_FORCE and not process.source.ORDER:
                 intensities += process.variances[:, :, 0, 0]
                 continue
-            pushes = np.einsum("ncab,ncb->nca", _roots(process.variances), normal(*process.variances.shape[:3]))
+            pushes = np.einsum(
+                "ncab,ncb->nca", _roots(process.variances), normal(*process.variances.shape[:3])
+            )
             for c, own in enumerate(process.states if process.source.ORDER else ()):
                 pushes[self._is_warm, c] = starts[:, own]
-                pushes[:, c] = recurrence(process.decays[:, c] * ~self._is_warm[:, None, None], pushes[:, c])
+                pushes[:, c] = recurrence(
+                    process.decays[:, c] * ~self._is_warm[:, None, None], pushes[:, c]
+                )
             noise = pushes[:, :, 0]
             if process.source.IS_FORCE:
                 forces[:, 0] += noise[free.first] @ physics.mass
@@ -110,13 +119,17 @@ class FreeRuns:
                 if process.source in (Zero, Wander):
                     zeros[:, process.channels] += noise * (process.channels < d)
         durations = free.links.durations
-        to_speed, apart = np.sqrt(intensities[free.first + 1] * durations[:, None]) * normal(2, len(forces), d)
+        to_speed, apart = np.sqrt(intensities[free.first + 1] * durations[:, None]) * normal(
+            2, len(forces), d
+        )
         kicks = np.hstack([durations[:, None] * (to_speed / 2 + apart / np.sqrt(12)), to_speed])
         states, longest, done = np.full(errors.shape, np.nan), 0.0, 0
         states[self._is_warm] = starts[:, : 2 * d]
         for rows in self._chains:
             own, done = slice(done, done + len(rows) - 1), done + len(rows) - 1
-            states[rows], step = posterior.motion.path(states[rows[0]], durations[own], forces[own], kicks[own])
+            states[rows], step = posterior.motion.path(
+                states[rows[0]], durations[own], forces[own], kicks[own]
+            )
             longest = max(longest, step)
         return Paths(states, zeros, states + errors, longest)
 

@@ -101,12 +101,16 @@ class Linearisation:
     def columns_of(self, equation: Equation) -> tuple[Array, Array]:
         """As ``columns``, for any terms. Those that the form lacks are taken at weights of zero."""
         shot, samples, d, sensors = self._shot, self.samples, equation.d, self.data.sensors
-        inputs, readings = (np.zeros((len(samples), n, equation.size + 1)) for n in (2 * d, len(sensors)))
+        inputs, readings = (
+            np.zeros((len(samples), n, equation.size + 1)) for n in (2 * d, len(sensors))
+        )
         for term, block in equation.of_kind(Term):
             if (offsets := term.reading_columns(samples)) is not None:
                 readings[:, :, block] = -offsets[:, sensors]
             # The drive's terms are small, and would compute their cubics again for each chunk.
-            size = len(shot.links) if term.PART == "drive" else 1 + _CHUNK_ENTRIES // (d * term.size)
+            size = (
+                len(shot.links) if term.PART == "drive" else 1 + _CHUNK_ENTRIES // (d * term.size)
+            )
             for start in range(0, len(shot.links), size):
                 nodes = slice(start, start + size)
                 if (forces := term.columns(self._points(nodes))) is not None:
@@ -121,13 +125,22 @@ class Linearisation:
             return own[:, 0] + s * (own[:, 1] + s * (own[:, 2] + s * own[:, 3]))
 
         (q, v, a), inputs = np.hsplit(self._shot.nodes[nodes], 3), self.data.inputs
-        return Points(q, v, a, self.physics, partial(at_nodes, inputs.cubics), partial(at_nodes, inputs.by_delay))
+        return Points(
+            q,
+            v,
+            a,
+            self.physics,
+            partial(at_nodes, inputs.cubics),
+            partial(at_nodes, inputs.by_delay),
+        )
 
     def _step_counts(self) -> Array:
         first, (q, v) = self.samples.first, np.hsplit(self.estimate.states, 2)
         stiffness = np.zeros(len(first))
         if steep := [pair for pair in self.physics.steepness if pair[1]]:
-            inverse = np.linalg.inv(self.physics.mass_at(q[first] if self.physics.varying else q[:1]))
+            inverse = np.linalg.inv(
+                self.physics.mass_at(q[first] if self.physics.varying else q[:1])
+            )
             for channel, slope in steep:
                 a, b = v[first] @ channel, v[first + 1] @ channel
                 is_near = np.minimum(np.abs(a), np.abs(b)) < np.abs(b - a) + _NEAR_REST

@@ -52,7 +52,10 @@ class MechanicalPosterior(Conditional):
     def with_weights(self, weights: Array) -> "MechanicalPosterior":
         """A copy with another mean."""
         other = copy.copy(self)
-        other.weights, other.motion = weights, Motion(self.equation.physics(weights), self.least_mass)
+        other.weights, other.motion = (
+            weights,
+            Motion(self.equation.physics(weights), self.least_mass),
+        )
         return other
 
     def draw(self, rng: np.random.Generator) -> "MechanicalPosterior":
@@ -86,7 +89,11 @@ class MechanicalPosterior(Conditional):
 
     def mean(self, sites: Sites, anchor: Array | None = None) -> Array:
         if sites.kind is Kind.FIELD:
-            return self.motion.field(self.frame.inward(sites.states)) * self.frame.scale / self.frame.time
+            return (
+                self.motion.field(self.frame.inward(sites.states))
+                * self.frame.scale
+                / self.frame.time
+            )
         origin = 0.0 if anchor is None else self._energy(self.frame.inward(anchor))
         return (self._energy(self.frame.inward(sites.states)) - origin) * self.frame.energy
 

@@ -89,7 +89,7 @@ class Regression:
         excess = self.z**2 + np.einsum("ij,ij->i", spread, spread) - 1
         moved = by_entry * self.z
         explained = moved @ spread
-        return by_entry @ excess / 2, (moved @ moved.T - explained @ explained.T) / 2
+        return by_entry @ excess / 2, np.asarray(moved @ moved.T - explained @ explained.T) / 2
 
     def excess(self, block: slice) -> Array:
         """E[z zᵀ] − I under the posterior, for some of z."""

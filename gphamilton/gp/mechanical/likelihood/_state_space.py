@@ -92,14 +92,20 @@ class StateSpace:
             if not process.source.ORDER:
                 (intensities if process.source.IS_FORCE else R)[:] += process.variances[:, :, 0, 0]
                 continue
-            rows, columns, firsts = process.states[:, :, None], process.states[:, None], process.states[:, 0]
+            rows, columns, firsts = (
+                process.states[:, :, None],
+                process.states[:, None],
+                process.states[:, 0],
+            )
             A[:, rows, columns], Q[:, rows, columns] = process.decays, process.variances
             if process.source.IS_FORCE:
                 A[:, motion, firsts] = line.by_force @ line.physics.mass
             else:
                 H[np.arange(len(firsts)), firsts] = 1.0
         A[:, motion, motion] = line.transitions
-        Q[:, motion, motion] = np.einsum("niab,ni->nab", line.drifts, intensities) + line.missing_inputs
+        Q[:, motion, motion] = (
+            np.einsum("niab,ni->nab", line.drifts, intensities) + line.missing_inputs
+        )
         A[~self._is_linked, motion], Q[~self._is_linked, motion, motion] = 0.0, np.eye(2 * d)
         R[np.isnan(samples.values[:, data.sensors])] = np.inf
         self.kalman = KalmanFilter(A, Q, H, R)
@@ -107,7 +113,9 @@ class StateSpace:
     def smoother(self) -> Smoother:
         """At the linearisation's own weights."""
         inputs, readings = self.line.residuals
-        return Smoother(self.kalman, np.where(self._is_linked[:, None, None], inputs, 0.0), readings)
+        return Smoother(
+            self.kalman, np.where(self._is_linked[:, None, None], inputs, 0.0), readings
+        )
 
     def slopes(self, smoother: Smoother, entries: Sequence[Entry]) -> tuple[Array, Array]:
         """The gradient of the log evidence in the entries' logarithms, and the average information
@@ -121,7 +129,9 @@ class StateSpace:
         gradient, inputs = np.zeros(len(entries)), np.zeros((count, self.width, len(entries)))
         readings = np.zeros((*errors.shape, len(entries)))
         for process, name, variances, decays in self._derivatives({name for name, _ in entries}):
-            wanted = [(c, i) for c, i in enumerate(process.channels.tolist()) if (name, i) in entries]
+            wanted = [
+                (c, i) for c, i in enumerate(process.channels.tolist()) if (name, i) in entries
+            ]
             for c, channel in wanted:
                 e, change = entries.index((name, channel)), variances[:, c]
                 if process.source.ORDER:
@@ -150,7 +160,9 @@ class StateSpace:
     def _derivatives(self, names: set[str]) -> Iterator[tuple[Process, str, Array, Array]]:
         """Of the processes' variances and decays, in the logarithm of each named hyperparameter."""
         for process in self.processes:
-            for name in (each.name for each in process.source.HYPERPARAMETERS if each.name in names):
+            for name in (
+                each.name for each in process.source.HYPERPARAMETERS if each.name in names
+            ):
                 ahead, behind = (
                     Process.of(process.source, process.channels, self._timeline, moved, 0)
                     for sign in (1, -1)

@@ -33,7 +33,7 @@ class WarmUp:
         cls, data: RigData, guesses: list[Estimate], values: Values, least_mass: float
     ) -> "WarmUp":
         """From the best of some guesses. Each chain of the data stands alone."""
-        d, glitches = data.d, []
+        d, glitches = data.d, list[int]()
         while True:
             spaces = [_settled(data, guess, values, least_mass) for guess in guesses]
             space = min(spaces, key=lambda each: np.sum(each.smoother().innovations ** 2))
@@ -87,7 +87,9 @@ def _worst_glitch(space: StateSpace) -> Array | None:
     row, sensor = np.unravel_index(np.nanargmax(scores), scores.shape)
     marks = np.zeros(space.samples.values.shape, bool)
     marks[row, space.line.data.sensors[sensor]] = True
-    without = StateSpace(space.line, space.values, samples=space.samples.without(marks), is_new=True)
+    without = StateSpace(
+        space.line, space.values, samples=space.samples.without(marks), is_new=True
+    )
     usual = np.nanpercentile(misses(without)[1], 75) / 1.15
     return marks if sizes[row, sensor] > 0.01 and np.nanmax(scores) > _GLITCH * usual else None
 
@@ -103,5 +105,8 @@ def rough_states(samples: Samples) -> Array:
             here, later, earlier = (np.interp(x, t[seen], y[seen]) for x in (t, ahead, behind))
             rates = (later - earlier) / np.where(ahead > behind, ahead - behind, np.inf)
             measured = states[rows, d + i]
-            states[rows, i], states[rows, d + i] = here, np.where(np.isnan(measured), rates, measured)
+            states[rows, i], states[rows, d + i] = (
+                here,
+                np.where(np.isnan(measured), rates, measured),
+            )
     return states

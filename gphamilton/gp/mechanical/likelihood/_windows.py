@@ -42,7 +42,9 @@ class Windows:
             if np.isfinite(samples.values[warm, :d]).sum(axis=0).min() >= 3:
                 usable.append(rows)
                 is_warm[warm] = True
-        picks = np.unique(np.linspace(0, len(usable) - 1, min(len(usable), 2 * _WINDOWS)).astype(int))
+        picks = np.unique(
+            np.linspace(0, len(usable) - 1, min(len(usable), 2 * _WINDOWS)).astype(int)
+        )
         return cls(samples, [usable[i] for i in picks], is_warm)
 
     @property
@@ -76,7 +78,11 @@ class Misses:
         (samples, is_warm), d = windows.stacked(), windows.samples.values.shape[1] // 2
         readings, leads = samples.values[:, :d].copy(), np.zeros(len(samples))
         misses = np.where(np.isnan(predicted[:, :d]), np.inf, predicted[:, :d]) - readings
-        inside = np.zeros(readings.shape, bool) if band is None else (band[0, :, :d] <= readings) & (readings <= band[1, :, :d])
+        inside = (
+            np.zeros(readings.shape, bool)
+            if band is None
+            else (band[0, :, :d] <= readings) & (readings <= band[1, :, :d])
+        )
         for rows in samples.chains():
             leads[rows] = samples.t[rows] - samples.t[rows[is_warm[rows]][-1]]
             readings[rows] -= np.nanmean(readings[rows], axis=0)
@@ -126,11 +132,15 @@ def held_out_misses(evidence: FormEvidence, windows: Windows, draws: int = 0) ->
         space = StateSpace(line, evidence.values, evidence.form, others)
         factor = triangular_factor(space.kalman.whiten(*line.columns))
         found = Regression(evidence.form.equation, factor, line.estimate.weights, evidence.values)
-        posterior = MechanicalPosterior(line.data, evidence.estimate, evidence.values, found.weights, found.spread)
+        posterior = MechanicalPosterior(
+            line.data, evidence.estimate, evidence.values, found.weights, found.spread
+        )
         parts.append(run_misses(posterior, fold, draws))
     return Misses.joined(parts)
 
 
 def posterior_of(evidence: FormEvidence) -> MechanicalPosterior:
     regression = evidence.regression
-    return MechanicalPosterior(evidence.data, evidence.estimate, evidence.values, regression.weights, regression.spread)
+    return MechanicalPosterior(
+        evidence.data, evidence.estimate, evidence.values, regression.weights, regression.spread
+    )

@@ -8,4 +8,23 @@ from ._inputs import HOLDS, Curve, Inputs, input_scales, unchanged
 from ._samples import Samples, gathered, spans
 from ._screening import cuts_of, piled_up
 
-__all__ = ["HOLDS", "Cleaning", "Curve", "Cut", "Derivatives", "Frame", "Inputs", "Reason", "Samples", "cleaned", "cuts_of", "faulty_velocities", "gathered", "input_scales", "piled_up", "spans", "unchanged", "unwrap_counters"]
+__all__ = [
+    "HOLDS",
+    "Cleaning",
+    "Curve",
+    "Cut",
+    "Derivatives",
+    "Frame",
+    "Inputs",
+    "Reason",
+    "Samples",
+    "cleaned",
+    "cuts_of",
+    "faulty_velocities",
+    "gathered",
+    "input_scales",
+    "piled_up",
+    "spans",
+    "unchanged",
+    "unwrap_counters",
+]

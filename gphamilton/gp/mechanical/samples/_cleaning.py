@@ -59,7 +59,9 @@ def cleaned(
     radian = step * min(_steps_a_radian(kept, i, step, names[i]) for i in range(d))
     size = max(1, int(radian / step / _BINS_A_RADIAN))
     if max_gap is None:
-        max_gap = float(np.clip(2 * radian, _SHORTEST_BRIDGE * size * step, LONGEST_BRIDGE * size * step))
+        max_gap = float(
+            np.clip(2 * radian, _SHORTEST_BRIDGE * size * step, LONGEST_BRIDGE * size * step)
+        )
     samples = chained(samples, max_gap)
     gaps = len(samples.chains()) - len(np.unique(samples.source))
     dropped = total - len(samples)
@@ -91,7 +93,7 @@ def unwrap_counters(samples: Samples, periods: Array) -> Samples:
 
 def _on_one_turn(samples: Samples, angles: tuple[int, ...]) -> Samples:
     """Moves each recording's angles by whole turns, to lie as near as can be to the first's."""
-    values, middles = samples.values.copy(), {}
+    values, middles = samples.values.copy(), dict[int, float]()
     for recording in np.unique(samples.source):
         for angle in angles:
             rows = (samples.source == recording) & np.isfinite(values[:, angle])

@@ -24,7 +24,9 @@ class Derivatives:
 
     @classmethod
     def of(cls, samples: Samples) -> "Derivatives":
-        found = [smooth_coordinate(samples.coordinate(i)) for i in range(samples.values.shape[1] // 2)]
+        found = [
+            smooth_coordinate(samples.coordinate(i)) for i in range(samples.values.shape[1] // 2)
+        ]
         reliable = np.all([each.reliable for each in found], axis=0)
         return cls(
             np.transpose([each.derivatives for each in found]),

@@ -63,7 +63,9 @@ class Inputs:
             points = left[:, None] + widths[:, None] * (1 + _NODES) / 2
             durations = (ends - starts)[owners, None]
             s, shares = (points - starts[owners, None]) / durations, widths[:, None] / durations
-            weights = np.stack([shares * _WEIGHTS / 2 * power for power in (1, s, s * s, s * s * s)], 1)
+            weights = np.stack(
+                [shares * _WEIGHTS / 2 * power for power in (1, s, s * s, s * s * s)], 1
+            )
             pieces = weights @ held(t, curve(t, u), hold, points)
             parts.append(np.add.reduceat(pieces, np.searchsorted(owners, range(len(starts)))))
         return _FROM_MOMENTS @ np.concatenate(parts)
@@ -82,7 +84,9 @@ class Inputs:
             parts.append(held(t, curve(t, u), "linear", samples.t[samples.source == i] - delay))
         return np.concatenate(parts)
 
-    def uncertainty(self, samples: Samples, hold: str, j: int, delay: float, memory: float) -> Array:
+    def uncertainty(
+        self, samples: Samples, hold: str, j: int, delay: float, memory: float
+    ) -> Array:
         """[links]: the standard deviation of input j where its samples are missing. A drive with
         some ``memory`` also misses those before the recording."""
         parts = []
@@ -95,7 +99,11 @@ class Inputs:
             gaps, guess = np.diff(t)[around] / self.step, change if hold == "constant" else bend / 2
             within = (gaps > _GAP) * guess * np.maximum(gaps - 1, 0) ** 1.5
             beyond = np.maximum(t[0] - starts, ends - t[-1]).clip(0) / self.step
-            before = u.std() * np.exp((t[0] - starts).clip(max=0) / (memory + self.step / 2)) if memory else 0.0
+            before = (
+                u.std() * np.exp((t[0] - starts).clip(max=0) / (memory + self.step / 2))
+                if memory
+                else 0.0
+            )
             parts.append(np.minimum(within + change * beyond + before, max(u.std(), change)))
         return np.concatenate(parts)
 

@@ -20,7 +20,7 @@ _PILE = 3.0  # times the readings in the next band; a steady swing gives 2.7
 
 def screened(samples: Samples) -> tuple[Samples, list[Cut]]:
     """Without the readings between two close jumps. Any other jump starts a run."""
-    cuts, d = [], samples.values.shape[1] // 2
+    cuts, d = list[Cut](), samples.values.shape[1] // 2
     dropped, jumps = np.zeros(samples.values.shape, bool), np.zeros(len(samples), bool)
     for column, values in enumerate(samples.values.T):
         if np.isfinite(values).sum() < 20:
@@ -48,7 +48,7 @@ def cuts_of(samples: Samples, marks: Array, reason: Reason, column: int | None) 
 def piled_up(samples: Samples, column: int) -> list[Array]:
     """For the lowest and the highest readings of a column, if they pile up at one level time and
     again: marks them. They may be clipped, or the rig may rest there."""
-    values, found = samples.values[:, column], []
+    values, found = samples.values[:, column], list[Array]()
     seen = values[np.isfinite(values)]
     if len(seen) < 20:
         return found
@@ -105,5 +105,3 @@ def _glitches_and_jumps(t: Array, y: Array, least: float) -> tuple[Array, Array]
     for start, stop in itertools.pairwise(edges if len(arrivals) else []):
         is_off[start:stop] = stop - start <= _LONGEST_GLITCH or not np.ptp(y[start:stop])
     return is_off, arrivals[~is_off[arrivals] & ~is_off[arrivals - 1]]
-
-

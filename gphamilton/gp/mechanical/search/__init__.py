@@ -9,4 +9,18 @@ from ._settling import Settler, Status, Trial
 from ._start import Smoothed, Starter
 from ._tuning import Range, Ranges
 
-__all__ = ["Candidate", "Catalogue", "Choice", "Options", "Range", "Ranges", "Search", "Settler", "Smoothed", "Starter", "Status", "Trial", "finished"]
+__all__ = [
+    "Candidate",
+    "Catalogue",
+    "Choice",
+    "Options",
+    "Range",
+    "Ranges",
+    "Search",
+    "Settler",
+    "Smoothed",
+    "Starter",
+    "Status",
+    "Trial",
+    "finished",
+]

@@ -15,6 +15,7 @@ from ..terms import (
     ConstantForce,
     Coulomb,
     Coupling,
+    CouplingShape,
     Delay,
     Equation,
     FrictionLaw,
@@ -24,7 +25,6 @@ from ..terms import (
     InputOffset,
     MassCoupling,
     MassRatios,
-    CouplingShape,
     Potential,
     SmoothPotential,
     SmoothSteps,
@@ -60,8 +60,15 @@ class Catalogue:
     @cached_property
     def required(self) -> list[Term]:
         """The terms of every form: those that any rig has, and those that the user asked for."""
-        geometry, d, inputs, options = self.geometry, self.data.d, len(self.data.frame.inputs), self.options
-        terms: list[Term] = [VelocityOffset(geometry, c) for c in self.data.sensors.tolist() if c >= d]
+        geometry, d, inputs, options = (
+            self.geometry,
+            self.data.d,
+            len(self.data.frame.inputs),
+            self.options,
+        )
+        terms: list[Term] = [
+            VelocityOffset(geometry, c) for c in self.data.sensors.tolist() if c >= d
+        ]
         if self.has_own_kernel:
             terms.append(self.smooth_potential)
         else:
@@ -75,7 +82,10 @@ class Catalogue:
         if options.frictions == ("nonlinear",):
             terms += [law for law in self._laws if not isinstance(law, Coulomb)]
         if inputs:
-            terms += [Gain(geometry, inputs), Delay(geometry, inputs, max(_USUAL_DELAY, 2 * self.data.inputs.step))]
+            terms += [
+                Gain(geometry, inputs),
+                Delay(geometry, inputs, max(_USUAL_DELAY, 2 * self.data.inputs.step)),
+            ]
         return terms
 
     @cached_property
@@ -89,7 +99,7 @@ class Catalogue:
         return terms
 
     def simplest(self, with_springs: bool = False) -> Form:
-        """A linear rig, but for gravity on its angles; ``with_springs``, they have those instead."""
+        """A linear rig, but for gravity on its angles; ``with_springs``, for none."""
         geometry, d, inputs = self.geometry, self.data.d, len(self.data.frame.inputs)
         terms: list[Term] = []
         if not self.has_own_kernel:
@@ -104,13 +114,17 @@ class Catalogue:
         # A command that mostly stays as it was comes in steps.
         stays = [np.mean(np.diff(self.data.inputs.values(j)) == 0) for j in range(inputs)]
         is_stepped = "constant" in self.options.holds and min(stays, default=0.0) > 0.5
-        return Form(equation, (WhiteError, WhiteForce), "constant" if is_stepped else self.options.holds[0])
+        return Form(
+            equation, (WhiteError, WhiteForce), "constant" if is_stepped else self.options.holds[0]
+        )
 
     def terms_for(self, form: Form) -> list[Term]:
         """Those that could be added. Several may be variants of one."""
         terms, geometry = list(self._optional), self.geometry
         if not self.has_own_kernel:
-            terms += [Anharmonic(geometry, i) for i in range(self.data.d) if Spring(geometry, i) in form]
+            terms += [
+                Anharmonic(geometry, i) for i in range(self.data.d) if Spring(geometry, i) in form
+            ]
             terms += [
                 Coupling(geometry, term.first, term.second, True)
                 for term, _ in form.equation.of_kind(Coupling)
@@ -130,7 +144,9 @@ class Catalogue:
     def steps_for(self, estimate: Estimate) -> list[Term]:
         """Smoothed steps beside each friction that sticks, large enough to take its place."""
         steps = [
-            SmoothSteps(self.geometry, law.channel, law.top_speed, (estimate.weights[block][0] / 2) ** 2)
+            SmoothSteps(
+                self.geometry, law.channel, law.top_speed, (estimate.weights[block][0] / 2) ** 2
+            )
             for law, block in estimate.form.equation.of_kind(Coulomb)
         ]
         return [term for term in steps if term not in estimate.form]

@@ -29,12 +29,17 @@ def recut(evidence: FormEvidence, least_glitch: Array) -> Estimate:
     A reading that misses by less than ``least_glitch`` [2d] is kept.
     """
     estimate, data, values = evidence.estimate, evidence.data, evidence.values
-    line = Linearisation(data, Estimate.uncut(estimate.form, estimate.weights, estimate.states), True)
+    line = Linearisation(
+        data, Estimate.uncut(estimate.form, estimate.weights, estimate.states), True
+    )
     reading_limit, break_limit = _limits(evidence.space)
     excluded, broken = np.zeros(estimate.excluded.shape, bool), line.failed.copy()
     for marks in piles(data):
         whole, without = (data.samples.without(excluded | more, broken) for more in (False, marks))
-        if _misfit(line, values, whole) - _misfit(line, values, without) > _PILE_MISFIT * marks.sum() + reading_limit:
+        if (
+            _misfit(line, values, whole) - _misfit(line, values, without)
+            > _PILE_MISFIT * marks.sum() + reading_limit
+        ):
             excluded |= marks
     for _ in range(_MOST_PASSES):
         samples = data.samples.without(excluded, broken)
@@ -61,7 +66,9 @@ def recut(evidence: FormEvidence, least_glitch: Array) -> Estimate:
 def piles(data: RigData) -> list[Array]:
     """Marks [N, 2d] for each set of readings that may be clipped."""
     columns = np.arange(2 * data.d)
-    return [marks[:, None] & (columns == c) for c in data.sensors for marks in piled_up(data.samples, c)]
+    return [
+        marks[:, None] & (columns == c) for c in data.sensors for marks in piled_up(data.samples, c)
+    ]
 
 
 def _misfit(line: Linearisation, values: Values, samples: Samples) -> float:
@@ -72,7 +79,10 @@ def _scores(space: StateSpace) -> tuple[Array, Array, Array, Array]:
     """For each reading [N, C] and for a break before each sample [N]: χ², and how far it is off."""
     smoother, width = space.smoother(), 2 * space.line.data.d
     of_inputs, of_readings = space.kalman.precisions
-    errors, precisions = np.abs(smoother.errors[:, :, 0]), np.where(of_readings > 0, of_readings, np.inf)
+    errors, precisions = (
+        np.abs(smoother.errors[:, :, 0]),
+        np.where(of_readings > 0, of_readings, np.inf),
+    )
     kicks = smoother.kicks[:, :width, :1] * space.samples.is_linked[:, None, None]
     # The state after a break has a prior variance of one.
     jumps = np.linalg.solve(of_inputs[:, :width, :width] + np.eye(width), kicks)

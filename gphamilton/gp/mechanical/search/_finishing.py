@@ -60,9 +60,13 @@ def _loosen(search: Search) -> Array:
     first, winner = search.best, None
     for share in _TOLERANCES:
         floors = np.maximum((share * own.sizes) ** 2, first.values[_NOISE][: data.d])
-        raised = {e: replace(ranges[e], lower=x, upper=x) for e, x in zip(entries, floors, strict=True)}
+        raised = {
+            e: replace(ranges[e], lower=x, upper=x) for e, x in zip(entries, floors, strict=True)
+        }
         settler = replace(search.settler, ranges={**ranges, **raised})
-        trial, evidence = settler.settle(first.estimate, with_entries(first.values, entries, floors), 5.0)
+        trial, evidence = settler.settle(
+            first.estimate, with_entries(first.values, entries, floors), 5.0
+        )
         if evidence is not None and (error := held_out_misses(evidence, windows).error) < least:
             least, winner, tolerance[: data.d] = error, (settler, trial), np.sqrt(floors)
     if winner is not None:
@@ -78,35 +82,61 @@ def _candidates(search: Search) -> list[Candidate]:
         trials.setdefault(trial.estimate.form.keys, trial)
     for move in search.last_moves():
         estimate = move.of(best.estimate)
-        gain = move.gain + catalogue.log_prior(best.estimate.form) - catalogue.log_prior(estimate.form)
-        is_of_note = bool(move.removed) or (gain > _OF_NOTE and not isinstance(move.added[0], SmoothPotential | CouplingShape))
+        gain = (
+            move.gain + catalogue.log_prior(best.estimate.form) - catalogue.log_prior(estimate.form)
+        )
+        is_of_note = bool(move.removed) or (
+            gain > _OF_NOTE and not isinstance(move.added[0], SmoothPotential | CouplingShape)
+        )
         if -_CLOSE < move.gain <= 0 and is_of_note:
-            trials.setdefault(estimate.form.keys, Trial(estimate, move.values, best.log_evidence + gain, best.status))
-    others, found = sorted(list(trials.values())[1:], key=lambda trial: -search.score(trial)), []
+            trials.setdefault(
+                estimate.form.keys,
+                Trial(estimate, move.values, best.log_evidence + gain, best.status),
+            )
+    others = sorted(list(trials.values())[1:], key=lambda trial: -search.score(trial))
+    found: list[Candidate] = []
     for trial in (best, *others):
-        is_alike = all(np.array_equal(*(getattr(t.estimate, cut) for t in (trial, best))) for cut in ("excluded", "broken"))
-        is_close = 0 <= search.score(best) - search.score(trial) < _CLOSE and trial.status is best.status
+        is_alike = all(
+            np.array_equal(*(getattr(t.estimate, cut) for t in (trial, best)))
+            for cut in ("excluded", "broken")
+        )
+        is_close = (
+            0 <= search.score(best) - search.score(trial) < _CLOSE and trial.status is best.status
+        )
         has_room = sum(each.is_rival for each in found) <= _MOST_RIVALS
         form = trial.estimate.form
-        wider = replace(trial, estimate=trial.estimate.with_form(form.changed(catalogue.shapes_for(form))))
-        found.append(Candidate(wider, catalogue.log_prior(form), is_alike and is_close and has_room))
+        wider = replace(
+            trial, estimate=trial.estimate.with_form(form.changed(catalogue.shapes_for(form)))
+        )
+        found.append(
+            Candidate(wider, catalogue.log_prior(form), is_alike and is_close and has_room)
+        )
     return found
 
 
 def _delay_spread(candidates: list[Candidate]) -> Array:
     rivals = [each for each in candidates if each.is_rival]
     estimates = [each.trial.estimate for each in rivals]
-    delays = np.array([e.weights[e.form.equation.marks(lambda term: isinstance(term, Delay))] for e in estimates])
+    delays = np.array(
+        [e.weights[e.form.equation.marks(lambda term: isinstance(term, Delay))] for e in estimates]
+    )
     weights = special.softmax([each.trial.log_evidence + each.log_prior for each in rivals])
     return np.sqrt(weights @ (delays - delays[0]) ** 2)
 
 
 def _is_lossless(evidence: FormEvidence) -> bool:
     """Whether the friction is within two deviations of zero, and those would cost little energy."""
-    equation, regression, samples = evidence.form.equation, evidence.regression, evidence.line.samples
+    equation, regression, samples = (
+        evidence.form.equation,
+        evidence.regression,
+        evidence.line.samples,
+    )
     own = equation.marks(lambda term: isinstance(term, Viscous))
     if equation.has(FrictionLaw) or not own.any():
         return False
     bounds = 2 * np.linalg.norm(regression.spread[own], axis=1)
     longest = max(np.ptp(samples.t[rows]) for rows in samples.chains())
-    return bool(np.all(np.abs(regression.weights[own]) < bounds) and bounds.max() * longest < _NEGLIGIBLE_LOSS)
+    return bool(
+        np.all(np.abs(regression.weights[own]) < bounds)
+        and bounds.max() * longest < _NEGLIGIBLE_LOSS
+    )

@@ -13,9 +13,27 @@ import numpy as np
 from ....data import Array
 from ....errors import FactorizationError
 from ....linalg import triangular_factor
-from ..likelihood import CondensedEvidence, Estimate, FormEvidence, Piece, Regression, key_of, noise_entries
+from ..likelihood import (
+    CondensedEvidence,
+    Estimate,
+    FormEvidence,
+    Piece,
+    Regression,
+    key_of,
+    noise_entries,
+)
 from ..sensors import Noise, SmoothError, WhiteForce
-from ..terms import Coupling, CouplingShape, Entry, Equation, Gravity, SmoothPotential, Spring, Term, Values
+from ..terms import (
+    Coupling,
+    CouplingShape,
+    Entry,
+    Equation,
+    Gravity,
+    SmoothPotential,
+    Spring,
+    Term,
+    Values,
+)
 from ._catalogue import Catalogue
 from ._tuning import DIRECTIONS, Ranges, tuned, with_entries
 
@@ -49,7 +67,10 @@ class Move:
     def of(self, estimate: Estimate) -> Estimate:
         moved = estimate.with_form(estimate.form.changed(self.added, self.removed))
         equation = moved.form.equation
-        if self.weights is None or equation.physics(self.weights).least_mass(moved.states[:, : equation.d]) <= 0:
+        if (
+            self.weights is None
+            or equation.physics(self.weights).least_mass(moved.states[:, : equation.d]) <= 0
+        ):
             return moved
         return replace(moved, weights=self.weights)
 
@@ -59,7 +80,12 @@ class TermMoves:
     which a new term's hyperparameters are tuned."""
 
     def __init__(
-        self, evidence: FormEvidence, catalogue: Catalogue, ranges: Ranges, typical: Values, may_add: bool = True
+        self,
+        evidence: FormEvidence,
+        catalogue: Catalogue,
+        ranges: Ranges,
+        typical: Values,
+        may_add: bool = True,
     ) -> None:
         self._catalogue, self._ranges, self._typical = catalogue, ranges, typical
         self._present, equation = evidence.regression, evidence.form.equation
@@ -76,8 +102,12 @@ class TermMoves:
         """Greedy changes, one after the other, of terms whose keys are not ``barred``."""
         moves = [m for m in self.singles if m.gain > 0 and m.key not in barred]
         # One flexible term can outbid each of many simple ones, and yet gain less than they all.
-        simple = [m for m in moves if all(getattr(term, "size", 0) <= _FLEXIBLE for term in m.added)]
-        found = [self._greedy(own, barred) for own in (moves, simple)[: 1 if simple == moves else 2]]
+        simple = [
+            m for m in moves if all(getattr(term, "size", 0) <= _FLEXIBLE for term in m.added)
+        ]
+        found = [
+            self._greedy(own, barred) for own in (moves, simple)[: 1 if simple == moves else 2]
+        ]
         return max(filter(None, found), key=lambda move: move.gain, default=None)
 
     def _greedy(self, moves: list[Move], barred: set[object]) -> Move | None:
@@ -87,7 +117,11 @@ class TermMoves:
         hopeful = [piece for move in moves for piece in move.added if isinstance(piece, Term)]
         touched = set(barred)
         while moves:
-            moves = [move for move in moves if move.gain > (_STALE * first if move.added and first > 100 else 0.0)]
+            moves = [
+                move
+                for move in moves
+                if move.gain > (_STALE * first if move.added and first > 100 else 0.0)
+            ]
             if not moves:
                 break
             best = max(moves, key=lambda move: (bool(move.removed) and first < 100, move.gain))
@@ -101,18 +135,24 @@ class TermMoves:
                 moves += [m for m in self._removals(regression) if m.key not in touched]
         old, new = self._present.equation.terms, regression.equation.terms
         added, removed = (tuple(t for t in a if t not in b) for a, b in ((new, old), (old, new)))
-        return Move(added, removed, regression.values, total, regression.weights if removed else None)
+        return Move(
+            added, removed, regression.values, total, regression.weights if removed else None
+        )
 
     def _columns(self, terms: Sequence[Piece]) -> Array:
         places = np.arange(self._whole.size)
-        return np.concatenate([places[:0], *(places[self._places[t]] for t in terms if isinstance(t, Term))])
+        return np.concatenate(
+            [places[:0], *(places[self._places[t]] for t in terms if isinstance(t, Term))]
+        )
 
     def _factor_of(self, terms: Sequence[Piece]) -> Array:
         """Columns of the factor, with the residual at weights of zero for all other terms."""
         own = self._columns(terms)
         others = self._about.copy()
         others[own] = 0.0
-        return np.column_stack([self._factor[:, own], self._factor[:, -1] - self._factor[:, :-1] @ others])
+        return np.column_stack(
+            [self._factor[:, own], self._factor[:, -1] - self._factor[:, :-1] @ others]
+        )
 
     def _regression(self, terms: Sequence[Piece], values: Values) -> Regression:
         equation = replace(self._whole, terms=tuple(t for t in terms if isinstance(t, Term)))
@@ -121,7 +161,9 @@ class TermMoves:
 
     def _removals(self, regression: Regression) -> Iterator[Move]:
         # A flexible potential can mimic a plain one on the data, but not beyond them.
-        can_mimic = regression.equation.has(SmoothPotential) or regression.equation.has(CouplingShape)
+        can_mimic = regression.equation.has(SmoothPotential) or regression.equation.has(
+            CouplingShape
+        )
         for term, block in regression.equation.of_kind(Term):
             if can_mimic and isinstance(term, Gravity | Spring | Coupling):
                 continue
@@ -135,17 +177,28 @@ class TermMoves:
             return []
         present, size = self._factor_of(regression.equation.terms), regression.equation.size
         residual = present[:, -1] + present[:, :-1] @ (regression.root.mean - regression.about)
-        columns = [regression.root.right_of(present[:, :-1]), self._factor[:, self._columns(terms)], residual]
+        columns = [
+            regression.root.right_of(present[:, :-1]),
+            self._factor[:, self._columns(terms)],
+            residual,
+        ]
         stacked = np.column_stack(columns)
         # What the present terms leave of the new columns and of the residual.
-        rest = triangular_factor(stacked, np.diag(1.0 * (np.arange(stacked.shape[1]) < size)))[size:, size:]
-        new, in_use = replace(self._whole, terms=tuple(terms)), set(regression.equation.prior.entries)
+        rest = triangular_factor(stacked, np.diag(1.0 * (np.arange(stacked.shape[1]) < size)))[
+            size:, size:
+        ]
+        new, in_use = (
+            replace(self._whole, terms=tuple(terms)),
+            set(regression.equation.prior.entries),
+        )
         best: dict[object, Move] = {}
         for term, block in new.of_kind(Term):
             equation: Equation = replace(new, terms=(term,))
             factor = triangular_factor(np.column_stack([rest[:, block], rest[:, -1]]))
             own = [e for e in equation.prior.entries if e not in in_use and e in self._ranges]
-            values = with_entries(regression.values, own, [self._typical[name][i] for name, i in own])
+            values = with_entries(
+                regression.values, own, [self._typical[name][i] for name, i in own]
+            )
             found = Regression(equation, factor, np.zeros(term.size), values)
             found = tuned(found, own, self._ranges, 15, 0.1)
             gain = found.value + np.sum(rest[:, -1] ** 2) / 2 - (self._catalogue.cost(term) or 0.0)
@@ -168,12 +221,16 @@ def noise_moves(
     for source in form.noise:
         if (cost := catalogue.cost(source)) is not None:
             with suppress(FactorizationError):
-                found = _tuned_noise(present.at(present.values, form.changed(removed=[source])), ranges, 4, 0.3)
+                found = _tuned_noise(
+                    present.at(present.values, form.changed(removed=[source])), ranges, 4, 0.3
+                )
                 moves.append(Move((), (source,), found.values, found.value - present.value + cost))
     return sorted(moves, key=lambda move: -move.gain)
 
 
-def _tuned_noise(start: CondensedEvidence, ranges: Ranges, steps: int, enough: float) -> CondensedEvidence:
+def _tuned_noise(
+    start: CondensedEvidence, ranges: Ranges, steps: int, enough: float
+) -> CondensedEvidence:
     entries = noise_entries(start.space.line.data, start.space.form.noise)
     return tuned(start, entries, ranges, steps, enough)
 
@@ -183,15 +240,29 @@ def _with_source(
 ) -> CondensedEvidence:
     """Tuned from a faint start, with the correlation time that does best after one step."""
     form, (variance, *shapes) = present.space.form.changed([source]), source.HYPERPARAMETERS
-    entries = [entry for entry in noise_entries(present.space.line.data, [source]) if entry in ranges]
+    entries = [
+        entry for entry in noise_entries(present.space.line.data, [source]) if entry in ranges
+    ]
     trials = []
     for stretch in _TIMES if shapes else _TIMES[:1]:
-        wanted = [typical[name][i] * (_FAINT if name == variance.name else stretch) for name, i in entries]
-        within = [np.clip(x, ranges[e].lower, ranges[e].upper) for x, e in zip(wanted, entries, strict=True)]
+        wanted = [
+            typical[name][i] * (_FAINT if name == variance.name else stretch) for name, i in entries
+        ]
+        within = [
+            np.clip(x, ranges[e].lower, ranges[e].upper)
+            for x, e in zip(wanted, entries, strict=True)
+        ]
         faint = present.at(with_entries(present.values, entries, within), form)
         trials.append(_tuned_noise(faint, ranges, 1, _WORTH_TUNING))
     if source is SmoothError and (_PROCESS, 0) in ranges:
-        trials.append(_tuned_noise(present.at(_in_place_of_forces(present.values, entries, ranges), form), ranges, 2, 0.2))
+        trials.append(
+            _tuned_noise(
+                present.at(_in_place_of_forces(present.values, entries, ranges), form),
+                ranges,
+                2,
+                0.2,
+            )
+        )
     best = max(trials, key=lambda trial: trial.value)
     return _tuned_noise(best, ranges, 8, 0.2) if best.value > present.value + 0.1 else best
 
@@ -200,7 +271,15 @@ def _in_place_of_forces(values: Values, entries: list[Entry], ranges: Ranges) ->
     """Values at which a smooth error has the fine detail that the process noise had. The two are
     so alike there that no small step leads from one to the other."""
     forces, variance = values[_PROCESS], SmoothError.HYPERPARAMETERS[0].name
-    wanted = {(_PROCESS, i): force / 1000 for i, force in enumerate(forces) if (_PROCESS, i) in ranges}
+    wanted = {
+        (_PROCESS, i): force / 1000 for i, force in enumerate(forces) if (_PROCESS, i) in ranges
+    }
     for name, i in entries:
-        wanted[name, i] = forces[i % len(forces)] * _SMOOTH_TIME**3 / 4 if name == variance else _SMOOTH_TIME
-    return with_entries(values, list(wanted), [np.clip(x, ranges[e].lower, ranges[e].upper) for e, x in wanted.items()])
+        wanted[name, i] = (
+            forces[i % len(forces)] * _SMOOTH_TIME**3 / 4 if name == variance else _SMOOTH_TIME
+        )
+    return with_entries(
+        values,
+        list(wanted),
+        [np.clip(x, ranges[e].lower, ranges[e].upper) for e, x in wanted.items()],
+    )

@@ -41,4 +41,6 @@ class Choice:
     @classmethod
     def of(cls, estimate: Estimate) -> "Choice":
         """Before any fit."""
-        return cls(estimate, np.zeros(estimate.states.shape[1]), np.zeros(estimate.form.equation.inputs))
+        return cls(
+            estimate, np.zeros(estimate.states.shape[1]), np.zeros(estimate.form.equation.inputs)
+        )

@@ -4,8 +4,6 @@ A change is proposed on the present linearisation, and kept only if it still lea
 fitted. So if a richer form fails, the simpler one stands.
 """
 
-import os, time
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from weakref import WeakKeyDictionary
 
@@ -13,15 +11,24 @@ import numpy as np
 
 from ....data import Array
 from ...paths import stretches
-from ..likelihood import Estimate, FormEvidence, Linearisation, Misses, Windows, key_of, posterior_of, run_misses
+from ..likelihood import (
+    Estimate,
+    FormEvidence,
+    Linearisation,
+    Misses,
+    Windows,
+    posterior_of,
+    run_misses,
+)
 from ..sensors import WhiteError, WhiteForce, Zero
-from ..terms import Anharmonic, ConstantForce, Delay, Term, Values
+from ..terms import Delay, Term, Values
 from ._catalogue import Catalogue
 from ._cuts import recut
+from ._first_guesses import first_guesses
 from ._moves import Move, TermMoves, noise_moves
 from ._settling import Settler, Status, Trial
 from ._start import Smoothed, Start, Starter
-from ._tuning import Range, Ranges, with_entries
+from ._tuning import Range, with_entries
 
 # With over one and a half times as many, the form is chosen on these.
 _PILOT_SAMPLES, _PILOT_READINGS = 4000, 10_000
@@ -34,44 +41,9 @@ _SHAPE_ALLOWANCE = 15.0  # nats that a term may lose which is there for the erro
 _MOST_CHANGES, _MOST_REFUSALS = 20, 3
 _MOST_SUSPICIONS = 3
 _ROUGH = 5.0  # the looseness of a fit that only has to be compared
-_NOTABLE_DELAY = 0.1  # radians
-_BETTER_MASS = 0.9
-_ROUGH_START = 0.1  # residuals from which a richer mass is too far off for steps to reach it
-_BETTER_START = 0.75  # a richer start is fitted if it leaves at most this share of the residuals
 _WORSE = Status.UNSETTLED, Status.CONVERGED
 _NOISE = WhiteError.HYPERPARAMETERS[0].name
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
-_T0=time.time()
-def _log(*a):
-    if os.environ.get("RIGLOG"): print(f"{time.time()-_T0:7.2f}", *a, flush=True)
-def _n(ps): return ' '.join(''.join(map(str,key_of(p))) for p in ps)
-
-
-def first_guesses(catalogue: Catalogue, smoothed: Smoothed, values: Values, ranges: Ranges) -> Iterator[Start]:
-    """The simplest form, and each richer one that the smoothed accelerations clearly prefer."""
-    starter, simplest = Starter(catalogue.data, smoothed, values, ranges), catalogue.simplest()
-    yield (best := starter.start(simplest))
-    # A fast motor's response can pass for a later one with friction of the wrong sign.
-    if np.any(simplest.equation.physics(best.estimate.weights).delays > _NOTABLE_DELAY):
-        yield starter.start(simplest, is_prompt=True)
-    forms, geometry = [simplest], catalogue.geometry
-    turning = np.flatnonzero(geometry.is_angle & (np.ptp(smoothed.states, axis=0)[: geometry.d] * geometry.rates > 4 * np.pi))
-    if len(turning) and not catalogue.has_own_kernel:
-        forms.append(simplest.changed(ConstantForce(geometry, i) for i in turning.tolist()))
-    if catalogue.geometry.is_angle.any() and not catalogue.has_own_kernel:
-        forms.append(catalogue.simplest(with_springs=True))
-    if np.ptp(catalogue.data.samples.runs):
-        # Runs that lie apart may have different zeros, or else lie in different wells.
-        wells = [term for term in catalogue.terms_for(simplest) if isinstance(term, Anharmonic)]
-        forms += [*([simplest.changed(wells)] if wells else []), *(form.changed([Zero]) for form in forms)]
-    for form in forms[1:]:
-        if (start := starter.start(form)).misfit < _BETTER_START * best.misfit:
-            yield (best := start)
-    form, is_rough = best.estimate.form, catalogue.data.d > 1 and best.residuals.max() > _ROUGH_START
-    for term in (term for term in catalogue.masses if term not in form and is_rough):
-        form = form.changed([term])
-        if (start := starter.start(form)).misfit < _BETTER_MASS * best.misfit:
-            yield (best := start)
 
 
 @dataclass(eq=False)
@@ -90,7 +62,9 @@ class Search:
     _barred: set[object] = field(default_factory=set)  # they won only on a linearisation
     _suspicions: int = 0
     _suspected: Array | np.bool_ = np.False_
-    _misses: WeakKeyDictionary[FormEvidence, Misses | None] = field(default_factory=WeakKeyDictionary)
+    _misses: WeakKeyDictionary[FormEvidence, Misses | None] = field(
+        default_factory=WeakKeyDictionary
+    )
     _term_moves: list[Move] = field(default_factory=list)  # as they were last judged
     _noise_moves: list[Move] = field(default_factory=list)
 
@@ -127,7 +101,9 @@ class Search:
         is_large = len(data.samples) > 1.5 * self._pilot_size
         if not is_new and self._try(self.best.estimate, self.best.values, always=True):
             return self._review() if is_large else self.improve()
-        starts = list(first_guesses(self.catalogue, self.smoothed, self.typical, self.settler.ranges))
+        starts = list(
+            first_guesses(self.catalogue, self.smoothed, self.typical, self.settler.ranges)
+        )
         if is_large and self._widen(starts):
             return self._review()
         self._begin(starts)
@@ -142,6 +118,7 @@ class Search:
         """Changes the form until no change gains."""
         for cycle in range(_MOST_CHANGES):
             self._recut()
+            self._prune()
             has_changed = self._change()
             if cycle == 0 or not has_changed:  # under a wrong hold, terms would make up for it
                 has_changed |= self._change_hold()
@@ -154,11 +131,14 @@ class Search:
 
     def allow_for_shapes(self) -> None:
         """V ends as a Gaussian process, however small the data make it, and each coupling of angles
-        and each dry friction with a shape of its own. So the error bars allow for shapes that no term has."""
-        smooth, estimate, values = self.catalogue.smooth_potential, self.best.estimate, self.best.values
-        added = [*self.catalogue.shapes_for(estimate.form), *self.catalogue.steps_for(estimate)]
+        and each dry friction with a shape of its own. So the error bars allow for shapes that no
+        term has. Not so where the equation misses far more than noise: they would learn that."""
+        estimate, values, added = self.best.estimate, self.best.values, []
+        smooth, is_misfit = self.catalogue.smooth_potential, self.is_misfit
+        if not is_misfit:
+            added = [*self.catalogue.shapes_for(estimate.form), *self.catalogue.steps_for(estimate)]
         for move in self._term_moves:
-            if smooth in move.added and move.gain <= 0:
+            if smooth in move.added and move.gain <= (0.5 - smooth.cost if is_misfit else 0.0):
                 added, values = [*added, smooth], move.values
         if added or len(estimate.states) <= self._pilot_size:
             wider = estimate.with_form(estimate.form.changed(added))
@@ -170,11 +150,16 @@ class Search:
         rows = stretches(len(data.samples), self._pilot_size, _PILOT_STRETCHES)
         few = replace(self.settler, data=replace(data, samples=data.samples.part(rows)))
         first = replace(self.best, estimate=self.best.estimate.part(rows))
-        pilot = Search(self.catalogue, few, self.smoothed.part(rows), self.typical, self.least_glitch, first)
+        pilot = Search(
+            self.catalogue, few, self.smoothed.part(rows), self.typical, self.least_glitch, first
+        )
         pilot._begin([replace(start, estimate=start.estimate.part(rows)) for start in starts])
         pilot.improve()
         found = pilot.best.estimate
-        start = next(s for s in starts[::-1] if Zero in found.form or Zero not in s.estimate.form)
+        alike = [s for s in starts if (Zero in s.estimate.form) == (Zero in found.form)] or starts[
+            :1
+        ]
+        start = min(alike, key=lambda each: each.misfit)
         widened = replace(start.estimate, form=found.form, weights=found.weights)
         return self._try(widened, pilot.best.values, always=True)
 
@@ -183,7 +168,9 @@ class Search:
         self._recut(1)
         moves = TermMoves(self.evidence, self.catalogue, self.settler.ranges, self.typical)
         self._term_moves = moves.singles
-        if (combined := moves.combined(self._barred)) and combined.gain > 10 * self.settler.tolerance:
+        if (
+            combined := moves.combined(self._barred)
+        ) and combined.gain > 10 * self.settler.tolerance:
             self._make(combined)
 
     def _begin(self, starts: list[Start]) -> None:
@@ -196,26 +183,27 @@ class Search:
         self.settler = replace(settler, ranges={**settler.ranges, **loose})
         self.best = replace(self.best, log_evidence=-np.inf)
         for start in starts:
-            _log("start", start.residuals, start.estimate.excluded.all(axis=1).sum(), _n(start.estimate.form.pieces))
             self._try(start.estimate, self._values_for(start))
         if not np.isfinite(self.best.log_evidence):  # a rig with no forces at all cannot fail
             first = starts[0].estimate
             still = Estimate.uncut(first.form, 0 * first.weights, first.states)
             self._try(still, with_entries(self.typical, entries, np.ones(d)))
-        if d > 2:
-            self._prune()
         if fixed:
             self.improve()
         self.settler = settler
         if fixed:
-            self._try(self.best.estimate, with_entries(self.best.values, fixed, wanted), always=True)
+            self._try(
+                self.best.estimate, with_entries(self.best.values, fixed, wanted), always=True
+            )
 
     def _values_for(self, start: Start) -> Values:
         """With the process noise that its residuals suggest."""
         entries = [(_PROCESS, i) for i in range(self.settler.data.d)]
         values = with_entries(start.values, entries, (0.3 * start.residuals**2).clip(1e-4, 1.0))
         name = Zero.HYPERPARAMETERS[0].name
-        return {**values, name: np.ones(len(values[name]))} if Zero in start.estimate.form else values
+        return (
+            {**values, name: np.ones(len(values[name]))} if Zero in start.estimate.form else values
+        )
 
     def _try(
         self,
@@ -231,9 +219,10 @@ class Search:
         ``must_earn`` is the number of terms that it adds.
         """
         least = self.score(self.best) - allowance - self.catalogue.log_prior(estimate.form)
-        trial, evidence = self.settler.settle(estimate, values, looseness, -np.inf if always else least)
+        trial, evidence = self.settler.settle(
+            estimate, values, looseness, -np.inf if always else least
+        )
         self.trials.append(trial)
-        _log("   try", trial.status.value, round(self.score(trial),2), "was", round(self.score(self.best),2), evidence and round(evidence.promise,2), ' | '.join(k.split('.')[-1][:9]+' '+' '.join(f'{x:.0e}' for x in v) for k,v in trial.values.items() if any(k==h.name for s in estimate.form.noise for h in s.HYPERPARAMETERS)))
         if evidence is None:
             return False
         # A fit that has not settled may be on its way to a singular mass.
@@ -248,7 +237,6 @@ class Search:
         return False
 
     def _make(self, move: Move) -> bool:
-        _log("move +", _n(move.added), "-", _n(move.removed), round(move.gain,1))
         terms = sum(isinstance(piece, Term) for piece in move.added)
         return self._try(move.of(self.best.estimate), move.values, must_earn=terms)
 
@@ -256,24 +244,29 @@ class Search:
         """Where the equation misses far more than noise, new terms have to explain a good part of
         that, or to improve the free runs."""
         readings = evidence.space.kalman.size
-        if self.score(trial) - self.score(self.best) > _GOOD_PART * readings * terms or not self.is_misfit:
+        if (
+            self.score(trial) - self.score(self.best) > _GOOD_PART * readings * terms
+            or not self.is_misfit
+        ):
             return True
         old, new = self._misses_of(self.evidence), self._misses_of(evidence)
-        _log("   earns?", old and old.error, new and new.error)
         return old is None or new is None or new.error < _BETTER_RUNS * old.error
 
     def _misses_of(self, evidence: FormEvidence) -> Misses | None:
         if evidence not in self._misses:
             windows = Windows.of(evidence.line.samples)
-            self._misses[evidence] = run_misses(posterior_of(evidence), windows) if windows.rows else None
+            self._misses[evidence] = (
+                run_misses(posterior_of(evidence), windows) if windows.rows else None
+            )
         return self._misses[evidence]
 
     def _recut(self, passes: int = 4) -> None:
         for _ in range(passes):
             old, new = self.best.estimate, recut(self.evidence, self.least_glitch)
-            if np.array_equal(old.broken, new.broken) and np.array_equal(old.excluded, new.excluded):
+            if np.array_equal(old.broken, new.broken) and np.array_equal(
+                old.excluded, new.excluded
+            ):
                 break
-            _log("recut", old.excluded.any(axis=1).sum(), old.broken.sum(), "->", new.excluded.any(axis=1).sum(), new.broken.sum())
             if not self._try(new, self.best.values, always=True):
                 break
 
@@ -284,14 +277,19 @@ class Search:
         old = self.best.estimate
         if self._suspicions >= _MOST_SUSPICIONS or (_PROCESS, 0) not in self.settler.ranges:
             return False
-        starter = Starter(self.settler.data, replace(self.smoothed, states=old.states), self.best.values, {})
+        starter = Starter(
+            self.settler.data, replace(self.smoothed, states=old.states), self.best.values, {}
+        )
         start = starter.start(old.form, old.weights)
         is_new = start.estimate.broken & ~old.broken
         if (is_new & ~self._suspected).sum() < 0.02 * len(is_new):
             return False
         self._suspicions, self._suspected = self._suspicions + 1, self._suspected | is_new
-        _log("suspect", is_new.sum(), start.residuals)
-        cut = replace(start.estimate, excluded=start.estimate.excluded | old.excluded, broken=start.estimate.broken | old.broken)
+        cut = replace(
+            start.estimate,
+            excluded=start.estimate.excluded | old.excluded,
+            broken=start.estimate.broken | old.broken,
+        )
         if not self._try(cut, self._values_for(start), always=True):
             return False
         self._change()
@@ -303,8 +301,6 @@ class Search:
         settings = self.evidence, self.catalogue, self.settler.ranges, self.typical
         terms, sources, base = TermMoves(*settings), noise_moves(*settings), self.best
         self._term_moves, self._noise_moves = terms.singles, sources
-        _log("singles", [(_n(m.added), _n(m.removed), round(m.gain,1)) for m in terms.singles[:5]])
-        _log("noise", [(_n(m.added), _n(m.removed), round(m.gain,1)) for m in sources])
         combined = terms.combined(self._barred)
         if not (combined and len(combined.added + combined.removed) > 1 and self._make(combined)):
             self._make_any(terms.singles)
@@ -312,13 +308,13 @@ class Search:
             return self._make_any(sources)
         move = next((move for move in sources if move.key not in self._barred), None)
         if move is not None and move.gain > self.score(self.best) - self.score(base):
-            _log("instead", _n(move.added), _n(move.removed))
             self._try(move.of(base.estimate), move.values)
         return True
 
     def _prune(self) -> None:
-        """Drops the terms of a start that the data do not need, before any are added."""
-        move = TermMoves(self.evidence, self.catalogue, self.settler.ranges, self.typical, may_add=False).combined(set())
+        """Drops the terms that the data do not need, before any are added."""
+        settings = self.evidence, self.catalogue, self.settler.ranges, self.typical
+        move = TermMoves(*settings, may_add=False).combined(self._barred)
         if move is not None:
             self._make(move)
 
@@ -337,16 +333,24 @@ class Search:
         tried = {trial.estimate.form.keys for trial in self.trials}
         for hold in self.catalogue.options.holds:
             other = _with_hold(estimate, hold, self.settler.data.inputs.step)
-            if hold != estimate.form.hold and hold not in self._barred and other.form.keys not in tried:
-                _log("hold", hold)
+            if (
+                hold != estimate.form.hold
+                and hold not in self._barred
+                and other.form.keys not in tried
+            ):
                 has_changed |= self._try(other, values)
-                if self.score(self.best) - self.score(self.trials[-1]) > _FAR_BEHIND * len(estimate.states):
+                if self.score(self.best) - self.score(self.trials[-1]) > _FAR_BEHIND * len(
+                    estimate.states
+                ):
                     self._barred.add(hold)
         return has_changed
 
 
 def _with_hold(estimate: Estimate, hold: str, step: float) -> Estimate:
     """Holding an input constant delays it by half a step in itself."""
-    weights, shift = estimate.weights.copy(), (estimate.form.hold == "constant") - (hold == "constant")
+    weights, shift = (
+        estimate.weights.copy(),
+        (estimate.form.hold == "constant") - (hold == "constant"),
+    )
     weights[estimate.form.equation.marks(lambda term: isinstance(term, Delay))] += shift * step / 2
     return replace(estimate, form=replace(estimate.form, hold=hold), weights=weights)

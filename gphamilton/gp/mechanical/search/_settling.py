@@ -70,10 +70,15 @@ class Settler:
             if gain > 0 or not round_:
                 best = moved or evidence
             idle = 0 if gain > tolerance or not round_ else idle + 1
-            is_hopeless = round_ >= 3 and _reached(best) + _HOPE * max(gain, last_gain, 0.0) < least - _MARGIN
+            is_hopeless = (
+                round_ >= 3 and _reached(best) + _HOPE * max(gain, last_gain, 0.0) < least - _MARGIN
+            )
             if moved is None or idle >= _PATIENCE or is_hopeless:
                 break
-            if max(evidence.value - before, abs(moved.value - evidence.value), moved.promise) < tolerance:
+            if (
+                max(evidence.value - before, abs(moved.value - evidence.value), moved.promise)
+                < tolerance
+            ):
                 best = moved
                 break
             # Sticking makes a few states swing between two solutions; such steps are damped.
@@ -87,7 +92,9 @@ class Settler:
 def _trial(evidence: FormEvidence, status: Status) -> Trial:
     estimate, regression = evidence.estimate, evidence.regression
     v = estimate.states[:: 1 + len(estimate.states) // 300, evidence.data.d :]
-    distance = Passivity(estimate.form.equation, regression.spread, v).nearest(regression.weights)[1]
+    distance = Passivity(estimate.form.equation, regression.spread, v).nearest(regression.weights)[
+        1
+    ]
     value = _reached(evidence) - distance**2 / 2
     for _, block in estimate.form.equation.of_kind(Delay):
         # Half of all rigs have no delay. That tells holds apart which differ in little else.

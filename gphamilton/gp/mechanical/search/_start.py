@@ -76,7 +76,9 @@ class Starter:
         self._data, self._smoothed, self._ranges = data, smoothed, ranges
         self._typical = self._values = values
         self._piled = np.any([np.zeros(smoothed.states.shape, bool), *piles(data)], axis=0)
-        is_clear = smoothed.is_reliable & ~ndimage.binary_dilation(self._piled.any(axis=1), iterations=3)
+        is_clear = smoothed.is_reliable & ~ndimage.binary_dilation(
+            self._piled.any(axis=1), iterations=3
+        )
         self._is_clear = is_clear if is_clear.mean() > 0.15 else smoothed.is_reliable
         reliable = np.flatnonzero(self._is_clear)
         rows = np.sort(reliable[sample_rows(len(reliable), max(_MOST_ENTRIES // data.d, 600))])
@@ -96,7 +98,7 @@ class Starter:
         shifts = np.zeros((self._all_runs.max() + 1, self._data.d))
         if weights is None:
             weights = np.zeros(equation.size)
-            weights[is_delay] = late[is_delay] if is_prompt else self._delays
+            weights[is_delay] = late[is_delay] if is_prompt else self.delays
             guesses, shifts = [weights], self._centring if Zero in form else shifts
             if any(term.PART == "mass" for term in equation.terms):
                 guesses.append(self._by_forces(equation, weights, shifts))
@@ -104,15 +106,24 @@ class Starter:
             guesses = [weights + late]
         found = [self._refined(form, self._guess(equation, w, shifts)) for w in guesses]
         best = min(found, key=lambda guess: np.prod(self._scales(guess.residuals)))
-        smoothed, scales = self._smoothed.shifted(best.shifts[self._all_runs]), self._scales(best.residuals)
+        smoothed, scales = (
+            self._smoothed.shifted(best.shifts[self._all_runs]),
+            self._scales(best.residuals),
+        )
         suspects = self._suspects(equation.physics(best.weights), smoothed, scales)
         excluded = self._piled | suspects[:, None]
         broken = (suspects | np.roll(suspects, 1)) & self._data.samples.is_linked
-        return Start(Estimate(form, best.weights - late, smoothed.states, excluded, broken), scales, self._values)
+        return Start(
+            Estimate(form, best.weights - late, smoothed.states, excluded, broken),
+            scales,
+            self._values,
+        )
 
     def _guess(self, equation: Equation, weights: Array, shifts: Array) -> _Guess:
         some = self._some.shifted(shifts[self._runs])
-        return _Guess(weights, shifts, self._residuals(equation.physics(weights), self._samples, some))
+        return _Guess(
+            weights, shifts, self._residuals(equation.physics(weights), self._samples, some)
+        )
 
     def _refined(self, form: Form, guess: _Guess) -> _Guess:
         """After Gauss–Newton steps on Cauchy's loss."""
@@ -121,10 +132,16 @@ class Starter:
             scales = self._scales(guess.residuals)
             trust = self._trust / (1 + np.mean((guess.residuals / (3 * scales)) ** 2, axis=1))
             factors = np.sqrt(trust / _ALIKE)[:, None] / scales
-            before, physics = np.sum((guess.residuals * factors) ** 2), equation.physics(guess.weights)
+            before, physics = (
+                np.sum((guess.residuals * factors) ** 2),
+                equation.physics(guess.weights),
+            )
             points = self._points(physics, guess.shifts, self._some.accelerations - guess.residuals)
             design = np.linalg.solve(physics.mass_at(points.q), equation.columns(points))
-            step = self._solved(equation, design, guess.residuals, factors, guess.weights) - guess.weights
+            step = (
+                self._solved(equation, design, guess.residuals, factors, guess.weights)
+                - guess.weights
+            )
             for fraction in (1.0, 0.5, 0.2, 0.05):
                 if self._is_positive(equation, weights := guess.weights + fraction * step):
                     moved = self._guess(equation, weights, guess.shifts)
@@ -141,7 +158,9 @@ class Starter:
         """After a Newton step in each run's shift, under a prior of width one."""
         shifts = guess.shifts.copy()
         for i, nudge in enumerate(1e-4 * np.eye(equation.d)):
-            slopes = (self._guess(equation, guess.weights, shifts + nudge).residuals - guess.residuals) / 1e-4
+            slopes = (
+                self._guess(equation, guess.weights, shifts + nudge).residuals - guess.residuals
+            ) / 1e-4
             pulls, weights = (
                 np.bincount(self._runs, np.sum(slopes * other * factors**2, axis=1), len(shifts))
                 for other in (guess.residuals, slopes)
@@ -164,9 +183,15 @@ class Starter:
     ) -> Array:
         """The most probable weights whose friction is passive, with the delays as they are."""
         columns = np.concatenate([design, residuals[:, :, None]], axis=2) * factors[:, :, None]
-        found = Regression(equation, triangular_factor(columns.reshape(residuals.size, -1)), about, self._values)
-        # Its variances may only grow: the residuals are too rough to rule anything out.
-        wider = {(name, i): replace(own, lower=min(self._typical[name][i], own.upper)) for (name, i), own in self._ranges.items() if own.is_variance}
+        found = Regression(
+            equation, triangular_factor(columns.reshape(residuals.size, -1)), about, self._values
+        )
+        # The residuals are too rough to rule a term out, or to tune a Gaussian process on.
+        wider = {
+            (name, i): replace(own, lower=min(self._typical[name][i], own.upper))
+            for (name, i), own in self._ranges.items()
+            if own.is_variance and "kernel" not in name
+        }
         found = tuned(found, equation.prior.entries, wider, 3, 0.5)
         self._values = found.values
         v = self._some.states[:: 1 + len(residuals) // 200, equation.d :]
@@ -174,7 +199,10 @@ class Starter:
         return np.where(equation.marks(lambda term: isinstance(term, Delay)), about, weights)
 
     def _is_positive(self, equation: Equation, weights: Array) -> bool:
-        least, q = np.linalg.eigvalsh(equation.geometry.base_mass)[0], self._smoothed.states[:, : equation.d]
+        least, q = (
+            np.linalg.eigvalsh(equation.geometry.base_mass)[0],
+            self._smoothed.states[:, : equation.d],
+        )
         return equation.physics(weights).least_mass(q[:: 1 + len(q) // 10_000]) > 1e-3 * least
 
     def _points(self, physics: Physics, shifts: Array, a: Array) -> Points:
@@ -188,7 +216,10 @@ class Starter:
         forces = np.tile(physics.offset, (len(samples), 1))
         for j, gains in enumerate(physics.gains.T):
             forces += self._command(samples, physics, j, physics.curve(j)) * gains
-        return smoothed.accelerations - Motion(physics, 1e-4).field(smoothed.states, forces)[:, self._data.d :]
+        return (
+            smoothed.accelerations
+            - Motion(physics, 1e-4).field(smoothed.states, forces)[:, self._data.d :]
+        )
 
     def _scales(self, residuals: Array) -> Array:
         """Robust standard deviations, from where the rig moves."""
@@ -224,7 +255,7 @@ class Starter:
         return means[0] - means
 
     @cached_property
-    def _delays(self) -> Array:
+    def delays(self) -> Array:
         """For each input, the delay at which it best explains what a linear rig leaves over.
 
         The response to a single tone, or under feedback, says next to nothing about it.
@@ -238,6 +269,10 @@ class Starter:
             u = inputs.at(self._samples, j, delay, unchanged)[:, 0]
             u = u - basis @ (basis.T @ u)
             explained = (u @ left) ** 2 / (np.sum(left**2, axis=0) * (u @ u) + 1e-300)
-            return -np.log1p(-explained.clip(max=1 - 1e-12)).sum() + np.log(_CLEAR_DELAY) * min(delay / 0.5, 1.0)
+            return -np.log1p(-explained.clip(max=1 - 1e-12)).sum() + np.log(_CLEAR_DELAY) * min(
+                delay / 0.5, 1.0
+            )
 
-        return np.array([max(tried, key=partial(score, j)) for j in range(len(self._data.frame.inputs))])
+        return np.array(
+            [max(tried, key=partial(score, j)) for j in range(len(self._data.frame.inputs))]
+        )

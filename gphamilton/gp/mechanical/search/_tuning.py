@@ -55,7 +55,9 @@ def tuned(
 ) -> _Tunable:
     """After at most ``steps`` steps in these entries, or once one promises less than ``enough``."""
     entries = [entry for entry in entries if entry in ranges]
-    lower, upper = (np.array([getattr(ranges[e], end) for e in entries]) for end in ("lower", "upper"))
+    lower, upper = (
+        np.array([getattr(ranges[e], end) for e in entries]) for end in ("lower", "upper")
+    )
     is_variance = np.array([ranges[entry].is_variance for entry in entries])
     for _ in range(steps if entries else 0):
         here = np.array([current.values[name][i] for name, i in entries])
@@ -65,7 +67,9 @@ def tuned(
         for fraction in (1.0, 0.3, 0.05):
             there = np.clip(here * (1 + fraction * np.expm1(step)), lower, upper)
             with suppress(FactorizationError):
-                if (moved := current.at(with_entries(current.values, entries, there))).value > current.value:
+                if (
+                    moved := current.at(with_entries(current.values, entries, there))
+                ).value > current.value:
                     break
         else:
             break
@@ -88,7 +92,9 @@ def with_tuned_noise(
     return evidence if found is start else evidence.at(found.values)
 
 
-def with_entries(values: Values, entries: Sequence[Entry], numbers: Sequence[float] | Array) -> Values:
+def with_entries(
+    values: Values, entries: Sequence[Entry], numbers: Sequence[float] | Array
+) -> Values:
     changed = {**values, **{name: values[name].copy() for name, _ in entries}}
     for (name, i), number in zip(entries, numbers, strict=True):
         changed[name][i] = number
@@ -112,7 +118,9 @@ def _step(
     while free.any():  # towards the Newton step, and whatever meets a limit stays there
         scaled = (information * np.outer(unit, unit))[np.ix_(free, free)]
         way = np.zeros(len(change))
-        way[free] = unit[free] * np.linalg.solve(scaled, ((gradient - information @ change) * unit)[free])
+        way[free] = unit[free] * np.linalg.solve(
+            scaled, ((gradient - information @ change) * unit)[free]
+        )
         room = np.full(len(way), np.inf)
         np.divide(np.where(way > 0, high, low) - change, way, out=room, where=way != 0)
         change += min(room.min(), 1.0) * way

@@ -16,4 +16,20 @@ from ._noise import (
 )
 from ._offsets import SensorTerm, Trend, VelocityOffset
 
-__all__ = ["SOURCES", "CorrelatedError", "CorrelatedForce", "Jitter", "Noise", "ProportionalForce", "SensorTerm", "SmoothError", "Timeline", "Trend", "VelocityOffset", "Wander", "WhiteError", "WhiteForce", "Zero"]
+__all__ = [
+    "SOURCES",
+    "CorrelatedError",
+    "CorrelatedForce",
+    "Jitter",
+    "Noise",
+    "ProportionalForce",
+    "SensorTerm",
+    "SmoothError",
+    "Timeline",
+    "Trend",
+    "VelocityOffset",
+    "Wander",
+    "WhiteError",
+    "WhiteForce",
+    "Zero",
+]

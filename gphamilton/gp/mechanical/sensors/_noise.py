@@ -29,7 +29,9 @@ class Timeline:
     activity: Array  # [N, 1]: the mean square velocity on the way here
 
     @classmethod
-    def of(cls, samples: Samples, states: Array, sensors: Array, is_new: bool = False) -> "Timeline":
+    def of(
+        cls, samples: Samples, states: Array, sensors: Array, is_new: bool = False
+    ) -> "Timeline":
         """With ``is_new``, each chain stands alone, as a recording that the fit has not seen."""
         v = np.hsplit(states, 2)[1]
         goes_on = samples.is_linked if is_new else np.diff(samples.source, prepend=-1) == 0

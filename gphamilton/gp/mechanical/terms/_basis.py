@@ -50,11 +50,15 @@ class Basis:
         is_whole = self.waves.dtype.kind == self.powers.dtype.kind == "i"
         fits = self.waves.shape == self.powers.shape and self.is_sine.shape == (len(self.waves),)
         is_low = np.all(np.abs(self.waves) <= MOST_ORDER) and np.all(self.powers <= MOST_POWER)
-        if not (is_whole and fits and is_low and np.all(self.powers >= 0)) or np.any(self.waves * self.powers):
+        if not (is_whole and fits and is_low and np.all(self.powers >= 0)) or np.any(
+            self.waves * self.powers
+        ):
             raise ValueError("the orders of a series are out of range")
 
     @classmethod
-    def of(cls, d: int, waves: Sequence[Array] | Array = (), powers: Sequence[Array] | Array = ()) -> "Basis":
+    def of(
+        cls, d: int, waves: Sequence[Array] | Array = (), powers: Sequence[Array] | Array = ()
+    ) -> "Basis":
         """The cosines of these waves, then their sines, then these monomials."""
         k, p = (np.array(rows, int).reshape(-1, d) for rows in (waves, powers))
         is_sine = np.repeat([False, True, False], [len(k), len(k), len(p)])
@@ -69,12 +73,18 @@ class Basis:
     def values(self, q: Array, geometry: Geometry) -> Array:
         """[N, B]."""
         distinct, which = self._distinct
-        return (_waves(distinct, q, geometry)[0] * _monomials(q / geometry.widths, distinct.powers))[:, which]
+        return (
+            _waves(distinct, q, geometry)[0] * _monomials(q / geometry.widths, distinct.powers)
+        )[:, which]
 
     def slopes(self, q: Array, geometry: Geometry) -> Array:
         """[N, d, B]."""
         distinct, which = self._distinct
-        x, powers, (waves, turned) = q / geometry.widths, distinct.powers, _waves(distinct, q, geometry)
+        x, powers, (waves, turned) = (
+            q / geometry.widths,
+            distinct.powers,
+            _waves(distinct, q, geometry),
+        )
         slopes = (turned * _monomials(x, powers))[:, None] * (distinct.waves * geometry.rates).T
         for i in np.flatnonzero(powers.any(axis=0)):
             own = np.flatnonzero(powers[:, i])
@@ -87,7 +97,11 @@ class Basis:
         """Its functions without repeats, and which of those each one is."""
         table = np.column_stack([self.waves, self.powers, self.is_sine])
         _, rows, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
-        return (self[rows], which) if len(rows) < len(self) else (self[np.arange(len(self))], slice(None))
+        return (
+            (self[rows], which)
+            if len(rows) < len(self)
+            else (self[np.arange(len(self))], slice(None))
+        )
 
     @cached_property
     def phases(self) -> tuple[Array, Array, Array]:

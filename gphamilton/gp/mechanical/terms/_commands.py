@@ -167,7 +167,9 @@ def bends(geometry: Geometry, j: int, u: Array, step: float) -> list[Bend]:
         return found
     shares = np.array([0.15, 0.3, 0.45, 0.6, 0.75, 0.85, 0.95])
     found.append(SmoothBend(geometry, j, float(u.min()), float(u.max())))
-    found += [DeadBand(geometry, j, level) for level in np.quantile(np.abs(u[u != 0]), shares / 1.5)]
+    found += [
+        DeadBand(geometry, j, level) for level in np.quantile(np.abs(u[u != 0]), shares / 1.5)
+    ]
     for side in (0, 1, -1) if u.min() < 0 < u.max() else (0,):
         sizes = np.abs(u) if side == 0 else side * u
         levels = np.unique(np.quantile(sizes[sizes > 0], shares))

@@ -10,7 +10,6 @@ from ._prior import Hyperparameter, Weights
 from ._term import Physics, Points, Term
 
 
-
 @dataclass(frozen=True, eq=False)
 class Gain(Term):
     """G, row by row. ``is_scaled`` lets its prior widen, as a fast motor needs."""

@@ -176,7 +176,9 @@ def friction_laws(geometry: Geometry, v: Array, length: Array) -> list[FrictionL
         for i, j in itertools.combinations(range(d), 2)
         if geometry.is_angle[i] == geometry.is_angle[j] and (d <= 4 or j == i + 1)
     ]
-    kinds = [cls for cls in TERMS.values() if issubclass(cls, FrictionLaw) and cls is not FrictionLaw]
+    kinds = [
+        cls for cls in TERMS.values() if issubclass(cls, FrictionLaw) and cls is not FrictionLaw
+    ]
     laws = []
     for channel in (*units, *pairs):
         channel = channel / max(np.sqrt(np.mean((v @ channel) ** 2)), 1e-6 * np.abs(channel).max())

@@ -87,7 +87,9 @@ class VaryingMass(Term):
         return 4.0
 
     def prior(self) -> list[Weights]:
-        return series_prior(self.basis, self.geometry, "mass_kernel", len(entries_of(self.geometry.d)))
+        return series_prior(
+            self.basis, self.geometry, "mass_kernel", len(entries_of(self.geometry.d))
+        )
 
     def describe(self, names: Sequence[str]) -> str:
         return "a varying mass"

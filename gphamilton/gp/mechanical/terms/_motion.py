@@ -23,11 +23,15 @@ class Shot:
     nodes: Array  # [nodes, 3d]: (q, v, a)
     by_force: Array  # [nodes, 2d, d]: its weight in the effect of a force on the link's end
 
-    def subtract_effects(self, nodes: slice, forces: Array, owners: Array, out: Array, start: int) -> None:
+    def subtract_effects(
+        self, nodes: slice, forces: Array, owners: Array, out: Array, start: int
+    ) -> None:
         """Takes the effects of ``forces`` [nodes, d, K] from ``out`` [N, 2d, columns]: at the row
         that ``owners`` gives for each link, and from the column ``start`` on."""
         by_force = self.by_force[nodes]
-        forces = _checked(forces, len(by_force), by_force.shape[2], min(forces.shape[2], out.shape[2] - start))
+        forces = _checked(
+            forces, len(by_force), by_force.shape[2], min(forces.shape[2], out.shape[2] - start)
+        )
         accumulate(by_force, forces, owners[self.links[nodes]], out, start)
 
 
@@ -43,7 +47,9 @@ class Motion:
         d = geometry.d
         laws: dict[bytes, Array] = {}
         for channel, table in physics.laws:
-            laws.setdefault(channel.tobytes(), np.append(channel, np.zeros(len(table))))[d:] += table
+            laws.setdefault(channel.tobytes(), np.append(channel, np.zeros(len(table))))[d:] += (
+                table
+            )
         dry = [np.append(channel, force) for channel, force in physics.dry if force]
         is_positive = np.linalg.eigvalsh(physics.mass)[0] > 0
         self._inverse = np.linalg.inv(physics.mass) if is_positive else np.nan * physics.mass
@@ -82,7 +88,11 @@ class Motion:
         count, d = len(durations), self.physics.geometry.d
         path = np.full((count + 1, 2 * d), np.nan)
         path[0] = start
-        given = _checked(durations, count), _checked(forces, count, 4, d), _checked(kicks, count, 2 * d)
+        given = (
+            _checked(durations, count),
+            _checked(forces, count, 4, d),
+            _checked(kicks, count, 2 * d),
+        )
         return path, follow(path, *given, self._rig(), _TOLERANCE)
 
     def shoot(self, starts: Array, durations: Array, counts: Array, forces: Array) -> Shot:
@@ -91,7 +101,9 @@ class Motion:
         nodes, by_force = np.empty((total, 3 * d)), np.empty((total, 2 * d, d))
         transitions, drifts = np.zeros((count, 2 * d, 2 * d)), np.zeros((count, d, 2 * d, 2 * d))
         given = _checked(starts, count, 2 * d), _checked(durations, count), counts
-        shoot(*given, _checked(forces, count, 4, d), self._rig(), nodes, by_force, transitions, drifts)
+        shoot(
+            *given, _checked(forces, count, 4, d), self._rig(), nodes, by_force, transitions, drifts
+        )
         links, last = np.repeat(np.arange(count), counts + 1), np.cumsum(counts + 1) - 1
         fractions = 1 - (last[links] - np.arange(total)) / counts[links]
         return Shot(nodes[last, : 2 * d], transitions, drifts, links, fractions, nodes, by_force)
@@ -118,7 +130,7 @@ class Motion:
 def _checked(array: Array, *shape: int) -> Array:
     if array.shape != shape:  # the loops do not check
         raise ValueError(f"the motion needs an array of shape {shape}, got {array.shape}")
-    return np.require(array, float, "CW")
+    return np.require(array, float, ("C", "W"))
 
 
 def _series(physics: Physics) -> tuple[Array, Array, Array, Array, Array, int]:
@@ -140,7 +152,10 @@ def _series(physics: Physics) -> tuple[Array, Array, Array, Array, Array, int]:
     for rows, columns, w in uses:
         np.add.at(coefficients, (rows, columns), w)
     functions = np.array(list(found), int).reshape(-1, 2 * d)
-    orders, (owners, places) = np.abs(functions[:, :d]).max(axis=0, initial=0), np.nonzero(functions)
+    orders, (owners, places) = (
+        np.abs(functions[:, :d]).max(axis=0, initial=0),
+        np.nonzero(functions),
+    )
     middle, width = POWERS + orders.max(), POWERS + 2 * orders.max() + 1
     columns = functions[owners, places] + np.where(places < d, middle, 0) + places % d * width
     factors = np.column_stack([places % d, columns]).astype(np.uint64)

@@ -107,9 +107,9 @@ def shoot(
 ) -> None:
     """Takes ``counts`` steps along each link, an even number, and linearises them.
 
-    With Ψ the sensitivity of a link's end to the state at a node, it writes the ``nodes`` (q, v, a),
-    the link's transition, and in Simpson's rule the weights Ψ M⁻¹ of a force and ∫ Ψ Ψᵀ of white
-    noise on each acceleration. The last two outputs must start as zeros.
+    With Ψ the sensitivity of a link's end to the state at a node, it writes the ``nodes``
+    (q, v, a), the link's transition, and in Simpson's rule the weights Ψ M⁻¹ of a force and ∫ Ψ Ψᵀ
+    of white noise on each acceleration. The last two outputs must start as zeros.
     """
     width, d = starts.shape[1], forces.shape[2]
     z, end, twin, moved = np.empty(width), np.empty(width), np.empty(width), np.empty(width)

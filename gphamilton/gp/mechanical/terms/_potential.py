@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Potential(Term):
     """A sum over a ``basis``. By default each function may give forces of the usual size."""
 
     PART = "potential"
-    HYPERPARAMETERS = (_STIFFNESS,)
+    HYPERPARAMETERS: ClassVar[tuple[Hyperparameter, ...]] = (_STIFFNESS,)
 
     @cached_property
     def basis(self) -> Basis:
@@ -149,7 +150,9 @@ class Anharmonic(OfOnePosition):
         return 3.0
 
     def prior(self) -> list[Weights]:
-        return [Weights(2, _ANHARMONIC.name, scale=max(self.geometry.widths[self.position], 1.0) ** 4)]
+        return [
+            Weights(2, _ANHARMONIC.name, scale=max(self.geometry.widths[self.position], 1.0) ** 4)
+        ]
 
     def describe(self, names: Sequence[str]) -> str:
         return f"a nonlinear spring on {names[self.position]}"

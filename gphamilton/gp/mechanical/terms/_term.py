@@ -46,7 +46,9 @@ class Physics:
     @classmethod
     def empty(cls, geometry: Geometry, inputs: int) -> "Physics":
         d, mass = geometry.d, geometry.base_mass.copy()
-        return cls(geometry, mass, np.zeros((d, d)), np.zeros(d), np.zeros((d, inputs)), np.zeros(inputs))
+        return cls(
+            geometry, mass, np.zeros((d, d)), np.zeros(d), np.zeros((d, inputs)), np.zeros(inputs)
+        )
 
     def mass_at(self, q: Array) -> Array:
         """M as the weights give it, [N, d, d]."""
