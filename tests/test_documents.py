@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from gphamilton.gp.mechanical.terms import TERMS
 from tests.documents import PAGES, examples, run
 
 
@@ -11,7 +12,13 @@ from tests.documents import PAGES, examples, run
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "gh" in run(page)
+    known = dict(TERMS)
+    try:
+        assert "gh" in run(page)
+    finally:
+        # A page may define a term of its own, which later fits would weigh too.
+        for name in set(TERMS) - set(known):
+            del TERMS[name]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

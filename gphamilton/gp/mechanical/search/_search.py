@@ -156,10 +156,8 @@ class Search:
         pilot._begin([replace(start, estimate=start.estimate.part(rows)) for start in starts])
         pilot.improve()
         found = pilot.best.estimate
-        alike = [s for s in starts if (Zero in s.estimate.form) == (Zero in found.form)] or starts[
-            :1
-        ]
-        start = min(alike, key=lambda each: each.misfit)
+        alike = [each for each in starts if (Zero in each.estimate.form) == (Zero in found.form)]
+        start = min(alike or starts[:1], key=lambda each: each.misfit)
         widened = replace(start.estimate, form=found.form, weights=found.weights)
         return self._try(widened, pilot.best.values, always=True)
 
