@@ -40,7 +40,8 @@ def names(module=gh, prefix=""):
             found[path] = None if issubclass(thing, Exception) else arguments(thing.__init__)
             for member in members(thing):
                 value = getattr(thing, member, None)
-                found[f"{path}.{member}"] = arguments(value) if inspect.isroutine(value) else None
+                is_method = inspect.isroutine(value) and callable(value)  # no cached property
+                found[f"{path}.{member}"] = arguments(value) if is_method else None
         else:
             found[path] = arguments(thing)
     return found
