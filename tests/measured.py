@@ -30,14 +30,16 @@ class Protocol:
     error: object = pooled
 
     def score(self, model, draws=0):
-        """For each group its error; with draws, also the 90% bands' coverage and mean width."""
+        """For each group its error; with draws, also the 90% bands' coverage, and their mean width
+        over the RMSE."""
         rows = []
         for group in self.tests:
             d, after = group[0].positions.shape[1], slice(self.warmup, None)
             options = {"warmup": self.warmup, "draws": draws, "seed": 0, "measured": True}
             runs = [gh.simulate(model, recording, **options) for recording in group]
             truths = [recording.positions[after] for recording in group]
-            rows.append([self.unit * self.error([r.mean[after, :d] for r in runs], truths)])
+            means = [run.mean[after, :d] for run in runs]
+            rows.append([self.unit * self.error(means, truths)])
             if draws:
                 truth = np.vstack(truths)
                 low, high = np.concatenate(
@@ -45,7 +47,7 @@ class Protocol:
                 )
                 rows[-1] += [
                     np.mean((low <= truth) & (truth <= high)),
-                    self.unit * np.mean(high - low),
+                    np.mean(high - low) / pooled(means, truths),
                 ]
         return np.array(rows)
 

@@ -127,7 +127,7 @@ def row(name):
         ", ".join(f"{error:.4g}" for error in scores[:, 0]),
         target,
         ", ".join(f"{error:.3g}" for error in linear_errors(protocol)),
-        f"{scores[0, 1]:.0%}, {scores[0, 2] / scores[0, 0]:.1f}" if has_bands else "",
+        f"{scores[0, 1]:.0%}, {scores[0, 2]:.1f}" if has_bands else "",
         f"{seconds:.0f}",
         f"{peak:.1f}",
         str(len(warned)),

@@ -155,7 +155,7 @@ class Search:
         )
         pilot._begin([replace(start, estimate=start.estimate.part(rows)) for start in starts])
         pilot.improve()
-        found = pilot.best.estimate
+        found, self._barred = pilot.best.estimate, pilot._barred
         alike = [each for each in starts if (Zero in each.estimate.form) == (Zero in found.form)]
         start = min(alike or starts[:1], key=lambda each: each.misfit)
         widened = replace(start.estimate, form=found.form, weights=found.weights)
