@@ -29,7 +29,7 @@ ROWS = {
     "torsion_disk": (measured.torsion_disk, "0.25", True, False),
     "coupled_pendulums": (measured.coupled_pendulums, "0.09", True, False),
     "ball_screw": (measured.ball_screw, "8.4", True, False),
-    "double_pendulum": (measured.double_pendulum, "0.0012", True, True),
+    "double_pendulum": (measured.double_pendulum, "0.00116", True, True),
     "double_pendulum_1kHz": (partial(measured.double_pendulum, 1), "0.0012", True, False),
     "disk": (measured.disk, "0.033", True, True),
     "sloshing": (measured.sloshing, "1.91", True, False),
