@@ -7,11 +7,12 @@ import numpy as np
 from ..data import Array
 from ..errors import GPHamiltonWarning, IntegrationError
 from ..gp import engine_of
-from ..gp.paths import FreeRun, LinearModel, chains
+from ..gp.paths import FreeRun, LinearModel, chains, interpolated
 from ..gp.trajectory import TrajectoryGP
 from ._rollout import rollout
 
 _LONGEST, _MOST_RUNS, _DRAWS = 100, 12, 40  # samples in a run
+_WORST = 3.0  # of the readings' spread: the miss of a run that has blown up
 
 
 def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
@@ -32,7 +33,9 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
         return None
     times, grid = np.concatenate([t for t, _ in model.data]), step * np.arange(length)
     states = np.vstack([mean for _, mean, _ in model.smoothed()])
-    evenly = [_at(grid, times[rows] - times[rows[0]], links.samples[rows]) for rows in runs]
+    evenly = [
+        interpolated(grid, times[rows] - times[rows[0]], links.samples[rows]) for rows in runs
+    ]
     linear = LinearModel.best([(y, y[:, :0]) for y in evenly], warmup)
     leads = [times[rows[warmup - 1 :]] - times[rows[warmup - 1]] for rows in runs]
     ahead = np.linspace(0, max(lead[-1] for lead in leads), 2 * length)
@@ -48,34 +51,27 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
     truth, ours, theirs, variances = [], [], [], []
     for rows, y, lead, mean, deviation in zip(runs, evenly, leads, means, deviations, strict=True):
         truth.append(links.samples[rows[warmup:]])
-        ours.append(_at(lead[1:], ahead, mean) - truth[-1])
+        ours.append(interpolated(lead[1:], ahead, mean) - truth[-1])
         theirs.append(
-            _at(times[rows[warmup:]] - times[rows[0]], grid, linear.run(y, y[:, :0], warmup))
+            interpolated(
+                times[rows[warmup:]] - times[rows[0]], grid, linear.run(y, y[:, :0], warmup)
+            )
             - truth[-1]
         )
         variances.append(
-            _at(lead[1:], ahead, deviation) ** 2
+            interpolated(lead[1:], ahead, deviation) ** 2
             + prior.noise
             + lead[1:, None] * prior.process_noise
         )
     spread = np.vstack([y - y.mean(axis=0) for y in truth]).std(axis=0).clip(1e-300)
-    error, linear_error = (
-        float(
-            np.mean(
-                np.sqrt(
-                    np.mean(
-                        np.nan_to_num(np.vstack(misses) / spread, nan=3.0).clip(-3, 3) ** 2, axis=0
-                    )
-                )
-            )
-        )
-        for misses in (ours, theirs)
-    )
+    error, linear_error = _error(ours, spread), _error(theirs, spread)
     coverage = float(np.mean(np.abs(np.vstack(ours)) <= 1.6449 * np.sqrt(np.vstack(variances))))
     return FreeRun(
         error, linear_error, coverage, float(np.median([lead[-1] for lead in leads])), False
     )
 
 
-def _at(times: Array, known: Array, values: Array) -> Array:
-    return np.transpose([np.interp(times, known, column) for column in values.T])
+def _error(misses: list[Array], spread: Array) -> float:
+    """The RMSE over the spread, averaged over the coordinates."""
+    scaled = np.nan_to_num(np.vstack(misses) / spread, nan=_WORST).clip(-_WORST, _WORST)
+    return float(np.mean(np.sqrt(np.mean(scaled**2, axis=0))))

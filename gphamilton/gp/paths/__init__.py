@@ -4,7 +4,7 @@ from ._free_run import FreeRun
 from ._kalman import KalmanFilter, Smoother, outer
 from ._linear import LinearModel, Series
 from ._linked import LinkedFilter, LinkedSmoother
-from ._links import Links, chains, stretches, wrapped
+from ._links import Links, chains, interpolated, stretches, wrapped
 from ._shooting import block_matrix, fastest_rate, finite_flow, shoot, step_counts
 from ._smoothing import Smoothed, glitches_among, smooth_coordinate
 
@@ -23,6 +23,7 @@ __all__ = [
     "fastest_rate",
     "finite_flow",
     "glitches_among",
+    "interpolated",
     "outer",
     "shoot",
     "smooth_coordinate",

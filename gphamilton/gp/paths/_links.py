@@ -70,6 +70,11 @@ def stretches(total: int, count: int, parts: int = 12) -> Array:
     return np.unique(starts[:, None] + np.arange(count // parts))
 
 
+def interpolated(times: Array, known: Array, values: Array) -> Array:
+    """``values`` [n, k] at other times, linearly between the ``known`` ones."""
+    return np.stack([np.interp(times, known, column) for column in values.T], axis=-1)
+
+
 def wrapped(states: Array, angles: tuple[int, ...]) -> Array:
     """A copy with the angles in [−π, π)."""
     result = states.copy()

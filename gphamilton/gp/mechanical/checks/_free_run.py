@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....data import Array
-from ...paths import FreeRun, LinearModel, Series
+from ...paths import FreeRun, LinearModel, Series, interpolated
 from ..likelihood import Misses, Windows, held_out_misses, run_misses
 from ..samples import Inputs
 from ._fitted import FittedRig
@@ -62,7 +62,5 @@ def _linear_misses(training: Windows, tested: Windows, inputs: Inputs) -> Misses
     predicted = []
     for rows in tested.rows:
         grid, series, warm = evenly(rows)
-        predicted.append(
-            np.transpose([np.interp(samples.t[rows], grid, y) for y in model.run(*series, warm).T])
-        )
+        predicted.append(interpolated(samples.t[rows], grid, model.run(*series, warm)))
     return Misses.of(tested, np.vstack(predicted))

@@ -15,6 +15,7 @@ from scipy.interpolate import CubicSpline
 from ....data import Array
 from ....errors import DataError
 from ....recordings import Recording
+from ...paths import interpolated
 from ._frame import Frame
 from ._samples import Samples
 
@@ -131,7 +132,7 @@ def held(t: Array, u: Array, hold: str, times: Array) -> Array:
     if hold == "constant" or len(t) < 2:
         return u[(np.searchsorted(t, times, side="right") - 1).clip(0)]
     if hold == "linear":
-        return np.stack([np.interp(times, t, column) for column in u.T], axis=-1)
+        return interpolated(times, t, u)
     return CubicSpline(t, u)(times.clip(t[0], t[-1]))
 
 
