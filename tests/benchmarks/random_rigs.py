@@ -1,6 +1,6 @@
 """``gh.fit`` on random rigs through imperfect sensors: how often its modes' intervals hold.
 
-The arguments are the first seed and the number of rigs. Seeds below 1000 served for development.
+The arguments are the first seed and the number of rigs. Seeds below 2000 served for development.
 """
 
 import sys
@@ -41,5 +41,5 @@ def summarise(results):
 
 
 if __name__ == "__main__":
-    first, count = map(int, sys.argv[1:] or (1000, 100))
+    first, count = map(int, sys.argv[1:] or (2000, 100))
     summarise([run(seed) for seed in range(first, first + count)])

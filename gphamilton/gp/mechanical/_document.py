@@ -5,9 +5,10 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 from ..._types import Document
-from ...data import as_choice
+from ...data import as_choice, as_positive
 from ...errors import ModelFileError
 from ...recordings import Recording
+from ..paths import PHASE_A_STEP
 from ._migration import from_version_2
 from ._prepared import Prepared
 from .likelihood import Estimate, Form, RigData
@@ -33,6 +34,7 @@ def write_rig(prepared: Prepared, choice: Choice) -> Document:
         "terms": [[type(term).__name__, _fields(term)] for term in estimate.form.equation.terms],
         "noise": [source.__name__ for source in estimate.form.noise],
         "hold": estimate.form.hold,
+        "phase_a_step": estimate.form.phase_a_step,
     }
     angles = [i for i, is_angle in enumerate(prepared.geometry.is_angle) if is_angle]
     return {
@@ -82,6 +84,7 @@ def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
         Equation(geometry, len(frame.inputs), terms),
         tuple(SOURCES[name] for name in rig["noise"]),
         as_choice(rig["hold"], "hold", fresh.options.holds),
+        as_positive(rig.get("phase_a_step", PHASE_A_STEP), "phase_a_step"),
     )
     estimate = Estimate(form, *(rig[name] for name in _ARRAYS))
     return prepared, Choice(estimate, **{name: rig[name] for name in _KEPT})

@@ -5,10 +5,11 @@ from ._kalman import KalmanFilter, Smoother, outer
 from ._linear import LinearModel, Series
 from ._linked import LinkedFilter, LinkedSmoother
 from ._links import Links, chains, interpolated, stretches, wrapped
-from ._shooting import block_matrix, fastest_rate, finite_flow, shoot, step_counts
+from ._shooting import PHASE_A_STEP, block_matrix, fastest_rate, finite_flow, shoot, step_counts
 from ._smoothing import Smoothed, glitches_among, smooth_coordinate
 
 __all__ = [
+    "PHASE_A_STEP",
     "FreeRun",
     "KalmanFilter",
     "LinearModel",

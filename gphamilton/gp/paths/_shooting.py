@@ -21,7 +21,7 @@ from ...errors import FactorizationError
 # From states [K, D], the link of each, and how far along it each is, to their rates of change.
 Field = Callable[[Array, Array, Array], Array]
 
-_PHASE_A_STEP = 0.15  # radians of the fastest motion in one Runge–Kutta step
+PHASE_A_STEP = 0.15  # radians of the fastest motion in one Runge–Kutta step
 _NUDGE = 1e-5  # of the scale, for the sensitivities
 
 
@@ -43,9 +43,9 @@ class Shot:
         return arrivals - self.ends - np.einsum("nab,nb->na", self.transitions, offsets)
 
 
-def step_counts(phases: Array, most: int) -> Array:
+def step_counts(phases: Array, most: int, phase_a_step: float = PHASE_A_STEP) -> Array:
     """Even numbers of steps, for links that turn through these angles."""
-    return 2 * np.ceil(phases / (2 * _PHASE_A_STEP)).clip(1, most // 2).astype(int)
+    return 2 * np.ceil(phases / (2 * phase_a_step)).clip(1, most // 2).astype(int)
 
 
 def shoot(field: Field, starts: Array, durations: Array, counts: Array, scale: Array) -> Shot:

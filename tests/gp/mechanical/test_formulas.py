@@ -122,6 +122,17 @@ def test_the_linearisation_is_that_of_the_true_flow(small):
         assert_allclose(found, true, atol=0.02 * np.abs(true).max() + 1e-9, err_msg=str(term.key))
 
 
+def test_the_readings_are_linearised_in_the_states_and_the_weights(small):
+    line, rng = engine_of(small).solver.line, np.random.default_rng(0)
+    estimate, sensors = line.estimate, line.data.sensors
+    states, weights = (1e-6 * rng.normal(size=a.shape) for a in (estimate.states, estimate.weights))
+    moved = replace(estimate, states=estimate.states + states, weights=estimate.weights + weights)
+    true = line.misses - type(line)(line.data, moved).misses
+    found = np.einsum("nca,na->nc", line.readings.by_state[:, sensors], states)
+    found -= line.columns[1][:, :, :-1] @ weights
+    assert_allclose(found[true != 0], true[true != 0], atol=1e-10)
+
+
 def dense_model(model, values):
     """The mean and covariance of the readings' misses, and their covariance with the weights.
 
@@ -171,9 +182,10 @@ def dense_model(model, values):
         errors += np.kron(
             same * kernel + np.diag(own["likelihood.variance"][i] + jitter), np.diag(unit)
         )
-    matrix = np.array(maps[1:])[:, line.data.sensors]
+    H = line.readings.by_state[:, line.data.sensors]
+    matrix = H @ np.array(maps[1:])
     matrix[:, :, :size] -= readings[:, :, :-1]
-    mean = np.array(means[1:])[:, line.data.sensors] - readings[:, :, :-1] @ change
+    mean = np.einsum("nca,na->nc", H, means[1:]) - readings[:, :, :-1] @ change
     seen = np.isfinite(samples.values[:, line.data.sensors])
     total = matrix[seen] @ covariance @ matrix[seen].T + errors[np.ix_(seen.ravel(), seen.ravel())]
     return (line.misses - mean)[seen], total, covariance[:size] @ matrix[seen].T, seen

@@ -23,6 +23,11 @@ def swing(start=0.7, count=400, u=None, speed=0.0, is_angle=True, step=STEP):
     return chain.path([start, speed], step, np.zeros(count) if u is None else u)[:, 0]
 
 
+def swing_with_speed():
+    fine = swing(count=4000, step=STEP / 10)
+    return fine[::10], np.gradient(fine, STEP / 10)[::10]
+
+
 def noisy(q, size=0.002, seed=0):
     return q + size * np.random.default_rng(seed).standard_normal(len(q))
 
@@ -103,6 +108,38 @@ def test_a_drifting_sensor():
     result = gh.fit(log(noisy(swing()) + 0.03 * T), angles="q")
     assert abs(assert_right(result).q) < 0.002 and result.best.choices["mass"] == "constant"
     assert re.search(r"a steady drift of q, by 0\.0(30|29)", str(result.summary()))
+
+
+def test_a_bent_scale_is_not_taken_for_forces():
+    chain = Chain(np.ones(2), np.array([30.0, 50]), np.array([20.0]), np.array([0.2, 0.3]), False)
+    q = chain.path([1, -0.3, 0, 0], STEP, 0 * T)[:, :2]
+    read = np.column_stack([noisy(q[:, 0] + 0.05 * q[:, 0] ** 2), noisy(q[:, 1], seed=1)])
+    result = gh.fit(log(read))
+    assert "a bent scale of q1" in str(result.summary())
+    assert result.best.choices["mass"] == "diagonal"
+    assert_allclose(gh.simulate(result, log(read), warmup=100).mean[:, :2], read, atol=0.01)
+
+
+def test_a_rolling_shutter():
+    q, v = swing_with_speed()
+    result = gh.fit(log(noisy(q + 0.006 * q * v)), angles="q")
+    assert_right(result)
+    assert "a delay of q that varies along its scale" in str(result.summary())
+
+
+def test_a_sensor_that_is_read_later_than_another():
+    chain = Chain(np.ones(2), np.array([30.0, 50]), np.array([20.0]), np.array([0.2, 0.3]), False)
+    fine = chain.path([1, -0.3, 0, 0], STEP / 4, np.zeros(1600))
+    result = gh.fit(log(np.column_stack([noisy(fine[1::4, 0]), noisy(fine[::4, 1], seed=1)])))
+    found = re.search(r"a delay of q2 behind q1, of (\S+) ± ([-.\de]+)", str(result.summary()))
+    delay, error = map(float, found.groups())
+    assert abs(delay - STEP / 4) < 3.5 * error < STEP / 8
+
+
+def test_precise_readings_do_not_show_the_integrations_error():
+    t = 0.05 * np.arange(1500)
+    pole = OMEGA * complex(-0.001, np.sqrt(1 - 0.001**2))
+    assert_right(gh.fit(gh.Recording(t, noisy(np.exp(pole * t).real, 1e-4))), zeta=0.001)
 
 
 def test_a_counter_that_wraps():
@@ -220,9 +257,8 @@ def test_the_hold_and_the_delay_are_uncertain_together():
     ],
 )
 def test_a_faulty_velocity_is_named(spoil, words):
-    fine = swing(count=4000, step=STEP / 10)
-    v = spoil(noisy(np.gradient(fine, STEP / 10)[::10], 0.01, 1))
-    result, (warned,) = fit_and_listen(log(noisy(fine[::10]), velocities=v), "q")
+    q, v = swing_with_speed()
+    result, (warned,) = fit_and_listen(log(noisy(q), velocities=spoil(noisy(v, 0.01, 1))), "q")
     assert f"the measured velocity v {words}" in warned
     assert_right(result)
 

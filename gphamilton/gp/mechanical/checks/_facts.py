@@ -9,7 +9,7 @@ from ....data import Array
 from ...paths import FreeRun
 from ..likelihood import Form
 from ..search import Options
-from ..sensors import Trend, VelocityOffset, Wander, Zero
+from ..sensors import Distortion, Skew, Trend, VelocityOffset, Wander, Zero
 from ..terms import (
     Bend,
     ConstantForce,
@@ -162,6 +162,12 @@ def _sensors(rig: FittedRig) -> Iterator[str]:
     for term, block in posterior.equation.of_kind(Trend):
         rate = _quoted(*_moments(rig, block), frame.scale[term.column] / frame.time)
         yield f"{term.describe(rig.names)}, by {rate} a unit of time"
+    for skew, block in posterior.equation.of_kind(Skew):
+        yield f"{skew.describe(rig.names)}, of {_quoted(*_moments(rig, block), frame.time)}"
+    for distortion, block in posterior.equation.of_kind(Distortion):
+        errors = evidence.line.readings.by_weights(distortion) @ posterior.weights[block]
+        size = np.abs(errors).max() * frame.scale[distortion.column]
+        yield f"{distortion.describe(rig.names)}, which moves a reading by up to {size:.2g}"
     if rig.tolerance.any():
         yield (
             f"readings are trusted only to {_numbers((rig.tolerance * frame.scale)[sensors])}, "

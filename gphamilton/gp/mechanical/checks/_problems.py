@@ -140,9 +140,7 @@ def _clock_change(rig: FittedRig) -> Iterator[str]:
     evidence = rig.evidence
     line, samples = evidence.line, evidence.line.samples
     starts = np.linspace(0, len(samples), _CLOCK_PARTS + 1).astype(int)[1:-1]
-    # A pace that is higher by some share raises all accelerations by twice that share.
-    moves = np.einsum("nai,ni->na", line.by_force, 2 * line.accelerations @ line.physics.mass)
-    inputs = moves[:, :, None] * (np.arange(len(samples))[:, None] >= starts)[:, None]
+    inputs = line.by_pace[:, :, None] * (np.arange(len(samples))[:, None] >= starts)[:, None]
     white = evidence.space.kalman.whiten(inputs, np.zeros((*line.misses.shape, len(starts))))
     innovations = evidence.smoother().innovations
     explained = innovations[:, 1:].T @ white

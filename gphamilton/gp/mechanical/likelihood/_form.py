@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ....data import Array
+from ...paths import PHASE_A_STEP
 from ..samples import Frame, Inputs, Samples
 from ..sensors import Noise
 from ..terms import Equation, Term
@@ -36,11 +37,15 @@ class RigData:
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """An equation, the sources of noise, and how the inputs are held between their samples."""
+    """An equation, the sources of noise, and how the inputs are held between their samples.
+
+    ``phase_a_step`` is the most radians of the motion in one step of the integration.
+    """
 
     equation: Equation
     noise: tuple[type[Noise], ...]
     hold: str
+    phase_a_step: float = PHASE_A_STEP
 
     @property
     def pieces(self) -> list[Piece]:
@@ -58,7 +63,7 @@ class Form:
         pieces = [piece for piece in self.pieces if key_of(piece) not in gone] + list(added)
         terms = tuple(piece for piece in pieces if isinstance(piece, Term))
         noise = tuple(piece for piece in pieces if not isinstance(piece, Term))
-        return Form(replace(self.equation, terms=terms), noise, self.hold)
+        return replace(self, equation=replace(self.equation, terms=terms), noise=noise)
 
 
 def key_of(piece: Piece) -> object:

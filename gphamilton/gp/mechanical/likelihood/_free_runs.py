@@ -10,6 +10,7 @@ from ..sensors import Timeline, Trend, Wander, Zero
 from ._form import Estimate
 from ._linearisation import input_uncertainty, motor_forces
 from ._posterior import MechanicalPosterior
+from ._readings import Readings
 from ._state_space import Process, processes, recurrence
 from ._warm_up import WarmUp, rough_states
 
@@ -18,8 +19,8 @@ from ._warm_up import WarmUp, rough_states
 class Paths:
     """Rows (q, v) [N, 2d] in the frame's units, NaN after a run has blown up.
 
-    ``states`` are the rig's own. ``zeros`` is how far a recording's own zero and its drift move the
-    positions, and ``readings`` holds all that the sensors add.
+    ``states`` are the rig's own. ``zeros`` is how far a recording's own zero, its drift and the
+    sensor's distortion move the positions, and ``readings`` holds all that the sensors add.
     """
 
     states: Array
@@ -97,8 +98,8 @@ class FreeRuns:
         )
         forces = motor_forces(physics, self._inputs, free, self._form.hold)
         forces[:, 0] += self._missing * normal(*self._missing.shape) @ physics.gains.T
-        errors = posterior.equation.reading_offsets(samples, posterior.weights)
-        zeros, intensities = errors * (np.arange(2 * d) < d), np.zeros((len(samples), d))
+        errors, zeros = np.zeros((2, *samples.values.shape))
+        intensities = np.zeros((len(samples), d))
         for process in sources or self._processes(np.zeros(errors.shape)):
             if process.source.IS_FORCE and not process.source.ORDER:
                 intensities += process.variances[:, :, 0, 0]
@@ -131,7 +132,9 @@ class FreeRuns:
                 states[rows[0]], durations[own], forces[own], kicks[own]
             )
             longest = max(longest, step)
-        return Paths(states, zeros, states + errors, longest)
+        readings = Readings(posterior.equation, posterior.weights, physics, samples, states)
+        zeros[:, :d] += readings.offsets[:, :d]
+        return Paths(states, zeros, readings.values + errors, longest)
 
 
 def _roots(variances: Array) -> Array:

@@ -19,6 +19,7 @@ from ...paths import fastest_rate, step_counts
 from ..samples import Curve, Inputs, Samples
 from ..terms import Equation, FrictionLaw, Motion, Physics, Points, Term
 from ._form import Estimate, RigData
+from ._readings import Readings
 
 _CHUNK_ENTRIES = 2**17  # of ∂R/∂w at the nodes: new memory is slow on first touch
 _MOST_STEPS = 64  # between two samples
@@ -51,8 +52,10 @@ class Linearisation:
         self.transitions = self._by_sample(shot.transitions)
         self.defects = self._by_sample(shot.ends - states[first + 1])
         self.drifts = self._by_sample(shot.drifts)
-        offsets = self.form.equation.reading_offsets(samples, estimate.weights)
-        self.misses = np.nan_to_num(data.samples.values - states - offsets)[:, data.sensors]
+        self.readings = Readings(
+            self.form.equation, estimate.weights, self.physics, samples, states
+        )
+        self.misses = np.nan_to_num(data.samples.values - self.readings.values)[:, data.sensors]
 
     @cached_property
     def rate(self) -> float:
@@ -74,10 +77,12 @@ class Linearisation:
         return self._by_sample(np.add.reduceat(self._shot.by_force, starts))
 
     @property
-    def accelerations(self) -> Array:
-        """[N, d]: the mean of those at the two ends of the link."""
+    def by_pace(self) -> Array:
+        """[N, 2d]: the derivative of the link's end in the logarithm of the motion's pace. A pace
+        that is higher by some share raises all accelerations by twice that share."""
         a, fractions = self._shot.nodes[:, 2 * self.data.d :], self._shot.fractions
-        return self._by_sample((a[fractions == 0] + a[fractions == 1]) / 2)
+        doubled = self._by_sample(a[fractions == 0] + a[fractions == 1])
+        return np.einsum("nai,ni->na", self.by_force, doubled @ self.physics.mass)
 
     @cached_property
     def missing_inputs(self) -> Array | float:
@@ -105,7 +110,7 @@ class Linearisation:
             np.zeros((len(samples), n, equation.size + 1)) for n in (2 * d, len(sensors))
         )
         for term, block in equation.of_kind(Term):
-            if (offsets := term.reading_columns(samples)) is not None:
+            if (offsets := self.readings.by_weights(term)) is not None:
                 readings[:, :, block] = -offsets[:, sensors]
             # The drive's terms are small, and would compute their cubics again for each chunk.
             size = (
@@ -147,7 +152,7 @@ class Linearisation:
                 stiffness += is_near * slope * np.abs(inverse @ channel @ channel)
         phases = self.samples.links.durations * (self.rate + stiffness / 4)
         least = _FOR_A_JUMP if self.form.hold == "constant" else 0.0
-        return step_counts(phases.clip(least), _MOST_STEPS)
+        return step_counts(phases.clip(least), _MOST_STEPS, self.form.phase_a_step)
 
     def _by_sample(self, by_link: Array) -> Array:
         result = np.zeros((len(self.samples), *by_link.shape[1:]))

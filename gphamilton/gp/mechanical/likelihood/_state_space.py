@@ -86,7 +86,8 @@ class StateSpace:
         self.processes = processes(data, self.form, self._timeline, values)
         self.width = width = 2 * d + sum(process.states.size for process in self.processes)
         A, Q = np.zeros((2, len(samples), width, width))
-        H, R = np.eye(width)[data.sensors], np.zeros((len(samples), len(data.sensors)))
+        H = np.pad(line.readings.by_state[:, data.sensors], [(0, 0), (0, 0), (0, width - 2 * d)])
+        R = np.zeros((len(samples), len(data.sensors)))
         intensities, motion = np.zeros((len(samples), d)), slice(2 * d)
         for process in self.processes:
             if not process.source.ORDER:
@@ -101,7 +102,7 @@ class StateSpace:
             if process.source.IS_FORCE:
                 A[:, motion, firsts] = line.by_force @ line.physics.mass
             else:
-                H[np.arange(len(firsts)), firsts] = 1.0
+                H[:, np.arange(len(firsts)), firsts] = 1.0
         A[:, motion, motion] = line.transitions
         Q[:, motion, motion] = (
             np.einsum("niab,ni->nab", line.drifts, intensities) + line.missing_inputs

@@ -8,7 +8,18 @@ import numpy as np
 
 from ....data import Array
 from ..likelihood import Estimate, Form, Piece, RigData, key_of
-from ..sensors import SOURCES, Noise, Trend, VelocityOffset, WhiteError, WhiteForce, Zero
+from ..sensors import (
+    SOURCES,
+    BentScale,
+    Noise,
+    RollingShutter,
+    Skew,
+    Trend,
+    VelocityOffset,
+    WhiteError,
+    WhiteForce,
+    Zero,
+)
 from ..terms import (
     Anharmonic,
     Basis,
@@ -201,4 +212,11 @@ class Catalogue:
             terms += self._laws
         for j in range(len(data.frame.inputs)):
             terms += bends(geometry, j, data.inputs.values(j), data.inputs.step)
-        return terms + [Trend(geometry, i) for i in range(data.d)]
+        q = self.states[:, : data.d]
+        for i in range(data.d):
+            terms += [
+                Trend(geometry, i),
+                BentScale.of(geometry, i, q),
+                RollingShutter.of(geometry, i, q),
+            ]
+        return terms + [Skew(geometry, i) for i in range(1, data.d)]

@@ -28,6 +28,7 @@ def finished(search: Search) -> Choice:
     tolerance = _loosen(search)
     candidates = _candidates(search)
     search.allow_for_shapes()
+    search.refine_steps()
     best, evidence = search.best, search.evidence
     chosen = replace(best, log_evidence=candidates[0].trial.log_evidence)
     return Choice(

@@ -38,6 +38,7 @@ from ._catalogue import Catalogue
 from ._tuning import DIRECTIONS, Ranges, tuned, with_entries
 
 _STALE = 0.05  # of the first gain: after so large a change, smaller ones wait for a new fit
+_LEAST_SHARE = 0.2  # of its prior mean, that a weight such as the share of a lag has to keep
 _FLEXIBLE = 30  # weights
 _FAINT = 1e-9  # the variance at which a new source is put to its score test
 _TIMES = 1.0, 0.12, 8.0  # the correlation times tried, over the typical one
@@ -201,6 +202,8 @@ class TermMoves:
             )
             found = Regression(equation, factor, np.zeros(term.size), values)
             found = tuned(found, own, self._ranges, 15, 0.1)
+            if np.any(found.weights * found.root.mean < _LEAST_SHARE * found.root.mean**2):
+                continue  # it would stand in for something else, and its steps would crawl
             gain = found.value + np.sum(rest[:, -1] ** 2) / 2 - (self._catalogue.cost(term) or 0.0)
             if term.key not in best or gain > best[term.key].gain:
                 best[term.key] = Move((term,), (), found.values, float(gain))

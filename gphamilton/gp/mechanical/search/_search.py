@@ -41,6 +41,7 @@ _SHAPE_ALLOWANCE = 15.0  # nats that a term may lose which is there for the erro
 _MOST_CHANGES, _MOST_REFUSALS = 20, 3
 _MOST_SUSPICIONS = 3
 _ROUGH = 5.0  # the looseness of a fit that only has to be compared
+_LEAST_PHASE = 0.04  # radians in a step of the integration
 _WORSE = Status.UNSETTLED, Status.CONVERGED
 _NOISE = WhiteError.HYPERPARAMETERS[0].name
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
@@ -89,7 +90,8 @@ class Search:
         evidence, d = self.evidence, self.settler.data.d
         if (misses := self._misses_of(evidence)) is None:
             return False
-        errors = (evidence.line.samples.values - evidence.means[:, : 2 * d])[:, :d]
+        line = evidence.line
+        errors = (line.samples.values - line.readings.offsets - evidence.means[:, : 2 * d])[:, :d]
         steps = np.sqrt(np.nanmean((errors - np.roll(errors, 1, 0)) ** 2, axis=0))
         noise = np.maximum(steps, np.sqrt(evidence.values[_NOISE][:d]))
         return bool(np.any(misses.sizes > _MISFIT * noise))
@@ -143,6 +145,17 @@ class Search:
         if added or len(estimate.states) <= self._pilot_size:
             wider = estimate.with_form(estimate.form.changed(added))
             self._try(wider, values, 1.0, _SHAPE_ALLOWANCE * (1 + len(added)))
+
+    def refine_steps(self) -> None:
+        """Shortens the integration's steps where the data would show their error. At θ radians a
+        step, the Runge–Kutta method runs slow by a share of θ⁴/120."""
+        line, estimate = self.evidence.line, self.best.estimate
+        no_readings = np.zeros((*line.misses.shape, 1))
+        white = self.evidence.space.kalman.whiten(line.by_pace[:, :, None], no_readings)
+        phase = max((120 / np.linalg.norm(white).clip(1.0)) ** 0.25, _LEAST_PHASE)
+        if phase < min(estimate.form.phase_a_step, line.rate * line.samples.step / 2):
+            finer = replace(estimate, form=replace(estimate.form, phase_a_step=float(phase)))
+            self._try(finer, self.best.values, 1.0, always=True)
 
     def _widen(self, starts: list[Start]) -> bool:
         """Searches on some of the samples, and fits the form that it finds to all."""

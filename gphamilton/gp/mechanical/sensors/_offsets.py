@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....data import Array
-from ..samples import Samples
-from ..terms import Hyperparameter, Physics, Term, Weights
+from ..terms import Hyperparameter, Physics, Points, Term, Weights
 
 
 @dataclass(frozen=True, eq=False)
 class SensorTerm(Term):
-    """One weight times a ``shape`` in time, on the sensor of one ``column`` of the state."""
+    """Its weights times some ``shapes``, on the sensor of one ``column`` of the state."""
 
     column: int
 
     PART = "sensor"
 
-    def shape(self, samples: Samples) -> Array:
+    def shapes(self, points: Points) -> Array:
+        """[N, size]."""
         raise NotImplementedError
 
     @property
@@ -28,9 +28,9 @@ class SensorTerm(Term):
     def add_to(self, physics: Physics, w: Array) -> None:
         """The motion does not depend on it."""
 
-    def reading_columns(self, samples: Samples) -> Array:
-        columns = np.zeros((*samples.values.shape, 1))
-        columns[:, self.column, 0] = self.shape(samples)
+    def reading_columns(self, points: Points) -> Array:
+        columns = np.zeros((len(points.q), 2 * self.geometry.d, self.size))
+        columns[:, self.column] = self.shapes(points)
         return columns
 
 
@@ -42,8 +42,8 @@ class VelocityOffset(SensorTerm):
     def prior(self) -> list[Weights]:
         return [Weights(1, least=1.0)]
 
-    def shape(self, samples: Samples) -> Array:
-        return np.ones(len(samples))
+    def shapes(self, points: Points) -> Array:
+        return np.ones((len(points.q), 1))
 
     def describe(self, names: Sequence[str]) -> str:
         return f"an offset of {names[self.column]}"
@@ -61,8 +61,8 @@ class Trend(SensorTerm):
     def prior(self) -> list[Weights]:
         return [Weights(1, self.HYPERPARAMETERS[0].name)]
 
-    def shape(self, samples: Samples) -> Array:
-        return samples.t
+    def shapes(self, points: Points) -> Array:
+        return np.reshape(points.t, (-1, 1))
 
     def describe(self, names: Sequence[str]) -> str:
         return f"a steady drift of {names[self.column]}"

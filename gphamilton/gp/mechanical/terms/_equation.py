@@ -8,7 +8,6 @@ from typing import TypeVar
 import numpy as np
 
 from ....data import Array
-from ..samples import Samples
 from ._basis import Geometry
 from ._potential import Potential
 from ._prior import WeightPrior
@@ -94,11 +93,11 @@ class Equation:
         """∂F/∂w, [N, d, size]."""
         return self._stacked(v.shape, lambda term: term.friction_columns(v))
 
-    def reading_offsets(self, samples: Samples, w: Array) -> Array:
+    def reading_offsets(self, points: Points, w: Array) -> Array:
         """What the weights w add to the readings of a state, [N, 2d]."""
-        offsets = np.zeros(samples.values.shape)
+        offsets = np.zeros((len(points.q), 2 * self.d))
         for term, block in zip(self.terms, self.blocks, strict=True):
-            if (columns := term.reading_columns(samples)) is not None:
+            if (columns := term.reading_columns(points)) is not None:
                 offsets += columns @ w[block]
         return offsets
 

@@ -14,7 +14,7 @@ from typing import ClassVar
 import numpy as np
 
 from ....data import Array
-from ..samples import Curve, Samples
+from ..samples import Curve
 from ._basis import Basis, Geometry
 from ._prior import Hyperparameter, Weights
 
@@ -73,7 +73,8 @@ class Points:
     """Where columns are wanted: states and accelerations [N, d], under some ``physics``.
 
     ``command(j, curve)`` is that curve of input j there, delayed, and ``by_delay(j, curve)`` its
-    derivative in the delay. They are None with the motors off.
+    derivative in the delay. They are None with the motors off. ``t`` is the time since the start of
+    the recording, where the points are samples.
     """
 
     q: Array
@@ -82,6 +83,7 @@ class Points:
     physics: Physics
     command: Callable[[int, Curve], Array] | None = None
     by_delay: Callable[[int, Curve], Array] | None = None
+    t: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +97,7 @@ class Term(ABC):
 
     PART: ClassVar[str]  # "potential", "mass", "friction", "drive" or "sensor"
     HYPERPARAMETERS: ClassVar[tuple[Hyperparameter, ...]] = ()
+    FOLLOWS_MOTION: ClassVar[bool] = False  # its ``reading_columns`` depend on the state
 
     def __init_subclass__(cls) -> None:
         TERMS[cls.__name__] = cls
@@ -143,7 +146,7 @@ class Term(ABC):
         """∂F/∂w, [N, d, size]."""
         return None
 
-    def reading_columns(self, samples: Samples) -> Array | None:
+    def reading_columns(self, points: Points) -> Array | None:
         """What each weight adds to the readings of a state, [N, 2d, size]."""
         return None
 
