@@ -4,7 +4,7 @@ READY := .venv/.ready
 # Two workers with one BLAS thread each: the tests' matrices are small.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --tb=short -n 2 --dist worksteal
 
-.PHONY: setup demo test examples accuracy lint bench rigs notebooks models docs package
+.PHONY: setup demo test examples accuracy lint bench rigs vibration notebooks models docs package
 
 setup: $(READY)
 
@@ -33,11 +33,16 @@ lint: setup
 # The peers need their own environment, since JAX needs NumPy 2.
 .venv-peers/.ready:
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet torch==2.13.0 gpytorch tinygp jax pysindy
+	.venv-peers/bin/python -m pip install --quiet torch==2.13.0 gpytorch tinygp jax pysindy pyOMA-2
 	touch $@
 
 rigs: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.rigs
+
+vibration: setup .venv-peers/.ready
+	$(BIN)/python -m tests.benchmarks.chains
+	$(BIN)/python -m tests.benchmarks.ambient
+	$(BIN)/python -m tests.benchmarks.vibration_speed
 
 bench: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.speed

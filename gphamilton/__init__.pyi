@@ -4,6 +4,7 @@ from . import structures as structures
 from . import systems as systems
 from .data import FieldData as FieldData
 from .dynamics import Rollout as Rollout
+from .dynamics import Simulation as Simulation
 from .dynamics import forecast as forecast
 from .dynamics import rollout as rollout
 from .dynamics import sample_hamiltonians as sample_hamiltonians

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 TIME, TRAJECTORY = "t", "trajectory"
 
 _COORDINATE = re.compile(r"([qpz])(0|[1-9][0-9]{0,3})?")
-_RIG_SIGNAL = re.compile(r"[uv](0|[1-9][0-9]{0,3})?")
+_RIG_SIGNAL = re.compile(r"[uva](0|[1-9][0-9]{0,3})?")
 _UNIT = re.compile(r"\s*(\[[^\]]*\]|\(.*\)|\s+in\s+\S+|\s*/(?!\s*dt\b).*)$")
 _RATES = [
     re.compile(pattern.replace("Q", "(?P<letter>[qpz])").replace("N", "(?P<number>[0-9]*)"))
@@ -37,7 +37,7 @@ def role(name: object) -> str:
 
 
 def rig_role(name: object) -> str:
-    """``role``, or else a velocity or an input. Those count only where there is no p."""
+    """``role``, or else a velocity, an acceleration or an input, which count only with no p."""
     return role(name) or next(filter(_RIG_SIGNAL.fullmatch, _spellings(name)), "")
 
 

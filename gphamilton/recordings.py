@@ -1,4 +1,4 @@
-"""Validated recordings of a rig's positions."""
+"""Validated recordings of a rig's sensors."""
 
 from collections.abc import Sequence
 
@@ -12,38 +12,48 @@ from .errors import DataError
 
 __all__ = ["Recording"]
 
+KINDS = ("positions", "velocities", "accelerations")  # by their order of differentiation
+
 
 class Recording:
-    """Positions [n, d] at the times ``t`` [n], with the ``inputs`` [n, m] that drove the rig and
-    any measured ``velocities`` [n, d]. NaN is a value that was not measured. One column may be
-    flat.
+    """What a rig's sensors read at the times ``t`` [n], with the ``inputs`` [n, m] that drove it.
 
-    ``names`` labels the d positions. Times may be dates or durations. The arrays are copied, and
+    It has ``positions``, ``velocities`` or ``accelerations``, each [n, d] or None. Where it has
+    several, their columns belong to the same coordinates. NaN is a value that was not measured.
+    One column may be flat.
+
+    ``names`` labels the d coordinates. Times may be dates or durations. The arrays are copied, and
     read-only. The attributes ``notes`` and ``degrees`` are as in ``FieldData``.
     """
 
     def __init__(
         self,
         t: ArrayLike,
-        positions: ArrayLike,
+        positions: ArrayLike | None = None,
         *,
         inputs: ArrayLike | None = None,
         velocities: ArrayLike | None = None,
+        accelerations: ArrayLike | None = None,
         names: Sequence[str] | None = None,
     ) -> None:
         self.t = as_times(t, "t")
         self.positions = self._columns(positions, "positions")
-        self.inputs = None if inputs is None else self._columns(inputs, "inputs")
-        self.velocities = None if velocities is None else self._columns(velocities, "velocities")
+        self.inputs = self._columns(inputs, "inputs")
+        self.velocities = self._columns(velocities, "velocities")
+        self.accelerations = self._columns(accelerations, "accelerations")
         self.t.flags.writeable = False
         self.notes: tuple[str, ...] = date_notes(t)
         self.degrees: tuple[int, ...] = ()
-        d = self.positions.shape[1]
-        if self.velocities is not None and self.velocities.shape[1] != d:
-            raise DataError(
-                f"velocities has {self.velocities.shape[1]} columns but positions has {d}; "
-                "fill those that were not measured with NaN"
-            )
+        counts = [(KINDS[order], block.shape[1]) for order, block in blocks_of(self).items()]
+        if not counts:
+            raise DataError("a Recording needs positions, velocities or accelerations")
+        first, d = counts[0]
+        for kind, count in counts[1:]:
+            if count != d:
+                raise DataError(
+                    f"{kind} has {count} columns but {first} has {d}; fill those that were not "
+                    "measured with NaN"
+                )
         self.names = coordinate_names(2 * d)[:d] if names is None else tuple(map(str, names))
         if len(self.names) != d or len(set(self.names)) != d:
             raise DataError(f"names must be {d} different labels, got {names!r}")
@@ -55,16 +65,18 @@ class Recording:
         """Some of the samples, such as ``recording[:1000]``."""
         if not isinstance(rows, slice) and np.ndim(rows) != 1:
             raise TypeError("a Recording takes a slice or a list of rows")
-        inputs, velocities = (a if a is None else a[rows] for a in (self.inputs, self.velocities))
-        t, positions = self.t[rows], self.positions[rows]
-        part = Recording(t, positions, inputs=inputs, velocities=velocities, names=self.names)
+        arrays = {KINDS[order]: block[rows] for order, block in blocks_of(self).items()}
+        inputs = None if self.inputs is None else self.inputs[rows]
+        part = Recording(self.t[rows], inputs=inputs, names=self.names, **arrays)
         part.notes, part.degrees = self.notes, self.degrees
         return part
 
     def __repr__(self) -> str:
         return f"Recording({describe_recordings([self])})"
 
-    def _columns(self, value: ArrayLike, name: str) -> Array:
+    def _columns(self, value: ArrayLike | None, name: str) -> Array | None:
+        if value is None:
+            return None
         array = as_array(value, name)
         array = array[:, None] if array.ndim == 1 else array
         if array.ndim != 2 or len(array) != len(self.t) or not array.size:
@@ -98,43 +110,77 @@ def as_recordings(value: object) -> tuple[Recording, ...]:
             f"got {type(value).__name__}; for positions with momenta use TrajectoryGP"
         )
     for i, item in enumerate(items):
-        if widths(item) != widths(items[0]):
+        if (widths(item), min(blocks_of(item))) != (widths(items[0]), min(blocks_of(items[0]))):
             raise DataError(
-                "recording {} has {} positions and {} inputs, but recording 0 has {} and {}".format(
-                    i, *widths(item), *widths(items[0])
+                "recording {} has {} {} and {} inputs, but recording 0 has {} {} and {}".format(
+                    i, *contents(item), *contents(items[0])
                 )
             )
     return tuple(items)
 
 
+def blocks_of(recording: Recording) -> dict[int, Array]:
+    """The readings that it has, by their order."""
+    blocks = enumerate(getattr(recording, kind) for kind in KINDS)
+    return {order: block for order, block in blocks if block is not None}
+
+
 def widths(recording: Recording) -> tuple[int, int]:
-    """The numbers of positions and of inputs."""
-    inputs = recording.inputs
-    return recording.positions.shape[1], 0 if inputs is None else inputs.shape[1]
+    """The numbers of coordinates and of inputs."""
+    return len(recording.names), 0 if recording.inputs is None else recording.inputs.shape[1]
 
 
-def measured_states(recording: Recording) -> Array:
-    """Rows (q, v), [n, 2d], with NaN for what was not measured."""
-    q, v = recording.positions, recording.velocities
-    return np.hstack([q, np.full(q.shape, np.nan) if v is None else v])
+def contents(recording: Recording) -> tuple[int, str, int]:
+    """Its ``widths``, with the lowest kind of reading between them."""
+    count, inputs = widths(recording)
+    return count, KINDS[min(blocks_of(recording))], inputs
+
+
+def has_positions(recordings: Sequence[Recording]) -> bool:
+    """Whether each coordinate's position was measured at all."""
+    readings = np.vstack([readings_of(recording, [0]) for recording in recordings])
+    return bool(np.isfinite(readings).any(axis=0).all())
+
+
+def orders_of(recordings: Sequence[Recording]) -> list[int]:
+    """The kinds of reading that a sample has columns for. With positions there is always room for
+    velocities, so that it starts with a whole state."""
+    orders = {order for recording in recordings for order in blocks_of(recording)}
+    return sorted(orders | {1} if 0 in orders else orders)
+
+
+def readings_of(recording: Recording, orders: Sequence[int]) -> Array:
+    """The columns of these orders side by side, with NaN for what was not measured."""
+    blocks, missing = blocks_of(recording), np.full((len(recording), len(recording.names)), np.nan)
+    return np.hstack([blocks.get(order, missing) for order in orders])
+
+
+def reading_names(names: Sequence[str], orders: Sequence[int]) -> tuple[str, ...]:
+    """Such as ``q1, q2, v1, v2``. A label of the user's own goes to the lowest order, and gets a
+    prime for each above that."""
+    ours = coordinate_names(2 * len(names))
+    return tuple(
+        "qva"[order] + own[1:] if name == own else name + "'" * (order - orders[0])
+        for order in orders
+        for name, own in zip(names, ours, strict=False)
+    )
 
 
 def state_names(recording: Recording) -> tuple[str, ...]:
-    """``q1, q2, v1, v2``; the velocity of a position with a label of its own is ``label'``."""
-    ours = coordinate_names(2 * len(recording.names))
-    pairs = zip(recording.names, ours, strict=False)
-    return (
-        *recording.names,
-        *("v" + own[1:] if name == own else name + "'" for name, own in pairs),
-    )
+    """Those of its positions and their velocities."""
+    return reading_names(recording.names, (0, 1))
 
 
 def describe_recordings(recordings: Sequence[Recording]) -> str:
-    inputs, count = widths(recordings[0])[1], len(recordings)
-    text = f"{sum(map(len, recordings))} samples of {', '.join(recordings[0].names)}"
-    text += " with velocities" * any(each.velocities is not None for each in recordings)
-    return (
-        text
-        + f", {counted(inputs, 'input')}" * bool(inputs)
-        + f", in {count} recordings" * (count > 1)
-    )
+    first, *others = sorted({order for each in recordings for order in blocks_of(each)})
+    names = ", ".join(reading_names(recordings[0].names, [first]))
+    words = [f"{sum(map(len, recordings))} samples of {names}"]
+    if first:
+        words[0] += f" ({KINDS[first]})"
+    if others:
+        words[0] += " with " + " and ".join(KINDS[order] for order in others)
+    if inputs := widths(recordings[0])[1]:
+        words.append(counted(inputs, "input"))
+    if len(recordings) > 1:
+        words.append(f"in {len(recordings)} recordings")
+    return ", ".join(words)

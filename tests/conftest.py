@@ -10,6 +10,7 @@ import pytest
 
 import gphamilton as gh
 from tests.rigs import DRIVEN
+from tests.vibration import driven_pair
 
 
 def pytest_collection_finish():
@@ -47,6 +48,12 @@ def driven():
     model = gh.MechanicalGP(recordings, angles="q")
     model.fit()
     return model, states
+
+
+@pytest.fixture(scope="session")
+def vibrating():
+    """Two driven masses, from their accelerometers. Shared."""
+    return gh.fit(driven_pair(0))
 
 
 @pytest.fixture(scope="session")

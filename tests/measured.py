@@ -14,6 +14,12 @@ from tests.reference import rmse
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def readings(recording):
+    """Those of the lowest order."""
+    kinds = recording.positions, recording.velocities, recording.accelerations
+    return next(kind for kind in kinds if kind is not None)
+
+
 def pooled(found, truth):
     return rmse(np.vstack(found), np.vstack(truth))
 
@@ -34,10 +40,10 @@ class Protocol:
         over the RMSE."""
         rows = []
         for group in self.tests:
-            d, after = group[0].positions.shape[1], slice(self.warmup, None)
-            options = {"warmup": self.warmup, "draws": draws, "seed": 0, "measured": True}
-            runs = [gh.simulate(model, recording, **options) for recording in group]
-            truths = [recording.positions[after] for recording in group]
+            d, after = len(group[0].names), slice(self.warmup, None)
+            options = {"warmup": self.warmup, "draws": draws, "seed": 0}
+            runs = [gh.simulate(model, recording, **options).readings for recording in group]
+            truths = [readings(recording)[after] for recording in group]
             means = [run.mean[after, :d] for run in runs]
             rows.append([self.unit * self.error(means, truths)])
             if draws:
@@ -121,6 +127,16 @@ def coupled_pendulums():
 def ball_screw():
     runs = runs_of("ball_screw.csv")
     return Protocol(runs[:1], [runs[1:]], 20, unit=1000)
+
+
+def beam():
+    runs = runs_of("beam.csv")
+    return Protocol(runs[:3], [runs[3:]], 32, error=over_spread)
+
+
+def flexible_arm():
+    (whole,) = gh.read_table(FOLDER / "flexible_arm.csv", dt=1.0)
+    return Protocol([whole[:824]], [[whole[784:]]], 40, error=over_spread)
 
 
 def tracker():

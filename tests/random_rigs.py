@@ -163,11 +163,11 @@ def random_case(seed, most_samples=5000, most_coordinates=4):
     )
 
 
-def fit_and_listen(recordings, angles=()):
+def fit_and_listen(recordings, angles=(), **options):
     """The result of ``gh.fit``, and its warnings."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", gh.GPHamiltonWarning)
-        result = gh.fit(recordings, angles=angles)
+        result = gh.fit(recordings, angles=angles, **options)
     for other in (w for w in caught if w.category is not gh.GPHamiltonWarning):
         warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     return result, [str(w.message) for w in caught if w.category is gh.GPHamiltonWarning]

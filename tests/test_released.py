@@ -23,10 +23,15 @@ def test_names_and_arguments(released):
     for name, old in ((k, v) for k, v in released.items() if " " not in k):
         assert name in now
         if old is not None:
+            # An argument that was required may have gained a default.
+            heads = {new.rsplit(" ", 1)[0]: new for new in now[name]}
+            old = [heads.get(each.removesuffix(" required"), each) for each in old]
             positional = [argument for argument in old if "POSITIONAL" in argument]
             assert now[name][: len(positional)] == positional, name
             assert set(old) <= set(now[name]), name
-            assert not any(new.endswith(" required") for new in set(now[name]) - set(old)), name
+            assert {new for new in now[name] if new.endswith(" required")} <= set(released[name]), (
+                name
+            )
 
 
 def test_commands_and_flags(released):
@@ -50,7 +55,9 @@ def test_version_1_files_predict_as_they_did(kind):
 RIGS = ["mechanical", "driven", "varying-mass", "known-mass", "own-kernel", "rig-ensemble"]
 
 
-@pytest.mark.parametrize(("version", "kind"), [*((2, kind) for kind in RIGS), (3, "rig-ensemble")])
+@pytest.mark.parametrize(
+    ("version", "kind"), [*((2, kind) for kind in RIGS), (3, "rig-ensemble"), (3, "modes")]
+)
 def test_saved_rigs_predict_as_they_did(version, kind, tmp_path):
     stem = HERE / "io" / "files" / f"version-{version}"
     then = json.loads(Path(f"{stem}-predictions.json").read_text(encoding="utf-8"))[kind]

@@ -50,7 +50,8 @@ def parser() -> argparse.ArgumentParser:
         metavar="DATA",
         type=Path,
         help="table with the columns q,p,dq,dp (a field), t,q,p (trajectories), or t,q and any "
-        "inputs u (positions); for more coordinates, q1,q2,p1,p2,dq1,...",
+        "inputs u (a recording, which may have v or a in place of q); for more "
+        "coordinates, q1,q2,p1,p2,dq1,...",
     )
     _output(fit, "DIR", "folder for the results", required=True)
     _table(fit)
@@ -82,6 +83,13 @@ def parser() -> argparse.ArgumentParser:
         "--hold",
         choices=["constant", "linear", "spline"],
         help="the inputs between their samples (default: chosen)",
+    )
+    fit.add_argument(
+        "--hidden",
+        type=_hidden,
+        metavar="N",
+        help="for recordings: how many coordinates there are beyond the sensors' columns, or auto "
+        "(default: 0 with positions, else auto)",
     )
     fit.add_argument(
         "--structure",
@@ -160,13 +168,13 @@ def parser() -> argparse.ArgumentParser:
     )
     _paths(rollout)
 
-    simulate = command("simulate", "run a model of positions on a recording's times and inputs")
+    simulate = command("simulate", "run a model of a rig on a recording's times and inputs")
     simulate.add_argument("model", metavar="MODEL", type=Path, help="a model file")
     simulate.add_argument(
         "recording",
         metavar="RECORDING",
         type=Path,
-        help="table with the columns t,q and any inputs u",
+        help="table with the columns t, q (or v or a) and any inputs u",
     )
     _table(simulate)
     _time_step(simulate)
@@ -267,6 +275,12 @@ def _whole(minimum: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def _hidden(text: str) -> int | str:
+    if text != "auto" and not text.removeprefix("-").isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor auto")
+    return text if text == "auto" else int(text)
 
 
 def _positive(text: str) -> float:

@@ -30,6 +30,8 @@ def run(arguments: Namespace) -> None:
     options = {name: getattr(arguments, name) for name in ("restarts", "maxiter", "seed")}
     if isinstance(data, gh.FieldData):
         _refuse(arguments, ("max_gap",), "a field")
+    if arguments.hidden is not None and not isinstance(data, list):
+        raise gh.DataError(f"--hidden does not apply, since {arguments.data} holds momenta")
     if arguments.maxiter == MAXITER and not any(getattr(arguments, flag) for flag in _MODEL_FLAGS):
         return _fit_ensemble(arguments, data)
     if isinstance(data, list):
@@ -79,7 +81,13 @@ def _fit_ensemble(arguments: Namespace, data: FieldData | Trajectories | list[Re
     claim((folder / name for name in (*FILES, ENSEMBLE, *RIG_FILES * is_rig)), arguments.overwrite)
     start_tensorflow()
     with saving_unfinished(folder):
-        ensemble = gh.fit(data, angles=angles, seed=arguments.seed, max_gap=arguments.max_gap)
+        ensemble = gh.fit(
+            data,
+            angles=angles,
+            seed=arguments.seed,
+            max_gap=arguments.max_gap,
+            hidden=arguments.hidden,
+        )
     print(f"{ensemble}\n")
     write_results(ensemble, folder)
 
@@ -88,8 +96,10 @@ def _fit_rig(arguments: Namespace, data: list[Recording], options: Document) -> 
     angles = as_angles(arguments.angles, state_names(data[0]))
     claim((arguments.output / name for name in FILES + RIG_FILES), arguments.overwrite)
     start_tensorflow()
-    choices = {flag: getattr(arguments, flag) or "auto" for flag in _RIG_FLAGS}
-    model = gh.MechanicalGP(data, angles=angles, max_gap=arguments.max_gap, **choices)
+    choices: Document = {flag: getattr(arguments, flag) or "auto" for flag in _RIG_FLAGS}
+    model = gh.MechanicalGP(
+        data, angles=angles, max_gap=arguments.max_gap, hidden=arguments.hidden, **choices
+    )
     fit_and_keep(model, arguments.output, **options)
     write_results(model, arguments.output)
 

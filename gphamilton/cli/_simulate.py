@@ -11,7 +11,7 @@ from ..recordings import as_recordings
 from ._arguments import table_options
 from ._output import claim, write_figure, write_table
 from ._quiet import start_tensorflow
-from ._tables import path_table
+from ._tables import simulation_table
 
 _FILES = ("simulation.csv", "simulation.png")
 
@@ -22,10 +22,12 @@ def run(arguments: Namespace) -> None:
     recordings = as_recordings(gh.read_table(arguments.recording, **options))
     claim((folder / name for name in _FILES if folder), arguments.overwrite)
     start_tensorflow()
+    from ..gp.mechanical import is_modal
+
     model = gh.load(arguments.model)
     options = {name: getattr(arguments, name) for name in ("warmup", "draws", "seed")}
     results = [gh.simulate(model, each, measured=True, **options) for each in recordings]
-    tables = [path_table(result, has_velocities=True) for result in results]
+    tables = [simulation_table(result, is_modal(model)) for result in results]
     table = pd.concat(tables, keys=range(len(tables)), names=[TRAJECTORY]).reset_index(level=0)
     write_table(folder and folder / _FILES[0], table if len(tables) > 1 else tables[0])
     if folder:

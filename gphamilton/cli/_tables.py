@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .._names import coordinate_names
+from ..recordings import KINDS
 
 if TYPE_CHECKING:
-    from ..dynamics import Rollout
+    from ..dynamics import Rollout, Simulation
 
 
 def column_names(width: int, has_velocities: bool) -> list[str]:
@@ -18,7 +19,23 @@ def column_names(width: int, has_velocities: bool) -> list[str]:
 
 def path_table(result: "Rollout", has_velocities: bool) -> pd.DataFrame:
     """The times, the mean path, and the 90% band if there are draws."""
-    names = column_names(result.mean.shape[1], has_velocities)
+    return _table(result, column_names(result.mean.shape[1], has_velocities))
+
+
+def simulation_table(result: "Simulation", is_modal: bool) -> pd.DataFrame:
+    """The readings, and the states as in ``path_table``. Modes keep their own names."""
+    count = 1 + max(place for _, place in result.sensors)
+    numbers = [name[1:] for name in coordinate_names(2 * count)]
+    names = ["qva"[KINDS.index(kind)] + numbers[place] for kind, place in result.sensors]
+    readings = _table(result.readings, names)
+    if is_modal:
+        first, second = readings, _table(result, list(result.coordinate_names))
+    else:
+        first, second = path_table(result, has_velocities=True), readings
+    return first.join(second[[name for name in second if name not in first]])
+
+
+def _table(result: "Rollout", names: list[str]) -> pd.DataFrame:
     table = pd.DataFrame(np.column_stack([result.t, result.mean]), columns=["t", *names])
     if len(result.samples) > 1:
         for end, values in zip(("lower", "upper"), result.band(0.9), strict=True):

@@ -4,14 +4,17 @@ from ._draws import sample_hamiltonians
 from ._energies import SampledHamiltonian
 from ._forecast import forecast
 from ._free_run import trajectory_free_run
+from ._rig import rig_draws
 from ._rollout import Rollout, central_band, rollout
-from ._simulate import simulate
+from ._simulate import Simulation, simulate
 
 __all__ = [
     "Rollout",
     "SampledHamiltonian",
+    "Simulation",
     "central_band",
     "forecast",
+    "rig_draws",
     "rollout",
     "sample_hamiltonians",
     "simulate",

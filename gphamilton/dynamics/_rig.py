@@ -88,7 +88,7 @@ def check_paths(posterior: MechanicalPosterior, paths: Array, t: Array) -> None:
         low[i], high[i] = seen[gaps.argmax()] + gaps.max() - turn, seen[gaps.argmax()]
         beyond[..., i] = np.abs((paths[..., i] - (low[i] + high[i] - turn) / 2) % turn - turn / 2)
     if (outside := np.any(beyond > (0.5 + _BEYOND) * (high - low), axis=(0, 2))).any():
-        warn_of_leaving(t[outside.argmax()])
+        warn_of_leaving(t[outside.argmax()], 4)
     v = paths[:, :: 1 + len(t) // 5000, equation.d :].reshape(-1, equation.d)[:20_000]
     power = np.einsum("ni,ni->n", v, equation.friction_columns(v) @ posterior.weights)
     if -power.clip(max=0).sum() > _GAINED * np.abs(power).sum():
@@ -96,6 +96,6 @@ def check_paths(posterior: MechanicalPosterior, paths: Array, t: Array) -> None:
         warnings.warn(message, GPHamiltonWarning, stacklevel=3)
 
 
-def warn_of_leaving(when: float) -> None:
+def warn_of_leaving(when: float, depth: int = 5) -> None:
     message = f"the path leaves the data by t = {when:.4g}; from there it is an extrapolation"
-    warnings.warn(message, GPHamiltonWarning, stacklevel=5)
+    warnings.warn(message, GPHamiltonWarning, stacklevel=depth)

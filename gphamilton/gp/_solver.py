@@ -104,6 +104,11 @@ class Solver(ABC):
         """The positions that interact, if it is not the kernel that says so."""
         return None
 
+    @property
+    def reading_names(self) -> tuple[str, ...] | None:
+        """Those of the measured columns, if they are not the coordinates' own."""
+        return None
+
     def idle(self, form: Form) -> list[int]:
         """The places in θ of parameters that the evidence does not depend on."""
         return []

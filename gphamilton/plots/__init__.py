@@ -10,6 +10,7 @@ from ._readouts import backbone, formula, modes
 from ._ridge import convergence, cv_scores, potential_comparison
 from ._rig import rig, simulation
 from ._surface import likelihood_surface
+from ._vibration import mode_shapes, spectrum
 
 __all__ = [
     "backbone",
@@ -22,10 +23,12 @@ __all__ = [
     "fan",
     "formula",
     "likelihood_surface",
+    "mode_shapes",
     "modes",
     "phase_portrait",
     "potential_comparison",
     "rig",
     "simulation",
+    "spectrum",
     "uncertainty_map",
 ]

@@ -13,12 +13,12 @@ from . import _style as style
 if TYPE_CHECKING:
     from ..readouts import Formula
 
-_Z = 1.96
+Z_95 = 1.96
 
 
 def modes(table: pd.DataFrame) -> Figure:
     """Each mode's frequency and damping ratio, or its growth rate where it is unstable."""
-    _require(table, "frequency_std", "modes")
+    require(table, "frequency_std", "modes")
     grows = table["growth_rate"].gt(0) & ~table["stable"]
     shown = {
         "frequency": table["frequency"] > 0,
@@ -48,12 +48,12 @@ def modes(table: pd.DataFrame) -> Figure:
 
 def backbone(table: pd.DataFrame) -> Figure:
     """The period against the amplitude, and Q if there is friction."""
-    _require(table, "period_std", "backbone")
+    require(table, "period_std", "backbone")
     table = table.sort_values("amplitude")
     names = ["period"] + ["quality"] * bool(np.isfinite(table["quality"]).any())
     figure, panels = style.panels(len(names), len(names), (4.3, 3.0))
     for axes, name in zip(panels, names, strict=True):
-        x, y, error = table["amplitude"], table[name], _Z * table[f"{name}_std"]
+        x, y, error = table["amplitude"], table[name], Z_95 * table[f"{name}_std"]
         axes.fill_between(x, y - error, y + error, color=style.ESTIMATE, alpha=0.25, linewidth=0)
         axes.errorbar(x, y, error, fmt=".-", color=style.ESTIMATE, elinewidth=0.6)
         axes.set(xlabel="amplitude", ylabel="$Q$" if name == "quality" else name)
@@ -64,7 +64,7 @@ def backbone(table: pd.DataFrame) -> Figure:
 def formula(result: "Formula") -> Figure:
     """The coefficient of each term."""
     table = getattr(result, "table", None)
-    _require(table, "std_error", "formula")
+    require(table, "std_error", "formula")
     figure, (axes,) = style.panels(1, 1, (6.0, 1.0 + 0.3 * len(result.table)))
     names = [style.label(f"{row.part}: {row.term}") for row in result.table.itertuples()]
     _intervals(axes, result.table["coefficient"], result.table["std_error"], names)
@@ -73,7 +73,7 @@ def formula(result: "Formula") -> Figure:
     return figure
 
 
-def _require(table: object, column: str, source: str) -> None:
+def require(table: object, column: str, source: str) -> None:
     if not isinstance(table, pd.DataFrame) or column not in table:
         raise DataError(f"pass the result of gphamilton.{source}")
     if table.empty:
@@ -83,7 +83,7 @@ def _require(table: object, column: str, source: str) -> None:
 def _intervals(axes: Axes, values: pd.Series, errors: pd.Series, names: list[str]) -> None:
     rows = np.arange(len(values))
     axes.errorbar(
-        values, rows, xerr=_Z * errors, fmt="o", markersize=4, color=style.ESTIMATE, capsize=3
+        values, rows, xerr=Z_95 * errors, fmt="o", markersize=4, color=style.ESTIMATE, capsize=3
     )
     axes.set_yticks(rows, names)
     axes.set_ylim(len(rows) - 0.5, -0.5)

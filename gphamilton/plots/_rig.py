@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._limits import check_grid
 from ..data import Array, as_count, as_fraction
-from ..dynamics import Rollout
+from ..dynamics import Rollout, Simulation
 from ..errors import DataError
 from ..gp import leading
 from ..gp.mechanical import RigPredictor
 from ..posterior import Moments, checked
-from ..recordings import Recording
+from ..recordings import KINDS, Recording
 from . import _style as style
 from ._paths import path_bands
 
@@ -48,6 +48,7 @@ def rig(model: RigPredictor, *, level: float = 0.95, resolution: int = 150) -> F
             axes.fill_between(x, middle - half, middle + half, color=colour, alpha=0.25, lw=0)
             axes.plot(x, middle, color=colour, label=name)
         axes.set(xlabel=style.label(names[i]), xlim=(x[0], x[-1]))
+        axes.locator_params("x", nbins=5)
         if len(entries) > 1:
             axes.legend(frameon=False, fontsize="small", ncols=1 + len(entries) // 4)
 
@@ -91,23 +92,30 @@ def _bent_commands(model: RigPredictor, resolution: int) -> dict[int, Array]:
 def simulation(
     result: Rollout, recording: Recording, *, warmup: int = 0, levels: ArrayLike = (0.5, 0.9)
 ) -> Figure:
-    """The result of ``simulate`` over the recording's positions, and under each the difference.
+    """The result of ``simulate`` over the recording's readings, and under each the difference.
 
     :param warmup: shades that many samples, from which the state was estimated.
     """
     if not isinstance(result, Rollout) or not isinstance(recording, Recording):
         raise DataError("pass the result of simulate, and the Recording that it ran on")
-    d, t = len(recording.names), result.t
-    if result.mean.shape != (len(recording), 2 * d):
+    k, t = len(recording.names), result.t
+    if isinstance(result, Simulation):
+        sensors, result = result.sensors, result.readings
+    else:
+        sensors = tuple(("positions", i) for i in range(k))
+    if len(t) != len(recording) or max(i for _, i in sensors) + 1 != k:
         raise DataError(
             f"the simulation has shape {result.mean.shape}, so it is not of this recording"
         )
-    figure, panels = style.panels(2 * d, 1, (9.0, 1.8 if d < 3 else 1.3))
-    for i, name in enumerate(result.coordinate_names[:d]):
-        mean, measured = result.mean[:, i], recording.positions[:, i]
-        if i in recording.degrees:  # the model has converted it if it is an angle
+    figure, panels = style.panels(2 * len(sensors), 1, (9.0, 1.8 if len(sensors) < 3 else 1.3))
+    for i, (kind, place) in enumerate(sensors):
+        name, mean, block = result.coordinate_names[i], result.mean[:, i], getattr(recording, kind)
+        measured = np.nan * mean if block is None else block[:, place]
+        # The model has converted it if it is an angle.
+        if {place, KINDS.index(kind) * k + place} & set(recording.degrees):
             measured = min(measured, np.radians(measured), key=lambda y: np.nanstd(y - mean))
-        if np.nanmax(np.abs(np.diff(measured)), initial=0) > 5 > 5 * np.abs(np.diff(mean)).max():
+        largest_step = np.nanmax(np.abs(np.diff(measured)), initial=0)
+        if kind == "positions" and largest_step > 5 > 5 * np.abs(np.diff(mean)).max():
             measured = measured + 2 * np.pi * np.round((mean - measured) / (2 * np.pi))  # it wraps
         for axes, offset, text in [
             (panels[2 * i], 0 * mean, ""),

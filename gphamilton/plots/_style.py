@@ -29,7 +29,7 @@ def panels(
 
 def label(name: str) -> str:
     """Our own coordinate names as mathematics, and any other name as literal text."""
-    if match := re.fullmatch(r"([qpvz])(\d*)", name):
+    if match := re.fullmatch(r"([qpvaz])(\d*)", name):
         return f"${match[1]}_{{{match[2]}}}$" if match[2] else f"${match[1]}$"
     return name.replace("$", r"\$")
 

@@ -60,6 +60,14 @@ def equilibria(h: SampledHamiltonian, starts: Array, steps: Array) -> Array:
     return states * (np.abs(states) > 1e-12 * scale)  # less is rounding about zero
 
 
+def lost_energy(h: SampledHamiltonian, orbits: Array, moves: Array) -> Array:
+    """The fall of H over each of some orbits [B, points, D], given the field times the time that is
+    spent at each point."""
+    ends = np.array([orbits - 1e-2 * moves, orbits + 1e-2 * moves])
+    before, after = h(ends.reshape(-1, orbits.shape[2])).reshape(ends.shape[:3])
+    return np.sum(before - after, axis=1) / 2e-2
+
+
 def angles_of(model: Predictor) -> tuple[int, ...]:
     """The coordinates in which the leading model has period 2π."""
     best = leading(model)

@@ -8,12 +8,12 @@ from scipy.optimize import linear_sum_assignment
 
 from .._types import Document, Seed
 from ..data import Array, as_count
-from ..dynamics import sample_hamiltonians
 from ..errors import GPHamiltonWarning
 from ..posterior import Predictor
 from ..studies import with_uncertain_structure
 from ._functions import mean_function
 from ._rests import Rest, Rests, unstable
+from ._shapes import draws_with_views, mean_view, real_shapes, sensor_names
 
 _SEARCHED_DRAWS, _MOST = 8, 12
 _CERTAIN = 0.95
@@ -27,7 +27,8 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
     the eigenvalue λ of the linearised field, the natural ``frequency`` |λ|/2π in cycles per unit of
     time, the ``damping_ratio`` and the ``growth_rate`` Re λ. A mode that does not swing has
     frequency zero. For a rig, nonlinear friction counts as the viscous one of equal force at the
-    data's usual speed.
+    data's usual speed. ``shape_NAME`` is how far the mode moves each sensor's coordinate, or each
+    position, relative to the one that it moves most.
 
     Each number has a ``_std`` over ``draws`` of H, each linearised at its own equilibrium.
     ``probability`` is the share of them that have the equilibrium; below 0.95 it is not
@@ -37,53 +38,68 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
     search = Rests(model)
     mean, draws = mean_function(model), as_count(draws, "draws", 2)
     found = search.all_of(mean)
-    near = np.array([state for state, _ in found]) if found else None
-    drawn = sample_hamiltonians(model, draws, seed=seed, near=near)
+    near = np.array([rest.state for rest in found]) if found else None
+    drawn, view = draws_with_views(model, draws, seed, near), mean_view(model)
+    columns = (*_QUANTITIES, *(f"shape_{name}" for name in sensor_names(model)))
     count = len(found)
-    for h in drawn[:: 1 + draws // _SEARCHED_DRAWS]:
+    for h, _ in drawn[:: 1 + draws // _SEARCHED_DRAWS]:
         found += [
             new for new in search.all_of(h) if not any(search.same(new, old) for old in found)
         ]
     found, rows = found[:_MOST], []
-    others = [search.from_starts(h, np.array([s for s, _ in found])) for h in drawn if found]
+    starts = np.array([rest.state for rest in found])
+    others = [(search.from_starts(h, starts), own) for h, own in drawn if found]
     for i, rest in enumerate(found):
-        twins = [each[i] for each in others if search.same(each[i], rest)]
+        twins = [(each[i], own) for each, own in others if search.same(each[i], rest)]
         # One that the mean lacks has to turn up in more than a few draws.
         if i < count or len(twins) > (1 - _CERTAIN) * draws:
-            rows.append(_rows(rest, twins, draws, model.coordinate_names))
+            rows.append(_rows(rest, view, twins, draws, model.coordinate_names, columns))
     if not rows:
         warnings.warn("there is no equilibrium within the data", GPHamiltonWarning, stacklevel=2)
         numbers = [
-            name + end for name in (*model.coordinate_names, *_QUANTITIES) for end in ("", "_std")
+            name + end for name in (*model.coordinate_names, *columns) for end in ("", "_std")
         ]
         return pd.DataFrame(columns=["equilibrium", "stable", "certain", "probability", *numbers])
     rows.sort(key=lambda part: (not part[0]["certain"], not part[0]["stable"]))
     return pd.DataFrame([{"equilibrium": i} | row for i, part in enumerate(rows) for row in part])
 
 
-def _rows(rest: Rest, twins: list[Rest], draws: int, names: tuple[str, ...]) -> list[Document]:
-    state, values = rest
-    real = np.sort(values[values.imag == 0].real)[::-1]
+def _rows(
+    rest: Rest,
+    view: Array,
+    twins: list[tuple[Rest, Array]],
+    draws: int,
+    names: tuple[str, ...],
+    columns: tuple[str, ...],
+) -> list[Document]:
+    state, values, _ = rest
+    real = np.flatnonzero(values.imag == 0)
+    real, rates = real[np.argsort(-values.real[real])], values.real[real]
     # A saddle's way in and its way out are one mode.
     kept = np.append(
-        real[: len(real) - min(np.sum(real > 0), np.sum(real < 0))], values[values.imag > 0]
+        real[: len(real) - min(np.sum(rates > 0), np.sum(rates < 0))],
+        np.flatnonzero(values.imag > 0),
     )
-    kept = kept[np.argsort(kept.imag, kind="stable")]
-    matched = [v[linear_sum_assignment(np.abs(kept[:, None] - v))[1]] for _, v in twins]
-    has_spread = len(twins) > 1
+    kept = kept[np.argsort(values.imag[kept], kind="stable")]
+    largest = np.abs(view @ rest.vectors[:, kept]).argmax(axis=0)
+
+    def numbers_of(own: Rest, own_view: Array) -> Array:
+        matched = linear_sum_assignment(np.abs(values[kept, None] - own.values))[1]
+        shapes = real_shapes(own_view @ own.vectors[:, matched], largest)
+        return np.hstack([_quantities(own.values[matched]), shapes])
+
+    means, has_spread = numbers_of(rest, view), len(twins) > 1
     errors = (
-        np.std([_quantities(v) for v in matched], 0, ddof=1)
-        if has_spread
-        else np.nan * _quantities(kept)
+        np.std([numbers_of(*each) for each in twins], 0, ddof=1) if has_spread else np.nan * means
     )
-    moves = np.std([z for z, _ in twins], axis=0, ddof=1) if has_spread else np.nan * state
+    moves = np.std([own.state for own, _ in twins], 0, ddof=1) if has_spread else np.nan * state
     shared = dict(zip(names, state, strict=True)) | {"stable": not unstable(values)}
     last = {f"{name}_std": move for name, move in zip(names, moves, strict=True)}
     last |= {"probability": len(twins) / draws, "certain": len(twins) >= _CERTAIN * draws}
     rows = []
-    for numbers, deviations in zip(_quantities(kept), errors, strict=True):
+    for numbers, deviations in zip(means, errors, strict=True):
         own: Document = {}
-        for name, number, deviation in zip(_QUANTITIES, numbers, deviations, strict=True):
+        for name, number, deviation in zip(columns, numbers, deviations, strict=True):
             own |= {name: number, f"{name}_std": deviation}
         rows.append(shared | own | last)
     return rows

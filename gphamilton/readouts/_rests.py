@@ -1,6 +1,7 @@
 """The equilibria of one function, with their eigenvalues."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,14 @@ _MARGIN = 0.05  # of the data's range: so far beyond it, a state still counts as
 _SAME = 0.5  # spreads: so close, two functions' equilibria of one type are the same
 _NEUTRAL = 1e-4  # of the largest eigenvalue: slower growth is rounding
 
-Rest = tuple[Array, Array]  # an equilibrium and all its eigenvalues; NaN if none was found
+
+class Rest(NamedTuple):
+    """An equilibrium with all its eigenvalues, and their vectors as columns; NaN if none was
+    found."""
+
+    state: Array
+    values: Array
+    vectors: Array
 
 
 class Rests:
@@ -35,30 +43,32 @@ class Rests:
     def all_of(self, h: SampledHamiltonian) -> list[Rest]:
         """Those within the data, from its middle outwards."""
         found: list[Rest] = []
-        for state, values in self.from_starts(h, self._starts):
+        for rest in self.from_starts(h, self._starts):
+            state = rest.state
             turns = np.round((state - self._middle) / (2 * np.pi))[self._angles]
             state[self._angles] -= 2 * np.pi * turns
             is_within = np.all((state >= self._low) & (state <= self._high))
-            if is_within and all(self._distance(state, other) > 0.02 for other, _ in found):
-                found.append((state, values))
-        return sorted(found, key=lambda rest: self._distance(rest[0], self._middle))
+            if is_within and all(self._distance(state, other.state) > 0.02 for other in found):
+                found.append(rest)
+        return sorted(found, key=lambda rest: self._distance(rest.state, self._middle))
 
     def from_starts(self, h: SampledHamiltonian, starts: Array) -> list[Rest]:
         with warnings.catch_warnings():  # a search may stray to where a rig has no positive mass
             warnings.filterwarnings("ignore", "the learned mass matrix")
             states = equilibria(h, starts, self._steps)
         values, rows = np.full(states.shape, np.nan, complex), np.isfinite(states[:, 0])
+        vectors = np.full((*states.shape, len(self._scale)), np.nan, complex)
         if rows.any():
             slopes = derivatives(h.field, states[rows], self._secants)
-            values[rows] = np.linalg.eigvals(slopes * self._scale / self._scale[:, None])
+            values[rows], vectors[rows] = np.linalg.eig(slopes * self._scale / self._scale[:, None])
         least = _NEUTRAL * np.abs(values).max(axis=1, keepdims=True)
         real, imaginary = (
             part * (np.abs(part) > least / 100) for part in (values.real, values.imag)
         )
-        return list(zip(states, real + 1j * imaginary, strict=True))
+        return list(map(Rest, states, real + 1j * imaginary, vectors * self._scale[:, None]))
 
     def same(self, a: Rest, b: Rest) -> bool:
-        return self._distance(a[0], b[0]) < _SAME and unstable(a[1]) == unstable(b[1])
+        return self._distance(a.state, b.state) < _SAME and unstable(a.values) == unstable(b.values)
 
     def _distance(self, a: Array, b: Array) -> float:
         offset = a - b

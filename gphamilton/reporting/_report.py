@@ -11,6 +11,7 @@ from .._names import counted
 from .._types import FilePath
 from ..errors import GPHamiltonError, GPHamiltonWarning
 from ..gp import leading
+from ..gp.mechanical import RigPredictor, is_modal
 from ..io import replacing
 from ..posterior import Predictor
 from ..readouts import backbone, formula, modes, resting_state
@@ -51,6 +52,7 @@ def write_report(
         if count
         else "The fit passed its checks."
     )
+    has_backbone = states.shape[1] == 2 or is_modal(model)
     body = [
         html.verdict(headline, diagnostics.warnings),
         html.tag(
@@ -65,7 +67,7 @@ def write_report(
         html.tag("h2", "Figures"),
         *(html.image(content, _CAPTIONS[name]) for name, content in figures.items()),
         *_section("Modes", _modes, model),
-        *(_section("Period against amplitude", _backbone, model) if states.shape[1] == 2 else ()),
+        *(_section("Period against amplitude", _backbone, model) if has_backbone else ()),
         *_section("Formula", _formula, model),
         *(_section("Couplings", _couplings, model) if states.shape[1] > 5 else ()),
         html.tag("h2", "Candidates"),
@@ -99,16 +101,22 @@ def _modes(model: Predictor) -> Iterator[str]:
     if len(found := modes(model)):
         yield html.table(_with_errors(found))
         yield html.image(png(plots.modes(found)), "Frequencies are in cycles per unit of time.")
+        if isinstance(model, RigPredictor):
+            yield html.image(png(plots.spectrum(model, found)), "Where the modes lie in the data.")
+        if sum(name.startswith("shape_") for name in found) > 2 and found["frequency"].any():
+            yield html.image(png(plots.mode_shapes(found)), "How far each mode moves each sensor.")
 
 
 def _backbone(model: Predictor) -> Iterator[str]:
-    offsets = model.states[:, 0] - resting_state(model)[0]
-    reach = max(min(offsets.max(), -offsets.min()), offsets.std())
-    found = backbone(model, reach * np.linspace(0.1, 0.9, 7), draws=60)
-    yield html.table(_with_errors(found))
-    yield html.image(
-        png(plots.backbone(found)), "The amplitude is the peak displacement from rest."
-    )
+    positions = np.hsplit(model.states - resting_state(model), 2)[0]
+    for mode, offsets in enumerate(positions.T):
+        reach = max(min(offsets.max(), -offsets.min()), offsets.std())
+        found = backbone(model, reach * np.linspace(0.1, 0.9, 7), draws=60, mode=mode)
+        caption = "The amplitude is the peak displacement from rest."
+        if positions.shape[1] > 1:
+            yield html.tag("h3", f"Mode {mode + 1}")
+        yield html.table(_with_errors(found))
+        yield html.image(png(plots.backbone(found)), caption)
 
 
 def _formula(model: Predictor) -> Iterator[str]:

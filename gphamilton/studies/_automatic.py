@@ -39,10 +39,11 @@ def fit(
     progress: bool | None = None,
     max_gap: float | None = None,
     structure: Structure | None = None,
+    hidden: int | str | None = None,
 ) -> Ensemble:
-    """Learns the energy from fields, trajectories or recordings of positions, with no choices.
+    """Learns the energy from fields, trajectories or recordings of any sensors, with no choices.
 
-    It compares kernels, noise models and friction as ``select_kernel`` does, or for positions the
+    It compares kernels, noise models and friction as ``select_kernel`` does, or for recordings the
     forms of a ``MechanicalGP``. The candidates are weighed by their evidence, with the
     hyperparameters integrated out under the default priors of ``sample_hyperparameters``.
     Predictions average over the candidates that keep a weight of 2%, and over their
@@ -55,14 +56,20 @@ def fit(
     :param executor: runs the candidates side by side, with the same result.
     :param max_gap: for time series: samples further apart are not tied together.
     :param structure: a known S for fields or trajectories, in place of Hamilton's equations.
+    :param hidden: for recordings: how many coordinates there are beyond the sensors' columns, or
+        ``"auto"``, as in ``MechanicalGP``. The default is 0 with positions, and else ``"auto"``.
     """
     first = data[0] if isinstance(data, list | tuple) and data else data
     if isinstance(first, Recording):
         if structure is not None:
             raise DataError("structure does not apply to recordings of positions")
-        model = MechanicalGP(as_recordings(data), angles=angles, max_gap=max_gap)
+        model = MechanicalGP(
+            as_recordings(data), angles=angles, max_gap=max_gap, hidden=hidden, progress=progress
+        )
         rows, models = fit_forms(model, progress)
         selection = Selection(pd.DataFrame(rows), models)
+    elif hidden is not None:
+        raise DataError("hidden applies only to recordings; pass a Recording")
     else:
         selection = select_kernel(
             cast(FieldsLike, data),

@@ -105,7 +105,7 @@ def diagnose(model: Predictor) -> Diagnostics:
         left_out.residuals,
         left_out.variances,
         left_out.log_density(),
-        model.coordinate_names[: left_out.residuals.shape[1]],
+        (engine.solver.reading_names or model.coordinate_names)[: left_out.residuals.shape[1]],
         residual_warnings(model, left_out) + warnings,
         notes,
         _free_run=partial(trajectory_free_run, deep_copy(model))

@@ -33,6 +33,8 @@ ROWS = {
     "double_pendulum_1kHz": (partial(measured.double_pendulum, 1), "0.0012", True, False),
     "disk": (measured.disk, "0.033", True, True),
     "sloshing": (measured.sloshing, "1.91", True, False),
+    "beam": (measured.beam, "0.20", True, False),
+    "flexible_arm": (measured.flexible_arm, "0.06", True, False),
     "silverbox": (measured.silverbox, "0.264, 0.374, 0.266", False, False),
 }
 
@@ -48,7 +50,7 @@ def linear_errors(protocol):
     from the whole turn nearest its mean."""
 
     def series(recording):
-        y, u = recording.positions, recording.inputs
+        y, u = measured.readings(recording), recording.inputs
         turns = 2 * np.pi * np.round(y.mean(axis=0) / (2 * np.pi)) * bool(protocol.angles)
         return y - turns, np.empty((len(y), 0)) if u is None else u
 

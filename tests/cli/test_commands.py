@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import gphamilton as gh
 from gphamilton.cli import main
+from tests.vibration import driven_pair
 
 
 @pytest.fixture
@@ -167,3 +168,18 @@ def test_fit_a_measured_video_of_a_pendulum(measured, tmp_path):
     assert main(["fit", table, "-o", str(tmp_path), "--columns", "t,q,_", "--angles", "q"]) == 0
     model = gh.load(tmp_path / "model.gph")
     assert model.fit_result.converged and model.choices["friction"] != "none"
+
+
+def test_accelerations_go_through_to_a_report_and_a_simulation(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log = driven_pair(0, 200)
+    columns = np.column_stack([log.t, log.accelerations, log.inputs])
+    pd.DataFrame(columns, columns=["t", "a1", "a2", "u"]).to_csv("log.csv", index=False)
+    assert main(["fit", "log.csv", "-o", "out", "--hidden", "0"]) == 0
+    report = (tmp_path / "out" / "report.html").read_text("utf-8")
+    for words in ("2 (as asked)", "Where the modes lie", "moves each sensor", "<h3>Mode 2"):
+        assert words in report
+    assert main(["simulate", "out/model.gph", "log.csv", "-o", "run", "--warmup", "30"]) == 0
+    run = pd.read_csv("run/simulation.csv")
+    assert np.all(np.std(run[["a1", "a2"]] - log.accelerations, 0) < 0.06 * columns[:, 1:3].std(0))
+    assert (run.a1_lower < run.a1_upper).all()

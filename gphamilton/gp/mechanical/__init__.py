@@ -3,7 +3,7 @@
 from ._candidates import fit_forms
 from ._kernels import SeriesKernel
 from ._model import MechanicalGP
-from ._parts import RigPredictor
+from ._parts import RigPredictor, is_modal
 from ._solver import MechanicalSolver
 from .likelihood import FreeRuns, MechanicalPosterior
 from .samples import Inputs, gathered, unwrap_counters
@@ -18,5 +18,6 @@ __all__ = [
     "SeriesKernel",
     "fit_forms",
     "gathered",
+    "is_modal",
     "unwrap_counters",
 ]

@@ -14,7 +14,7 @@ from ...errors import FactorizationError, GPHamiltonWarning
 from .._model import EnergyModel, engine_of
 from ._model import MechanicalGP
 from ._solver import MechanicalSolver
-from .checks import choices, describe_form
+from .checks import Names, choices, describe_form
 from .likelihood import Form
 from .search import Candidate
 from .terms import CouplingShape, SmoothPotential, Term
@@ -34,8 +34,7 @@ def fit_forms(
     candidates = solver.choice.candidates
     models = [model, *(_rival(model, solver, each) for each in candidates[1:])]
     rows = [
-        _row(solver, model, each, own is not None)
-        for each, own in zip(candidates, models, strict=True)
+        _row(solver, each, own is not None) for each, own in zip(candidates, models, strict=True)
     ]
     rows[0]["status"] = "converged" if result.converged else "not converged"
     return rows, models
@@ -58,14 +57,14 @@ def _rival(
     return twin
 
 
-def _row(
-    solver: MechanicalSolver, model: MechanicalGP, candidate: Candidate, is_kept: bool
-) -> Document:
-    trial, names = candidate.trial, model.coordinate_names
+def _row(solver: MechanicalSolver, candidate: Candidate, is_kept: bool) -> Document:
+    trial, names = candidate.trial, solver.prepared.names
     form = trial.estimate.form
     chosen = choices(form, solver.prepared.options, False)
     errors = [source.NAME for source in form.noise if source.IS_OPTIONAL]
     others = describe_form(form, names, ["friction", "drive"])
+    if form.excitation:
+        errors.append(names.describe(form.excitation))
     potential = describe_form(form, names, ["potential"]) or "flat"
     hold = f"{form.hold} hold" if form.equation.inputs else ""
     return {
@@ -82,13 +81,13 @@ def _row(
     }
 
 
-def _change(chosen: Form, form: Form, names: tuple[str, ...]) -> str:
+def _change(chosen: Form, form: Form, names: Names) -> str:
     """How a form differs from the chosen one, but for the terms that only widen the error bars."""
 
     def lacking(whole: Form, part: Form) -> Iterator[str]:
         for piece in (piece for piece in whole.pieces if piece not in part):
             if not isinstance(piece, SmoothPotential | CouplingShape):
-                yield piece.describe(names) if isinstance(piece, Term) else piece.NAME
+                yield names.describe(piece) if isinstance(piece, Term) else piece.NAME
 
     words = [f"with {text}" for text in lacking(form, chosen)]
     words += [f"without {text}" for text in lacking(chosen, form)]

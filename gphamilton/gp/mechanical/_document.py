@@ -9,7 +9,7 @@ from ...data import as_choice, as_positive
 from ...errors import ModelFileError
 from ...recordings import Recording
 from ..paths import PHASE_A_STEP
-from ._migration import from_version_2
+from ._migration import from_version_2, with_plain_sensors
 from ._prepared import Prepared
 from .likelihood import Estimate, Form, RigData
 from .samples import Cleaning, Cut, Frame, Inputs, Reason, Samples
@@ -31,12 +31,13 @@ def write_rig(prepared: Prepared, choice: Choice) -> Document:
     rig |= {
         "sensors": data.sensors,
         "log_offset": data.log_offset,
+        "mode_scores": prepared.mode_scores,
         "terms": [[type(term).__name__, _fields(term)] for term in estimate.form.equation.terms],
         "noise": [source.__name__ for source in estimate.form.noise],
         "hold": estimate.form.hold,
         "phase_a_step": estimate.form.phase_a_step,
     }
-    angles = [i for i, is_angle in enumerate(prepared.geometry.is_angle) if is_angle]
+    angles = list(data.angles)
     return {
         "data": [vars(recording) for recording in prepared.recordings],
         "options": {"angles": angles, "max_gap": cleaning.max_gap, **prepared.options.arguments},
@@ -57,6 +58,7 @@ def read_recordings(document: Document) -> list[Recording]:
 def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
     """``fresh`` is that of a model just built from the document's recordings and options."""
     rig = from_version_2(document["rig"]) if "equation" in document["rig"] else document["rig"]
+    rig = rig if "orders" in rig["samples"] else with_plain_sensors(rig)
     frame, geometry, saved = Frame(**rig["frame"]), Geometry(**rig["geometry"]), rig["cleaning"]
     cuts = tuple(Cut(Reason(reason), *place) for reason, *place in saved["cuts"])
     texts = {name: tuple(map(str, saved[name])) for name in ("notes", "problems")}
@@ -72,12 +74,14 @@ def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
             Samples(**rig["samples"]),
             inputs,
             rig["sensors"],
+            fresh.data.angles,
             cleaning.periods,
             rig["log_offset"],
         ),
         geometry=geometry,
         series=Basis(**rig["series"]),
         smoothed=Smoothed(**rig["smoothed"]),
+        mode_scores=rig["mode_scores"],
     )
     terms = tuple(_term(name, own, geometry) for name, own in rig["terms"])
     form = Form(

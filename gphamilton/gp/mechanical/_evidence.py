@@ -45,9 +45,9 @@ class MechanicalEvidence(Evidence):
         )
 
     def leave_one_out(self) -> LeftOut:
-        """Of the positions, and of the velocities if any were measured."""
+        """Of the columns of a sample, up to the last kind that was recorded."""
         found, data, count = self.of_form.leave_one_out(), self.of_form.data, len(self._prior.noise)
-        scale, sensors = data.frame.scale[data.sensors], data.sensors
+        scale, sensors = data.frame.reading_scale[data.sensors], data.sensors
         residuals = np.full((len(found.states), count), np.nan)
         covariances = np.tile(np.eye(count), (len(residuals), 1, 1))
         residuals[:, sensors] = found.residuals * scale

@@ -10,13 +10,35 @@ from .._engine import Engine
 from ._layout import Layout
 from ._prepared import Prepared
 from .likelihood import FormEvidence
-from .search import Choice, Search, Settler, Status, Trial, finished
+from .search import Choice, Search, Settler, Status, Trial, finished, run_with_trust
 
 _MOST_ROUNDS = 30  # of Gauss–Newton steps, for one form
 _MESSAGES = {
     True: "Converged: neither a step nor a change of the form gains.",
     False: "Not converged: the states and the weights still moved.",
 }
+
+
+def search_of(
+    engine: Engine,
+    prepared: Prepared,
+    layout: Layout,
+    choice: Choice,
+    is_new: bool,
+    on_round: Callable[[FormEvidence], None],
+    most_rounds: int = _MOST_ROUNDS,
+) -> Search:
+    """One that has yet to run, from ``choice`` and the engine's present parameters."""
+    space, prior = Space(engine.slots, engine.typical(1.0)), engine.prior()
+    values = layout.values(prior)
+    return Search(
+        prepared.catalogue(layout.projection is not None),
+        Settler(prepared.data, layout.ranges(space), min(most_rounds, _MOST_ROUNDS), on_round),
+        prepared.smoothed,
+        values if is_new else layout.values(replace(prior, theta=layout.typical(space))),
+        prepared.least_glitch,
+        Trial(choice.estimate, values, -np.inf, Status.UNSETTLED),
+    )
 
 
 def fit_rig(
@@ -28,7 +50,7 @@ def fit_rig(
     adopt: Callable[[Choice], None],
 ) -> FitResult:
     """Goes on from ``choice``, and hands each one that the model should take to ``adopt``."""
-    space, rounds = Space(engine.slots, engine.typical(1.0)), 0
+    rounds = 0
     latest: list[Trial] = []
 
     def on_round(evidence: FormEvidence) -> None:
@@ -46,22 +68,10 @@ def fit_rig(
         engine.slots.assign(layout.theta(trial.values, engine.prior().theta))
         adopt(found)
 
-    values, ranges = layout.values(engine.prior()), layout.ranges(space)
     is_new = options.start == "auto" and not choice.is_fitted
-    typical = (
-        values if is_new else layout.values(replace(engine.prior(), theta=layout.typical(space)))
-    )
-    search = Search(
-        prepared.catalogue(layout.projection is not None),
-        Settler(prepared.data, ranges, min(options.maxiter, _MOST_ROUNDS), on_round),
-        prepared.smoothed,
-        typical,
-        prepared.least_glitch,
-        Trial(choice.estimate, values, -np.inf, Status.UNSETTLED),
-    )
+    search = search_of(engine, prepared, layout, choice, is_new, on_round, options.maxiter)
     try:
-        search.run(is_new)
-        found = finished(search)
+        found = finished(search, run_with_trust(search, is_new))
     except KeyboardInterrupt:
         best = search.best if np.isfinite(search.best.log_evidence) or not latest else latest[0]
         keep(replace(choice, estimate=best.estimate, candidates=()), best)

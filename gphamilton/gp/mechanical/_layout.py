@@ -19,7 +19,7 @@ _NOISE = "likelihood.variance"
 def declared(data: RigData, readings: int) -> dict[Hyperparameter, Array]:
     """The hyperparameters that terms and sources of noise declare, with their typical values.
 
-    One of the sensors has an element for each of the first ``readings`` columns of a state.
+    One of the sensors has an element for each of the first ``readings`` columns of a sample.
     """
     found = {each: np.array(each.typical) for cls in TERMS.values() for each in cls.HYPERPARAMETERS}
     for source in SOURCES.values():
@@ -43,7 +43,7 @@ class Layout:
         }
         self._units = np.ones(max(places.stop for _, places in form.named))
         for name, unit in {
-            _NOISE: frame.scale[: len(form.noise)] ** 2,
+            _NOISE: frame.reading_scale[: len(form.noise)] ** 2,
             "process_variance": frame.drift,
             "kernel.variance": frame.energy**2,
             "kernel.polynomial": frame.energy**2,

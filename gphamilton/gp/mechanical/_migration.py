@@ -57,6 +57,24 @@ def from_version_2(rig: Document) -> Document:
     }
 
 
+def with_plain_sensors(rig: Document) -> Document:
+    """For a file that does not say what its sensors read: each position and its velocity."""
+    frame = rig["frame"]
+    length, d = frame["length"], len(frame["length"])
+    readings = {
+        "input_centre": 0 * frame["inputs"],
+        "reading_centre": np.append(frame["centre"], np.zeros(d)),
+        "reading_scale": np.append(length, length / frame["time"]),
+    }
+    return rig | {
+        "frame": frame | readings,
+        "samples": rig["samples"] | {"orders": np.repeat([0, 1], d), "primary": np.arange(d)},
+        "geometry": rig["geometry"]
+        | {"readout": np.eye(2 * d, 3 * d), "anchors": np.zeros(0, int)},
+        "mode_scores": np.empty(0),
+    }
+
+
 def _terms(rig: Document) -> Iterator[tuple[str, Document, Array]]:
     """Each one's class, fields and weights. Blocks that the fit had ruled out are left behind."""
     equation, d, inputs = rig["equation"], len(rig["equation"]["base"]), rig["equation"]["inputs"]
@@ -106,7 +124,7 @@ def _terms(rig: Document) -> Iterator[tuple[str, Document, Array]]:
     for position, w in zip(equation["offsets"].tolist(), offsets[:, None], strict=True):
         yield "InputOffset", {"position": position, "least": 0.0}, w
     for position, w in zip(equation["biased"].tolist(), biases[:, None], strict=True):
-        yield "VelocityOffset", {"column": d + position}, w
+        yield "Offset", {"column": d + position}, w
 
 
 def _basis(series: Document) -> Basis:

@@ -1,8 +1,10 @@
-"""The model of a rig whose positions were recorded."""
+"""The model of a rig whose motion was recorded."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import gpflow
@@ -12,14 +14,22 @@ from numpy.typing import ArrayLike
 
 from ..._tf import positive
 from ..._types import Angles
-from ...data import Array, as_angles, as_positive, spread
-from ...errors import FactorizationError
+from ...data import Array, as_angles, as_choice, as_count, as_positive, spread
+from ...errors import FactorizationError, GPHamiltonWarning
 from ...kernels._internal import Scales, Typical, check_kernel, typical
 from ...prior import NOISE_SHARE, DataScales, Form, Slots, freeze, gaussian_noise
-from ...recordings import Recording, RecordingsLike, as_recordings, state_names, widths
+from ...recordings import (
+    Recording,
+    RecordingsLike,
+    as_recordings,
+    has_positions,
+    state_names,
+    widths,
+)
 from ...structures import Gradient
 from .._angles import in_radians, warn_unless_radians
 from .._model import EnergyModel
+from ._counting import mode_scores
 from ._kernels import Hyperparameters, SeriesKernel, typical_series
 from ._layout import declared
 from ._parts import RigPredictor
@@ -27,7 +37,7 @@ from ._prepared import Prepared
 from ._solver import MechanicalSolver
 from .checks import choices, cut_table, cuts
 from .likelihood import Estimate, Linearisation
-from .search import Choice, Options, Starter
+from .search import Choice, Options, simplest_start
 from .terms import mass_series
 
 _DRIFT = 1e-3  # the process noise that a fit starts from, in the frame's units
@@ -49,13 +59,18 @@ class MechanicalGP(EnergyModel, RigPredictor):
     :param friction: ``"none"``, ``"viscous"`` or ``"nonlinear"``, which may stick.
     :param hold: the inputs between their samples: ``"constant"``, ``"linear"`` or ``"spline"``.
     :param kernel: a GPflow kernel on V, of the d positions.
-    :param noise_variance: the starting value for each position, and then each velocity if any is
-        measured. Zero declares the data noise-free, which rules out
-        all errors of the sensors.
+    :param noise_variance: the starting value for each position, and then for each velocity and
+        each acceleration if any is measured. Zero declares the data noise-free, which rules out all
+        errors of the sensors.
     :param process_variance: the variance that each velocity gains per unit of time from forces
         outside the model. By default it is learned; zero rules such forces out.
     :param max_gap: across a longer time with no position, samples are not tied together; by default
         4.5 to 10 steps, by the speed of the motion.
+    :param hidden: how many coordinates there are beyond the sensors' columns; below zero, fewer.
+        With ``"auto"`` the evidence counts them here and now, which takes a few fits. The default
+        is 0 where positions are measured, and else ``"auto"``. Unless there are positions and none
+        is hidden, the coordinates are modes, and each sensor reads a mix of them.
+    :param progress: shows a bar while modes are counted; by default in terminals and notebooks.
     """
 
     def __init__(
@@ -70,15 +85,32 @@ class MechanicalGP(EnergyModel, RigPredictor):
         noise_variance: ArrayLike | None = None,
         process_variance: ArrayLike | None = None,
         max_gap: float | None = None,
+        hidden: int | str | None = None,
+        progress: bool | None = None,
     ) -> None:
         data = as_recordings(recordings)
-        d, inputs = widths(data[0])
-        options = Options.of(mass, friction, hold, d, inputs > 0)
+        (columns, inputs), scores = widths(data[0]), np.empty(0)
         turning = as_angles(angles, state_names(data[0]))
         data = tuple(in_radians(recording, turning) for recording in data)
         warn_unless_radians(data, turning)
         gap = None if max_gap is None else as_positive(max_gap, "max_gap")
-        prepared = Prepared.of(data, turning, options, gap)
+        if hidden is None:
+            hidden = 0 if has_positions(data) else "auto"
+        if isinstance(hidden, str):
+            as_choice(hidden, "hidden", ("auto",))
+            Options.of(mass if isinstance(mass, str) else "auto", friction, hold, 1 - columns, data)
+            build = partial(MechanicalGP, data, angles=turning, friction=friction, hold=hold)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", GPHamiltonWarning)  # they have just been given
+                scores = mode_scores(
+                    lambda d: build(noise_variance=noise_variance, max_gap=gap, hidden=d - columns),
+                    columns if has_positions(data) else 1,
+                    progress,
+                )
+            hidden = int(scores.argmax()) + 1 - columns
+        options = Options.of(mass, friction, hold, as_count(hidden, "hidden", 1 - columns), data)
+        prepared = replace(Prepared.of(data, turning, options, gap), mode_scores=scores)
+        d = prepared.data.d
         frame, geometry, count = prepared.data.frame, prepared.geometry, len(prepared.noise)
         catalogue, scales = (
             prepared.catalogue(not isinstance(kernel, SeriesKernel | None)),
@@ -104,7 +136,9 @@ class MechanicalGP(EnergyModel, RigPredictor):
         self.friction_prior = Hyperparameters("friction_prior", values) if has_friction else None
         self.term_prior = Hyperparameters("term_prior", values)
         self.noise_prior = Hyperparameters("noise_prior", values)
-        self.offset_variance = positive(values["offset_variance"]) if inputs and turning else None
+        self.offset_variance = (
+            positive(values["offset_variance"]) if inputs and self.angles else None
+        )
         given = [self.likelihood.variance, self.process_variance]
         given += [] if kernel is None else list(getattr(kernel, "parameters", ()))
         for entry in self._typical(1.0):
@@ -113,10 +147,9 @@ class MechanicalGP(EnergyModel, RigPredictor):
         prior = self._engine().prior()
         if not isinstance(own, SeriesKernel):
             check_kernel(own, self.states[:, :d])
-        starter = Starter(
-            prepared.data, prepared.smoothed, self._solver.layout(prior.form).values(prior), {}
-        )
-        start = starter.start(form).estimate
+        start = simplest_start(
+            catalogue, prepared.smoothed, self._solver.layout(prior.form).values(prior)
+        ).estimate
         if catalogue.smooth_potential not in form:
             start = start.with_form(form.changed([catalogue.smooth_potential]))
         with suppress(
@@ -132,12 +165,17 @@ class MechanicalGP(EnergyModel, RigPredictor):
 
     @property
     def coordinate_names(self) -> tuple[str, ...]:
-        return state_names(self.data[0])
+        return self._solver.prepared.names.states
 
     @property
     def angles(self) -> tuple[int, ...]:
         """Their positions among the coordinates."""
         return tuple(np.flatnonzero(self._solver.prepared.geometry.is_angle).tolist())
+
+    @property
+    def hidden(self) -> int:
+        """How many coordinates there are beyond the sensors' columns."""
+        return self._solver.prepared.options.hidden
 
     @property
     def choices(self) -> dict[str, str]:
@@ -159,7 +197,7 @@ class MechanicalGP(EnergyModel, RigPredictor):
     @property
     def glitches(self) -> list[tuple[int, int, str]]:
         """The recording, the row and the coordinate of each single reading that was left out."""
-        found, names = cuts(self._solver.fitted(self._engine())), self.coordinate_names
+        found, names = cuts(self._solver.fitted(self._engine())), self._solver.reading_names
         return sorted(
             (cut.recording, row, names[cut.column])
             for cut in found
@@ -181,7 +219,7 @@ class MechanicalGP(EnergyModel, RigPredictor):
     def _freeze(self) -> tuple[Form, Slots]:
         parts = self.kernel, self.structure, None, self._noise(), self.process_variance
         others = {name: getattr(self, name) for name in MechanicalSolver.PARAMETERS[1:]}
-        return freeze(len(self.data[0].names), *parts, **others)
+        return freeze(self._solver.prepared.data.d, *parts, **others)
 
     def _typical(self, stretch: float) -> Iterator[Typical]:
         scales, prepared = self._solver.scales, self._solver.prepared

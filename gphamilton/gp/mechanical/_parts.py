@@ -10,10 +10,16 @@ from numpy.typing import ArrayLike
 
 from ...data import Array, as_array, as_count, as_states
 from ...errors import DataError
-from ...posterior import Moments, Predictor
+from ...posterior import Moments, Predictor, mixture_of
 from .likelihood import MechanicalPosterior
 from .samples import Frame
 from .terms import Delay, Gain, Term
+
+
+def is_modal(model: Predictor) -> bool:
+    """Whether it is a rig whose coordinates are modes."""
+    central = mixture_of(model).central() if isinstance(model, RigPredictor) else None
+    return isinstance(central, MechanicalPosterior) and central.equation.geometry.is_modal
 
 
 class RigPredictor(Predictor):

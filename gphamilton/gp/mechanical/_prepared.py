@@ -1,24 +1,42 @@
 """All that a rig's fits rest on and do not change: its samples, units and series."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...data import Array
-from ...recordings import Recording, state_names
+from ...recordings import Recording, has_positions, state_names
+from .checks import Names
 from .likelihood import RigData
-from .samples import Cleaning, Derivatives, Frame, Inputs, cleaned, faulty_velocities, input_scales
-from .search import Catalogue, Options, Smoothed
+from .samples import (
+    Cleaning,
+    Derivatives,
+    Frame,
+    Inputs,
+    LinearModes,
+    Samples,
+    cleaned,
+    faulty_velocities,
+    input_centres,
+    input_scales,
+)
+from .search import Catalogue, ModalCatalogue, Options, RigCatalogue, Smoothed
 from .terms import Basis, Geometry, series
 
 _NOISE_FLOOR = 1e-10  # in the frame's units: the integration is no more accurate than that
+_LEAST_START = 1e-7, 1e-5, 1e-5  # of the noise, in the frame's units, by the reading's order
 _MOST_WAVES, _DEGREE = 100, 4  # of V's series
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """``noise`` is a first guess at the variance of a reading, in the user's units. It has the
-    positions, and then the velocities if any were recorded."""
+    columns of a sample, up to the last kind that was recorded.
+
+    Where the coordinates are modes, ``modes`` are their linear ones in the frame's units. Where the
+    evidence has counted them, ``mode_scores`` has its logarithm for one, two and so on.
+    """
 
     recordings: tuple[Recording, ...]
     options: Options
@@ -28,6 +46,8 @@ class Prepared:
     series: Basis
     smoothed: Smoothed
     noise: Array
+    modes: LinearModes | None = None
+    mode_scores: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def of(
@@ -38,54 +58,99 @@ class Prepared:
         max_gap: float | None,
     ) -> "Prepared":
         inputs, (samples, cleaning) = input_scales(recordings), cleaned(recordings, angles, max_gap)
-        derivatives, d = Derivatives.of(samples), len(recordings[0].names)
-        (q, v, a), known = derivatives.values, options.known_mass
-        noise = derivatives.noise * cleaning.averaged
-        if np.isfinite(samples.values[:, d:]).any():
-            noise = np.append(noise, np.mean(np.nan_to_num(samples.values[:, d:] - v) ** 2, axis=0))
-        faults = faulty_velocities(samples, derivatives, state_names(recordings[0]))
-        samples = samples.without(np.isin(np.arange(2 * d), list(faults)))
-        masses = np.ones(d) if known is None else known.diagonal()
-        frame = Frame.of(derivatives.values, samples.runs, masses, inputs)
+        k, known = len(samples.primary), options.known_mass
+        d, count = k + options.hidden, _recorded(samples)
+        masses, modes = np.ones(d) if known is None else known.diagonal(), None
+        if options.hidden or not has_positions(recordings):
+            frame, modes, readout = _in_modes(recordings, samples, inputs, masses)
+            (q, v, a), is_reliable = modes.values, np.ones(len(samples), bool)
+            smoothed = Smoothed(np.hstack([q, v]), a, is_reliable)
+            noise = np.resize(modes.noise, count) * frame.reading_scale[:count] ** 2
+            is_angle, anchors = np.zeros(d, bool), modes.anchors.tolist()
+        else:
+            derivatives = Derivatives.of(samples)
+            frame, readout = Frame.of(derivatives.values, samples, masses, inputs), np.eye(3 * d)
+            (q, v, a), readout = derivatives.values, readout[: len(samples.orders)]
+            states, a = frame.inward(np.hstack([q, v])), a * frame.time**2 / frame.length
+            smoothed = Smoothed(states, a, derivatives.is_reliable)
+            misses = (
+                frame.of_samples(samples).values[:, d:count] - np.hstack([states, a])[:, d:count]
+            )
+            of_rates = np.mean(np.nan_to_num(misses * frame.reading_scale[d:count]) ** 2, axis=0)
+            noise = np.append(derivatives.noise * cleaning.averaged, of_rates)
+            faults = faulty_velocities(samples, derivatives, state_names(recordings[0]))
+            samples = samples.without(np.isin(np.arange(len(readout)), list(faults)))
+            cleaning = replace(cleaning, problems=tuple(faults.values()))
+            is_angle, anchors = np.isin(np.arange(d), angles), []
         sensors = np.flatnonzero(np.isfinite(samples.values).any(axis=0))
-        data = RigData(
-            frame,
-            frame.of_samples(samples),
-            Inputs.of(recordings, frame),
-            sensors,
-            cleaning.periods,
-        )
-        states = frame.inward(np.hstack([q, v]))
-        base = (
-            np.eye(d)
-            if known is None
-            else known * np.outer(frame.length, frame.length) / frame.mass
-        )
-        geometry = Geometry.of(states[:, :d], np.isin(np.arange(d), angles), frame.length, base)
-        least = np.repeat([1e-7, 1e-5], d) * frame.scale**2
-        return cls(
-            recordings,
-            options,
-            replace(cleaning, problems=tuple(faults.values())),
-            data,
-            geometry,
-            series(geometry, _MOST_WAVES, _DEGREE),
-            Smoothed(states, a * frame.time**2 / frame.length, derivatives.is_reliable),
-            np.maximum(noise, least[: len(noise)]),
-        )
+        inward = frame.of_samples(samples), Inputs.of(recordings, frame)
+        data = RigData(frame, *inward, sensors, angles, cleaning.periods)
+        sizes = np.outer(frame.length, frame.length)
+        base = np.eye(d) if known is None else known * sizes / frame.mass
+        ranges = np.ptp(smoothed.states[:, :d], axis=0)
+        geometry = Geometry.of(ranges, is_angle, frame.length, base, readout, anchors)
+        least = np.take(_LEAST_START, samples.orders) * frame.reading_scale**2
+        noise = np.maximum(noise, least[:count])
+        basis = series(geometry, _MOST_WAVES, _DEGREE, 3 if geometry.is_modal else 1)
+        return cls(recordings, options, cleaning, data, geometry, basis, smoothed, noise, modes)
+
+    @cached_property
+    def names(self) -> Names:
+        return Names.of(self.recordings, self.geometry)
 
     @property
     def noise_floor(self) -> Array:
-        """[2d], in the frame's units. A sensor that counts has at least its rounding error."""
-        return np.maximum((self.cleaning.quanta / self.data.frame.scale) ** 2 / 12, _NOISE_FLOOR)
+        """[C], in the frame's units. A sensor that counts has at least its rounding error."""
+        return np.maximum(self._quanta**2 / 12, _NOISE_FLOOR)
 
     @property
     def least_glitch(self) -> Array:
-        """[2d], in the frame's units: a reading that misses by less is no glitch."""
-        return np.maximum(2.5 * self.cleaning.quanta / self.data.frame.scale, 2e-3)
+        """[C], in the frame's units: a reading that misses by less is no glitch."""
+        return np.maximum(2.5 * self._quanta, 2e-3)
 
     def catalogue(self, has_own_kernel: bool) -> Catalogue:
-        states = self.smoothed.states
-        return Catalogue(
-            self.data, self.geometry, self.series, states, self.options, has_own_kernel
-        )
+        shared = self.data, self.geometry, self.series, self.smoothed.states, self.options
+        if self.modes is None:
+            return RigCatalogue(*shared, has_own_kernel)
+        return ModalCatalogue(*shared, has_own_kernel, self.modes)
+
+    @property
+    def _quanta(self) -> Array:
+        return self.cleaning.quanta / self.data.frame.reading_scale
+
+
+def _recorded(samples: Samples) -> int:
+    """The number of columns, up to the end of the last block that has a reading."""
+    k = len(samples.primary)
+    return k * (1 + int(np.flatnonzero(np.isfinite(samples.values).any(axis=0))[-1]) // k)
+
+
+def _in_modes(
+    recordings: tuple[Recording, ...], samples: Samples, inputs: Array, masses: Array
+) -> tuple[Frame, LinearModes, Array]:
+    """The frame, the linear modes in its units, and the readout of their anchors."""
+    first, d, k = (
+        Frame.of_readings(samples, inputs, input_centres(recordings)),
+        len(masses),
+        len(samples.primary),
+    )
+    modes = LinearModes.of(first.of_samples(samples), Inputs.of(recordings, first), d)
+    time = float(np.exp(-np.mean(np.log(np.abs(modes.poles)))))
+    strengths = time * np.sqrt(np.mean(modes.values[1] ** 2, axis=0))
+    # Each reading keeps its spread of one, so a sensor's unit of length changes with that of time.
+    stretch = time ** samples.orders[samples.primary]
+    units = first.reading_scale * np.resize(stretch, len(samples.orders)) / time**samples.orders
+    length = strengths * (first.reading_scale * first.time**samples.orders)[modes.anchors]
+    frame = replace(
+        first,
+        centre=np.zeros(d),
+        length=length,
+        time=first.time * time,
+        mass=float(np.mean(masses * length**2)),
+        reading_scale=units,
+    )
+    readout = np.zeros((len(samples.orders), 3 * d))
+    for mode, anchor in enumerate(modes.anchors):
+        columns = np.arange(anchor, len(readout), k)
+        readout[columns, samples.orders[columns] * d + mode] = strengths[mode] / stretch[anchor]
+    return frame, modes.in_units(time, strengths), readout

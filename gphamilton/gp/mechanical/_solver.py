@@ -12,7 +12,7 @@ from ..._types import Document
 from ...data import Array
 from ...fitting import FitOptions, Outcome
 from ...prior import Form, Prior
-from ...recordings import Recording, describe_recordings
+from ...recordings import Recording, describe_recordings, readings_of
 from .._engine import Engine
 from .._solver import Solver
 from ..paths import FreeRun, wrapped
@@ -26,7 +26,7 @@ from .checks import FittedRig, check_free_runs, cuts, facts, problems, unexplain
 from .likelihood import Linearisation, MechanicalPosterior, noise_entries
 from .samples import Reason
 from .search import Choice
-from .terms import Coupling, Delay
+from .terms import Coupling, Delay, ModeCoupling
 
 _MOST_MISSED = 0.02
 
@@ -53,9 +53,8 @@ class MechanicalSolver(Solver):
         angles = np.flatnonzero(self.choice.estimate.form.equation.is_periodic).tolist()
         middle = np.zeros(states.shape[1])
         middle[angles] = np.angle(np.exp(1j * states[:, angles]).mean(axis=0))
-        measured = np.nanmedian(
-            np.vstack([each.positions for each in self.prepared.recordings])[:, angles], axis=0
-        )
+        positions = np.vstack([readings_of(each, [0]) for each in self.prepared.recordings])
+        measured = np.array([np.nanmedian(positions[:, i]) for i in angles])
         middle[angles] += (
             2 * np.pi * np.round((measured.clip(-np.pi, 2 * np.pi) - middle[angles]) / (2 * np.pi))
         )
@@ -75,8 +74,14 @@ class MechanicalSolver(Solver):
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
-        couplings = self.choice.estimate.form.equation.of_kind(Coupling)
-        return sorted({(term.first, term.second) for term, _ in couplings})
+        terms = self.choice.estimate.form.equation.terms
+        return sorted(
+            {(t.first, t.second) for t in terms if isinstance(t, Coupling | ModeCoupling)}
+        )
+
+    @property
+    def reading_names(self) -> tuple[str, ...]:
+        return self.prepared.names.readings
 
     def locate(self, sample: int) -> tuple[str, int]:
         samples = self.prepared.data.samples
@@ -101,7 +106,7 @@ class MechanicalSolver(Solver):
         return MechanicalEvidence(self.line, self.layout(prior.form), prior, self.choice)
 
     def noise_floor(self, prior: Prior) -> Array:
-        return (self._floor * self.prepared.data.frame.scale**2)[: len(prior.noise)]
+        return (self._floor * self.prepared.data.frame.reading_scale**2)[: len(prior.noise)]
 
     def idle(self, form: Form) -> list[int]:
         own, layout = self.choice.estimate.form, self.layout(form)
@@ -147,6 +152,7 @@ class MechanicalSolver(Solver):
             choice.is_lossless,
             choice.tolerance,
             np.hypot(posterior.weights_of(Delay)[1], choice.delay_spread),
+            prepared.mode_scores,
         )
 
     def free_run(self, engine: Engine) -> FreeRun | None:

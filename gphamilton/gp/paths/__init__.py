@@ -7,6 +7,7 @@ from ._linked import LinkedFilter, LinkedSmoother
 from ._links import Links, chains, interpolated, stretches, wrapped
 from ._shooting import PHASE_A_STEP, block_matrix, fastest_rate, finite_flow, shoot, step_counts
 from ._smoothing import Smoothed, glitches_among, smooth_coordinate
+from ._subspace import Realization, Subspace
 
 __all__ = [
     "PHASE_A_STEP",
@@ -16,9 +17,11 @@ __all__ = [
     "LinkedFilter",
     "LinkedSmoother",
     "Links",
+    "Realization",
     "Series",
     "Smoothed",
     "Smoother",
+    "Subspace",
     "block_matrix",
     "chains",
     "fastest_rate",

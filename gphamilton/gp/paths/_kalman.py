@@ -96,6 +96,14 @@ class KalmanFilter:
             gain += self._gains[:, c, :, None] * innovation[:, None]
         return total + gain.transpose(0, 2, 1) @ self.ahead @ gain
 
+    def innovations_form(self) -> tuple[Array, Array, Array]:
+        """K [D, C], the unit lower triangular W and the variances of the white e, with which the
+        usual step is xₙ₊₁ = A xₙ + K eₙ and yₙ = H xₙ + W eₙ."""
+        gains = np.where(self.seen[:, :, None], self._gains, np.nan).transpose(0, 2, 1)
+        gain = np.nanmedian(self.transitions[1:] @ gains[:-1], axis=0)
+        mixing = np.tril(np.nanmedian(self.observation @ gains, axis=0), -1) + np.eye(gain.shape[1])
+        return gain, mixing, np.nanmedian(np.where(self.seen, self._variances, np.nan), axis=0)
+
     def _arrays(self) -> tuple[Array, Array, Array, Array]:
         return self.transitions, self.observation, self._gains, self._variances
 

@@ -60,7 +60,10 @@ class Table:
 
     def labels(self, roles: Sequence[str], ours: tuple[str, ...]) -> tuple[str, ...]:
         theirs = [self._header[self.roles.index(name)] for name in roles]
-        theirs = ["" if _names.role(label) else label for label in theirs]
+        theirs = [
+            "" if _names.role(label) or _names.rig_role(label) == name else label
+            for label, name in zip(theirs, roles, strict=True)
+        ]
         names = tuple(label or name for label, name in zip(theirs, ours, strict=True))
         return names if len(set(names)) == len(names) else ours
 

@@ -1,73 +1,89 @@
-"""Tables of a rig: positions, with any velocities and inputs, but no momenta."""
+"""Tables of a rig: positions, velocities or accelerations, with any inputs, but no momenta."""
 
 import re
-from typing import cast
 
 import numpy as np
 
 from ..._names import TIME, coordinate_names
-from ...data import Array
 from ...errors import DataError
-from ...recordings import Recording
+from ...recordings import KINDS, Recording
 from ._columns import Table
 from ._roles import HOW
 
 _NUMBERED = re.compile(r"(d?[a-z])([0-9]*)")
 
 
-def holds_positions(table: Table) -> bool:
-    letters = {role.rstrip("0123456789") for role in table.roles}
-    return "q" in letters and not letters & {"p", "dp"}
+def holds_recordings(table: Table) -> bool:
+    letters = _letters(table)
+    is_read = "q" in letters or (bool(letters & {"v", "a"}) and not letters & {"dq", "z", "dz"})
+    return is_read and not letters & {"p", "dp"}
 
 
-def rig_columns(table: Table) -> tuple[list[str], list[str], list[str]]:
-    """The roles of the positions, their velocities ("" for none), and the inputs."""
-    positions = _series(table, "q") or ["q"]
-    velocities = [
-        next((name for name in ("v" + role[1:], "d" + role) if name in table.roles), "")
-        for role in positions
+def rig_columns(table: Table) -> tuple[list[str], ...]:
+    """The roles of each coordinate's position, velocity and acceleration, with "" for none; and
+    those of the inputs."""
+    letters = _letters(table)
+    # Beside positions, a velocity that belongs to none of them is ignored.
+    leading = "va" if "q" not in letters and letters & {"v", "a"} else "qa"
+    numbers = _numbers(table, leading) or [""]
+    q, v, a = (
+        [next((s + n for s in spellings if s + n in table.roles), "") for n in numbers]
+        for spellings in (["q"], ["v", "dq"], ["a"])
+    )
+    first = next((letter for letter in leading if letter in letters), "q")
+    found = [
+        own or (rate if "q" not in letters else "") or last
+        for own, rate, last in zip(q, v, a, strict=True)
     ]
-    table.require(positions)
-    return positions, velocities, _series(table, "u")
+    table.require([role or first + n for role, n in zip(found, numbers, strict=True)])
+    return q, v, a, ["u" + number for number in _numbers(table, "u")]
 
 
 def read_recordings(table: Table, dt: float | None) -> list[Recording]:
-    positions, velocities, inputs = rig_columns(table)
+    *kinds, inputs = rig_columns(table)
     if dt is None and TIME not in table.roles:
+        first = next(kind for kind, roles in zip(KINDS, kinds, strict=True) if any(roles))
+        has = ", ".join(table.grid.header)[:200] or "no header"
         raise DataError(
-            f"{table.path} has positions but no column p and no times; for a recording name its "
-            "column t with columns= (--columns), or pass the time step as dt= (--dt)"
+            f"{table.path} has {first} but no column p and no times; it has {has}. For a recording "
+            "name its column t with columns= (--columns), or pass the time step as dt= (--dt)"
         )
-    wanted, d = [*positions, *filter(None, velocities), *inputs], len(positions)
+    readings = [role for roles in kinds for role in roles]
+    wanted, d = [*filter(None, readings), *inputs], len(kinds[0])
     values = table.numbers(table.numeric_times * (dt is None), wanted)[:, -len(wanted) :]
     columns = dict(zip(wanted, values.T, strict=True)) | {"": np.full(len(values), np.nan)}
-    q, v, u = (
-        np.column_stack([columns[role] for role in roles]) if any(roles) else None
-        for roles in (positions, velocities, inputs)
-    )
+    blocks = {
+        kind: np.column_stack([columns[role] for role in roles])
+        for kind, roles in zip((*KINDS, "inputs"), (*kinds, inputs), strict=True)
+        if any(roles)
+    }
     t, groups = table.times(dt)
-    names = table.labels(positions, coordinate_names(2 * d)[:d])
+    lowest = [next(filter(None, roles)) for roles in zip(*kinds, strict=True)]
+    names = table.labels(lowest, coordinate_names(2 * d)[:d])
     recordings = [
-        Recording(
-            t[rows],
-            cast(Array, q)[rows],
-            inputs=None if u is None else u[rows],
-            velocities=None if v is None else v[rows],
-            names=names,
-        )
+        Recording(t[rows], names=names, **{kind: block[rows] for kind, block in blocks.items()})
         for rows in groups
     ]
     for recording in recordings:
-        recording.notes, recording.degrees = table.notes(), table.degrees(positions + velocities)
+        recording.notes, recording.degrees = table.notes(), table.degrees(readings)
     return recordings
 
 
-def _series(table: Table, letter: str) -> list[str]:
-    """The roles ``q``, or ``q1, q2``, or ``q0, q1``, with any gap filled so that it shows."""
-    found = {m[2] for role in table.roles if (m := _NUMBERED.fullmatch(role)) and m[1] == letter}
+def _letters(table: Table) -> set[str]:
+    return {role.rstrip("0123456789") for role in table.roles}
+
+
+def _numbers(table: Table, letters: str) -> list[str]:
+    """What follows these letters in the roles: nothing, or 1, 2, or 0, 1. Any gap is filled, so
+    that it shows."""
+    matches = [
+        m for role in table.roles if (m := _NUMBERED.fullmatch(role)) and m[1] in set(letters)
+    ]
+    found = {match[2] for match in matches}
     if "" in found and len(found) > 1:
-        raise DataError(f"{table.path} has both a column {letter} and numbered ones; {HOW}")
+        bare = next(match[1] for match in matches if not match[2])
+        raise DataError(f"{table.path} has both a column {bare} and numbered ones; {HOW}")
     if not found or "" in found:
-        return [letter] * len(found)
+        return list(found)
     first = 0 if "0" in found else 1
-    return [f"{letter}{i}" for i in range(first, first + len(found))]
+    return [str(i) for i in range(first, first + len(found))]

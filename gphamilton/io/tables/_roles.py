@@ -38,6 +38,8 @@ def assign_roles(grid: Grid, columns: Columns | None, path: object) -> tuple[lis
         if len(set(chosen.values())) < len(columns or {}):
             raise DataError(f"columns uses one column or one name twice: {columns}")
         roles = ["" if name in chosen else name for name in roles]
+        if any(name.startswith("q") for name in (*roles, *chosen)):  # then "a" may be anything
+            roles = ["" if name.startswith("a") else name for name in roles]
         for name, position in chosen.items():
             roles[position] = name
     elif isinstance(columns, list | tuple) and len(columns) == width:
@@ -110,7 +112,7 @@ def _role(name: object) -> str:
     if not (role := _names.rig_role(name)):
         raise DataError(
             f"columns has {name!r} where one of our names belongs: q, p, dq, dp (or q1, dq1 and so "
-            "on), v, u, t or trajectory"
+            "on), v, a, u, t or trajectory"
         )
     return role
 

@@ -12,7 +12,7 @@ from ...errors import DataError, GPHamiltonWarning
 from ...recordings import Recording
 from ...trajectories import Trajectories, as_trajectories
 from ._columns import Table
-from ._positions import holds_positions, read_recordings, rig_columns
+from ._positions import holds_recordings, read_recordings, rig_columns
 
 
 def read_table(
@@ -31,7 +31,8 @@ def read_table(
     empty field cell is an unobserved component, and a warning gives their number. With ``t,q,p``
     and an optional ``trajectory`` it is a list of ``(t, states)``. With positions but no momenta,
     as in ``t,q1,q2``, it is a list of ``Recording``; velocities are ``v1,v2`` and inputs ``u`` or
-    ``u1,u2``. Other columns are ignored.
+    ``u1,u2``. Velocities or accelerations ``a1,a2`` may also stand alone; beside positions,
+    accelerations count only if ``columns`` names them. Other columns are ignored.
 
     :param columns: for other names: a mapping such as ``{"q": "angle", "p": 2}`` to names in the
         file or positions from zero, or a list that names every column, with ``"_"`` to skip one.
@@ -44,7 +45,7 @@ def read_table(
     """
     table = Table(path, columns, decimal, sheet, date_order)
     rates = ["d" + name for name in table.coordinates]
-    if kind is None and holds_positions(table):
+    if kind is None and holds_recordings(table):
         kind = "recordings"
     elif kind is None:
         has_rates = any(map(is_rate, table.roles))
@@ -74,8 +75,8 @@ def read_states(
 ) -> Array:
     """The states [N, D] in a table; any other columns are ignored."""
     table = Table(path, columns, decimal, sheet)
-    if holds_positions(table) and any((roles := rig_columns(table))[1]):
-        positions, velocities, _ = roles
+    if holds_recordings(table) and all((roles := rig_columns(table))[0]) and any(roles[1]):
+        positions, velocities = roles[:2]
         return table.numbers(
             [*positions, *(v or "v" + q[1:] for q, v in zip(positions, velocities, strict=True))]
         )

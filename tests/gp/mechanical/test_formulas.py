@@ -45,7 +45,7 @@ def small():
     solver, estimate = engine.solver, engine.solver.choice.estimate
     more = {type(t): t for t in solver.prepared.catalogue(False).terms_for(estimate.form)}
     del more[terms.Coulomb]
-    sources = [source for source in sensors.SOURCES.values() if source not in estimate.form]
+    sources = [source for source in sensors.SOURCES.values() if source.IS_OPTIONAL]
     form = estimate.form.changed([*more.values(), *sources])
     root = PriorRoot(form.equation, solver.layout(engine.form).values(engine.prior()))
     weights = 0.02 * root.deviations.clip(max=1) * rng.normal(size=form.equation.size)
@@ -83,7 +83,9 @@ def test_a_mass_that_would_not_be_positive_is_raised_and_the_energy_is_still_con
 
 
 def test_dry_friction_takes_the_same_from_each_swing_and_then_sticks():
-    geometry = terms.Geometry(np.array([False]), np.ones(1), np.ones(1), np.eye(1))
+    geometry = terms.Geometry(
+        np.array([False]), np.ones(1), np.ones(1), np.eye(1), np.eye(2, 3), []
+    )
     equation = terms.Equation(
         geometry, 0, (terms.Spring(geometry, 0), terms.Coulomb(geometry, np.ones(1), 1.0))
     )

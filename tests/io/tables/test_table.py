@@ -64,3 +64,18 @@ def test_beside_momenta_v_and_u_are_ordinary_columns(read):
     data = read("t,u,v,v\n0,1,2,a\n1,3,4,b\n", columns={"q": "u", "p": 2})
     assert data.names == ("u", "v")
     assert_array_equal(data[0][1], [[1, 2], [3, 4]])
+
+
+def test_rates_alone_are_a_recording(read):
+    (recording,) = read("t,a1,a2,u\n0,1,2,5\n1,3,4,6\n")
+    assert recording.positions is None and recording.velocities is None
+    assert_array_equal(recording.accelerations, [[1, 2], [3, 4]])
+    (recording,) = read("Time,gyro\n0,1\n1,3\n", columns={"v": "gyro"})
+    assert_array_equal(recording.velocities, [[1], [3]])
+    assert recording.names == ("gyro",)
+
+
+def test_beside_positions_an_acceleration_has_to_be_named(read):
+    text = "t,q,a\n0,1,2\n1,3,4\n"
+    assert read(text)[0].accelerations is None
+    assert_array_equal(read(text, columns={"a": "a"})[0].accelerations, [[2], [4]])

@@ -27,7 +27,7 @@ def cut_table(rig: FittedRig) -> pd.DataFrame:
             *rig.recordings[cut.recording].t[[cut.first, cut.last]],
             cut.first,
             cut.last,
-            "" if cut.column is None else rig.names[cut.column],
+            "" if cut.column is None else rig.names.readings[cut.column],
         )
         for cut in cuts(rig)
     ]
@@ -71,19 +71,20 @@ def _found_by_the_equation(rig: FittedRig) -> Iterator[Cut]:
 def _readings(rig: FittedRig, cut: Cut) -> str:
     rows = f"row {cut.first}" if cut.first == cut.last else f"rows {cut.first} to {cut.last}"
     time = rig.recordings[cut.recording].t[cut.first]
-    return f"{rig.names[cut.column or 0]} in {rows} of recording {cut.recording} (t = {time:.6g})"
+    name = rig.names.readings[cut.column or 0]
+    return f"{name} in {rows} of recording {cut.recording} (t = {time:.6g})"
 
 
 def _limits(rig: FittedRig, clipped: list[Cut]) -> Iterator[str]:
     samples, frame = rig.evidence.data.samples, rig.posterior.frame
     for column in sorted({cut.column or 0 for cut in clipped}):
-        values = frame.outward(samples.values)[:, column]
+        values = frame.readings_outward(samples.values)[:, column]
         for pile in piled_up(samples, column):
             if rig.evidence.estimate.excluded[pile, column].all():
                 level = np.median(values[pile])
                 limit = "ceiling" if level > np.nanmedian(values) else "floor"
                 left_out = f"{pile.sum()} samples left out"
-                yield f"{rig.names[column]} stops at a {limit} of {level:.4g}: {left_out}"
+                yield f"{rig.names.readings[column]} stops at a {limit} of {level:.4g}: {left_out}"
 
 
 def _stretch(rig: FittedRig, cut: Cut) -> str:

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...._names import counted
-from ....data import Array
+from ....recordings import blocks_of
 from ...paths import FreeRun
 from ..likelihood import Form
 from ..search import Options
-from ..sensors import Distortion, Skew, Trend, VelocityOffset, Wander, Zero
 from ..terms import (
     Bend,
     ConstantForce,
@@ -29,6 +28,10 @@ from ..terms import (
 )
 from ._cut_table import describe_cuts
 from ._fitted import FittedRig
+from ._modal_facts import describe_modes
+from ._names import Names
+from ._quoting import moments, quoted
+from ._sensor_facts import describe_offsets, describe_sensors
 
 _MASSES = {
     "known": "known",
@@ -55,10 +58,10 @@ def choices(form: Form, options: Options, is_lossless: bool) -> dict[str, str]:
     return {"mass": mass, "friction": friction, "hold": form.hold}
 
 
-def describe_form(form: Form, names: Sequence[str], parts: Sequence[str]) -> str:
+def describe_form(form: Form, names: Names, parts: Sequence[str]) -> str:
     """The terms of these parts that not every rig has."""
     terms = [term for term in form.equation.terms if term.PART in parts and term.cost is not None]
-    return ", ".join(term.describe(names) for term in terms)
+    return ", ".join(names.describe(term) for term in terms)
 
 
 def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
@@ -74,7 +77,7 @@ def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
         return " (chosen by the evidence)" if rig.is_fitted else " (until fit() chooses)"
 
     found = {
-        "structure": "mechanical" + "".join(f", {names[i]} an angle" for i in angles),
+        "structure": "mechanical" + "".join(f", {names.states[i]} an angle" for i in angles),
         "potential": describe_form(form, names, ["potential"]) or "flat, but for constant forces",
         "mass": _MASSES[chosen["mass"]] + why(options.masses),
         "energy scale": "set by the known mass"
@@ -82,6 +85,10 @@ def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
         else "free, so fixed by Σ ⟨Mᵢᵢ⟩⟨vᵢ²⟩ = Σ ⟨vᵢ²⟩ over the data: the masses average 1",
         "friction": chosen["friction"] + why(options.frictions),
     }
+    if form.equation.geometry.is_modal and chosen["mass"] != "known":
+        found["mass"] = _MASSES[chosen["mass"]]
+        found["energy scale"] = "free, so fixed by convention"
+    found |= describe_modes(rig)
     if laws := describe_form(form, names, ["friction"]):
         dry = (
             ", with a dry part"
@@ -93,20 +100,21 @@ def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
         found["friction"] += "; the error bars allow for as much as the data do"
     if form.equation.inputs:
         found["inputs"] = f"{_HOLDS[form.hold]} between samples{why(options.holds)}"
-        found["gains"] = _quoted(*rig.posterior.weights_of(Gain), frame.gain.ravel())
-        found["delays"] = _quoted(rig.posterior.weights_of(Delay)[0], rig.delay_errors, frame.time)
+        found["gains"] = quoted(*rig.posterior.weights_of(Gain), frame.gain.ravel())
+        found["delays"] = quoted(rig.posterior.weights_of(Delay)[0], rig.delay_errors, frame.time)
         found["commands"] = "; ".join(_commands(rig)) or "the force is in proportion"
     if forces := "; ".join(_constant_forces(rig)):
         found["constant forces"] = forces
-    if offsets := [term.column for term, _ in form.equation.of_kind(VelocityOffset)]:
-        found["velocity offsets"] = _quoted(
-            *rig.posterior.weights_of(VelocityOffset), frame.scale[offsets]
-        )
-    found["sensors"] = "; ".join(_sensors(rig))
+    found |= describe_offsets(rig)
+    found["sensors"] = "; ".join(describe_sensors(rig))
     found["random forces"] = "; ".join(source.NAME for source in form.noise if source.IS_FORCE)
-    missing = sum(
-        np.isnan(a).sum() for r in rig.recordings for a in (r.positions, r.inputs) if a is not None
-    )
+    if form.excitation:
+        found["random forces"] = (
+            "an unknown one keeps the rig moving; the noise below is the error of predicting the "
+            "next reading"
+        )
+    columns = [a for r in rig.recordings for a in (blocks_of(r)[min(blocks_of(r))], r.inputs)]
+    missing = sum(np.isnan(a).sum() for a in columns if a is not None)
     notes = [f"{counted(missing, 'value')} missing"] if missing else []
     cuts = describe_cuts(rig)
     found["samples"] = "; ".join([*notes, *rig.cleaning.notes]) or (
@@ -118,12 +126,14 @@ def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
 def _commands(rig: FittedRig) -> Iterator[str]:
     frame = rig.posterior.frame
     for bend, block in rig.posterior.equation.of_kind(Bend):
-        text, (means, errors) = bend.describe(rig.names), _moments(rig, block)
+        text, (means, errors) = rig.names.describe(bend), moments(rig.posterior, block)
         if isinstance(bend, Lag):
             time = bend.time * np.exp(means[1:])
-            text += f", with a time constant of {_quoted(time, time * errors[1:], frame.time)}"
+            text += f", with a time constant of {quoted(time, time * errors[1:], frame.time)}"
         if isinstance(bend, Knee):
-            level = _quoted(bend.level + means[1:], errors[1:], frame.inputs[bend.input])
+            level = quoted(bend.level + means[1:], errors[1:], frame.inputs[bend.input])
+            if centre := frame.input_centre[bend.input]:
+                level += f" from {centre:.4g}"
             side = {0: "±", 1: "", -1: "−"}[getattr(bend, "side", 0)]
             where = "within" if isinstance(bend, DeadBand) else "beyond"
             text += f": {where} {side}{level} it loses {means[0]:.0%} of its slope"
@@ -139,52 +149,4 @@ def _constant_forces(rig: FittedRig) -> Iterator[str]:
             unit = (units if isinstance(term, InputOffset) else -units / geometry.widths)[
                 term.position
             ]
-            yield f"{term.describe(rig.names)}: {_quoted(*_moments(rig, block), unit)}"
-
-
-def _sensors(rig: FittedRig) -> Iterator[str]:
-    posterior, evidence, frame = rig.posterior, rig.evidence, rig.posterior.frame
-    sensors, samples = evidence.data.sensors, evidence.data.samples
-    for process in (p for p in evidence.space.processes if not p.source.IS_FORCE):
-        source, text = process.source, process.source.NAME
-        variance, *times = (evidence.values[each.name][sensors] for each in source.HYPERPARAMETERS)
-        if source is Zero:
-            starts = np.flatnonzero(np.diff(samples.runs, prepend=-1))
-            offsets = evidence.means[starts][:, process.states[:, 0]] * frame.scale[sensors]
-            text += ", with offsets from the first of " + "; ".join(map(_numbers, offsets[1:]))
-        elif source is Wander:
-            sizes = _numbers(np.sqrt(variance / frame.time) * frame.scale[sensors])
-            text += f", by {sizes} in a unit of time"
-        elif times:
-            sizes = _numbers(np.sqrt(variance) * frame.scale[sensors])
-            text += f", of size {sizes} over a time of {_numbers(times[0] * frame.time)}"
-        yield text
-    for term, block in posterior.equation.of_kind(Trend):
-        rate = _quoted(*_moments(rig, block), frame.scale[term.column] / frame.time)
-        yield f"{term.describe(rig.names)}, by {rate} a unit of time"
-    for skew, block in posterior.equation.of_kind(Skew):
-        yield f"{skew.describe(rig.names)}, of {_quoted(*_moments(rig, block), frame.time)}"
-    for distortion, block in posterior.equation.of_kind(Distortion):
-        errors = evidence.line.readings.by_weights(distortion) @ posterior.weights[block]
-        size = np.abs(errors).max() * frame.scale[distortion.column]
-        yield f"{distortion.describe(rig.names)}, which moves a reading by up to {size:.2g}"
-    if rig.tolerance.any():
-        yield (
-            f"readings are trusted only to {_numbers((rig.tolerance * frame.scale)[sensors])}, "
-            "since the equation misses their finer detail and free runs are better so"
-        )
-
-
-def _moments(rig: FittedRig, block: slice) -> tuple[Array, Array]:
-    """The means and standard deviations of some weights."""
-    return rig.posterior.weights[block], np.linalg.norm(rig.posterior.spread[block], axis=1)
-
-
-def _quoted(means: Array, errors: Array, unit: Array | float) -> str:
-    return ", ".join(
-        f"{m:.4g} ± {abs(e):.2g}" for m, e in zip(means * unit, errors * unit, strict=True)
-    )
-
-
-def _numbers(values: Array) -> str:
-    return ", ".join(f"{value:.4g}" for value in values)
+            yield f"{rig.names.describe(term)}: {quoted(*moments(rig.posterior, block), unit)}"

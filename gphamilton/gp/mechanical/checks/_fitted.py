@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 
 from ....data import Array
-from ....recordings import Recording, state_names
+from ....recordings import Recording
 from ..likelihood import FormEvidence, MechanicalPosterior
 from ..samples import Cleaning
 from ..search import Options
+from ._names import Names
 
 
 @dataclass(frozen=True, eq=False)
 class FittedRig:
-    """``tolerance`` [2d] is the least deviation that the search allowed a reading, if it set one,
-    and ``delay_errors`` include what the holds disagree by. Both are in the frame's units."""
+    """``tolerance`` [C] is the least deviation that the search allowed a reading, if it set one,
+    and ``delay_errors`` include what the holds disagree by. Both are in the frame's units.
+    ``mode_scores`` are as in ``Prepared``."""
 
     recordings: tuple[Recording, ...]
     options: Options
@@ -23,8 +25,8 @@ class FittedRig:
     is_lossless: bool
     tolerance: Array
     delay_errors: Array
+    mode_scores: Array
 
     @property
-    def names(self) -> tuple[str, ...]:
-        """Those of a state's columns."""
-        return state_names(self.recordings[0])
+    def names(self) -> Names:
+        return Names.of(self.recordings, self.posterior.equation.geometry)

@@ -13,7 +13,7 @@ _DRAWS = 30
 
 def check_free_runs(rig: FittedRig) -> FreeRun | None:
     """None if no chain is long enough for a run."""
-    windows = Windows.of(rig.evidence.line.samples)
+    windows = Windows.of(rig.evidence.line)
     if not windows.rows:
         return None
     inputs, times = rig.evidence.data.inputs, windows.samples.t
@@ -45,15 +45,9 @@ def _linear_misses(training: Windows, tested: Windows, inputs: Inputs) -> Misses
 
     def evenly(rows: Array) -> tuple[Array, Series, int]:
         """A window's even times, its series, and the length of its warm-up."""
-        t, part = samples.t[rows], samples.part(rows)
-        grid = t[0] + step * np.arange(round(np.ptp(t) / step) + 1)
-        y = [
-            np.interp(grid, t[np.isfinite(q)], q[np.isfinite(q)])
-            for q in np.hsplit(part.values, 2)[0].T
-        ]
-        u = [np.interp(grid, *signal) for signal in inputs.signals[part.source[0]]]
-        warm = np.sum(grid < t[training.is_warm[rows]][-1] + step / 2)
-        return grid, (np.transpose(y), np.reshape(u, (-1, len(grid))).T), int(warm)
+        grid, series = inputs.evenly(samples, rows, step)
+        last = samples.t[rows[training.is_warm[rows]][-1]]
+        return grid, series, int(np.sum(grid < last + step / 2))
 
     even = [evenly(rows) for rows in training.rows]
     model = LinearModel.best(

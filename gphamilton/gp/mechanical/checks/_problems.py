@@ -8,12 +8,15 @@ import numpy as np
 from ....data import sample_rows
 from ...paths import FreeRun
 from ..samples import unchanged
-from ..sensors import CorrelatedForce, ProportionalForce, WhiteError, WhiteForce
+from ..sensors import WhiteError
 from ._fitted import FittedRig
+from ._vibration import lacking_frequency, steady_tones
 
 _MOST_TO_PASSIVE = 6.0  # standard deviations, by which passivity may move the friction
 _MOST_DRIFT = 0.05  # of a velocity's mean square, gained from process noise in one radian
+_MOST_NOISE = {False: 0.7, True: 0.95}  # of a reading's variance, by whether it is shaken at random
 _MOST_PHASE = 2.0  # radians from one sample to the next
+_FEWEST_PERIODS = 5  # under an unknown random force
 _LEAST_DITHER = 1e-3  # of an input's variance, that does not follow from the state
 _GOOD_LINEAR = 0.5  # an error below which the motion is no noise
 _CLOCK_PARTS, _CLOCK_SIGMAS, _CLOCK_CHANGE = 16, 5.0, 0.02
@@ -21,31 +24,36 @@ _CLOCK_PARTS, _CLOCK_SIGMAS, _CLOCK_CHANGE = 16, 5.0, 0.02
 
 def unexplained(rig: FittedRig) -> str | None:
     """Why the equation does not describe the motion, if noise does that instead."""
-    data, values, form, d = (
-        rig.evidence.data,
-        rig.evidence.values,
-        rig.evidence.form,
-        rig.evidence.data.d,
-    )
-    noise = values[WhiteError.HYPERPARAMETERS[0].name][:d] / np.nanvar(
-        data.samples.values[:, :d], axis=0
-    )
-    if noise.max() > 0.7 * rig.cleaning.averaged:
+    evidence, names, samples = rig.evidence, rig.names, rig.evidence.data.samples
+    primary, is_modal = samples.primary, evidence.form.equation.geometry.is_modal
+    noise = evidence.values[WhiteError.HYPERPARAMETERS[0].name][primary]
+    shares = noise / np.nanvar(samples.values[:, primary], axis=0) / rig.cleaning.averaged
+    # One sensor of a mode's may well sit where nothing moves.
+    worst = shares.argmin() if is_modal else shares.argmax()
+    if shares[worst] > _MOST_NOISE[evidence.form.excitation is not None]:
+        kind = "reads the motion" if is_modal else "is a position"
         return (
-            f"noise alone explains {rig.names[noise.argmax()]}. Check that it is a position, and "
+            f"noise alone explains {names.readings[primary[worst]]}. Check that it {kind}, and "
             "that the times and the inputs belong to it"
         )
-    drift = sum(
-        values[s.HYPERPARAMETERS[0].name] for s in (WhiteForce, ProportionalForce) if s in form
-    )
-    if CorrelatedForce in form:
-        variance, time = (values[each.name] for each in CorrelatedForce.HYPERPARAMETERS)
-        drift = drift + 2 * variance * time / (1 + time**2)  # at the frequency of the motion
-    if np.max(drift) > _MOST_DRIFT:
+    if evidence.form.excitation and (frequency := lacking_frequency(evidence)) is not None:
+        return (
+            "process noise, and not the equation, explains the motion, and that noise is not white "
+            f"but has most power near a frequency of {frequency:.3g}. An input or a position may "
+            f"be missing, or the times may be wrong; if a mode is missing, {_more_modes(rig)}"
+        )
+    duration = samples.links.durations.sum()
+    if evidence.form.excitation and _fastest_swing(rig) * duration < 2 * np.pi * _FEWEST_PERIODS:
+        return (
+            "process noise, and not the equation, explains the motion, which has too few swings to "
+            "tell a mode from that noise. Record for longer, or record the force"
+        )
+    if evidence.drift.max() > _MOST_DRIFT:
         return (
             f"process noise, and not the equation, explains the motion of "
-            f"{rig.names[np.argmax(drift)]}. An input or a position may be missing, the times may "
-            "be wrong, or an angle may wrap without being listed in angles"
+            f"{names.states[evidence.drift.argmax()]}. An input or a position may be missing, the "
+            "times may be wrong, or an angle may wrap without being listed in angles; if a mode is "
+            f"missing, {_more_modes(rig)}"
         )
     return None
 
@@ -70,27 +78,34 @@ def problems(rig: FittedRig, free_run: FreeRun | None) -> Iterator[str]:
             "the motion gains energy that the inputs do not account for, and the friction is held "
             "from adding it; if a motor drives the rig, pass its signal as inputs"
         )
+    yield from steady_tones(rig)
     yield from _inputs_that_follow(rig)
     yield from _clock_change(rig)
     # Where the cause is known already, poor free runs are no news.
     if free_run is not None and not gains_energy:
         is_news = not reason or (free_run.loses and free_run.linear_error < _GOOD_LINEAR)
         if is_news and (free_run.loses or free_run.misses):
-            yield _free_run_verdict(free_run)
+            yield _free_run_verdict(free_run, _more_modes(rig))
 
 
-def _free_run_verdict(run: FreeRun) -> str:
+def _more_modes(rig: FittedRig) -> str:
+    if len(rig.mode_scores):
+        return f"try hidden={rig.options.hidden + 1}"
+    return 'pass hidden="auto"'
+
+
+def _free_run_verdict(run: FreeRun, cure: str) -> str:
     if run.loses:
         return (
             f"a linear model follows the data better: its free runs err by {run.linear_error:.2g} "
             f"of the spread, and this model's by {run.error:.2g}. The likely cause is a mode that "
             "the sensors do not resolve, such as a flexible link or a slow motor, or a column that "
-            "is not a position; record every part that moves"
+            f"is not a position; {cure}, or record every part that moves"
         )
     return (
         f"the 90% bands of free runs hold only {run.coverage:.0%} of the readings, so the error "
         "bars are too narrow. The likely cause is an input that was not recorded, a rig that "
-        "changes while it runs, or times that are wrong"
+        f"changes while it runs, times that are wrong, or a mode that is missing; for that, {cure}"
     )
 
 
@@ -108,21 +123,23 @@ def _fastest_swing(rig: FittedRig) -> float:
 def _tied_position(rig: FittedRig) -> str | None:
     """A position that is a polynomial of one other, so that the rig has fewer degrees of
     freedom."""
+    if rig.posterior.equation.geometry.is_modal:
+        return None
     states, d = rig.posterior.estimate.explained_states, rig.evidence.data.d
     q = states[sample_rows(len(states), 2000), :d]
     noise = rig.evidence.values[WhiteError.HYPERPARAMETERS[0].name]
     for i, j in itertools.permutations(reversed(range(d)), 2):
         rest = q[:, i] - np.polynomial.Chebyshev.fit(q[:, j], q[:, i], 4)(q[:, j])
         if rest.var() < min(4 * noise[i], 0.02 * q[:, i].var()):
-            return rig.names[i]
+            return rig.names.states[i]
     return None
 
 
 def _inputs_that_follow(rig: FittedRig) -> Iterator[str]:
     """Those that are a linear function of the state and of the last readings."""
     data, states = rig.evidence.data, rig.posterior.estimate.states
-    samples, d = data.samples, data.d
-    errors = np.nan_to_num(samples.values - states)[:, :d]
+    samples = data.samples
+    errors = rig.evidence.line.misses[:, samples.orders[data.sensors] == 0]
     design = np.hstack([np.ones((len(states), 1)), states, errors, np.roll(errors, 1, 0)])
     for j in range(len(data.frame.inputs)):
         u = data.inputs.at(samples, j, 0.0, unchanged)[:, 0]

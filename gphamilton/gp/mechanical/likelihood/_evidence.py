@@ -40,7 +40,7 @@ class FormEvidence:
             self.data.log_offset
             - (kalman.log_determinant + kalman.size * np.log(2 * np.pi)) / 2
             + CUT_READING * (readings.sum() - kalman.size)
-            - readings @ np.log(self.data.frame.scale)
+            - readings @ np.log(self.data.frame.reading_scale)
         )
         if not np.isfinite(self.value):
             raise FactorizationError("the likelihood of the recordings is not finite")
@@ -64,6 +64,16 @@ class FormEvidence:
         regression = self.regression
         here = regression.root.distance(regression.about) + np.sum(regression.factor[:, -1] ** 2)
         return float(here - regression.misfit) / 2
+
+    @property
+    def drift(self) -> Array:
+        """[d]: the variance that random forces add to each velocity in a unit of time. Those that
+        are correlated count as they do at the frequency of the motion."""
+        drift = np.zeros(self.data.d)
+        for source in (source for source in self.form.noise if source.IS_FORCE):
+            variance, *time = (self.values[each.name] for each in source.HYPERPARAMETERS)
+            drift += 2 * variance * time[0] / (1 + time[0] ** 2) if time else variance
+        return drift
 
     def at(self, values: Values) -> "FormEvidence":
         return FormEvidence(self.line, values, self.form)
@@ -156,8 +166,10 @@ def _mixed(columns: tuple[Array, Array], mix: Array, with_residuals: int) -> tup
     return inputs, readings
 
 
-def cost(line: Linearisation, values: Values) -> float:
-    """What Gauss–Newton steps lower: the misfit of a guess, and its distance from the prior."""
-    white = StateSpace(line, values).kalman.whiten(*line.residuals)
-    prior = PriorRoot(line.form.equation, values).distance(line.estimate.weights)
-    return float(np.sum(white**2) + prior) / 2
+def cost(line: Linearisation, before: FormEvidence) -> float:
+    """What a Gauss–Newton step from ``before`` should lower: the misfit of its guess, and the
+    distance from the prior."""
+    kalman = StateSpace(line, before.values).kalman
+    total = np.sum(kalman.whiten(*line.residuals) ** 2)
+    total += PriorRoot(line.form.equation, before.values).distance(line.estimate.weights)
+    return float(total) / 2

@@ -9,7 +9,7 @@ import numpy as np
 from ....data import Array
 from ...paths import PHASE_A_STEP
 from ..samples import Frame, Inputs, Samples
-from ..sensors import Noise
+from ..sensors import Excitation, Noise
 from ..terms import Equation, Term
 
 Piece = Term | type[Noise]
@@ -22,7 +22,8 @@ class RigData:
     frame: Frame
     samples: Samples
     inputs: Inputs
-    sensors: Array  # the columns of a state that are measured
+    sensors: Array  # the columns of a sample that are measured
+    angles: tuple[int, ...]  # among the recordings' coordinates
     periods: Array  # at which the counter of each column wraps, in its own units; or zero
     log_offset: float = 0.0
 
@@ -51,6 +52,10 @@ class Form:
     def pieces(self) -> list[Piece]:
         return [*self.equation.terms, *self.noise]
 
+    @property
+    def excitation(self) -> Excitation | None:
+        return next((term for term, _ in self.equation.of_kind(Excitation)), None)
+
     @cached_property
     def keys(self) -> frozenset[object]:
         return frozenset([self.hold, *map(key_of, self.pieces)])
@@ -74,7 +79,7 @@ def key_of(piece: Piece) -> object:
 class Estimate:
     """A form with a guess at its weights and at the true states [N, 2d].
 
-    ``excluded`` [N, 2d] marks the readings that it does not explain, and ``broken`` [N] the samples
+    ``excluded`` [N, C] marks the readings that it does not explain, and ``broken`` [N] the samples
     that it does not tie to the one before.
     """
 
@@ -86,7 +91,8 @@ class Estimate:
 
     @classmethod
     def uncut(cls, form: Form, weights: Array, states: Array) -> "Estimate":
-        return cls(form, weights, states, np.zeros(states.shape, bool), np.zeros(len(states), bool))
+        excluded = np.zeros((len(states), len(form.equation.geometry.readout)), bool)
+        return cls(form, weights, states, excluded, np.zeros(len(states), bool))
 
     def with_form(self, form: Form) -> "Estimate":
         """New terms get weights of zero, which leave the motion as it is."""

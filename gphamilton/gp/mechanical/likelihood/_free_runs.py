@@ -6,7 +6,7 @@ import numpy as np
 
 from ....data import Array
 from ..samples import Inputs, Samples
-from ..sensors import Timeline, Trend, Wander, Zero
+from ..sensors import Innovation, Timeline, Trend, Wander, Zero
 from ._form import Estimate
 from ._linearisation import input_uncertainty, motor_forces
 from ._posterior import MechanicalPosterior
@@ -17,14 +17,17 @@ from ._warm_up import WarmUp, rough_states
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Rows (q, v) [N, 2d] in the frame's units, NaN after a run has blown up.
+    """In the frame's units, and NaN after a run has blown up.
 
-    ``states`` are the rig's own. ``zeros`` is how far a recording's own zero, its drift and the
-    sensor's distortion move the positions, and ``readings`` holds all that the sensors add.
+    ``states`` [N, 2d] are the rig's own, and ``readings`` [N, C] hold all that the sensors add.
+    ``shifted`` are the states with the positions moved by a recording's own zero, its drift and the
+    sensor's distortion, and ``measured`` are the states as they would be read. Modes have no sensor
+    of their own, and so are the same in all three.
     """
 
     states: Array
-    zeros: Array
+    shifted: Array
+    measured: Array
     readings: Array
     longest_step: float
 
@@ -58,8 +61,10 @@ class FreeRuns:
             form, values[name] = form.changed([Zero], [Zero]), variances
         self._form, self._values = form, values
         warm = replace(posterior.data, samples=samples.part(np.flatnonzero(is_warm)), inputs=inputs)
-        guesses = [rough_states(warm.samples) if states is None else states[is_warm]]
-        if states is None and Zero in form:  # it may be far from the first run's
+        geometry = form.equation.geometry
+        guesses = [rough_states(warm.samples, geometry) if states is None else states[is_warm]]
+        if states is None and Zero in form and not geometry.is_modal:
+            # Its zero may be far from the first run's.
             shift = np.mean(posterior.estimate.states, axis=0) - np.mean(guesses[0], axis=0)
             guesses.append(guesses[0] + shift * (np.arange(len(shift)) < posterior.data.d))
         estimates = [Estimate.uncut(form, posterior.weights, guess) for guess in guesses]
@@ -75,9 +80,17 @@ class FreeRuns:
         starts = self.warm_up.draw(drawn.weights - self._posterior.weights, rng)
         return self._paths(drawn, starts, self._mean_processes, rng)
 
+    @property
+    def _share_of_a_kick(self) -> Array:
+        """[links]. The excitation's gain is for the fitted samples, which may be further apart and
+        averages of readings."""
+        fitted = self._posterior.data.samples
+        theirs, own = (np.median(s.shares[:, fitted.primary]) for s in (fitted, self._samples))
+        return np.sqrt(theirs / own * self._free.links.durations / fitted.step)
+
     def _processes(self, states: Array) -> list[Process]:
-        data = self._posterior.data
-        timeline = Timeline.of(self._samples, states, data.sensors, is_new=True)
+        data, readout = self._posterior.data, self._posterior.motion.physics.readout
+        timeline = Timeline.of(self._samples, states, readout, data.sensors, is_new=True)
         return processes(data, self._form, timeline, self._values)
 
     def _paths(
@@ -99,8 +112,8 @@ class FreeRuns:
         forces = motor_forces(physics, self._inputs, free, self._form.hold)
         forces[:, 0] += self._missing * normal(*self._missing.shape) @ physics.gains.T
         errors, zeros = np.zeros((2, *samples.values.shape))
-        intensities = np.zeros((len(samples), d))
-        for process in sources or self._processes(np.zeros(errors.shape)):
+        intensities, kicks = np.zeros((len(samples), d)), np.zeros((len(forces), 2 * d))
+        for process in sources or self._processes(np.zeros((len(samples), 2 * d))):
             if process.source.IS_FORCE and not process.source.ORDER:
                 intensities += process.variances[:, :, 0, 0]
                 continue
@@ -115,16 +128,20 @@ class FreeRuns:
             noise = pushes[:, :, 0]
             if process.source.IS_FORCE:
                 forces[:, 0] += noise[free.first] @ physics.mass
+            elif process.source is Innovation and (excitation := self._form.excitation):
+                gain, mixing = excitation.matrices(physics)
+                kicks += noise[free.first] @ gain.T * self._share_of_a_kick[:, None]
+                errors[:, process.channels] += noise @ mixing.T
             else:
                 errors[:, process.channels] += noise
                 if process.source in (Zero, Wander):
-                    zeros[:, process.channels] += noise * (process.channels < d)
+                    zeros[:, process.channels] += noise
         durations = free.links.durations
         to_speed, apart = np.sqrt(intensities[free.first + 1] * durations[:, None]) * normal(
             2, len(forces), d
         )
-        kicks = np.hstack([durations[:, None] * (to_speed / 2 + apart / np.sqrt(12)), to_speed])
-        states, longest, done = np.full(errors.shape, np.nan), 0.0, 0
+        kicks += np.hstack([durations[:, None] * (to_speed / 2 + apart / np.sqrt(12)), to_speed])
+        states, longest, done = np.full((len(samples), 2 * d), np.nan), 0.0, 0
         states[self._is_warm] = starts[:, : 2 * d]
         for rows in self._chains:
             own, done = slice(done, done + len(rows) - 1), done + len(rows) - 1
@@ -132,9 +149,14 @@ class FreeRuns:
                 states[rows[0]], durations[own], forces[own], kicks[own]
             )
             longest = max(longest, step)
-        readings = Readings(posterior.equation, posterior.weights, physics, samples, states)
-        zeros[:, :d] += readings.offsets[:, :d]
-        return Paths(states, zeros, readings.values + errors, longest)
+        sensed = Readings(
+            posterior.equation, posterior.weights, posterior.motion, self._inputs, samples, states
+        )
+        readings = sensed.values + errors
+        if physics.geometry.is_modal:
+            return Paths(states, states, states, readings, longest)
+        shifts = np.pad((zeros + sensed.offsets)[:, :d], [(0, 0), (0, d)])
+        return Paths(states, states + shifts, readings[:, : 2 * d], readings, longest)
 
 
 def _roots(variances: Array) -> Array:

@@ -17,6 +17,7 @@ from ....data import Array
 from ....errors import FactorizationError
 from ...paths import fastest_rate, step_counts
 from ..samples import Curve, Inputs, Samples
+from ..sensors import Excitation
 from ..terms import Equation, FrictionLaw, Motion, Physics, Points, Term
 from ._form import Estimate, RigData
 from ._readings import Readings
@@ -40,8 +41,9 @@ class Linearisation:
         self.physics = estimate.form.equation.physics(estimate.weights)
         states, first = estimate.states, samples.first
         forces = motor_forces(self.physics, data.inputs, samples, self.form.hold)
+        motion = Motion(self.physics, least_mass)
         with np.errstate(all="ignore"):
-            self._shot = shot = Motion(self.physics, least_mass).shoot(
+            self._shot = shot = motion.shoot(
                 states[first], samples.links.durations, self._step_counts(), forces
             )
             self.failed = self._by_sample(~(np.abs(shot.transitions).max(axis=(1, 2)) < 1e8)) > 0
@@ -53,7 +55,7 @@ class Linearisation:
         self.defects = self._by_sample(shot.ends - states[first + 1])
         self.drifts = self._by_sample(shot.drifts)
         self.readings = Readings(
-            self.form.equation, estimate.weights, self.physics, samples, states
+            self.form.equation, estimate.weights, motion, data.inputs, samples, states
         )
         self.misses = np.nan_to_num(data.samples.values - self.readings.values)[:, data.sensors]
 
@@ -65,8 +67,10 @@ class Linearisation:
         motion = Motion(equation.physics(self.estimate.weights * ~is_law), self._least_mass)
         some = states[:: 1 + len(states) // 300]
         some = some[np.isfinite(motion.field(some)).all(axis=1)]
+        # A mode that dies away quickly starts from many times its usual size.
+        scale = np.abs(some).max(axis=0, initial=1.0) if equation.geometry.is_modal else 1.0
         try:
-            return fastest_rate(motion.field, some, np.ones(states.shape[1]))
+            return fastest_rate(motion.field, some, scale * np.ones(states.shape[1]))
         except (ValueError, np.linalg.LinAlgError):
             raise FactorizationError("the mass matrix is not positive definite") from None
 
@@ -110,7 +114,11 @@ class Linearisation:
             np.zeros((len(samples), n, equation.size + 1)) for n in (2 * d, len(sensors))
         )
         for term, block in equation.of_kind(Term):
-            if (offsets := self.readings.by_weights(term)) is not None:
+            if isinstance(term, Excitation):
+                kicks, errors = term.effects(self._innovations(term))
+                inputs[samples.first + 1, :, block] = kicks[samples.first]
+                readings[:, :, block] = -errors
+            elif (offsets := self.readings.by_weights(term)) is not None:
                 readings[:, :, block] = -offsets[:, sensors]
             # The drive's terms are small, and would compute their cubics again for each chunk.
             size = (
@@ -122,6 +130,12 @@ class Linearisation:
                     shot.subtract_effects(nodes, forces, samples.first + 1, inputs, block.start)
         inputs[:, :, -1], readings[:, :, -1] = self.defects, self.misses
         return inputs, readings
+
+    def _innovations(self, excitation: Excitation) -> Array:
+        """[N, sensors]: those of the guess, and zero where nothing was read."""
+        is_read = np.isfinite(self.samples.values[:, self.data.sensors])
+        mixing = excitation.matrices(self.physics)[1]
+        return np.linalg.solve(mixing, (self.misses * is_read).T).T * is_read
 
     def _points(self, nodes: slice) -> Points:
         def at_nodes(cubics_of: Callable[..., Array], j: int, curve: Curve) -> Array:

@@ -150,13 +150,22 @@ class MechanicalPosterior(Conditional):
 
     def command(self, u: Array, j: int) -> tuple[Array, Array]:
         """The mean and variance [N] of the curve g of input j, at steady values u."""
-        unit, rows = self.frame.inputs[j], np.zeros((len(u), self.equation.size))
-        x = mean = u / unit
+        unit, centre = self.frame.inputs[j], self.frame.input_centre[j]
+        rows = np.zeros((len(u), self.equation.size))
+        x = mean = (u - centre) / unit
         for bend, block in self.equation.of_kind(Bend):
             if bend.input == j and bend.IS_STATIC:
                 rows[:, block] = bend.slopes(0 * x, x, self.weights[block])
                 mean = mean + bend.added(0 * x, x, self.weights[block])
-        return mean * unit, np.sum((rows @ self.spread) ** 2, axis=1) * unit**2
+        return centre + mean * unit, np.sum((rows @ self.spread) ** 2, axis=1) * unit**2
+
+    @property
+    def shapes(self) -> Array:
+        """[k, d]: how far a unit of each coordinate moves each of the recordings' coordinates."""
+        samples, frame, d = self.data.samples, self.frame, self.equation.d
+        primary, orders = samples.primary, samples.orders[samples.primary]
+        own = self.motion.physics.readout.reshape(-1, 3, d)[primary, orders]
+        return own * (frame.reading_scale[primary] * frame.time**orders)[:, None] / frame.length
 
     def weights_of(self, kind: type[Term]) -> tuple[Array, Array]:
         """The mean and standard deviation of the weights of a class of terms, in the frame's

@@ -13,7 +13,7 @@ from ...._jit import jit
 from ....data import Array
 from ...paths import KalmanFilter, Smoother
 from ..samples import Samples
-from ..sensors import Noise, Timeline
+from ..sensors import Innovation, Noise, Timeline
 from ..terms import Entry, Values
 from ._form import Form, RigData
 from ._linearisation import Linearisation
@@ -82,7 +82,9 @@ class StateSpace:
         self.line, self.values, self.form = line, values, form or line.form
         self.samples = samples = line.samples if samples is None else samples
         data, d, self._is_linked = line.data, line.data.d, samples.is_linked
-        self._timeline = Timeline.of(samples, line.estimate.states, data.sensors, is_new)
+        self._timeline = Timeline.of(
+            samples, line.estimate.states, line.physics.readout, data.sensors, is_new
+        )
         self.processes = processes(data, self.form, self._timeline, values)
         self.width = width = 2 * d + sum(process.states.size for process in self.processes)
         A, Q = np.zeros((2, len(samples), width, width))
@@ -101,6 +103,8 @@ class StateSpace:
             A[:, rows, columns], Q[:, rows, columns] = process.decays, process.variances
             if process.source.IS_FORCE:
                 A[:, motion, firsts] = line.by_force @ line.physics.mass
+            elif process.source is Innovation and (excitation := self.form.excitation):
+                A[:, motion, firsts], H[:, :, firsts] = excitation.matrices(line.physics)
             else:
                 H[:, np.arange(len(firsts)), firsts] = 1.0
         A[:, motion, motion] = line.transitions

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import stats
 
 from ....data import Array
 from ...paths import Smoother
 from ..samples import Samples
-from ..terms import Values
+from ..terms import Geometry, Values
 from ._form import Estimate, RigData
 from ._linearisation import Linearisation
 from ._state_space import StateSpace
@@ -15,6 +16,7 @@ from ._state_space import StateSpace
 _MOST_ROUNDS = 15
 _GLITCH = 10.0  # standard deviations
 _MOST_GLITCHES = 3
+_BY_CHANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +44,16 @@ class WarmUp:
             glitches.append(int(marks.any(axis=1).argmax()))
             data = replace(data, samples=data.samples.without(marks))
             # The glitch may have spoilt the guess around it.
-            shifts = np.median(space.line.estimate.states - rough_states(data.samples), axis=0)
-            guesses = [replace(guesses[0], states=rough_states(data.samples) + shifts), *guesses]
+            rough = rough_states(data.samples, space.line.physics.geometry)
+            shifts = np.median(space.line.estimate.states - rough, axis=0)
+            guesses = [replace(guesses[0], states=rough + shifts), *guesses]
         smoother, (inputs, readings) = space.smoother(), space.line.columns
         by_weights = Smoother(space.kalman, inputs[:, :, :-1], readings[:, :, :-1]).states
         variances, axes = np.linalg.eigh(smoother.covariances())
         means = smoother.states[:, :, 0]
         means[:, : 2 * d] += space.line.estimate.states
-        return cls(means, axes * np.sqrt(variances.clip(0))[:, None], by_weights, tuple(glitches))
+        deviations = np.sqrt(variances.clip(0) * _widening(space, smoother)[:, None])
+        return cls(means, axes * deviations[:, None], by_weights, tuple(glitches))
 
     def draw(self, change: Array, rng: np.random.Generator) -> Array:
         """Each state's draw, given that the weights lie ``change`` from the given ones."""
@@ -70,6 +74,22 @@ def _settled(data: RigData, estimate: Estimate, values: Values, least_mass: floa
         # Friction that sticks can make whole steps swing between two solutions.
         estimate = replace(estimate, states=estimate.states + step / (1 + round_ // 6))
     return space
+
+
+def _widening(space: StateSpace, smoother: Smoother) -> Array:
+    """[n]: for the states' variances, the reduced χ² of each chain where that is beyond chance.
+
+    A start may hold more than the fitted noise, such as the ringing of a hit. Its state is then
+    that much less certain.
+    """
+    seen, factors = space.kalman.seen, np.ones(len(space.samples))
+    squares = np.zeros(seen.shape)
+    squares[seen] = smoother.innovations[:, 0] ** 2
+    for rows in space.samples.chains():
+        free, total = seen[rows].sum() - 2 * space.line.data.d, squares[rows].sum()
+        if free > 0 and total > stats.chi2.isf(_BY_CHANCE, free):
+            factors[rows] = total / free
+    return factors
 
 
 def _worst_glitch(space: StateSpace) -> Array | None:
@@ -94,9 +114,13 @@ def _worst_glitch(space: StateSpace) -> Array | None:
     return marks if sizes[row, sensor] > 0.01 and np.nanmax(scores) > _GLITCH * usual else None
 
 
-def rough_states(samples: Samples) -> Array:
-    """Interpolated positions, and their differences over a tenth of the rig's time scale."""
-    states, d = samples.values.copy(), samples.values.shape[1] // 2
+def rough_states(samples: Samples, geometry: Geometry) -> Array:
+    """Interpolated positions, and their differences over a tenth of the rig's time scale. Modes
+    start at rest, from where the first step gives those of the linear rig."""
+    d = geometry.d
+    if geometry.is_modal:
+        return np.zeros((len(samples), 2 * d))
+    states = samples.values[:, : 2 * d].copy()
     for rows in samples.chains():
         for i in range(d):
             t, y = samples.t[rows], samples.values[rows, i]

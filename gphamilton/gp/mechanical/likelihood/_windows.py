@@ -10,6 +10,7 @@ from ....linalg import triangular_factor
 from ..samples import Samples
 from ._evidence import FormEvidence
 from ._free_runs import FreeRuns
+from ._linearisation import Linearisation
 from ._posterior import MechanicalPosterior
 from ._regression import Regression
 from ._state_space import StateSpace
@@ -29,17 +30,19 @@ class Windows:
     is_warm: Array
 
     @classmethod
-    def of(cls, samples: Samples) -> "Windows":
+    def of(cls, line: Linearisation) -> "Windows":
         """About a dozen, spread over the chains."""
-        d, step = samples.values.shape[1] // 2, samples.step
+        samples, step = line.samples, line.samples.step
+        modes_a_sensor = max(line.data.d / len(samples.primary), 1.0)
+        warm_up = round(modes_a_sensor * max(_WARM_UP[0] / step, _WARM_UP[1]))
         horizon = np.clip(len(samples.first) * step / _WINDOWS, *_HORIZON)
         found, is_warm = [], np.zeros(len(samples), bool)
         for chain in samples.chains():
             found += np.array_split(chain, max(1, round(len(chain) * step / horizon)))
         usable = []
         for rows in found:
-            warm = rows[: min(max(round(_WARM_UP[0] / step), _WARM_UP[1]), len(rows) // 2)]
-            if np.isfinite(samples.values[warm, :d]).sum(axis=0).min() >= 3:
+            warm = rows[: min(warm_up, len(rows) // 2)]
+            if np.isfinite(samples.values[warm][:, samples.primary]).sum(axis=0).min() >= 3:
                 usable.append(rows)
                 is_warm[warm] = True
         picks = np.unique(
@@ -64,8 +67,8 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class Misses:
-    """Of the positions [n, d] after the warm-ups, NaN where none was read. ``leads`` [n] is the
-    time since the warm-up, and ``inside`` marks what the 90% bands hold, if there are any."""
+    """Of the primary readings [n, k] after the warm-ups, NaN where none was read. ``leads`` [n] is
+    the time since the warm-up, and ``inside`` marks what the 90% bands hold, if there are any."""
 
     readings: Array
     misses: Array
@@ -74,19 +77,19 @@ class Misses:
 
     @classmethod
     def of(cls, windows: Windows, predicted: Array, band: Array | None = None) -> "Misses":
-        """``predicted`` and the ends of the ``band`` have a row for each sample of the windows."""
-        (samples, is_warm), d = windows.stacked(), windows.samples.values.shape[1] // 2
-        readings, leads = samples.values[:, :d].copy(), np.zeros(len(samples))
-        misses = np.where(np.isnan(predicted[:, :d]), np.inf, predicted[:, :d]) - readings
+        """``predicted`` and the ends of the ``band`` are [n, k], for the windows' samples."""
+        (samples, is_warm), primary = windows.stacked(), windows.samples.primary
+        readings, leads = samples.values[:, primary], np.zeros(len(samples))
+        misses = np.where(np.isnan(predicted), np.inf, predicted) - readings
         inside = (
             np.zeros(readings.shape, bool)
             if band is None
-            else (band[0, :, :d] <= readings) & (readings <= band[1, :, :d])
+            else (band[0] <= readings) & (readings <= band[1])
         )
         for rows in samples.chains():
             leads[rows] = samples.t[rows] - samples.t[rows[is_warm[rows]][-1]]
             readings[rows] -= np.nanmean(readings[rows], axis=0)
-        worst = _WORST * np.nanstd(windows.samples.values[:, :d], axis=0)
+        worst = _WORST * np.nanstd(windows.samples.values[:, primary], axis=0)
         return cls(*(a[~is_warm] for a in (readings, misses.clip(-worst, worst), leads, inside)))
 
     @classmethod
@@ -95,12 +98,12 @@ class Misses:
 
     @property
     def sizes(self) -> Array:
-        """The root mean square of each position's misses."""
+        """The root mean square of each column's misses."""
         return np.sqrt(np.nanmean(self.misses**2, axis=0))
 
     @property
     def error(self) -> float:
-        """That over the spread of each window about its own mean, averaged over the positions."""
+        """That over the spread of each window about its own mean, averaged over the columns."""
         return float(np.mean(self.sizes / np.nanstd(self.readings, axis=0).clip(1e-300)))
 
     @property
@@ -116,8 +119,8 @@ def run_misses(posterior: MechanicalPosterior, windows: Windows, draws: int = 0)
     if draws:
         drawn = np.array([runs.draw(posterior.draw(rng), rng).readings for _ in range(draws)])
         drawn = np.where(np.isnan(drawn), rng.choice([-1e9, 1e9], (draws, 1, 1)), drawn)
-        band = np.quantile(drawn, [0.05, 0.95], axis=0, method="weibull")
-    return Misses.of(windows, runs.mean.readings, band)
+        band = np.quantile(drawn, [0.05, 0.95], axis=0, method="weibull")[..., samples.primary]
+    return Misses.of(windows, runs.mean.readings[:, samples.primary], band)
 
 
 def held_out_misses(evidence: FormEvidence, windows: Windows, draws: int = 0) -> Misses:

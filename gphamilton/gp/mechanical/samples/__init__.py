@@ -4,7 +4,8 @@ from ._cleaning import Cleaning, cleaned, unwrap_counters
 from ._cut import Cut, Reason
 from ._derivatives import Derivatives, faulty_velocities
 from ._frame import Frame
-from ._inputs import HOLDS, Curve, Inputs, input_scales, unchanged
+from ._inputs import HOLDS, Curve, Inputs, input_centres, input_scales, unchanged
+from ._modes import LinearModes
 from ._samples import Samples, gathered, spans
 from ._screening import cuts_of, piled_up
 
@@ -16,12 +17,14 @@ __all__ = [
     "Derivatives",
     "Frame",
     "Inputs",
+    "LinearModes",
     "Reason",
     "Samples",
     "cleaned",
     "cuts_of",
     "faulty_velocities",
     "gathered",
+    "input_centres",
     "input_scales",
     "piled_up",
     "spans",

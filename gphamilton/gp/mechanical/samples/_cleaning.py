@@ -13,12 +13,14 @@ from ...._names import counted
 from ...._times import burst_problem
 from ....data import Array
 from ....errors import DataError
-from ....recordings import Recording, state_names
+from ....recordings import Recording, orders_of, reading_names, readings_of
+from ._band import filled_share, resampled
 from ._cut import Cut
 from ._samples import LONGEST_BRIDGE, Samples, gathered, unwrapped
 from ._screening import counter_period, quantum, screened
+from ._time_scale import steps_a_radian
 
-_FEWEST = 4  # samples of each position, in a chain that is kept
+_FEWEST = 4  # samples of each coordinate, in a chain that is kept
 _BINS_A_RADIAN = 10  # of the fastest motion; denser samples are averaged
 _SHORTEST_BRIDGE = 4.5  # steps
 _RADIANS_BRIDGED = 3.0  # where readings were left out, and their times and inputs are known
@@ -26,7 +28,7 @@ _RADIANS_BRIDGED = 3.0  # where readings were left out, and their times and inpu
 
 @dataclass(frozen=True, eq=False)
 class Cleaning:
-    """What was done to the recordings. Arrays have an entry for each column of a state."""
+    """What was done to the recordings. Arrays have an entry for each column of a sample."""
 
     cuts: tuple[Cut, ...]
     notes: tuple[str, ...]
@@ -40,23 +42,26 @@ class Cleaning:
 def cleaned(
     recordings: Sequence[Recording], angles: tuple[int, ...], max_gap: float | None
 ) -> tuple[Samples, Cleaning]:
-    if problem := burst_problem((each.t, each.positions) for each in recordings):
+    orders = orders_of(recordings)
+    if problem := burst_problem((each.t, readings_of(each, orders[:1])) for each in recordings):
         raise DataError(problem)
-    samples, names = gathered(recordings, angles), state_names(recordings[0])
-    d = len(names) // 2
+    samples, names = gathered(recordings, angles), reading_names(recordings[0].names, orders)
+    is_driven = recordings[0].inputs is not None
     _check(samples, names)
     is_empty = np.isnan(samples.values).all(axis=1)
     if is_empty.mean() > 0.25:  # the inputs have rows of their own
         samples = samples.part(np.flatnonzero(~is_empty))
         samples = replace(samples, first=np.flatnonzero(np.diff(samples.source) == 0))
     quanta = np.array([quantum(column) for column in samples.values.T])
-    periods = np.array([counter_period(samples, i) if i < d else 0.0 for i in range(2 * d)])
-    samples = _on_one_turn(unwrap_counters(samples, periods), angles)
+    periods = np.array(
+        [0.0 if order else counter_period(samples, i) for i, order in enumerate(samples.orders)]
+    )
+    samples = _on_one_turn(unwrap_counters(samples, periods), () if orders[0] else angles)
     total, step = len(samples), _usual_gap(samples)
     samples = chained(samples, max_gap or LONGEST_BRIDGE * step)
-    kept, _ = screened(samples)
+    kept, _ = screened(samples, is_driven)
 
-    radian = step * min(_steps_a_radian(kept, i, step, names[i]) for i in range(d))
+    radian = step * min(steps_a_radian(kept, i, step, names[i], is_driven) for i in samples.primary)
     size = max(1, int(radian / step / _BINS_A_RADIAN))
     if max_gap is None:
         max_gap = float(
@@ -65,7 +70,7 @@ def cleaned(
     samples = chained(samples, max_gap)
     gaps = len(samples.chains()) - len(np.unique(samples.source))
     dropped = total - len(samples)
-    samples, cuts = screened(samples)
+    samples, cuts = screened(samples, is_driven)
     samples = chained(samples, max(max_gap, _RADIANS_BRIDGED * radian))
 
     notes = [
@@ -79,6 +84,9 @@ def cleaned(
     if size > 1:
         notes.append(f"every {size} averaged, being denser than the motion needs")
         samples = averaged(samples, max(size, round(size * step / samples.step)))
+    elif orders[0] and not is_driven and (share := filled_share(samples)) < 1:
+        notes.append(f"resampled at {share:.0%} of the rate, since a filter has emptied the rest")
+        samples = resampled(samples, share)
     return samples, Cleaning(tuple(cuts), tuple(notes), quanta, periods, max_gap, size)
 
 
@@ -105,21 +113,21 @@ def _on_one_turn(samples: Samples, angles: tuple[int, ...]) -> Samples:
 
 
 def chained(samples: Samples, max_gap: float) -> Samples:
-    """Cut wherever a position goes unmeasured for longer than ``max_gap``."""
-    linked, positions = np.zeros(len(samples), bool), np.hsplit(samples.values, 2)[0]
+    """Cut wherever a coordinate goes unmeasured for longer than ``max_gap``."""
+    linked, columns = np.zeros(len(samples), bool), samples.values[:, samples.primary].T
     linked[samples.first] = True
     chain = np.cumsum(np.append(0, ~linked[:-1]))
-    for column in positions.T:
+    for column in columns:
         seen = np.flatnonzero(np.isfinite(column))
         is_near = (np.diff(samples.t[seen]) <= max_gap) & (np.diff(chain[seen]) == 0)
         before = np.searchsorted(seen, np.arange(len(linked)), side="right")
         linked &= np.concatenate([[False], is_near, [False]])[before]
     chain = np.cumsum(np.append(0, ~linked[:-1]))
-    fewest = np.min([np.bincount(chain, np.isfinite(column)) for column in positions.T], axis=0)
+    fewest = np.min([np.bincount(chain, np.isfinite(column)) for column in columns], axis=0)
     kept = np.flatnonzero(fewest[chain] >= _FEWEST)
     if not len(kept):
         raise DataError(
-            f"no recording has {_FEWEST} samples in a row with all its positions measured"
+            f"no recording has {_FEWEST} samples in a row with all its coordinates measured"
         )
     return replace(samples, first=np.flatnonzero(linked)).part(kept)
 
@@ -148,14 +156,12 @@ def averaged(samples: Samples, size: int) -> Samples:
                 rest = np.bincount(bins[seen], (y - curve)[seen], count)[full] / readings[full]
                 values[rows[own[full]], column] = curve[own[full]] + rest
                 shares[rows[own[full]], column] = 1 / readings[full]
-    ends = np.cumsum([len(part) for part in middles])
-    part = replace(samples, values=values, shares=shares).part(np.concatenate(middles))
-    return replace(part, first=np.setdiff1d(np.arange(ends[-1]), ends - 1))
+    return replace(samples, values=values, shares=shares).thinned(middles)
 
 
 def _check(samples: Samples, names: tuple[str, ...]) -> None:
-    """Refuses positions that say nothing."""
-    for name, column in zip(names, np.hsplit(samples.values, 2)[0].T, strict=False):
+    """Refuses coordinates that say nothing."""
+    for name, column in ((names[i], samples.values[:, i]) for i in samples.primary):
         seen = column[np.isfinite(column)]
         if len(seen) < 3 * _FEWEST or not len(samples.first):
             raise DataError(
@@ -168,39 +174,6 @@ def _check(samples: Samples, names: tuple[str, ...]) -> None:
 
 
 def _usual_gap(samples: Samples) -> float:
-    """The time from one reading of a position to the next, for the least often read."""
-    gaps = [np.diff(samples.t[np.isfinite(column)]) for column in np.hsplit(samples.values, 2)[0].T]
+    """The time from one reading of a coordinate to the next, for the least often read."""
+    gaps = [np.diff(samples.t[np.isfinite(samples.values[:, i])]) for i in samples.primary]
     return max(float(np.median(gap[gap > 0])) if np.any(gap > 0) else 0.0 for gap in gaps)
-
-
-def _steps_a_radian(samples: Samples, column: int, step: float, name: str) -> float:
-    """The time scale of a position's acceleration, in steps; one if noise hides it.
-
-    At lag L a sinusoid's third differences are 2 sin(ωL/2) times its second ones.
-    """
-    series = []
-    for rows in samples.chains():
-        rows = rows[np.isfinite(samples.values[rows, column])]
-        if not len(t := samples.t[rows]):
-            continue
-        series.append(
-            np.interp(np.arange(t[0], t[-1] + step / 2, step), t, samples.values[rows, column])
-        )
-    centred = [y - y.mean() for y in series]
-    if sum(y[1:] @ y[:-1] for y in centred) < 0.05 * sum(y @ y for y in centred):
-        raise DataError(
-            f"{name} is sampled too slowly, or is only noise: one sample says nothing about the "
-            "next. Record at least five samples a period of the fastest motion"
-        )
-    last = 0.0
-    for lag in np.unique(np.geomspace(1, max(1, max(map(len, series)) // 6), 60).astype(int)):
-        second = [
-            y[2 * lag :] - 2 * y[lag:-lag] + y[: -2 * lag] for y in series if len(y) > 3 * lag
-        ]
-        third = np.concatenate([y[lag:] - y[:-lag] for y in second])
-        ratio = np.sqrt(np.mean(third**2) / max(np.mean(np.concatenate(second) ** 2), 1e-300))
-        if ratio < 1:
-            last = lag / max(ratio, 1e-3)
-        elif last:
-            break
-    return max(last, 1.0)

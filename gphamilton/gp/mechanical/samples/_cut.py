@@ -15,7 +15,7 @@ class Reason(str, Enum):
 class Cut(NamedTuple):
     """Rows ``first`` to ``last`` of a recording, or for a jump or a knock the step between them.
 
-    ``column`` is that of a state (q, v), and None where the cut is of all columns.
+    ``column`` is that of a sample, and None where the cut is of all columns.
     """
 
     reason: Reason

@@ -24,9 +24,7 @@ class Derivatives:
 
     @classmethod
     def of(cls, samples: Samples) -> "Derivatives":
-        found = [
-            smooth_coordinate(samples.coordinate(i)) for i in range(samples.values.shape[1] // 2)
-        ]
+        found = [smooth_coordinate(samples.coordinate(i)) for i in samples.primary]
         reliable = np.all([each.reliable for each in found], axis=0)
         return cls(
             np.transpose([each.derivatives for each in found]),
@@ -40,8 +38,8 @@ def faulty_velocities(
 ) -> dict[int, str]:
     """The measured velocities that are not the rates of their positions: by column, what is
     wrong with each."""
-    d, faults = len(names) // 2, {}
-    for i, measured in enumerate(samples.values[:, d:].T):
+    d, faults = len(samples.primary), {}
+    for i, measured in enumerate(samples.values[:, d : 2 * d].T):
         rows = np.isfinite(measured) & derivatives.is_reliable
         if rows.sum() >= 12 and (fault := _fault(measured[rows], *derivatives.values[1:, rows, i])):
             faults[d + i] = (

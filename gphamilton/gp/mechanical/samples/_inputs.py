@@ -15,7 +15,7 @@ from scipy.interpolate import CubicSpline
 from ....data import Array
 from ....errors import DataError
 from ....recordings import Recording
-from ...paths import interpolated
+from ...paths import Series, interpolated
 from ._frame import Frame
 from ._samples import Samples
 
@@ -39,7 +39,8 @@ class Inputs:
         signals = []
         for i, recording in enumerate(recordings):
             t = (recording.t - recording.t[0]) / frame.time
-            columns = [] if recording.inputs is None else list((recording.inputs / frame.inputs).T)
+            table = np.empty((len(t), 0)) if recording.inputs is None else recording.inputs
+            columns = ((table - frame.input_centre) / frame.inputs).T
             signals.append([(t[np.isfinite(u)], u[np.isfinite(u)]) for u in columns])
             for j, (times, _) in enumerate(signals[-1]):
                 if not len(times):
@@ -108,6 +109,15 @@ class Inputs:
             parts.append(np.minimum(within + change * beyond + before, max(u.std(), change)))
         return np.concatenate(parts)
 
+    def evenly(self, samples: Samples, rows: Array, step: float) -> tuple[Array, Series]:
+        """For some rows of one chain: even times, and the primary readings and the inputs there."""
+        t = samples.t[rows]
+        grid = t[0] + step * np.arange(round(np.ptp(t) / step) + 1)
+        columns = samples.values[np.ix_(rows, samples.primary)].T
+        y = [np.interp(grid, t[np.isfinite(own)], own[np.isfinite(own)]) for own in columns]
+        u = [np.interp(grid, *signal) for signal in self.signals[samples.source[rows[0]]]]
+        return grid, (np.transpose(y), np.reshape(u, (-1, len(grid))).T)
+
     def values(self, j: int) -> Array:
         """All those of input j."""
         return np.concatenate([signals[j][1] for signals in self.signals])
@@ -149,3 +159,13 @@ def input_scales(recordings: Sequence[Recording]) -> Array:
                 "leave it out, or record the rig while it changes"
             )
     return np.nanstd(columns, axis=0)
+
+
+def input_centres(recordings: Sequence[Recording]) -> Array:
+    """Where modes count each input from: zero, unless its mean is larger than its spread, as
+    gravity makes that of a shaken base."""
+    if recordings[0].inputs is None:
+        return np.empty(0)
+    columns = np.vstack([cast(Array, recording.inputs) for recording in recordings])
+    means = np.nanmean(columns, axis=0)
+    return np.where(np.abs(means) > np.nanstd(columns, axis=0), means, 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ....data import Array
-from ....recordings import Recording, measured_states
+from ....recordings import Recording, orders_of, readings_of
 from ...paths import Links, chains
 
 LONGEST_BRIDGE = 10.0  # steps: across more, an angle's turns cannot be counted
@@ -15,15 +15,20 @@ LONGEST_BRIDGE = 10.0  # steps: across more, an angle's turns cannot be counted
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Link i joins sample ``first[i]`` to the next. A chain is an unbroken series of links."""
+    """Link i joins sample ``first[i]`` to the next. A chain is an unbroken series of links.
+
+    The C columns are blocks of k, one for each of the recordings' coordinates.
+    """
 
     t: Array  # since the start of its recording
-    values: Array  # [N, 2d], with angles unwrapped; NaN where not measured
-    shares: Array  # [N, 2d]: each value's variance over that of one reading
+    values: Array  # [N, C], with angles unwrapped; NaN where not measured
+    shares: Array  # [N, C]: each value's variance over that of one reading
     source: Array  # its recording
     rows: Array  # and its row there
     runs: Array  # a new run starts with each recording, and where the readings jump
     first: Array
+    orders: Array  # [C]: 0 for a position, 1 for a velocity and 2 for an acceleration
+    primary: Array  # [k]: the column of lowest order that was measured for each coordinate
 
     def __len__(self) -> int:
         return len(self.t)
@@ -52,28 +57,40 @@ class Samples:
     def part(self, rows: Array) -> "Samples":
         arrays = self.t, self.values, self.shares, self.source, self.rows, self.runs
         t, values, shares, source, own, runs = (array[rows] for array in arrays)
-        return Samples(t, values, shares, source, own, runs, self.links.part(rows).first)
+        first = self.links.part(rows).first
+        return Samples(t, values, shares, source, own, runs, first, self.orders, self.primary)
+
+    def thinned(self, chains: list[Array]) -> "Samples":
+        """Only these rows of each chain, linked over those between them."""
+        ends = np.cumsum([len(rows) for rows in chains])
+        first = np.setdiff1d(np.arange(ends[-1]), ends - 1)
+        return replace(self.part(np.concatenate(chains)), first=first)
 
     def coordinate(self, column: int) -> Links:
         return replace(self.links, samples=self.values[:, [column]])
 
     def without(self, readings: Array | bool = False, links: Array | bool = False) -> "Samples":
-        """Less the readings [N, 2d] that are marked, and the links to the marked samples [N]."""
+        """Less the readings [N, C] that are marked, and the links to the marked samples [N]."""
         first = np.flatnonzero(self.is_linked & np.logical_not(links)) - 1
         return replace(self, values=np.where(readings, np.nan, self.values), first=first)
 
 
-def gathered(recordings: Sequence[Recording], angles: Sequence[int] = ()) -> Samples:
-    """Every sample, with each recording as one chain and its ``angles`` unwrapped."""
-    parts = []
+def gathered(
+    recordings: Sequence[Recording], angles: Sequence[int] = (), orders: Sequence[int] = ()
+) -> Samples:
+    """Every sample, with each recording as one chain and its ``angles`` unwrapped. By default there
+    are columns for the ``orders`` that the recordings have."""
+    parts, orders, k = [], orders or orders_of(recordings), len(recordings[0].names)
     for i, recording in enumerate(recordings):
-        t, values = recording.t - recording.t[0], measured_states(recording)
-        for angle in angles:
+        t, values = recording.t - recording.t[0], readings_of(recording, orders)
+        for angle in angles if orders[0] == 0 else ():
             seen = np.isfinite(values[:, angle])
             values[seen, angle] = unwrapped(t[seen], values[seen, angle], 2 * np.pi)
         parts.append((t, values, np.ones(values.shape), np.full(len(t), i), np.arange(len(t))))
     t, values, shares, source, rows = map(np.concatenate, zip(*parts, strict=True))
-    return Samples(t, values, shares, source, rows, source, np.flatnonzero(np.diff(source) == 0))
+    first = np.flatnonzero(np.diff(source) == 0)
+    primary = np.isfinite(values).any(axis=0).reshape(-1, k).argmax(axis=0) * k + np.arange(k)
+    return Samples(t, values, shares, source, rows, source, first, np.repeat(orders, k), primary)
 
 
 def unwrapped(t: Array, values: Array, period: float) -> Array:

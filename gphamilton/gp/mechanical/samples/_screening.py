@@ -18,19 +18,20 @@ _LONGEST_GLITCH = 8  # readings between two jumps, unless they are all the same
 _PILE = 3.0  # times the readings in the next band; a steady swing gives 2.7
 
 
-def screened(samples: Samples) -> tuple[Samples, list[Cut]]:
-    """Without the readings between two close jumps. Any other jump starts a run."""
-    cuts, d = list[Cut](), samples.values.shape[1] // 2
+def screened(samples: Samples, is_driven: bool) -> tuple[Samples, list[Cut]]:
+    """Without the readings between two close jumps. Any other jump of a position starts a run."""
+    cuts = list[Cut]()
     dropped, jumps = np.zeros(samples.values.shape, bool), np.zeros(len(samples), bool)
     for column, values in enumerate(samples.values.T):
-        if np.isfinite(values).sum() < 20:
+        follows_inputs = is_driven and samples.orders[column] == 2  # through all their jumps
+        if np.isfinite(values).sum() < 20 or follows_inputs:
             continue
         least = max(_LEAST_JUMP * np.nanstd(values), 2.5 * quantum(values))
         series = [rows[np.isfinite(values[rows])] for rows in samples.chains()]
         for rows in (rows for rows in series if len(rows) > _LONGEST_GLITCH):
             is_off, arrivals = _glitches_and_jumps(samples.t[rows], values[rows], least)
             dropped[rows[is_off], column] = True
-            if column < d:  # a velocity may well jump
+            if not samples.orders[column]:  # a velocity may well jump
                 jumps[rows[arrivals]] = True
         cuts += cuts_of(samples, dropped[:, column], Reason.GLITCH, column)
     for n in np.flatnonzero(jumps):

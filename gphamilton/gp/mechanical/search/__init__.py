@@ -2,25 +2,33 @@
 
 from ._catalogue import Catalogue
 from ._finishing import finished
+from ._first_guesses import simplest_start
+from ._modal_catalogue import ModalCatalogue
 from ._options import Options
 from ._outcome import Candidate, Choice
+from ._rig_catalogue import RigCatalogue
 from ._search import Search
 from ._settling import Settler, Status, Trial
-from ._start import Smoothed, Starter
+from ._start import Smoothed
+from ._trust import Trust, run_with_trust
 from ._tuning import Range, Ranges
 
 __all__ = [
     "Candidate",
     "Catalogue",
     "Choice",
+    "ModalCatalogue",
     "Options",
     "Range",
     "Ranges",
+    "RigCatalogue",
     "Search",
     "Settler",
     "Smoothed",
-    "Starter",
     "Status",
     "Trial",
+    "Trust",
     "finished",
+    "run_with_trust",
+    "simplest_start",
 ]

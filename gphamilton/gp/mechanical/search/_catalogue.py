@@ -1,6 +1,7 @@
 """The terms and the sources of noise that a search may use on one rig."""
 
-import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,22 +9,9 @@ import numpy as np
 
 from ....data import Array
 from ..likelihood import Estimate, Form, Piece, RigData, key_of
-from ..sensors import (
-    SOURCES,
-    BentScale,
-    Noise,
-    RollingShutter,
-    Skew,
-    Trend,
-    VelocityOffset,
-    WhiteError,
-    WhiteForce,
-    Zero,
-)
+from ..sensors import SOURCES, Jitter, Noise, Wander, WhiteError, WhiteForce, Zero
 from ..terms import (
-    Anharmonic,
     Basis,
-    ConstantForce,
     Coulomb,
     Coupling,
     CouplingShape,
@@ -32,14 +20,9 @@ from ..terms import (
     FrictionLaw,
     Gain,
     Geometry,
-    Gravity,
-    InputOffset,
     MassCoupling,
-    MassRatios,
-    Potential,
     SmoothPotential,
     SmoothSteps,
-    Spring,
     Term,
     VaryingMass,
     Viscous,
@@ -53,7 +36,7 @@ _USUAL_DELAY = 0.3  # radians of the motion
 
 
 @dataclass(frozen=True, eq=False)
-class Catalogue:
+class Catalogue(ABC):
     """``states`` are smoothed ones, and ``series`` is the basis of V's Gaussian process. With a
     kernel of the user's own, V is that process alone."""
 
@@ -64,6 +47,21 @@ class Catalogue:
     options: Options
     has_own_kernel: bool
 
+    @abstractmethod
+    def simplest(self) -> Form: ...
+
+    @abstractmethod
+    def terms_for(self, form: Form) -> list[Term]:
+        """Those that could be added. Several may be variants of one."""
+
+    @abstractmethod
+    def _of_any_rig(self) -> list[Term]:
+        """Those that its coordinates and sensors always need."""
+
+    def briefly(self) -> "Catalogue":
+        """Without the terms that are slow to fit, and that a rough comparison can do without."""
+        return self
+
     @cached_property
     def smooth_potential(self) -> SmoothPotential:
         return SmoothPotential(self.geometry, self.series)
@@ -71,21 +69,10 @@ class Catalogue:
     @cached_property
     def required(self) -> list[Term]:
         """The terms of every form: those that any rig has, and those that the user asked for."""
-        geometry, d, inputs, options = (
-            self.geometry,
-            self.data.d,
-            len(self.data.frame.inputs),
-            self.options,
-        )
-        terms: list[Term] = [
-            VelocityOffset(geometry, c) for c in self.data.sensors.tolist() if c >= d
-        ]
+        geometry, inputs, options = self.geometry, len(self.data.frame.inputs), self.options
+        terms = self._of_any_rig()
         if self.has_own_kernel:
             terms.append(self.smooth_potential)
-        else:
-            terms += [ConstantForce(geometry, i) for i in range(d) if not geometry.is_angle[i]]
-        if d > 1 and options.known_mass is None:
-            terms.append(MassRatios.of(geometry))
         if options.masses == ("varying",):
             terms += self.masses
         if options.frictions != ("none",):
@@ -108,40 +95,6 @@ class Catalogue:
         if "varying" in masses:
             terms.append(VaryingMass.of(self.geometry, self.states[:, : self.data.d]))
         return terms
-
-    def simplest(self, with_springs: bool = False) -> Form:
-        """A linear rig, but for gravity on its angles; ``with_springs``, for none."""
-        geometry, d, inputs = self.geometry, self.data.d, len(self.data.frame.inputs)
-        terms: list[Term] = []
-        if not self.has_own_kernel:
-            is_sprung = ~geometry.is_angle | with_springs
-            terms += [(Spring if is_sprung[i] else Gravity)(geometry, i) for i in range(d)]
-            terms += [
-                Coupling(geometry, i, j, with_springs and bool(geometry.is_angle[[i, j]].any()))
-                for i, j in itertools.combinations(range(d), 2)
-            ]
-        terms += self._offsets
-        equation = Equation(geometry, inputs, (*self.required, *terms))
-        # A command that mostly stays as it was comes in steps.
-        stays = [np.mean(np.diff(self.data.inputs.values(j)) == 0) for j in range(inputs)]
-        is_stepped = "constant" in self.options.holds and min(stays, default=0.0) > 0.5
-        return Form(
-            equation, (WhiteError, WhiteForce), "constant" if is_stepped else self.options.holds[0]
-        )
-
-    def terms_for(self, form: Form) -> list[Term]:
-        """Those that could be added. Several may be variants of one."""
-        terms, geometry = list(self._optional), self.geometry
-        if not self.has_own_kernel:
-            terms += [
-                Anharmonic(geometry, i) for i in range(self.data.d) if Spring(geometry, i) in form
-            ]
-            terms += [
-                Coupling(geometry, term.first, term.second, True)
-                for term, _ in form.equation.of_kind(Coupling)
-                if geometry.is_angle[[term.first, term.second]].any()
-            ]
-        return [term for term in terms if term not in form] + self.shapes_for(form)
 
     def shapes_for(self, form: Form) -> list[Term]:
         """Those that the form's couplings of angles lack."""
@@ -169,8 +122,12 @@ class Catalogue:
             white = WhiteForce if source.IS_FORCE else WhiteError
             return all((each.HYPERPARAMETERS[0].name, 0) in ranges for each in (white, source))
 
-        sources = [source for source in SOURCES.values() if source not in form and is_open(source)]
-        return [each for each in sources if each is not Zero or np.ptp(self.data.samples.runs)]
+        sources = [Zero, Wander] if form.excitation else list(SOURCES.values())
+        if not np.ptp(self.data.samples.runs):
+            sources.remove(Zero)
+        if Jitter in sources and self.data.samples.orders[self.data.sensors].all():
+            sources.remove(Jitter)  # it is that of a position
+        return [each for each in sources if each.IS_OPTIONAL and each not in form and is_open(each)]
 
     def cost(self, piece: Piece) -> float | None:
         """In nats; None for what is never left out."""
@@ -191,32 +148,18 @@ class Catalogue:
         return friction_laws(self.geometry, self.states[:, self.data.d :], self.data.frame.length)
 
     @cached_property
-    def _offsets(self) -> list[Term]:
-        angles = np.flatnonzero(self.geometry.is_angle).tolist()
-        return [InputOffset(self.geometry, i) for i in angles if len(self.data.frame.inputs)]
+    def _of_friction_and_drive(self) -> list[Term]:
+        """The optional ones."""
+        terms: list[Term] = list(self._laws) if "nonlinear" in self.options.frictions else []
+        for j in range(len(self.data.frame.inputs)):
+            terms += bends(self.geometry, j, self.data.inputs.values(j), self.data.inputs.step)
+        return terms
 
-    @cached_property
-    def _optional(self) -> list[Term]:
-        geometry, data, is_angle = self.geometry, self.data, self.geometry.is_angle
-        potentials: list[Potential] = [self.smooth_potential]
-        for i in range(data.d):
-            potentials.append(Spring(geometry, i))
-            if is_angle[i]:
-                potentials += [Gravity(geometry, i), ConstantForce(geometry, i)]
-        for i, j in itertools.combinations(range(data.d), 2):
-            potentials.append(Coupling(geometry, i, j))
-        terms: list[Term] = [*self.masses, *self._offsets]
-        if not self.has_own_kernel:
-            terms += potentials
-        if "nonlinear" in self.options.frictions:
-            terms += self._laws
-        for j in range(len(data.frame.inputs)):
-            terms += bends(geometry, j, data.inputs.values(j), data.inputs.step)
-        q = self.states[:, : data.d]
-        for i in range(data.d):
-            terms += [
-                Trend(geometry, i),
-                BentScale.of(geometry, i, q),
-                RollingShutter.of(geometry, i, q),
-            ]
-        return terms + [Skew(geometry, i) for i in range(1, data.d)]
+    def _form_with(self, terms: Iterable[Term]) -> Form:
+        """These and the required terms, under white noise and the likeliest hold."""
+        inputs, holds = len(self.data.frame.inputs), self.options.holds
+        equation = Equation(self.geometry, inputs, (*self.required, *terms))
+        # A command that mostly stays as it was comes in steps.
+        stays = [np.mean(np.diff(self.data.inputs.values(j)) == 0) for j in range(inputs)]
+        is_stepped = "constant" in holds and min(stays, default=0.0) > 0.5
+        return Form(equation, (WhiteError, WhiteForce), "constant" if is_stepped else holds[0])

@@ -26,7 +26,7 @@ _MOST_PASSES = 40
 def recut(evidence: FormEvidence, least_glitch: Array) -> Estimate:
     """The evidence's estimate, with its cuts found anew under its weights and its noise.
 
-    A reading that misses by less than ``least_glitch`` [2d] is kept.
+    A reading that misses by less than ``least_glitch`` [C] is kept.
     """
     estimate, data, values = evidence.estimate, evidence.data, evidence.values
     line = Linearisation(
@@ -64,11 +64,16 @@ def recut(evidence: FormEvidence, least_glitch: Array) -> Estimate:
 
 
 def piles(data: RigData) -> list[Array]:
-    """Marks [N, 2d] for each set of readings that may be clipped."""
-    columns = np.arange(2 * data.d)
+    """Marks [N, C] for each set of readings that may be clipped."""
+    columns = np.arange(len(data.samples.orders))
     return [
         marks[:, None] & (columns == c) for c in data.sensors for marks in piled_up(data.samples, c)
     ]
+
+
+def piled(data: RigData) -> Array:
+    """Marks [N, C] all of those."""
+    return np.any([np.zeros(data.samples.values.shape, bool), *piles(data)], axis=0)
 
 
 def _misfit(line: Linearisation, values: Values, samples: Samples) -> float:

@@ -6,26 +6,19 @@ import numpy as np
 from scipy import special
 
 from ....data import Array
-from ..likelihood import FormEvidence, Windows, held_out_misses, posterior_of, run_misses
-from ..sensors import WhiteError
+from ..likelihood import FormEvidence
 from ..terms import CouplingShape, Delay, FrictionLaw, SmoothPotential, Viscous
 from ._outcome import Candidate, Choice
 from ._search import Search
 from ._settling import Status, Trial
-from ._tuning import with_entries
 
 _CLOSE = 3.5  # nats: a form that is less far behind is one that the data cannot rule out
 _OF_NOTE = 0.5  # nats: a term that gains less changes nothing
 _MOST_RIVALS = 4
 _NEGLIGIBLE_LOSS = 0.01  # of the energy, over the longest chain
-_COVERED = 0.8, 0.985  # shares of the readings, between which the 90% bands of free runs are right
-_TOLERANCES = 0.1, 0.3, 1.0  # of the error of free runs
-_BETTER_RUNS = 0.8
-_NOISE = WhiteError.HYPERPARAMETERS[0].name
 
 
-def finished(search: Search) -> Choice:
-    tolerance = _loosen(search)
+def finished(search: Search, tolerance: Array) -> Choice:
     candidates = _candidates(search)
     search.allow_for_shapes()
     search.refine_steps()
@@ -42,46 +35,14 @@ def finished(search: Search) -> Choice:
     )
 
 
-def _loosen(search: Search) -> Array:
-    """Trusts the readings less, if free runs contradict the fitted noise and are then clearly
-    better on held-out windows. Returns the least deviation that a reading is allowed.
-
-    Precise readings make the likelihood judge a form by the next few samples. If the equation
-    misses some fine detail, as of a filter or a faint mode, it then learns that and not the motion.
-    """
-    data, ranges = search.settler.data, search.settler.ranges
-    tolerance, windows = np.zeros(2 * data.d), Windows.of(search.evidence.line.samples)
-    entries = [(_NOISE, i) for i in range(data.d) if (_NOISE, i) in ranges]
-    if not windows.can_hold_out or len(entries) < data.d or not search.is_misfit:
-        return tolerance
-    own = run_misses(posterior_of(search.evidence), windows, 20)
-    if _COVERED[0] <= own.coverage <= _COVERED[1]:
-        return tolerance
-    least = _BETTER_RUNS * held_out_misses(search.evidence, windows).error
-    first, winner = search.best, None
-    for share in _TOLERANCES:
-        floors = np.maximum((share * own.sizes) ** 2, first.values[_NOISE][: data.d])
-        raised = {
-            e: replace(ranges[e], lower=x, upper=x) for e, x in zip(entries, floors, strict=True)
-        }
-        settler = replace(search.settler, ranges={**ranges, **raised})
-        trial, evidence = settler.settle(
-            first.estimate, with_entries(first.values, entries, floors), 5.0
-        )
-        if evidence is not None and (error := held_out_misses(evidence, windows).error) < least:
-            least, winner, tolerance[: data.d] = error, (settler, trial), np.sqrt(floors)
-    if winner is not None:
-        search.restart(*winner)
-    return tolerance
-
-
 def _candidates(search: Search) -> list[Candidate]:
-    """The best trial of each form, and the changes of the best form that only just lost."""
+    """The best trial of each form, and the changes of the best form that only just lost. Under
+    an unknown random force those are left out, as they would only learn that force."""
     best, catalogue = search.best, search.catalogue
     trials = {best.estimate.form.keys: best}
     for trial in sorted(search.trials, key=lambda trial: -trial.log_evidence):
         trials.setdefault(trial.estimate.form.keys, trial)
-    for move in search.last_moves():
+    for move in [] if best.estimate.form.excitation else search.last_moves():
         estimate = move.of(best.estimate)
         gain = (
             move.gain + catalogue.log_prior(best.estimate.form) - catalogue.log_prior(estimate.form)

@@ -1,20 +1,27 @@
 """The forms that a search starts from. Steps cannot lead from one of these to another."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..likelihood import Form
+from ....errors import FactorizationError
+from ..likelihood import Estimate, Form, Linearisation
 from ..sensors import Zero
 from ..terms import Anharmonic, ConstantForce, Values
 from ._catalogue import Catalogue
-from ._start import Smoothed, Start, Starter
+from ._cuts import piled
+from ._modal_catalogue import ModalCatalogue
+from ._rig_catalogue import RigCatalogue
+from ._start import DRIFT_OF_RESIDUALS, Smoothed, Start, Starter
 from ._tuning import Ranges
 
 _BETTER_START = 0.75  # a richer start is fitted if it leaves at most this share of the residuals
 _BETTER_MASS = 0.9  # and likewise a richer mass
 _ROUGH_START = 0.1  # residuals from which a richer mass is too far off for steps to reach it
+_FAINT_COLUMN = 0.01  # of the largest singular value
 _NOTABLE_DELAY = 0.1  # radians
 
 
@@ -23,14 +30,39 @@ def first_guesses(
 ) -> Iterator[Start]:
     """Those with prompt inputs, and then those with the delays that the data suggest. A late
     response can pass for a prompt one of the opposite sign, and only a fit tells them apart."""
+    if not isinstance(catalogue, RigCatalogue):
+        yield simplest_start(catalogue, smoothed, values)
+        return
     starter = Starter(catalogue.data, smoothed, values, ranges)
     if np.any(starter.delays > catalogue.data.inputs.step / 2 + _NOTABLE_DELAY):
         yield from _from_the_simplest(catalogue, smoothed, partial(starter.start, is_prompt=True))
     yield from _from_the_simplest(catalogue, smoothed, starter.start)
 
 
+def simplest_start(catalogue: Catalogue, smoothed: Smoothed, values: Values) -> Start:
+    form = catalogue.simplest()
+    if not isinstance(catalogue, ModalCatalogue):
+        return Starter(catalogue.data, smoothed, values, {}).start(form)
+    estimate = Estimate.uncut(form, catalogue.linear_weights(form), smoothed.states)
+    estimate = replace(estimate, excluded=piled(catalogue.data))
+    with suppress(FactorizationError):  # the search then reports that start as failed
+        estimate = _with_sensors_fitted(Linearisation(catalogue.data, estimate))
+    return Start(estimate, np.sqrt(catalogue.modes.drift / DRIFT_OF_RESIDUALS).clip(1e-4), values)
+
+
+def _with_sensors_fitted(line: Linearisation) -> Estimate:
+    """The sensors' weights by least squares, with the states as they are."""
+    equation, sensors, weights = line.form.equation, line.data.sensors, line.estimate.weights.copy()
+    own = [term for term in equation.terms if term.PART == "sensor"]
+    columns = np.concatenate([line.readings.by_weights(term) for term in own], axis=2)[:, sensors]
+    is_read = np.isfinite(line.samples.values[:, sensors])
+    found = np.linalg.lstsq(columns[is_read], line.misses[is_read], rcond=_FAINT_COLUMN)[0]
+    weights[equation.marks(lambda term: term in own)] += found
+    return replace(line.estimate, weights=weights)
+
+
 def _from_the_simplest(
-    catalogue: Catalogue, smoothed: Smoothed, start_of: Callable[[Form], Start]
+    catalogue: RigCatalogue, smoothed: Smoothed, start_of: Callable[[Form], Start]
 ) -> Iterator[Start]:
     """The simplest form, and each richer one that the smoothed accelerations clearly prefer."""
     best = simplest = start_of(catalogue.simplest())
@@ -49,7 +81,7 @@ def _from_the_simplest(
                 yield start
 
 
-def _other_potentials(catalogue: Catalogue, smoothed: Smoothed) -> list[Form]:
+def _other_potentials(catalogue: RigCatalogue, smoothed: Smoothed) -> list[Form]:
     simplest, geometry, forms = catalogue.simplest(), catalogue.geometry, []
     if geometry.is_angle.any() and not catalogue.has_own_kernel:
         turns = np.ptp(smoothed.states[:, : geometry.d], axis=0) * geometry.rates / (2 * np.pi)

@@ -44,6 +44,7 @@ _FAINT = 1e-9  # the variance at which a new source is put to its score test
 _TIMES = 1.0, 0.12, 8.0  # the correlation times tried, over the typical one
 _SMOOTH_TIME = 0.3  # radians
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
+_OF_WAVES, _STRETCHES = ("kernel.variance", "kernel.lengthscales"), (1.0, 0.3)
 _WORTH_TUNING = 0.7  # nats that a first step has to promise
 
 
@@ -208,6 +209,28 @@ class TermMoves:
             if term.key not in best or gain > best[term.key].gain:
                 best[term.key] = Move((term,), (), found.values, float(gain))
         return list(best.values())
+
+
+def retuned_waves(
+    regression: Regression, ranges: Ranges, typical: Values, least_gain: float
+) -> Iterator[Values]:
+    """Better hyperparameters from new starts. Once the waves of V have given way to its polynomial,
+    no slope leads back to them."""
+    entries = regression.equation.prior.entries
+    own = [entry for entry in entries if entry in ranges and entry[0] in _OF_WAVES]
+    for stretch in _STRETCHES if own else ():
+        first = [typical[n][i] * (1.0 if ranges[n, i].is_variance else stretch) for n, i in own]
+        start = regression.at(with_entries(regression.values, own, first))
+        if (found := tuned(start, entries, ranges, 25)).value > regression.value + least_gain:
+            yield found.values
+
+
+def promise(evidence: FormEvidence, terms: Move | None, sources: list[Move]) -> float:
+    """The nats that these changes may gain together. New terms also let the noise shrink."""
+    readings = evidence.space.kalman.size
+    explained = min(2 * terms.gain / readings, 0.99) if terms else 0.0
+    of_noise = max([0.0, *(move.gain for move in sources)])
+    return of_noise - readings / 2 * float(np.log1p(-explained))
 
 
 def noise_moves(

@@ -1,5 +1,6 @@
 """What the user has left for the evidence to choose, each list from the simplest to the richest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from ...._types import Document
 from ....data import Array, as_array, as_choice
 from ....errors import DataError
+from ....recordings import Recording, has_positions, widths
 from ..samples import HOLDS
 
 MASSES = ("diagonal", "constant", "varying")
@@ -22,19 +24,41 @@ class Options:
     frictions: tuple[str, ...]
     holds: tuple[str, ...]
     known_mass: Array | None
+    hidden: int
     arguments: Document  # as they were given
 
     @classmethod
-    def of(cls, mass: str | ArrayLike, friction: str, hold: str, d: int, driven: bool) -> "Options":
+    def of(
+        cls,
+        mass: str | ArrayLike,
+        friction: str,
+        hold: str,
+        hidden: int,
+        recordings: Sequence[Recording],
+    ) -> "Options":
+        (columns, driven), is_modal = widths(recordings[0]), hidden or not has_positions(recordings)
+        d = columns + hidden
+        if is_modal and d > 1 and not (isinstance(mass, str) and mass in ("auto", "diagonal")):
+            raise DataError(
+                f"the coordinates are {d} modes, whose masses are diagonal and not known; leave "
+                "mass out, or measure each position and pass hidden=0"
+            )
         known = None if isinstance(mass, str) else _as_mass(mass, d)
         masses = _open(mass, "mass", MASSES) if known is None else ("known",)
+        if is_modal and len(masses) > 1:
+            masses = MASSES[:1]
         if masses == ("constant",):
             masses = MASSES[:2]  # a diagonal matrix is constant too
         if d == 1:
             masses = tuple(dict.fromkeys("constant" if m == "diagonal" else m for m in masses))
-        given = {"mass": mass if known is None else known, "friction": friction, "hold": hold}
+        given: Document = {
+            "mass": mass if known is None else known,
+            "friction": friction,
+            "hold": hold,
+        }
+        given["hidden"] = hidden
         holds = _open(hold, "hold", HOLDS)[: None if driven else 1]
-        return cls(masses, _open(friction, "friction", FRICTIONS), holds, known, given)
+        return cls(masses, _open(friction, "friction", FRICTIONS), holds, known, hidden, given)
 
 
 def _open(value: object, name: str, choices: tuple[str, ...]) -> tuple[str, ...]:

@@ -22,7 +22,7 @@ class Candidate:
 class Choice:
     """The form in use, and what is known about it. Arrays are in the frame's units.
 
-    :param tolerance: [2d]: the least deviation that a reading is allowed; zero unless free runs
+    :param tolerance: [C]: the least deviation that a reading is allowed; zero unless free runs
         asked for one.
     :param delay_spread: how far the holds that fit about as well differ in each delay.
     :param is_lossless: the data rule out any friction of note, so its mean is zero.
@@ -42,5 +42,5 @@ class Choice:
     def of(cls, estimate: Estimate) -> "Choice":
         """Before any fit."""
         return cls(
-            estimate, np.zeros(estimate.states.shape[1]), np.zeros(estimate.form.equation.inputs)
+            estimate, np.zeros(estimate.excluded.shape[1]), np.zeros(estimate.form.equation.inputs)
         )

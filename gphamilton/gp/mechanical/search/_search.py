@@ -4,12 +4,15 @@ A change is proposed on the present linearisation, and kept only if it still lea
 fitted. So if a richer form fails, the simpler one stands.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ....data import Array
+from ....errors import FactorizationError
 from ...paths import stretches
 from ..likelihood import (
     Estimate,
@@ -20,14 +23,15 @@ from ..likelihood import (
     posterior_of,
     run_misses,
 )
-from ..sensors import WhiteError, WhiteForce, Zero
+from ..sensors import Excitation, Noise, WhiteError, WhiteForce, Zero
 from ..terms import Delay, Term, Values
 from ._catalogue import Catalogue
 from ._cuts import recut
+from ._excitation import excited, is_shaken
 from ._first_guesses import first_guesses
-from ._moves import Move, TermMoves, noise_moves
+from ._moves import Move, TermMoves, noise_moves, promise, retuned_waves
 from ._settling import Settler, Status, Trial
-from ._start import Smoothed, Start, Starter
+from ._start import DRIFT_OF_RESIDUALS, Smoothed, Start, Starter
 from ._tuning import Range, with_entries
 
 # With over one and a half times as many, the form is chosen on these.
@@ -38,8 +42,11 @@ _GOOD_PART = 0.02  # nats for each reading: a twenty-fifth of the innovations' v
 _BETTER_RUNS = 0.95
 _FAR_BEHIND = 0.2  # nats for each sample
 _SHAPE_ALLOWANCE = 15.0  # nats that a term may lose which is there for the error bars alone
-_MOST_CHANGES, _MOST_REFUSALS = 20, 3
+_OF_A_WEIGHT = 5.0  # nats, likewise
+_MOST_CHANGES, _MOST_REFUSALS, _MOST_RECUTS = 20, 3, 4
 _MOST_SUSPICIONS = 3
+_HOPE = 2.0  # times what the best changes promise: all that further ones may gain
+_RETUNED = 3.0  # nats
 _ROUGH = 5.0  # the looseness of a fit that only has to be compared
 _LEAST_PHASE = 0.04  # radians in a step of the integration
 _WORSE = Status.UNSETTLED, Status.CONVERGED
@@ -61,6 +68,8 @@ class Search:
     trials: list[Trial] = field(default_factory=list)
     _evidence: FormEvidence | None = None
     _barred: set[object] = field(default_factory=set)  # they won only on a linearisation
+    _cycles: int = 0
+    _rival: float = -np.inf  # changes that cannot reach this score are not fitted
     _suspicions: int = 0
     _suspected: Array | np.bool_ = np.False_
     _misses: WeakKeyDictionary[FormEvidence, Misses | None] = field(
@@ -84,16 +93,23 @@ class Search:
         return trial.log_evidence + self.catalogue.log_prior(trial.estimate.form)
 
     @property
+    def misses(self) -> Misses | None:
+        """Those of the best form's free runs, unless the recordings are too short for any."""
+        return self._misses_of(self.evidence)
+
+    @property
     def is_misfit(self) -> bool:
         """Whether free runs miss by far more than the sensors' errors. What the equation leaves
         over is then no noise, and the evidence overrates small gains."""
-        evidence, d = self.evidence, self.settler.data.d
-        if (misses := self._misses_of(evidence)) is None:
+        evidence, data = self.evidence, self.settler.data
+        if evidence.form.excitation or (misses := self.misses) is None:
             return False
-        line = evidence.line
-        errors = (line.samples.values - line.readings.offsets - evidence.means[:, : 2 * d])[:, :d]
+        line, primary = evidence.line, data.samples.primary
+        moved = evidence.means[:, : 2 * data.d] - line.estimate.states
+        read = line.readings.values + (line.readings.by_state @ moved[:, :, None])[:, :, 0]
+        errors = (line.samples.values - read)[:, primary]
         steps = np.sqrt(np.nanmean((errors - np.roll(errors, 1, 0)) ** 2, axis=0))
-        noise = np.maximum(steps, np.sqrt(evidence.values[_NOISE][:d]))
+        noise = np.maximum(steps, np.sqrt(evidence.values[_NOISE][primary]))
         return bool(np.any(misses.sizes > _MISFIT * noise))
 
     def run(self, is_new: bool) -> None:
@@ -103,13 +119,24 @@ class Search:
         is_large = len(data.samples) > 1.5 * self._pilot_size
         if not is_new and self._try(self.best.estimate, self.best.values, always=True):
             return self._review() if is_large else self.improve()
-        starts = list(
-            first_guesses(self.catalogue, self.smoothed, self.typical, self.settler.ranges)
-        )
+        starts = self._starts()
         if is_large and self._widen(starts):
             return self._review()
         self._begin(starts)
         self.improve()
+
+    def pilot(self) -> "Search":
+        """A search that has fitted its starts and no more, on a part of the samples if they are
+        many."""
+        return self._pilot(self._starts(), _PILOT_SAMPLES)
+
+    def overtakes(self, rival: float) -> bool:
+        """Changes the form only until its score is above ``rival``, or that is out of reach."""
+        self._rival = rival
+        while self.score(self.best) <= rival and self._cycle():
+            pass
+        self._rival = -np.inf
+        return self.score(self.best) > rival
 
     def restart(self, settler: Settler, best: Trial) -> None:
         """Goes on under other ranges of the hyperparameters, where no earlier evidence counts."""
@@ -118,14 +145,9 @@ class Search:
 
     def improve(self) -> None:
         """Changes the form until no change gains."""
-        for cycle in range(_MOST_CHANGES):
-            self._recut()
-            self._prune()
-            has_changed = self._change()
-            if cycle == 0 or not has_changed:  # under a wrong hold, terms would make up for it
-                has_changed |= self._change_hold()
-            if not (self._suspect() or has_changed):
-                break
+        self._cycles = 0
+        while self._cycle():
+            pass
 
     def last_moves(self) -> list[Move]:
         """The single changes of the best form, if they have been judged on it."""
@@ -134,9 +156,12 @@ class Search:
     def allow_for_shapes(self) -> None:
         """V ends as a Gaussian process, however small the data make it, and each coupling of angles
         and each dry friction with a shape of its own. So the error bars allow for shapes that no
-        term has. Not so where the equation misses far more than noise: they would learn that."""
+        term has. Not so where the equation misses far more than noise: they would learn that.
+        Nor under an unknown random force, where they would learn that force."""
         estimate, values, added = self.best.estimate, self.best.values, []
         smooth, is_misfit = self.catalogue.smooth_potential, self.is_misfit
+        if estimate.form.excitation:
+            return
         if not is_misfit:
             added = [*self.catalogue.shapes_for(estimate.form), *self.catalogue.steps_for(estimate)]
         for move in self._term_moves:
@@ -157,16 +182,33 @@ class Search:
             finer = replace(estimate, form=replace(estimate.form, phase_a_step=float(phase)))
             self._try(finer, self.best.values, 1.0, always=True)
 
-    def _widen(self, starts: list[Start]) -> bool:
-        """Searches on some of the samples, and fits the form that it finds to all."""
-        data = self.settler.data
-        rows = stretches(len(data.samples), self._pilot_size, _PILOT_STRETCHES)
+    def _starts(self) -> list[Start]:
+        return list(first_guesses(self.catalogue, self.smoothed, self.typical, self.settler.ranges))
+
+    def _cycle(self) -> bool:
+        """One round of cuts and changes. Returns whether another is due."""
+        self._recut(1 if np.isfinite(self._rival) else _MOST_RECUTS)
+        self._prune()
+        has_changed = self._change()
+        if not (self._cycles and has_changed):  # under a wrong hold, terms would make up for it
+            has_changed |= self._change_hold()
+        self._cycles += 1
+        return (self._suspect() or has_changed or self._retune()) and self._cycles < _MOST_CHANGES
+
+    def _pilot(self, starts: list[Start], size: int) -> "Search":
+        data, count = self.settler.data, len(self.settler.data.samples)
+        rows = stretches(count, size, _PILOT_STRETCHES) if count > 1.5 * size else np.arange(count)
         few = replace(self.settler, data=replace(data, samples=data.samples.part(rows)))
         first = replace(self.best, estimate=self.best.estimate.part(rows))
         pilot = Search(
             self.catalogue, few, self.smoothed.part(rows), self.typical, self.least_glitch, first
         )
         pilot._begin([replace(start, estimate=start.estimate.part(rows)) for start in starts])
+        return pilot
+
+    def _widen(self, starts: list[Start]) -> bool:
+        """Searches on some of the samples, and fits the form that it finds to all."""
+        pilot = self._pilot(starts, self._pilot_size)
         pilot.improve()
         found, self._barred = pilot.best.estimate, pilot._barred
         alike = [each for each in starts if (Zero in each.estimate.form) == (Zero in found.form)]
@@ -210,7 +252,9 @@ class Search:
     def _values_for(self, start: Start) -> Values:
         """With the process noise that its residuals suggest."""
         entries = [(_PROCESS, i) for i in range(self.settler.data.d)]
-        values = with_entries(start.values, entries, (0.3 * start.residuals**2).clip(1e-4, 1.0))
+        values = with_entries(
+            start.values, entries, (DRIFT_OF_RESIDUALS * start.residuals**2).clip(1e-4, 1.0)
+        )
         name = Zero.HYPERPARAMETERS[0].name
         return (
             {**values, name: np.ones(len(values[name]))} if Zero in start.estimate.form else values
@@ -260,18 +304,18 @@ class Search:
             or not self.is_misfit
         ):
             return True
-        old, new = self._misses_of(self.evidence), self._misses_of(evidence)
+        old, new = self.misses, self._misses_of(evidence)
         return old is None or new is None or new.error < _BETTER_RUNS * old.error
 
     def _misses_of(self, evidence: FormEvidence) -> Misses | None:
         if evidence not in self._misses:
-            windows = Windows.of(evidence.line.samples)
+            windows = Windows.of(evidence.line)
             self._misses[evidence] = (
                 run_misses(posterior_of(evidence), windows) if windows.rows else None
             )
         return self._misses[evidence]
 
-    def _recut(self, passes: int = 4) -> None:
+    def _recut(self, passes: int) -> None:
         for _ in range(passes):
             old, new = self.best.estimate, recut(self.evidence, self.least_glitch)
             if np.array_equal(old.broken, new.broken) and np.array_equal(
@@ -288,6 +332,8 @@ class Search:
         old = self.best.estimate
         if self._suspicions >= _MOST_SUSPICIONS or (_PROCESS, 0) not in self.settler.ranges:
             return False
+        if old.form.excitation or old.form.equation.geometry.is_modal:
+            return False  # no accelerations are known without the equation
         starter = Starter(
             self.settler.data, replace(self.smoothed, states=old.states), self.best.values, {}
         )
@@ -310,17 +356,55 @@ class Search:
         """Fits the best change of the terms, and then that of the noise if it promised more than
         the first one gained. Either can pass for the other, so the better one stands."""
         settings = self.evidence, self.catalogue, self.settler.ranges, self.typical
-        terms, sources, base = TermMoves(*settings), noise_moves(*settings), self.best
-        self._term_moves, self._noise_moves = terms.singles, sources
+        terms, base = TermMoves(*settings), self.best
         combined = terms.combined(self._barred)
+        is_good = combined and combined.gain > _GOOD_PART * self.evidence.space.kalman.size
+        # A ripple in the readings of a position can pass for a random force, so it is judged first.
+        if not is_good and self.catalogue.geometry.is_modal and self._excite([]):
+            return True
+        sources = noise_moves(*settings)
+        if not is_good and self._excite(sources):
+            return True
+        self._term_moves, self._noise_moves = terms.singles, sources
+        allowed = [move for move in sources if move.key not in self._barred]
+        if self.score(base) + _HOPE * promise(self.evidence, combined, allowed) < self._rival:
+            return False
         if not (combined and len(combined.added + combined.removed) > 1 and self._make(combined)):
             self._make_any(terms.singles)
         if self.best is base:
-            return self._make_any(sources)
+            return self._excite(sources) or self._make_any(sources)
         move = next((move for move in sources if move.key not in self._barred), None)
         if move is not None and move.gain > self.score(self.best) - self.score(base):
             self._try(move.of(base.estimate), move.values)
         return True
+
+    def _excite(self, sources: list[Move]) -> bool:
+        """Where a random force keeps the rig moving, the form that allows for it stands unless it
+        is clearly worse than the present one, or than that with a sensor's error from ``sources``.
+        Its many weights cost evidence, but only it gets the damping right."""
+        is_open = (_PROCESS, 0) in self.settler.ranges and Excitation not in self._barred
+        if not is_open or not is_shaken(self.evidence):
+            return False
+        self._barred.add(Excitation)
+        with suppress(FactorizationError):
+            estimate, values = excited(self.evidence)
+            allowance = _OF_A_WEIGHT * (len(estimate.weights) - len(self.best.estimate.weights))
+            errors = [
+                move
+                for move in sources
+                if move.added and not cast(type[Noise], move.added[0]).IS_FORCE
+            ]
+            allowance -= max([0.0, *(move.gain for move in errors)])
+            if self._try(estimate, values, allowance=allowance):
+                self.trials, self._barred = [self.best], set()
+                return True
+        return False
+
+    def _retune(self) -> bool:
+        starts = retuned_waves(
+            self.evidence.regression, self.settler.ranges, self.typical, _RETUNED
+        )
+        return any(self._try(self.best.estimate, values, allowance=-_RETUNED) for values in starts)
 
     def _prune(self) -> None:
         """Drops the terms that the data do not need, before any are added."""

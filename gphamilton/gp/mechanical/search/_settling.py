@@ -10,6 +10,7 @@ import numpy as np
 from ....errors import FactorizationError
 from ..likelihood import Estimate, FormEvidence, Linearisation, RigData, cost
 from ..terms import Delay, Passivity, Values
+from ._predictor import kept_stable, predicting, stabilised
 from ._tuning import Ranges, with_tuned_noise, with_tuned_prior
 
 _FRACTIONS = (1.0, 0.4, 0.15, 0.04, 0.01)  # of a step, tried in turn
@@ -56,7 +57,7 @@ class Settler:
         """With the evidence at the end, unless the trial failed. It gives up once the log evidence
         ``least`` is out of reach."""
         try:
-            evidence = FormEvidence(Linearisation(self.data, estimate), values)
+            evidence = FormEvidence(predicting(Linearisation(self.data, estimate), values), values)
         except FactorizationError:
             return Trial(estimate, values, -np.inf, Status.FAILED), None
         tolerance, best, idle, reach, last_gain = looseness * self.tolerance, evidence, 0, 1.0, 0.0
@@ -110,7 +111,7 @@ def _stepped(evidence: FormEvidence, reach: float, tolerance: float) -> FormEvid
     """After one Gauss–Newton step, shortened until it does no harm; None if none is so short."""
     estimate, values, regression = evidence.estimate, evidence.values, evidence.regression
     allowed = regression.misfit / 2 + evidence.promise + 10 * tolerance
-    weights = regression.weights - estimate.weights
+    weights = kept_stable(evidence, regression.weights - estimate.weights)
     states = evidence.means[:, : estimate.states.shape[1]] - estimate.states
     q = estimate.explained_states[:: 1 + len(estimate.states) // 1000, : evidence.data.d]
     least_mass = _LIGHTEST * evidence.line.physics.least_mass(q)
@@ -123,7 +124,7 @@ def _stepped(evidence: FormEvidence, reach: float, tolerance: float) -> FormEvid
         if estimate.form.equation.physics(moved.weights).least_mass(q) < least_mass:
             continue
         with suppress(FactorizationError):
-            line = Linearisation(evidence.data, moved)
-            if cost(line, values) < allowed:
-                return FormEvidence(line, values)
+            line = stabilised(Linearisation(evidence.data, moved), values)
+            if cost(line, evidence) < allowed:
+                return FormEvidence(predicting(line, values), values)
     return None

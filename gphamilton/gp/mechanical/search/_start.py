@@ -17,9 +17,10 @@ from ..likelihood import Estimate, Form, Regression, RigData
 from ..samples import Curve, Samples, spans, unchanged
 from ..sensors import Zero
 from ..terms import Delay, Equation, Motion, Passivity, Physics, Points, Values
-from ._cuts import piles
+from ._cuts import piled
 from ._tuning import Ranges, tuned
 
+DRIFT_OF_RESIDUALS = 0.3  # the process noise that a fit starts from, over their variance
 _MOST_ENTRIES = 4000  # samples times coordinates, in the regression
 _ALIKE = 10.0  # smoothing makes about this many residuals alike
 _STEPS = 12
@@ -75,7 +76,7 @@ class Starter:
     def __init__(self, data: RigData, smoothed: Smoothed, values: Values, ranges: Ranges) -> None:
         self._data, self._smoothed, self._ranges = data, smoothed, ranges
         self._typical = self._values = values
-        self._piled = np.any([np.zeros(smoothed.states.shape, bool), *piles(data)], axis=0)
+        self._piled = piled(data)
         is_clear = smoothed.is_reliable & ~ndimage.binary_dilation(
             self._piled.any(axis=1), iterations=3
         )

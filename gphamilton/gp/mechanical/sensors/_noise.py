@@ -30,7 +30,7 @@ class Timeline:
 
     @classmethod
     def of(
-        cls, samples: Samples, states: Array, sensors: Array, is_new: bool = False
+        cls, samples: Samples, states: Array, readout: Array, sensors: Array, is_new: bool = False
     ) -> "Timeline":
         """With ``is_new``, each chain stands alone, as a recording that the fit has not seen."""
         v = np.hsplit(states, 2)[1]
@@ -43,7 +43,7 @@ class Timeline:
             elapsed[:, None],
             is_rezeroed[:, None],
             samples.shares[:, sensors],
-            np.hstack([v, 0 * v])[:, sensors],
+            v @ readout[sensors, : v.shape[1]].T,
             (squares + np.append(squares[:1], squares[:-1]))[:, None] / 2,
         )
 

@@ -1,7 +1,8 @@
 """Terms whose weights add to what a sensor reads, and not to the equation of motion."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..terms import Hyperparameter, Physics, Points, Term, Weights
 
 @dataclass(frozen=True, eq=False)
 class SensorTerm(Term):
-    """Its weights times some ``shapes``, on the sensor of one ``column`` of the state."""
+    """Its weights times some ``shapes``, on the sensor of one ``column`` of a sample."""
 
     column: int
 
@@ -29,12 +30,12 @@ class SensorTerm(Term):
         """The motion does not depend on it."""
 
     def reading_columns(self, points: Points) -> Array:
-        columns = np.zeros((len(points.q), 2 * self.geometry.d, self.size))
+        columns = np.zeros((len(points.q), len(self.geometry.readout), self.size))
         columns[:, self.column] = self.shapes(points)
         return columns
 
 
-class VelocityOffset(SensorTerm):
+class Offset(SensorTerm):
     @property
     def cost(self) -> None:
         return None
@@ -47,6 +48,32 @@ class VelocityOffset(SensorTerm):
 
     def describe(self, names: Sequence[str]) -> str:
         return f"an offset of {names[self.column]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Direct(SensorTerm):
+    """What a sensor reads of the inputs themselves: the motion of a shaken base, or the give of
+    modes that are too fast to swing. The weights are of each input at its last ``steps`` values,
+    which also allows for a delay."""
+
+    inputs: int
+    steps: int
+
+    HYPERPARAMETERS = (
+        Hyperparameter("term_prior.direct", 1e-2),
+        Hyperparameter("term_prior.late_direct", 1e-2),
+    )
+
+    def prior(self) -> list[Weights]:
+        prompt, late = (each.name for each in self.HYPERPARAMETERS)
+        return [Weights(self.inputs, prompt), Weights(self.inputs * (self.steps - 1), late)]
+
+    def shapes(self, points: Points) -> Array:
+        earlier = cast(Callable[[int, int], Array], points.earlier)
+        return np.hstack([earlier(j, n) for n in range(self.steps) for j in range(self.inputs)])
+
+    def describe(self, names: Sequence[str]) -> str:
+        return f"a direct part of the inputs in {names[self.column]}"
 
 
 class Trend(SensorTerm):

@@ -18,19 +18,42 @@ MOST_ORDER, MOST_POWER = 32, 4
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """What all the terms of a rig share, in the units of its frame."""
+    """What all the terms of a rig share, in the units of its frame.
+
+    Its coordinates are those of the sensors, or else modes. A mode is measured in the position of
+    the sensor that sees it best, which is its anchor.
+    """
 
     is_angle: Array
     rates: Array  # 2π over each position's period
     widths: Array  # a third of its range
     base_mass: Array  # [d, d]: the terms add to this
+    readout: Array  # [C, 3d]: from (q, v, a) to the columns of a sample; and they add to this
+    anchors: Array  # [d], or empty if the coordinates are not modes
 
     @classmethod
-    def of(cls, q: Array, is_angle: Array, length: Array, base_mass: Array) -> "Geometry":
-        ranges = np.ptp(q, axis=0)
+    def of(
+        cls,
+        ranges: Array,
+        is_angle: Array,
+        length: Array,
+        base_mass: Array,
+        readout: Array,
+        anchors: Sequence[int] = (),
+    ) -> "Geometry":
+        """``ranges`` are those of the positions over the data."""
         # A long period extrapolates better, but takes more orders for the same detail.
         periods = (3.0 if len(ranges) == 1 else 2.0) * ranges
-        return cls(is_angle, np.where(is_angle, length, 2 * np.pi / periods), ranges / 3, base_mass)
+        rates = np.where(is_angle, length, 2 * np.pi / periods)
+        return cls(is_angle, rates, ranges / 3, base_mass, readout, np.array(anchors, int))
+
+    @property
+    def is_modal(self) -> bool:
+        return len(self.anchors) > 0
+
+    @property
+    def reads_accelerations(self) -> bool:
+        return bool(self.readout[:, 2 * self.d :].any())
 
     @property
     def d(self) -> int:
@@ -121,8 +144,8 @@ def _waves(basis: Basis, q: Array, geometry: Geometry) -> tuple[Array, Array]:
     return table[:, own], table[:, turned]
 
 
-def series(geometry: Geometry, most_waves: int, degree: int) -> Basis:
-    """Waves of the lowest orders, and monomials up to ``degree`` in what is not an angle.
+def series(geometry: Geometry, most_waves: int, degree: int, lowest: int = 1) -> Basis:
+    """Waves of the lowest orders, and monomials from ``lowest`` to ``degree`` in what is no angle.
 
     From four coordinates on, a wave is of one or two of them, and from five on a monomial.
     """
@@ -135,7 +158,7 @@ def series(geometry: Geometry, most_waves: int, degree: int) -> Basis:
     if d >= 4:
         waves += list(3 * np.eye(d, dtype=int))
     lines = np.flatnonzero(~geometry.is_angle).tolist()
-    return Basis.of(d, waves, monomials(d, lines, range(1, degree + 1)))
+    return Basis.of(d, waves, monomials(d, lines, range(lowest, degree + 1)))
 
 
 def monomials(d: int, positions: Sequence[int], degrees: Sequence[int]) -> list[Array]:

@@ -93,14 +93,6 @@ class Equation:
         """∂F/∂w, [N, d, size]."""
         return self._stacked(v.shape, lambda term: term.friction_columns(v))
 
-    def reading_offsets(self, points: Points, w: Array) -> Array:
-        """What the weights w add to the readings of a state, [N, 2d]."""
-        offsets = np.zeros((len(points.q), 2 * self.d))
-        for term, block in zip(self.terms, self.blocks, strict=True):
-            if (columns := term.reading_columns(points)) is not None:
-                offsets += columns @ w[block]
-        return offsets
-
     def _stacked(self, shape: tuple[int, ...], of_term: Callable[[Term], Array | None]) -> Array:
         columns = np.zeros((*shape, self.size))
         for term, block in zip(self.terms, self.blocks, strict=True):

@@ -24,7 +24,7 @@ _SINES = np.arange(1.0, 7.0)
 
 @dataclass(frozen=True, eq=False)
 class Viscous(Term):
-    """``least`` is the least prior variance of an entry."""
+    """``least`` is the least prior variance of an entry. Between modes the matrix is diagonal."""
 
     least: float = 0.05**2
 
@@ -33,7 +33,8 @@ class Viscous(Term):
 
     @cached_property
     def shapes(self) -> Array:
-        return symmetric(self.geometry.d, entries_of(self.geometry.d))
+        d = self.geometry.d
+        return symmetric(d, entries_of(d)[: d if self.geometry.is_modal else None])
 
     @property
     def cost(self) -> None:
@@ -175,10 +176,15 @@ def friction_laws(geometry: Geometry, v: Array, length: Array) -> list[FrictionL
         (units[i] - units[j]) * length
         for i, j in itertools.combinations(range(d), 2)
         if geometry.is_angle[i] == geometry.is_angle[j] and (d <= 4 or j == i + 1)
+        if not geometry.is_modal
     ]
     kinds = [
         cls for cls in TERMS.values() if issubclass(cls, FrictionLaw) and cls is not FrictionLaw
     ]
+    if geometry.is_modal and d > 1:  # a contact reverses with a sum of modes, and not with one
+        kinds = [cls for cls in kinds if cls not in (Coulomb, SmoothSteps)]
+    elif geometry.reads_accelerations:  # which would jump with the sign of a speed
+        kinds.remove(Coulomb)
     laws = []
     for channel in (*units, *pairs):
         channel = channel / max(np.sqrt(np.mean((v @ channel) ** 2)), 1e-6 * np.abs(channel).max())

@@ -101,12 +101,20 @@ class Motion:
         nodes, by_force = np.empty((total, 3 * d)), np.empty((total, 2 * d, d))
         transitions, drifts = np.zeros((count, 2 * d, 2 * d)), np.zeros((count, d, 2 * d, 2 * d))
         given = _checked(starts, count, 2 * d), _checked(durations, count), counts
-        shoot(
-            *given, _checked(forces, count, 4, d), self._rig(), nodes, by_force, transitions, drifts
-        )
+        rig = _checked(forces, count, 4, d), self._rig(), self._is_linear
+        shoot(*given, *rig, nodes, by_force, transitions, drifts)
         links, last = np.repeat(np.arange(count), counts + 1), np.cumsum(counts + 1) - 1
         fractions = 1 - (last[links] - np.arange(total)) / counts[links]
         return Shot(nodes[last, : 2 * d], transitions, drifts, links, fractions, nodes, by_force)
+
+    @property
+    def _is_linear(self) -> bool:
+        physics, (_, laws, dry) = self.physics, self._forces
+        is_curved = [
+            np.any(w[basis.waves.any(axis=1) | (basis.powers.sum(axis=1) > 2)])
+            for basis, w in physics.potential
+        ]
+        return not (any(is_curved) or physics.varying or len(laws) or len(dry))
 
     def _rig(self) -> Rig:
         """With room of its own, so that threads may share the motion."""

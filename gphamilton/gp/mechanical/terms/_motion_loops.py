@@ -17,6 +17,7 @@ POWERS = 5  # the columns of a table of factors that hold monomials; its waves f
 _KNEE, _PITCH, _HALF = 0.002, 0.0065, 2000  # of the speeds at which friction is tabulated
 SPEEDS = _KNEE * np.sinh(_PITCH * np.arange(-_HALF, _HALF + 1))
 _NUDGE = 1e-5
+_ALIKE = 1e-9  # of a link's duration: a smaller difference is rounding
 _RUNAWAY = 1e4  # a velocity, where the usual one is 1
 _MOST_STEPS = 20_000  # for each unit of time, and within any link
 
@@ -100,6 +101,7 @@ def shoot(
     counts: Array,
     forces: Array,
     rig: Rig,
+    is_linear: bool,
     nodes: Array,
     by_force: Array,
     transitions: Array,
@@ -110,14 +112,17 @@ def shoot(
     With Ψ the sensitivity of a link's end to the state at a node, it writes the ``nodes``
     (q, v, a), the link's transition, and in Simpson's rule the weights Ψ M⁻¹ of a force and ∫ Ψ Ψᵀ
     of white noise on each acceleration. The last two outputs must start as zeros.
+    Where the rig ``is_linear``, links of one length share all of these but the nodes.
     """
     width, d = starts.shape[1], forces.shape[2]
     z, end, twin, moved = np.empty(width), np.empty(width), np.empty(width), np.empty(width)
     steps, mobilities = np.empty((counts.max(), width, width)), np.empty((counts.max() + 1, d, d))
-    carried, node = np.empty((width, width)), 0
+    carried, node, model, model_node = np.empty((width, width)), 0, 0, 0
     for link in range(len(starts)):
         count, duration, touches = counts[link], durations[link], False
         h, Psi = duration / count, transitions[link]
+        is_alike = count == counts[model] and abs(duration - durations[model]) < _ALIKE * duration
+        is_copy = is_linear and link > 0 and is_alike
         for i in range(width):
             z[i], Psi[i, i] = starts[link, i], 1.0
         for j in range(count + 1):
@@ -129,7 +134,7 @@ def shoot(
                 nodes[node + j, i], nodes[node + j, d + i] = z[i], moved[i]
             if j < count:
                 _step(z, forces[link], j / count, duration, h, rig, end)
-                for k in range(width):
+                for k in range(0 if is_copy or (is_linear and j > 0) else width):
                     for i in range(width):
                         twin[i] = z[i] + _NUDGE * (i == k)
                     _step(twin, forces[link], j / count, duration, h, rig, moved)
@@ -137,13 +142,22 @@ def shoot(
                         steps[j, i, k] = (moved[i] - end[i]) / _NUDGE
                 for i in range(width):
                     z[i] = end[i]
+        if is_copy:
+            _copy(transitions[model], Psi)
+            for i in range(d):
+                _copy(drifts[model, i], drifts[link, i])
+            for j in range(count + 1):
+                _copy(by_force[model_node + j], by_force[node + j])
+            node += count + 1
+            continue
+        model, model_node = link, node
         for j in range(count, -1, -1):
             for a in range(width if j < count else 0):
                 for b in range(width):
                     carried[a, b] = 0.0
                 for k in range(width):
                     for b in range(width):
-                        carried[a, b] += Psi[a, k] * steps[j, k, b]
+                        carried[a, b] += Psi[a, k] * steps[0 if is_linear else j, k, b]
                 for b in range(width):
                     Psi[a, b] = carried[a, b]
             length = h / 3 * (1 if j == 0 or j == count else 2 + 2 * (j % 2))
@@ -174,6 +188,13 @@ def accumulate(by_force: Array, columns: Array, owners: Array, out: Array, start
                     entry, row = by_force[node, a, i], out[owners[node], a, start:]
                     for k in range(count):
                         row[k] -= entry * columns[node, i, k]
+
+
+@jit(allocates=False)
+def _copy(matrix: Array, out: Array) -> None:
+    for a in range(len(matrix)):
+        for b in range(matrix.shape[1]):
+            out[a, b] = matrix[a, b]
 
 
 @jit(allocates=False)

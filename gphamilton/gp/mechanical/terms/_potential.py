@@ -159,6 +159,35 @@ class Anharmonic(OfOnePosition):
 
 
 @dataclass(frozen=True, eq=False)
+class ModeCoupling(Potential):
+    """The products of two modes, of degree three and four, by which they exchange energy."""
+
+    first: int
+    second: int
+
+    HYPERPARAMETERS = (Hyperparameter("term_prior.mode_coupling", 1e-3),)
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return type(self).__name__, self.first, self.second
+
+    @property
+    def cost(self) -> float:
+        return 4.0
+
+    @cached_property
+    def basis(self) -> Basis:
+        powers = monomials(self.geometry.d, [self.first, self.second], (3, 4))
+        return Basis.of(self.geometry.d, powers=[p for p in powers if np.count_nonzero(p) == 2])
+
+    def prior(self) -> list[Weights]:
+        return [Weights(len(self.basis), self.HYPERPARAMETERS[0].name)]
+
+    def describe(self, names: Sequence[str]) -> str:
+        return f"a nonlinear coupling of {names[self.first]} and {names[self.second]}"
+
+
+@dataclass(frozen=True, eq=False)
 class CouplingShape(Potential):
     """How the coupling of two angles may differ from a cosine of their difference, as that of a
     straight or a coiled spring does. Swings of one size hardly show it, yet it shifts the small
@@ -190,7 +219,10 @@ class CouplingShape(Potential):
 
 @dataclass(frozen=True, eq=False)
 class SmoothPotential(Potential):
-    """The Gaussian process of the model's ``kernel``, on a series."""
+    """The Gaussian process of the model's ``kernel``, on a series.
+
+    Among modes it has no slope and no curvature at rest. Those would only shift or mix the modes.
+    """
 
     series: Basis
 
@@ -209,6 +241,31 @@ class SmoothPotential(Potential):
 
     def describe(self, names: Sequence[str]) -> str:
         return "a Gaussian process"
+
+    def add_to(self, physics: Physics, w: Array) -> None:
+        parabolas, shares = self._at_rest
+        physics.potential += [(self.series, w), (parabolas, -shares @ w)]
+
+    def columns(self, points: Points) -> Array:
+        (parabolas, shares), columns = self._at_rest, super().columns(points)
+        return (
+            columns - parabolas.slopes(points.q, self.geometry) @ shares if len(shares) else columns
+        )
+
+    def potential_columns(self, q: Array) -> Array:
+        (parabolas, shares), columns = self._at_rest, super().potential_columns(q)
+        return columns - parabolas.values(q, self.geometry) @ shares if len(shares) else columns
+
+    @cached_property
+    def _at_rest(self) -> tuple[Basis, Array]:
+        """The monomials that are taken out, and how much [monomials, size] of each."""
+        geometry, d = self.geometry, self.geometry.d
+        if not geometry.is_modal:
+            return Basis.of(d), np.zeros((0, self.size))
+        parabolas = Basis.of(d, powers=monomials(d, range(d), (1, 2)))
+        near = 1e-5 * np.vstack([np.eye(d), -np.eye(d)]) * geometry.widths
+        own, wanted = (np.vstack(list(b.slopes(near, geometry))) for b in (parabolas, self.series))
+        return parabolas, np.linalg.lstsq(own, wanted, rcond=None)[0]
 
 
 def series_prior(basis: Basis, geometry: Geometry, kernel: str, functions: int) -> list[Weights]:

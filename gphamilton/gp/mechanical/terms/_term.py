@@ -34,6 +34,7 @@ class Physics:
     offset: Array  # c
     gains: Array  # G, [d, m]
     delays: Array
+    readout: Array  # as in ``Geometry``
     potential: list[tuple[Basis, Array]] = field(default_factory=list)  # with the coefficients
     varying: list[tuple[Basis, Array, Array]] = field(default_factory=list)  # and entries of M
     laws: list[tuple[Array, Array]] = field(default_factory=list)  # channels, with force tables
@@ -45,10 +46,9 @@ class Physics:
 
     @classmethod
     def empty(cls, geometry: Geometry, inputs: int) -> "Physics":
-        d, mass = geometry.d, geometry.base_mass.copy()
-        return cls(
-            geometry, mass, np.zeros((d, d)), np.zeros(d), np.zeros((d, inputs)), np.zeros(inputs)
-        )
+        d, mass, readout = geometry.d, geometry.base_mass.copy(), geometry.readout.copy()
+        drive = np.zeros(d), np.zeros((d, inputs)), np.zeros(inputs)
+        return cls(geometry, mass, np.zeros((d, d)), *drive, readout)
 
     def mass_at(self, q: Array) -> Array:
         """M as the weights give it, [N, d, d]."""
@@ -73,8 +73,9 @@ class Points:
     """Where columns are wanted: states and accelerations [N, d], under some ``physics``.
 
     ``command(j, curve)`` is that curve of input j there, delayed, and ``by_delay(j, curve)`` its
-    derivative in the delay. They are None with the motors off. ``t`` is the time since the start of
-    the recording, where the points are samples.
+    derivative in the delay. They are None with the motors off. Where the points are samples, ``t``
+    is the time since the start of the recording, and ``earlier(j, steps)`` is input j itself that
+    many of its steps before.
     """
 
     q: Array
@@ -84,6 +85,7 @@ class Points:
     command: Callable[[int, Curve], Array] | None = None
     by_delay: Callable[[int, Curve], Array] | None = None
     t: Array | float = 0.0
+    earlier: Callable[[int, int], Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +126,7 @@ class Term(ABC):
 
     @abstractmethod
     def describe(self, names: Sequence[str]) -> str:
-        """In a few words, given the names of a state's columns."""
+        """In a few words, given the names of a state's columns; for a sensor, of a sample's."""
 
     @abstractmethod
     def add_to(self, physics: Physics, w: Array) -> None:
@@ -147,7 +149,7 @@ class Term(ABC):
         return None
 
     def reading_columns(self, points: Points) -> Array | None:
-        """What each weight adds to the readings of a state, [N, 2d, size]."""
+        """What each weight adds to the readings, at the given accelerations: [N, C, size]."""
         return None
 
 

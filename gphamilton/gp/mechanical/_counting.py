@@ -1,0 +1,118 @@
+"""How many modes the data show.
+
+Modes are added while the evidence rises. But a nonlinear spring or a sensor's error can pass for a
+mode, or hide one. So the search with a new mode races the leading one: each changes its form only
+while it is behind, and drops out once it cannot catch up.
+"""
+
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+
+from ..._progress import progress_bar
+from ...data import Array
+from ...errors import DataError
+from .._model import EnergyModel, engine_of
+from ._fit import search_of
+from ._solver import MechanicalSolver
+from .checks import lacking_frequency
+from .search import Trust
+
+_OF_A_MODE = 10.0  # nats: a new mode can seek out a chance peak anywhere in the spectrum
+_UNDER_MISFIT = 0.06  # nats for each reading: a ninth of the innovations' variance
+_BROAD, _TOP = 0.2, 2.4  # a damping ratio, and radians from one sample to the next
+_MOST_MODES, _MOST_AHEAD = 12, 3
+_MOST_ROUNDS = 12  # of Gauss–Newton steps: only a mode that is not there needs more
+
+
+def mode_scores(build: Callable[[int], EnergyModel], least: int, progress: bool | None) -> Array:
+    """For one mode, two and so on: minus the nats by which it lost its race; zero for the winner.
+
+    ``build`` makes a model with that many. All numbers up to ``least`` are tried.
+    """
+    with progress_bar(progress, "Counting modes", unit="evaluations") as bar:
+        leader = last = _Entrant(build(1), None, bar.update)
+        scores = [0.0]
+        for count in range(2, _MOST_MODES + 1):
+            if leader.trust.refine() and leader is last:
+                leader.linear_score = leader.score
+            try:
+                new = _Entrant(build(count), leader.trust.shares, bar.update)
+            except DataError:
+                break  # the recordings are too short for more
+            is_due = count <= least or leader is last or _lacks_a_mode(leader, count)
+            if not is_due and (margin := leader.score + _cost(leader, new) - new.score) > 0:
+                scores.append(-margin)
+                break
+            leader, loser, margin = _race(leader, new)
+            scores.append(0.0)
+            scores[loser.count - 1] = -max(margin, 1e-9)
+            # Beside several that are missing, noise can pass for one mode more.
+            has_risen = leader is last and new.linear_score > last.linear_score + _cost(last, new)
+            if not (
+                count < least or leader is new or has_risen or _lacks_a_mode(leader, count + 1)
+            ):
+                break
+            last = new
+    return np.array(scores)
+
+
+class _Entrant:
+    """The search with one number of modes. ``shares`` are as in ``Trust``."""
+
+    def __init__(
+        self, model: EnergyModel, shares: Array | None, on_round: Callable[[], object]
+    ) -> None:
+        engine = engine_of(model)
+        solver = cast(MechanicalSolver, engine.solver)
+        parts = solver.prepared, solver.layout(engine.form), solver.choice
+        whole = search_of(engine, *parts, True, lambda _: cast(None, on_round()), _MOST_ROUNDS)
+        whole.catalogue = whole.catalogue.briefly()
+        self.trust, self.count = Trust(whole, shares), solver.prepared.data.d
+        self.search = self.trust.search = whole.pilot()
+        self.linear_score = self.score
+
+    @property
+    def broad_modes(self) -> int:
+        """Under an unknown force: those that are heavily damped, or at the top of the band."""
+        line = self.search.evidence.line
+        if not line.form.excitation:
+            return 0
+        factors = np.linalg.eigvals(np.median(line.transitions[line.samples.first + 1], axis=0))
+        poles = np.log(factors.astype(complex))
+        is_broad = (-poles.real > _BROAD * np.abs(poles)) | (np.abs(poles) > _TOP)
+        return int(is_broad.sum() + 1) // 2
+
+    @property
+    def score(self) -> float:
+        return self.search.score(self.search.best)
+
+
+def _lacks_a_mode(leader: _Entrant, count: int) -> bool:
+    """Whether it is worth trying ``count`` modes, since the leader's random force is not white."""
+    evidence = leader.search.evidence
+    is_near = count <= leader.count + _MOST_AHEAD
+    return is_near and bool(evidence.form.excitation) and lacking_frequency(evidence) is not None
+
+
+def _cost(fewer: _Entrant, more: _Entrant) -> float:
+    """Of the modes that it has more. Where the equation misses more than noise, the evidence
+    overrates small gains, and a mode has to explain a good part of what is left. So does one that
+    may be only the colour of an unknown force."""
+    search = fewer.search
+    is_misfit = fewer.trust.binding.any() or search.is_misfit
+    is_doubtful = is_misfit or more.broad_modes > fewer.broad_modes
+    share = _UNDER_MISFIT * search.evidence.space.kalman.size if is_doubtful else 0.0
+    return (_OF_A_MODE + share) * (more.count - fewer.count)
+
+
+def _race(fewer: _Entrant, more: _Entrant) -> tuple[_Entrant, _Entrant, float]:
+    """The winner, the loser, and the nats between them."""
+    while True:
+        cost = _cost(fewer, more)
+        if more.score - cost > fewer.score:
+            if not fewer.search.overtakes(more.score - cost):
+                return more, fewer, more.score - cost - fewer.score
+        elif not more.search.overtakes(fewer.score + cost):
+            return fewer, more, fewer.score + cost - more.score

@@ -1,0 +1,144 @@
+"""How far the readings are trusted.
+
+Precise readings make the likelihood judge a form by the next few samples. If the equation misses
+some fine detail, as of a filter or a faint mode, it then learns that and not the motion. The cure
+is a floor under the readings' noise. Such a *tolerance* is a standard deviation for each column of
+a sample, or zero.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....data import Array
+from ..likelihood import Windows, held_out_misses, posterior_of, run_misses
+from ..sensors import WhiteError
+from ..terms import Values
+from ._search import Search
+from ._settling import Settler
+from ._tuning import with_entries
+
+_FIRST_SHARE = 0.03  # of a reading's spread: the tolerance under which modes are first sought
+_OF_FOLLOWED = 0.5  # a later one, over the error of free runs
+_MUCH_FINER = 0.4  # times the last tolerance: then the data may ask for another form
+_COVERED = 0.8, 0.985  # shares of the readings, between which the 90% bands of free runs are right
+_OF_MISSES = 0.1, 0.3, 1.0  # tolerances, over the error of free runs
+_BETTER_RUNS = 0.8
+_NOISE = WhiteError.HYPERPARAMETERS[0].name
+
+
+def run_with_trust(search: Search, is_new: bool) -> Array:
+    """Runs a search, and returns the tolerance that it ends with."""
+    if not search.catalogue.geometry.is_modal:
+        search.run(is_new)
+        return _loosen(search)
+    trust = Trust(search)
+    search.run(is_new)
+    while trust.refine(is_final=True):
+        search.run(False)
+    return np.maximum(trust.binding, _loosen(search))
+
+
+class Trust:
+    """Sensors of vibration mostly have filters. So a search for modes starts under a coarse
+    tolerance, which shrinks only as the equation comes to follow the readings.
+
+    It is put on a search that has yet to run, as ``shares`` of the primary readings' spreads.
+    """
+
+    def __init__(self, search: Search, shares: Array | None = None) -> None:
+        self.search, self._settler, samples = search, search.settler, search.settler.data.samples
+        self.shares = np.full(len(samples.primary), _FIRST_SHARE) if shares is None else shares
+        self._spreads = np.nanstd(samples.values[:, samples.primary], axis=0)
+        search.settler, search.typical = _tolerating(self._settler, search.typical, self._tolerance)
+        values = _tolerating(self._settler, search.best.values, self._tolerance)[1]
+        search.best = replace(search.best, values=values)
+
+    @property
+    def binding(self) -> Array:
+        """The tolerance, where the noise would else be lower."""
+        noise, tolerance = self.search.best.values[_NOISE], self._tolerance
+        tolerance[: len(noise)] *= noise < 1.1 * tolerance[: len(noise)] ** 2
+        return tolerance
+
+    def refine(self, is_final: bool = False) -> bool:
+        """Fits the best form under the tolerance that it has earned. Returns whether that is much
+        finer. Under an unknown random force no free run follows the readings, and none is kept.
+
+        If it ``is_final``, one that is only a little finer and still binds is not taken. It would
+        narrow the error bars, and the equation would miss as much as before.
+        """
+        search, before = self.search, self.binding
+        if not before.any():
+            return False
+        earned = 0 * self.shares
+        if not search.best.estimate.form.excitation and (misses := search.misses) is not None:
+            earned = np.fmin(self.shares, _OF_FOLLOWED * misses.sizes / self._spreads)
+        if np.array_equal(earned, self.shares):
+            return False
+        shares, self.shares = self.shares, earned
+        settler = replace(self._settler, data=search.settler.data)
+        settler, values = _tolerating(settler, search.best.values, self._tolerance)
+        trial, evidence = settler.settle(search.best.estimate, values)
+        if evidence is None:
+            self.shares = shares
+            return False
+        coarse = search.settler, search.best
+        search.restart(settler, trial)
+        is_much_finer = bool(np.any(self._tolerance < _MUCH_FINER * before))
+        if is_final and self.binding.any() and not is_much_finer:
+            self.shares = shares
+            search.restart(*coarse)
+        return is_much_finer
+
+    @property
+    def _tolerance(self) -> Array:
+        samples, ranges = self._settler.data.samples, self._settler.ranges
+        tolerance, is_free = (
+            np.zeros(len(samples.orders)),
+            [(_NOISE, i) in ranges for i in samples.primary],
+        )
+        tolerance[samples.primary] = self.shares * self._spreads * is_free
+        return tolerance
+
+
+def _loosen(search: Search) -> Array:
+    """Trusts the readings less, if free runs contradict the fitted noise and are then clearly
+    better on held-out windows."""
+    data, ranges = search.settler.data, search.settler.ranges
+    chosen, windows = np.zeros(len(data.samples.orders)), Windows.of(search.evidence.line)
+    primary = data.samples.primary
+    is_free = all((_NOISE, i) in ranges for i in primary.tolist())
+    if not windows.can_hold_out or not is_free or not search.is_misfit:
+        return chosen
+    own = run_misses(posterior_of(search.evidence), windows, 20)
+    if _COVERED[0] <= own.coverage <= _COVERED[1]:
+        return chosen
+    least = _BETTER_RUNS * held_out_misses(search.evidence, windows).error
+    first, winner = search.best, None
+    for share in _OF_MISSES:
+        tolerance = 0 * chosen
+        tolerance[primary] = np.maximum(share * own.sizes, np.sqrt(first.values[_NOISE][primary]))
+        settler, values = _tolerating(search.settler, first.values, tolerance, is_fixed=True)
+        trial, evidence = settler.settle(first.estimate, values, 5.0)
+        if evidence is not None and (error := held_out_misses(evidence, windows).error) < least:
+            least, winner, chosen = error, (settler, trial), tolerance
+    if winner is not None:
+        search.restart(*winner)
+    return chosen
+
+
+def _tolerating(
+    settler: Settler, values: Values, tolerance: Array, is_fixed: bool = False
+) -> tuple[Settler, Values]:
+    """With ``is_fixed`` the noise is at the tolerance, and else at least that."""
+    ranges, entries = (
+        dict(settler.ranges),
+        [(_NOISE, i) for i in np.flatnonzero(tolerance).tolist()],
+    )
+    for entry in entries:
+        floor = max(tolerance[entry[1]] ** 2, ranges[entry].lower)
+        upper = floor if is_fixed else max(floor, ranges[entry].upper)
+        ranges[entry] = replace(ranges[entry], lower=floor, upper=upper)
+    raised = [max(values[name][i], ranges[name, i].lower) for name, i in entries]
+    return replace(settler, ranges=ranges), with_entries(values, entries, raised)
