@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._names import coordinate_names
-from ..recordings import KINDS
+from ..recordings import KINDS, reading_names
 
 if TYPE_CHECKING:
     from ..dynamics import Rollout, Simulation
@@ -25,8 +25,8 @@ def path_table(result: "Rollout", has_velocities: bool) -> pd.DataFrame:
 def simulation_table(result: "Simulation", is_modal: bool) -> pd.DataFrame:
     """The readings, and the states as in ``path_table``. Modes keep their own names."""
     count = 1 + max(place for _, place in result.sensors)
-    numbers = [name[1:] for name in coordinate_names(2 * count)]
-    names = ["qva"[KINDS.index(kind)] + numbers[place] for kind, place in result.sensors]
+    ours = coordinate_names(2 * count)[:count]
+    names = [reading_names(ours, [KINDS.index(kind)])[place] for kind, place in result.sensors]
     readings = _table(result.readings, names)
     if is_modal:
         first, second = readings, _table(result, list(result.coordinate_names))

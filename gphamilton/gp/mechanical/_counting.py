@@ -79,7 +79,7 @@ class _Entrant:
         line = self.search.evidence.line
         if not line.form.excitation:
             return 0
-        factors = np.linalg.eigvals(np.median(line.transitions[line.samples.first + 1], axis=0))
+        factors = np.linalg.eigvals(line.usual_transition)
         poles = np.log(factors.astype(complex))
         is_broad = (-poles.real > _BROAD * np.abs(poles)) | (np.abs(poles) > _TOP)
         return int(is_broad.sum() + 1) // 2

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...data import Array
-from ...recordings import Recording, has_positions, state_names
+from ...recordings import Recording, state_names
 from .checks import Names
 from .likelihood import RigData
 from .samples import (
@@ -35,7 +35,7 @@ class Prepared:
     columns of a sample, up to the last kind that was recorded.
 
     Where the coordinates are modes, ``modes`` are their linear ones in the frame's units. Where the
-    evidence has counted them, ``mode_scores`` has its logarithm for one, two and so on.
+    evidence has counted them, ``mode_scores`` has how far one, two and so on fell behind.
     """
 
     recordings: tuple[Recording, ...]
@@ -61,7 +61,7 @@ class Prepared:
         k, known = len(samples.primary), options.known_mass
         d, count = k + options.hidden, _recorded(samples)
         masses, modes = np.ones(d) if known is None else known.diagonal(), None
-        if options.hidden or not has_positions(recordings):
+        if options.is_modal:
             frame, modes, readout = _in_modes(recordings, samples, inputs, masses)
             (q, v, a), is_reliable = modes.values, np.ones(len(samples), bool)
             smoothed = Smoothed(np.hstack([q, v]), a, is_reliable)

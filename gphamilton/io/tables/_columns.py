@@ -58,6 +58,11 @@ class Table:
         """Our names for the coordinates, or the file's where it has names of its own."""
         return self.labels(self.coordinates, coordinate_names(len(self.coordinates)))
 
+    @property
+    def listed(self) -> str:
+        """The header, for a message."""
+        return ", ".join(self.grid.header)[:200] or "no header"
+
     def labels(self, roles: Sequence[str], ours: tuple[str, ...]) -> tuple[str, ...]:
         theirs = [self._header[self.roles.index(name)] for name in roles]
         theirs = [
@@ -97,9 +102,8 @@ class Table:
 
     def require(self, roles: Sequence[str]) -> None:
         if missing := [role for role in roles if role not in self.roles]:
-            has = ", ".join(self.grid.header)[:200] or "no header"
             raise DataError(
-                f"{self.path} has no column {', '.join(missing)}; it has {has}. "
+                f"{self.path} has no column {', '.join(missing)}; it has {self.listed}. "
                 f"If they go by other names, {HOW}"
             )
         for role in roles:

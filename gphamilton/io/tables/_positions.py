@@ -43,10 +43,10 @@ def read_recordings(table: Table, dt: float | None) -> list[Recording]:
     *kinds, inputs = rig_columns(table)
     if dt is None and TIME not in table.roles:
         first = next(kind for kind, roles in zip(KINDS, kinds, strict=True) if any(roles))
-        has = ", ".join(table.grid.header)[:200] or "no header"
         raise DataError(
-            f"{table.path} has {first} but no column p and no times; it has {has}. For a recording "
-            "name its column t with columns= (--columns), or pass the time step as dt= (--dt)"
+            f"{table.path} has {first} but no column p and no times; it has {table.listed}. For a "
+            "recording name its column t with columns= (--columns), or pass the time step as dt= "
+            "(--dt)"
         )
     readings = [role for roles in kinds for role in roles]
     wanted, d = [*filter(None, readings), *inputs], len(kinds[0])

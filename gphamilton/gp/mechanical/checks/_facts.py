@@ -30,7 +30,7 @@ from ._cut_table import describe_cuts
 from ._fitted import FittedRig
 from ._modal_facts import describe_modes
 from ._names import Names
-from ._quoting import moments, quoted
+from ._quoting import quoted
 from ._sensor_facts import describe_offsets, describe_sensors
 
 _MASSES = {
@@ -126,7 +126,7 @@ def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
 def _commands(rig: FittedRig) -> Iterator[str]:
     frame = rig.posterior.frame
     for bend, block in rig.posterior.equation.of_kind(Bend):
-        text, (means, errors) = rig.names.describe(bend), moments(rig.posterior, block)
+        text, (means, errors) = rig.names.describe(bend), rig.posterior.weights_at(block)
         if isinstance(bend, Lag):
             time = bend.time * np.exp(means[1:])
             text += f", with a time constant of {quoted(time, time * errors[1:], frame.time)}"
@@ -149,4 +149,4 @@ def _constant_forces(rig: FittedRig) -> Iterator[str]:
             unit = (units if isinstance(term, InputOffset) else -units / geometry.widths)[
                 term.position
             ]
-            yield f"{rig.names.describe(term)}: {quoted(*moments(rig.posterior, block), unit)}"
+            yield f"{rig.names.describe(term)}: {quoted(*rig.posterior.weights_at(block), unit)}"

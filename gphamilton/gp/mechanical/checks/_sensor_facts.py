@@ -6,7 +6,7 @@ import numpy as np
 
 from ..sensors import Direct, Distortion, Offset, Phases, Sensitivity, Skew, Trend, Wander, Zero
 from ._fitted import FittedRig
-from ._quoting import moments, numbers, quoted
+from ._quoting import numbers, quoted
 
 
 def describe_offsets(rig: FittedRig) -> dict[str, str]:
@@ -38,16 +38,16 @@ def describe_sensors(rig: FittedRig) -> Iterator[str]:
             text += f", of size {sizes} over a time of {numbers(times[0] * frame.time)}"
         yield text
     for term, block in posterior.equation.of_kind(Trend):
-        rate = quoted(*moments(rig.posterior, block), frame.reading_scale[term.column] / frame.time)
+        rate = quoted(*posterior.weights_at(block), frame.reading_scale[term.column] / frame.time)
         yield f"{rig.names.describe(term)}, by {rate} a unit of time"
     for skew, block in posterior.equation.of_kind(Skew):
-        yield f"{rig.names.describe(skew)}, of {quoted(*moments(rig.posterior, block), frame.time)}"
+        yield f"{rig.names.describe(skew)}, of {quoted(*posterior.weights_at(block), frame.time)}"
     for distortion, block in posterior.equation.of_kind(Distortion):
         errors = evidence.line.readings.by_weights(distortion) @ posterior.weights[block]
         size = np.abs(errors).max() * frame.reading_scale[distortion.column]
         yield f"{rig.names.describe(distortion)}, which moves a reading by up to {size:.2g}"
     for scale, block in posterior.equation.of_kind(Sensitivity):
-        change, error = moments(posterior, block)
+        change, error = posterior.weights_at(block)
         yield f"{rig.names.describe(scale)}, by a factor of {quoted(1 + change, error, 1.0)}"
     yield from (
         rig.names.describe(t) for t in posterior.equation.terms if isinstance(t, Direct | Phases)

@@ -166,10 +166,8 @@ def _mixed(columns: tuple[Array, Array], mix: Array, with_residuals: int) -> tup
     return inputs, readings
 
 
-def cost(line: Linearisation, before: FormEvidence) -> float:
-    """What a Gauss–Newton step from ``before`` should lower: the misfit of its guess, and the
-    distance from the prior."""
-    kalman = StateSpace(line, before.values).kalman
-    total = np.sum(kalman.whiten(*line.residuals) ** 2)
-    total += PriorRoot(line.form.equation, before.values).distance(line.estimate.weights)
-    return float(total) / 2
+def cost(line: Linearisation, values: Values) -> float:
+    """What Gauss–Newton steps lower: the misfit of a guess, and its distance from the prior."""
+    white = StateSpace(line, values).kalman.whiten(*line.residuals)
+    prior = PriorRoot(line.form.equation, values).distance(line.estimate.weights)
+    return float(np.sum(white**2) + prior) / 2

@@ -1,6 +1,7 @@
 """Runs of a posterior along recorded times and inputs, each from a warm-up at its start."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -80,7 +81,7 @@ class FreeRuns:
         starts = self.warm_up.draw(drawn.weights - self._posterior.weights, rng)
         return self._paths(drawn, starts, self._mean_processes, rng)
 
-    @property
+    @cached_property
     def _share_of_a_kick(self) -> Array:
         """[links]. The excitation's gain is for the fitted samples, which may be further apart and
         averages of readings."""

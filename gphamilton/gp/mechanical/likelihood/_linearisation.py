@@ -75,6 +75,11 @@ class Linearisation:
             raise FactorizationError("the mass matrix is not positive definite") from None
 
     @cached_property
+    def usual_transition(self) -> Array:
+        """[2d, 2d]: the median over the links."""
+        return np.median(self.transitions[self.samples.first + 1], axis=0)
+
+    @cached_property
     def by_force(self) -> Array:
         """[N, 2d, d]: the effect of a force that is constant along the link."""
         starts = np.flatnonzero(self._shot.fractions == 0)

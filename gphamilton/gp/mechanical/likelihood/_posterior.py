@@ -170,8 +170,11 @@ class MechanicalPosterior(Conditional):
     def weights_of(self, kind: type[Term]) -> tuple[Array, Array]:
         """The mean and standard deviation of the weights of a class of terms, in the frame's
         units."""
-        own = self.equation.marks(lambda term: isinstance(term, kind))
-        return self.weights[own], np.linalg.norm(self.spread[own], axis=1)
+        return self.weights_at(self.equation.marks(lambda term: isinstance(term, kind)))
+
+    def weights_at(self, places: slice | Array) -> tuple[Array, Array]:
+        """As ``weights_of``, for one term's block or any other places."""
+        return self.weights[places], np.linalg.norm(self.spread[places], axis=1)
 
     @property
     def _chunk(self) -> int:

@@ -77,10 +77,7 @@ class Readings:
 
     @cached_property
     def _forces(self) -> Array:
-        forces = np.tile(self._physics.offset, (len(self._states), 1))
-        for j, gains in enumerate(self._physics.gains.T):
-            forces += self._command(j, self._physics.curve(j)) * gains
-        return forces
+        return self._physics.drive(self._command, len(self._states))
 
     def _accelerations(self, states: Array) -> Array:
         """Zeros where no sensor reads them."""

@@ -7,7 +7,6 @@ for a reason that is not the rig's, and a fit would spend its modes on the filte
 from dataclasses import replace
 
 import numpy as np
-from scipy import signal
 
 from ....data import Array
 from ._samples import Samples
@@ -27,7 +26,9 @@ def filled_share(samples: Samples) -> float:
     is_even = np.allclose(samples.links.durations, samples.step, rtol=0.05, atol=0)
     if not (series and is_even and all(map(_is_steady, series))):
         return 1.0
-    spectra = [signal.welch(y / y.std(axis=0), 2, "blackman", _SEGMENT, axis=0) for y in series]
+    from scipy.signal import welch  # late, as it is slow to import
+
+    spectra = [welch(y / y.std(axis=0), 2, "blackman", _SEGMENT, axis=0) for y in series]
     shares, power = spectra[0][0], np.mean([own for _, own in spectra], axis=(0, 2))
     for edge in shares[(shares > 0.15) & (shares < 0.9)][::-1]:
         below = np.percentile(power[(shares > _BELOW * edge) & (shares <= edge)], 25)
@@ -39,9 +40,11 @@ def filled_share(samples: Samples) -> float:
 
 def resampled(samples: Samples, share: float) -> Samples:
     """At that share of their rate, by band-limited interpolation. Each keeps the nearest row."""
+    from scipy.signal import resample_poly  # late, as it is slow to import
+
     t, values, kept = samples.t.copy(), samples.values.copy(), []
     for rows in samples.chains():
-        fine = signal.resample_poly(_filled(samples, rows), _FINE, 1, padtype="mean")
+        fine = resample_poly(_filled(samples, rows), _FINE, 1, padtype="mean")
         places = np.arange(0, _FINE * (len(rows) - 1) + 1, round(_FINE / share))
         kept.append(own := rows[(places + _FINE // 2) // _FINE])
         t[own] = np.interp(places / _FINE, np.arange(len(rows)), samples.t[rows])

@@ -25,6 +25,7 @@ class Options:
     holds: tuple[str, ...]
     known_mass: Array | None
     hidden: int
+    is_modal: bool  # whether the coordinates are modes
     arguments: Document  # as they were given
 
     @classmethod
@@ -36,8 +37,8 @@ class Options:
         hidden: int,
         recordings: Sequence[Recording],
     ) -> "Options":
-        (columns, driven), is_modal = widths(recordings[0]), hidden or not has_positions(recordings)
-        d = columns + hidden
+        columns, driven = widths(recordings[0])
+        d, is_modal = columns + hidden, bool(hidden) or not has_positions(recordings)
         if is_modal and d > 1 and not (isinstance(mass, str) and mass in ("auto", "diagonal")):
             raise DataError(
                 f"the coordinates are {d} modes, whose masses are diagonal and not known; leave "
@@ -55,10 +56,11 @@ class Options:
             "mass": mass if known is None else known,
             "friction": friction,
             "hold": hold,
+            "hidden": hidden,
         }
-        given["hidden"] = hidden
         holds = _open(hold, "hold", HOLDS)[: None if driven else 1]
-        return cls(masses, _open(friction, "friction", FRICTIONS), holds, known, hidden, given)
+        frictions = _open(friction, "friction", FRICTIONS)
+        return cls(masses, frictions, holds, known, hidden, is_modal, given)
 
 
 def _open(value: object, name: str, choices: tuple[str, ...]) -> tuple[str, ...]:

@@ -57,8 +57,11 @@ def kept_stable(evidence: FormEvidence, step: Array) -> Array:
 def _matrices(line: Linearisation) -> tuple[Array, Array, Array, Array]:
     """A, C, K and W of its usual step."""
     reads = line.readings.by_state[:, line.data.sensors].mean(axis=0)
-    flow = np.median(line.transitions[line.samples.first + 1], axis=0)
-    return flow, reads, *cast(Excitation, line.form.excitation).matrices(line.physics)
+    return (
+        line.usual_transition,
+        reads,
+        *cast(Excitation, line.form.excitation).matrices(line.physics),
+    )
 
 
 def _memory(line: Linearisation) -> float:

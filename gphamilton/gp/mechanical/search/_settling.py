@@ -125,6 +125,6 @@ def _stepped(evidence: FormEvidence, reach: float, tolerance: float) -> FormEvid
             continue
         with suppress(FactorizationError):
             line = stabilised(Linearisation(evidence.data, moved), values)
-            if cost(line, evidence) < allowed:
+            if cost(line, values) < allowed:
                 return FormEvidence(predicting(line, values), values)
     return None

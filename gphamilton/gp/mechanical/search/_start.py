@@ -214,9 +214,7 @@ class Starter:
         return self._data.inputs.at(samples, j, physics.delays[j], curve)
 
     def _residuals(self, physics: Physics, samples: Samples, smoothed: Smoothed) -> Array:
-        forces = np.tile(physics.offset, (len(samples), 1))
-        for j, gains in enumerate(physics.gains.T):
-            forces += self._command(samples, physics, j, physics.curve(j)) * gains
+        forces = physics.drive(partial(self._command, samples, physics), len(samples))
         return (
             smoothed.accelerations
             - Motion(physics, 1e-4).field(smoothed.states, forces)[:, self._data.d :]

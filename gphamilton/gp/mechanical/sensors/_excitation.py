@@ -14,17 +14,13 @@ import numpy as np
 
 from ....data import Array
 from ..terms import Hyperparameter, Physics, Term, Weights
-from ._noise import Noise, Timeline, WhiteError
+from ._noise import WhiteError
 
 
-class Innovation(Noise):
+class Innovation(WhiteError):
     """e, which takes the place of the white noise of both the sensors and the forces."""
 
-    NAME, IS_OPTIONAL, ORDER = "white noise", False, 1
-    HYPERPARAMETERS = WhiteError.HYPERPARAMETERS
-
-    def variances(self, timeline: Timeline, *values: Array) -> Array:
-        return values[0] * timeline.shares
+    NAME, ORDER = "white noise", 1
 
 
 @dataclass(frozen=True, eq=False)

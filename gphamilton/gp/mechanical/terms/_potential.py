@@ -69,6 +69,16 @@ class OfOnePosition(Potential):
         return np.eye(self.geometry.d, dtype=int)[self.position]
 
 
+@dataclass(frozen=True, eq=False)
+class OfTwoPositions(Potential):
+    first: int
+    second: int
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return type(self).__name__, self.first, self.second
+
+
 class Gravity(OfOnePosition):
     """The first harmonic of an angle."""
 
@@ -107,17 +117,15 @@ class ConstantForce(OfOnePosition):
 
 
 @dataclass(frozen=True, eq=False)
-class Coupling(Potential):
+class Coupling(OfTwoPositions):
     """The simplest force between two positions. Unless it ``is_spring``, it is periodic in those
     that are angles."""
 
-    first: int
-    second: int
     is_spring: bool = False
 
     @property
     def key(self) -> tuple[object, ...]:
-        return type(self).__name__, self.first, self.second, self.is_spring
+        return (*super().key, self.is_spring)
 
     @cached_property
     def basis(self) -> Basis:
@@ -158,18 +166,10 @@ class Anharmonic(OfOnePosition):
         return f"a nonlinear spring on {names[self.position]}"
 
 
-@dataclass(frozen=True, eq=False)
-class ModeCoupling(Potential):
+class ModeCoupling(OfTwoPositions):
     """The products of two modes, of degree three and four, by which they exchange energy."""
 
-    first: int
-    second: int
-
     HYPERPARAMETERS = (Hyperparameter("term_prior.mode_coupling", 1e-3),)
-
-    @property
-    def key(self) -> tuple[object, ...]:
-        return type(self).__name__, self.first, self.second
 
     @property
     def cost(self) -> float:
@@ -187,18 +187,10 @@ class ModeCoupling(Potential):
         return f"a nonlinear coupling of {names[self.first]} and {names[self.second]}"
 
 
-@dataclass(frozen=True, eq=False)
-class CouplingShape(Potential):
+class CouplingShape(OfTwoPositions):
     """How the coupling of two angles may differ from a cosine of their difference, as that of a
     straight or a coiled spring does. Swings of one size hardly show it, yet it shifts the small
     ones' frequencies. So its prior is fixed."""
-
-    first: int
-    second: int
-
-    @property
-    def key(self) -> tuple[object, ...]:
-        return type(self).__name__, self.first, self.second
 
     @property
     def cost(self) -> float:

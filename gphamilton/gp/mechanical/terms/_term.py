@@ -63,6 +63,13 @@ class Physics:
         """The least eigenvalue of M at these positions."""
         return float(np.linalg.eigvalsh(self.mass_at(q if self.varying else q[:1])).min())
 
+    def drive(self, command: Callable[[int, Curve], Array], count: int) -> Array:
+        """G g(u) + c at that many points [count, d], for a ``command`` as in ``Points``."""
+        forces = np.tile(self.offset, (count, 1))
+        for j, gains in enumerate(self.gains.T):
+            forces += command(j, self.curve(j)) * gains
+        return forces
+
     def curve(self, j: int) -> Curve:
         """g of input j."""
         return lambda t, u: sum((bend(t, u) for i, bend in self.bends if i == j), u[:, None])
