@@ -15,9 +15,12 @@ class _Cache(FunctionCache):
     """It only saves time, so a full disk or a broken entry must not end the work."""
 
     def load_overload(self, signature: object, context: object) -> object:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):
+        try:
             return super().load_overload(signature, context)
-        return None
+        except Exception:  # a broken pickle raises any kind
+            with suppress(OSError):
+                self.flush()  # an empty index, to which the new entry can be added
+            return None
 
     def save_overload(self, signature: object, compiled: object) -> None:
         with suppress(OSError, EOFError, pickle.UnpicklingError):

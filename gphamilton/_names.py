@@ -28,6 +28,22 @@ def coordinate_names(width: int) -> tuple[str, ...]:
     return tuple(f"{letter}{i + 1}" for letter in "qp" for i in range(width // 2))
 
 
+def reading_names(names: Sequence[str], orders: Sequence[int]) -> tuple[str, ...]:
+    """Such as ``q1, q2, v1, v2``. A label of the user's own goes to the lowest order, and gets a
+    prime for each above that."""
+    ours = coordinate_names(2 * len(names))
+    return tuple(
+        "qva"[order] + own[1:] if name == own else name + "'" * (order - orders[0])
+        for order in orders
+        for name, own in zip(names, ours, strict=False)
+    )
+
+
+def input_names(count: int) -> tuple[str, ...]:
+    """``u``, or ``u1, u2``."""
+    return ("u",) if count == 1 else tuple(f"u{j + 1}" for j in range(count))
+
+
 def role(name: object) -> str:
     """What a column of this name holds, in our spelling; empty if the name means nothing to us."""
     for bare in _spellings(name):

@@ -1,13 +1,14 @@
 """Validated float64 arrays from whatever the user passes."""
 
 import numbers
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._matching import headings_of, matching_order
 from ._names import coordinate_names, standard_order
 from ._types import Angles, Document
 from .errors import DataError
@@ -23,6 +24,7 @@ class FieldData:
 
     ``names`` labels the D coordinates. A NaN in ``X`` is an unobserved component. ``notes``
     say what was dropped or converted, and ``degrees`` which coordinates a file gave in degrees.
+    ``units`` are those that it gave, by our names for the columns, as in ``{"q1": "mm"}``.
     """
 
     Z: Array
@@ -30,6 +32,7 @@ class FieldData:
     names: tuple[str, ...]
     notes: tuple[str, ...] = ()
     degrees: tuple[int, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.Z, self.X))
@@ -123,7 +126,21 @@ def as_field_data(data: object, width: int | None = None) -> FieldData:
 def fields_from(saved: Document) -> FieldData:
     """The checked inverse of ``dataclasses.asdict``."""
     Z, X = as_field_data((saved["Z"], saved["X"]), len(saved["names"]))
-    return FieldData(Z, X, tuple(map(str, saved["names"])), tuple(map(str, saved.get("notes", ()))))
+    return FieldData(Z, X, **labels_from(saved))
+
+
+def labels_from(saved: Document) -> Document:
+    """The ``names``, ``notes`` and ``units`` of saved data."""
+    texts = {key: tuple(map(str, saved.get(key, ()))) for key in ("names", "notes")}
+    return texts | {"units": {name: str(unit) for name, unit in saved.get("units", {}).items()}}
+
+
+def by_name(value: Any, names: Sequence[str]) -> Any:
+    """A data frame of states with its columns in the order of ``names``; anything else as it is."""
+    headings = headings_of(value)
+    if not headings or standard_order(headings):
+        return value
+    return value.iloc[:, matching_order(headings, names, "the columns")]
 
 
 def as_positive(value: ArrayLike, name: str, *, allow_zero: bool = False) -> float:
@@ -181,6 +198,12 @@ def as_angles(value: Angles, names: Sequence[str]) -> tuple[int, ...]:
 def spread(states: Array) -> Array:
     """The standard deviation of each coordinate; one where a coordinate never varies."""
     return np.where(np.ptp(states, axis=0) > 0, states.std(axis=0), 1.0)
+
+
+def roundest(value: float, slack: float) -> float:
+    """The number within ``slack`` of a value that has the fewest digits."""
+    candidates = (float(f"{value:.{digits}e}") for digits in range(16))
+    return next((each for each in candidates if abs(each - value) <= slack), value)
 
 
 def _is_plain(frame: Any) -> bool:

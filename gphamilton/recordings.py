@@ -1,11 +1,13 @@
 """Validated recordings of a rig's sensors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._names import coordinate_names, counted
+from ._matching import headings_of, matching_order, numbered_order
+from ._names import TIME, coordinate_names, counted, input_names, reading_names
 from ._times import as_times, date_notes
 from .data import Array, as_array, refuse
 from .errors import DataError
@@ -23,7 +25,10 @@ class Recording:
     One column may be flat.
 
     ``names`` labels the d coordinates. Times may be dates or durations. The arrays are copied, and
-    read-only. The attributes ``notes`` and ``degrees`` are as in ``FieldData``.
+    read-only. The columns of data frames are matched by name: ``q2, q1`` are put in order, and
+    others follow those of the first recording or the model. ``units`` go by our names, as in
+    ``{"t": "ms", "q1": "deg", "v1": "rpm", "u": "V"}``. They and the attributes ``notes`` and
+    ``degrees`` are as in ``FieldData``.
     """
 
     def __init__(
@@ -35,8 +40,15 @@ class Recording:
         velocities: ArrayLike | None = None,
         accelerations: ArrayLike | None = None,
         names: Sequence[str] | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         self.t = as_times(t, "t")
+        (positions, velocities, accelerations), headings = _in_order(
+            [positions, velocities, accelerations], names
+        )
+        (inputs,), input_headings = _in_order([inputs], None)
+        # What the user calls the coordinates and the inputs, where that is known.
+        self._headings, self._input_headings = tuple(headings), tuple(input_headings)
         self.positions = self._columns(positions, "positions")
         self.inputs = self._columns(inputs, "inputs")
         self.velocities = self._columns(velocities, "velocities")
@@ -57,6 +69,13 @@ class Recording:
         self.names = coordinate_names(2 * d)[:d] if names is None else tuple(map(str, names))
         if len(self.names) != d or len(set(self.names)) != d:
             raise DataError(f"names must be {d} different labels, got {names!r}")
+        self.units = {TIME: "s"} if self.notes else {}
+        self.units |= {str(name): str(unit) for name, unit in (units or {}).items() if unit}
+        if unknown := self.units.keys() - {TIME, *column_names(self)}:
+            raise DataError(
+                f"units has {min(unknown)!r}, but the columns are t, "
+                f"{', '.join(column_names(self))}"
+            )
 
     def __len__(self) -> int:
         return len(self.t)
@@ -67,12 +86,18 @@ class Recording:
             raise TypeError("a Recording takes a slice or a list of rows")
         arrays = {KINDS[order]: block[rows] for order, block in blocks_of(self).items()}
         inputs = None if self.inputs is None else self.inputs[rows]
-        part = Recording(self.t[rows], inputs=inputs, names=self.names, **arrays)
-        part.notes, part.degrees = self.notes, self.degrees
-        return part
+        return self._with(t=self.t[rows], inputs=inputs, **arrays)
 
     def __repr__(self) -> str:
         return f"Recording({describe_recordings([self])})"
+
+    def _with(self, **arguments: Any) -> "Recording":
+        """A copy with some other arguments."""
+        own = {name: getattr(self, name) for name in ("t", *KINDS, "inputs", "names", "units")}
+        other = Recording(**own | arguments)
+        other.notes, other.degrees = self.notes, self.degrees
+        other._headings, other._input_headings = self._headings, self._input_headings
+        return other
 
     def _columns(self, value: ArrayLike | None, name: str) -> Array | None:
         if value is None:
@@ -92,13 +117,59 @@ class Recording:
 RecordingsLike = Recording | Sequence[Recording]
 
 
+def _in_order(blocks: list[Any], names: Sequence[str] | None) -> tuple[list[Any], list[str]]:
+    """The blocks with each data frame's columns in one order, and the coordinates' headings."""
+    headings, ordered = [] if names is None else list(map(str, names)), []
+    for block in blocks:
+        if own := headings_of(block):
+            if names is None:
+                block = block.iloc[:, numbered_order(own)]
+                own = headings_of(block)
+            headings = headings or own
+            block = block.iloc[:, matching_order(own, headings, "the columns")]
+        ordered.append(block)
+    return ordered, headings
+
+
+def column_names(recording: Recording) -> tuple[str, ...]:
+    """Ours for all its positions, velocities and accelerations, present or not, and its inputs."""
+    d, count = widths(recording)
+    return reading_names(coordinate_names(2 * d)[:d], range(len(KINDS))) + input_names(count)
+
+
+def in_order_of(recording: Recording, like: Recording) -> Recording:
+    """With its coordinates and its inputs matched by name to those of another recording."""
+    (d, count), ours = widths(recording), column_names(recording)
+    if (d, count) != widths(like):
+        return recording
+    headings, inputs = recording._headings or recording.names, recording._input_headings
+    order = matching_order(headings, like._headings or like.names, "the coordinates")
+    by_input = matching_order(inputs or ours[3 * d :], like._input_headings, "the inputs")
+    places = [kind * d + i for kind in range(len(KINDS)) for i in order]
+    places += [len(places) + j for j in by_input]
+    if places == sorted(places):
+        return recording
+    renamed = {ours[old]: ours[new] for new, old in enumerate(places)}
+    has_own_names = recording.names != ours[:d]
+    result = recording._with(
+        inputs=None if recording.inputs is None else recording.inputs[:, by_input],
+        names=[recording.names[i] for i in order] if has_own_names else None,
+        units={renamed.get(name, name): unit for name, unit in recording.units.items()},
+        **{KINDS[kind]: block[:, order] for kind, block in blocks_of(recording).items()},
+    )
+    result.degrees = tuple(sorted(map(places.index, recording.degrees)))
+    result._headings = tuple(headings[i] for i in order)
+    result._input_headings = tuple(inputs[j] for j in by_input) if inputs else ()
+    return result
+
+
 def holds_recordings(value: object) -> bool:
     is_list = isinstance(value, tuple | list) and any(isinstance(v, Recording) for v in value)
     return is_list or isinstance(value, Recording)
 
 
 def as_recordings(value: object) -> tuple[Recording, ...]:
-    """One or more recordings of the same rig."""
+    """One or more recordings of the same rig, with their columns in the order of the first."""
     items = (value,) if isinstance(value, Recording) else value
     if (
         not isinstance(items, tuple | list)
@@ -116,7 +187,7 @@ def as_recordings(value: object) -> tuple[Recording, ...]:
                     i, *contents(item), *contents(items[0])
                 )
             )
-    return tuple(items)
+    return tuple(in_order_of(item, items[0]) for item in items)
 
 
 def blocks_of(recording: Recording) -> dict[int, Array]:
@@ -153,17 +224,6 @@ def readings_of(recording: Recording, orders: Sequence[int]) -> Array:
     """The columns of these orders side by side, with NaN for what was not measured."""
     blocks, missing = blocks_of(recording), np.full((len(recording), len(recording.names)), np.nan)
     return np.hstack([blocks.get(order, missing) for order in orders])
-
-
-def reading_names(names: Sequence[str], orders: Sequence[int]) -> tuple[str, ...]:
-    """Such as ``q1, q2, v1, v2``. A label of the user's own goes to the lowest order, and gets a
-    prime for each above that."""
-    ours = coordinate_names(2 * len(names))
-    return tuple(
-        "qva"[order] + own[1:] if name == own else name + "'" * (order - orders[0])
-        for order in orders
-        for name, own in zip(names, ours, strict=False)
-    )
 
 
 def state_names(recording: Recording) -> tuple[str, ...]:

@@ -1,15 +1,16 @@
 """Validated recordings of states over time."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._matching import headings_of
 from ._names import coordinate_names, counted
 from ._times import as_times, date_notes
-from .data import Array, as_array, as_states
+from .data import Array, as_array, as_states, by_name
 from .errors import DataError
 
 __all__ = ["Trajectories"]
@@ -21,7 +22,8 @@ Trajectory = tuple[Array, Array]
 class Trajectories(Sequence[Trajectory]):
     """A list of pairs ``(t, states)``, [n] and [n, D], with ``names`` for the D coordinates.
 
-    A NaN is a component that was not measured. ``notes`` and ``degrees`` are as in ``FieldData``.
+    A NaN is a component that was not measured. ``notes``, ``degrees`` and ``units`` are as in
+    ``FieldData``.
     """
 
     items: tuple[Trajectory, ...]
@@ -30,6 +32,7 @@ class Trajectories(Sequence[Trajectory]):
     degrees: tuple[int, ...] = ()
     # For each item its number and its rows as the user gave them, if any were left out.
     _origins: tuple[tuple[int, Array], ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.items)
@@ -86,7 +89,8 @@ def as_trajectories(value: Any, width: int | None = None) -> Trajectories:
     for i, item in enumerate(given):
         if not is_trajectory(item):
             raise DataError(f"trajectory {i} must be a pair (t, states) with shapes [n] and [n, D]")
-        t, states = as_times(item[0], f"t of trajectory {i}"), as_array(item[1], f"trajectory {i}")
+        t = as_times(item[0], f"t of trajectory {i}")
+        states = as_array(by_name(item[1], headings_of(given[0][1])), f"trajectory {i}")
         if len(t) != len(states):
             raise DataError(f"trajectory {i} has {len(t)} times but {len(states)} states")
         width = as_states(np.where(np.isnan(states), 0, states), f"trajectory {i}", width).shape[1]

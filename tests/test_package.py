@@ -3,6 +3,7 @@
 import ast
 import gc
 import json
+import os
 import subprocess
 import sys
 import tracemalloc
@@ -153,3 +154,17 @@ def test_a_large_map_needs_little_memory(fitted):
     assert peak < 0.25 * 2**30  # all at once, the covariance with the data alone is 0.45 GB
     with pytest.raises(gh.DataError, match="too large; the limit is 4,000,000"):
         gh.plots.uncertainty_map(fitted, resolution=100_000)
+
+
+def test_no_check_is_an_assert():
+    """``python -O`` would remove it."""
+    trees = {file: ast.parse(file.read_text(encoding="utf-8")) for file in PACKAGE.rglob("*.py")}
+    assert not [f for f, tree in trees.items() if ast.Assert in map(type, ast.walk(tree))]
+
+
+def test_arviz_loads_with_an_unwritable_cache(tmp_path):
+    (tmp_path / "file").touch()
+    script = "from gphamilton._arviz import load_arviz; print(load_arviz().psislw.__name__)"
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "file" / "cache")}
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, env=environment)
+    assert run.stdout.strip() == b"psislw", run.stderr

@@ -166,6 +166,11 @@ def parser() -> argparse.ArgumentParser:
         metavar="N",
         help="times to report (default: %(default)s)",
     )
+    rollout.add_argument(
+        "--process-noise",
+        action="store_true",
+        help="bands for a new run from --start, with the fitted random forces",
+    )
     _paths(rollout)
 
     simulate = command("simulate", "run a model of a rig on a recording's times and inputs")
@@ -228,7 +233,15 @@ def _paths(command: argparse.ArgumentParser) -> None:
 
 def _time_step(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "--date-order", choices=["dmy", "mdy"], help="for dates such as 05/06/2024"
+        "--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 05/06/2024"
+    )
+    command.add_argument(
+        "--time-format",
+        metavar="FORMAT",
+        help="%%H:%%M or %%M:%%S for times such as 12:30, or any other format of strptime",
+    )
+    command.add_argument(
+        "--clock-period", type=_positive, metavar="T", help="for a clock that wraps around"
     )
     command.add_argument(
         "--dt",
@@ -300,5 +313,5 @@ def _numbers(text: str) -> list[float]:
 
 
 def table_options(arguments: argparse.Namespace) -> Document:
-    names = ("columns", "decimal", "sheet", "dt", "date_order")
+    names = ("columns", "decimal", "sheet", "dt", "date_order", "time_format", "clock_period")
     return {name: value for name, value in vars(arguments).items() if name in names}

@@ -111,13 +111,14 @@ def _model(
     max_gap: float | None,
     **options: Any,
 ) -> "EnergyModel":
-    from ..gp import in_radians, warn_unless_radians
+    from .._conversion import in_model_units
+    from ..gp import warn_unless_radians
     from ..gp.exact import suits_exact
     from ..kernels._internal import smooth
 
     if isinstance(data, gh.Trajectories):
         return gh.TrajectoryGP(data, angles=angles, max_gap=max_gap, **options)
-    data = in_radians(data, angles)
+    data = in_model_units(data, angles)
     warn_unless_radians(data, angles)
     kernel = smooth(range(len(data.names)), angles) if angles else None
     if kind is None and not suits_exact(data):

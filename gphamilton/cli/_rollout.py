@@ -24,7 +24,9 @@ def run(arguments: Namespace) -> None:
     t = np.linspace(0, arguments.duration, arguments.points)
     options = {"draws": arguments.draws, "seed": arguments.seed}
     if arguments.start is not None:
-        result = gh.rollout(model, arguments.start, t, **options)
+        result = gh.rollout(
+            model, arguments.start, t, process_noise=arguments.process_noise, **options
+        )
     elif (links := engine_of(leading(model)).solver.links) is not None:
         seen, states = leading(model).data[-1]
         result = gh.forecast(model, seen[-1] + t, **options)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._names import coordinate_names
-from ..recordings import KINDS, reading_names
+from .._names import coordinate_names, reading_names
+from ..recordings import KINDS
 
 if TYPE_CHECKING:
     from ..dynamics import Rollout, Simulation

@@ -60,6 +60,20 @@ def flow(
     return np.moveaxis(np.concatenate(paths).reshape(len(t), *shape), 0, 2)
 
 
+def flow_with_noise(
+    energies: Energies, z0: Array, t: Array, step: float, scale: Array, rng: np.random.Generator
+) -> Array:
+    """As ``flow``, with the prior's process noise added after each step."""
+    if not np.any(energies.prior.process_noise):
+        return flow(energies, z0, t, step, scale)
+    counts = np.ceil(np.abs(np.diff(t)) / step).astype(int)
+    rows = np.append(0, np.cumsum(counts))
+    grid = np.interp(np.arange(rows[-1] + 1), rows, t)
+    gained = energies.prior.process_noise * np.abs(np.diff(grid))[:, None, None, None]
+    kicks = np.sqrt(gained) * rng.standard_normal((rows[-1], *z0.shape))
+    return flow(energies, z0, grid, step, scale, kicks)[:, :, rows]
+
+
 @lru_cache(maxsize=64)
 def _loop(form: Form, kinds: tuple[Kind, ...], shapes: Hashable) -> Callable[..., Any]:
     """One function for each set of ``shapes``, as XLA compiles for each anyway."""

@@ -61,4 +61,5 @@ def forecast(
             paths + measured * np.sqrt(own.state_noise) * rng.standard_normal(paths.shape)
         )
     rows, names = np.searchsorted(grid, t), model.coordinate_names
-    return Rollout(t, mean[rows], np.concatenate(samples)[:, rows], names, longest_step(grid, step))
+    paths, step = np.concatenate(samples)[:, rows], longest_step(grid, step)
+    return Rollout(t, mean[rows], paths, names, step, units=model.units)

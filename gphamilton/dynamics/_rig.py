@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data import Array
 from ..errors import GPHamiltonWarning
-from ..gp.mechanical import MechanicalPosterior
+from ..gp.mechanical import MechanicalPosterior, disturbances
 from ..posterior import Mixture
 
 _BEYOND = 0.25  # of the data's range: further out, a path has left the data
@@ -31,10 +31,13 @@ def roll_rig(
     rng: np.random.Generator,
     step: float | None,
     root: Array,
+    process_noise: bool,
 ) -> tuple[Array, Array, float]:
     """With the motors off: the mean's paths [B, n, 2d], those of draws, and the longest step."""
     central = cast(MechanicalPosterior, mixture.central())
     frame, d, sign = central.frame, central.equation.d, -1.0 if t[-1] < t[0] else 1.0
+    if process_noise:
+        step = min(step or np.inf, central.data.samples.step * frame.time)
     parts = (
         np.ones(len(t) - 1, int) if step is None else np.ceil(np.abs(np.diff(t)) / step).astype(int)
     )
@@ -42,19 +45,28 @@ def roll_rig(
     forces, calm = np.zeros((len(durations), 4, d)), np.zeros((len(durations), 2 * d))
     mirror, rows = np.repeat([1.0, sign], d), np.append(0, np.cumsum(parts))
 
-    def run(posterior: MechanicalPosterior, origins: Array) -> tuple[Array, float]:
+    def run(
+        posterior: MechanicalPosterior, origins: Array, along: Array | None
+    ) -> tuple[Array, float]:
+        """The paths ``along`` which the process noise is drawn are those of the mean."""
         # Backwards in time is forwards with the velocities and the friction reversed.
         is_friction = posterior.equation.marks(lambda term: term.PART == "friction")
         motion = posterior.with_weights(posterior.weights * np.where(is_friction, sign, 1)).motion
-        runs = [motion.path(z * mirror, durations, forces, calm) for z in frame.inward(origins)]
-        return np.array([path[rows] * mirror for path, _ in runs]), max(h for _, h in runs)
+        runs = []
+        for i, z in enumerate(frame.inward(origins)):
+            pushes, kicks = forces, calm
+            if along is not None:
+                random, kicks = disturbances(posterior, np.nan_to_num(along[i]), durations, rng)
+                pushes = np.pad(random[:, None], [(0, 0), (0, 3), (0, 0)])
+            runs.append(motion.path(z * mirror, durations, pushes, kicks))
+        return np.array([path * mirror for path, _ in runs]), max(h for _, h in runs)
 
-    mean, longest = run(central, starts)
+    whole, longest = run(central, starts, None)
+    mean, samples = whole[:, rows], []
     check_paths(central, mean, t)
-    samples = [
-        run(drawn, starts + rng.standard_normal(starts.shape) @ root.T)[0]
-        for drawn in rig_draws(mixture, draws, rng)
-    ]
+    for drawn in rig_draws(mixture, draws, rng):
+        origins = starts + rng.standard_normal(starts.shape) @ root.T
+        samples.append(run(drawn, origins, whole if process_noise else None)[0][:, rows])
     return frame.outward(mean), frame.outward(finished(samples, mean.shape)), longest * frame.time
 
 

@@ -1,6 +1,8 @@
 """Forecasts: the path of the learned energy, and of posterior draws around it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -9,7 +11,7 @@ from scipy.spatial import KDTree
 
 from .._times import as_times
 from .._types import Seed
-from ..data import Array, as_array, as_count, as_fraction, as_positive, as_states, spread
+from ..data import Array, as_array, as_count, as_fraction, as_positive, as_states, by_name, spread
 from ..errors import DataError
 from ..gp.mechanical import MechanicalPosterior
 from ..gp.paths import fastest_rate
@@ -18,7 +20,7 @@ from ..posterior import Posterior, Predictor, checked, mixture_of
 from ..prior import Kind, Sites
 from ._draws import draw_energies
 from ._energies import Energies
-from ._flow import flow
+from ._flow import flow, flow_with_noise
 from ._rig import roll_rig, warn_of_leaving
 
 _PHASE_A_STEP = 0.2  # radians of the fastest motion: a phase error of about 2e-6 a radian
@@ -29,7 +31,7 @@ class Rollout:
     """``mean`` [len(t), D] is the path of the posterior mean of H, and ``samples``
     [draws, len(t), D] those of posterior draws. A batch of B starts adds an axis before time.
 
-    ``step`` is the longest substep taken. Angles are not wrapped.
+    ``step`` is the longest substep taken. Angles are not wrapped. ``units`` are the model's.
     """
 
     t: Array
@@ -37,6 +39,7 @@ class Rollout:
     samples: Array
     coordinate_names: tuple[str, ...]
     step: float
+    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
 
     def band(self, level: float = 0.9) -> tuple[Array, Array]:
         """The central interval of the samples at each time, each end shaped like ``mean``."""
@@ -61,6 +64,7 @@ def rollout(
     seed: Seed = None,
     step: float | None = None,
     z0_covariance: ArrayLike | None = None,
+    process_noise: bool = False,
 ) -> Rollout:
     """Follows the learned system from ``z0`` at time ``t[0]``, by a symplectic method of order 4.
 
@@ -73,23 +77,29 @@ def rollout(
         ``sample_hamiltonians(model, draws, seed=seed, near=...)`` makes them.
     :param step: the longest substep, in place of the automatic one.
     :param z0_covariance: [D, D], if the start is uncertain; each sampled path gets its own.
+    :param process_noise: adds to the sampled paths the random forces that were fitted to
+        recordings or trajectories. With it a band is one for a new run of the system; without, it
+        shows only how well the equation is known.
     """
     t, width = as_times(t, "t", may_fall=True), checked(model).states.shape[1]
     rng, mixture = np.random.default_rng(seed), mixture_of(model)
-    starts, draws = as_states(z0, "z0", width), as_count(draws, "draws", 0)
+    starts = as_states(by_name(z0, model.coordinate_names), "z0", width)
+    draws = as_count(draws, "draws", 0)
     root = np.zeros((width, width)) if z0_covariance is None else _root(z0_covariance, width)
     step = None if step is None else as_positive(step, "step")
     if isinstance(mixture.central(), MechanicalPosterior):
-        mean, samples, longest = roll_rig(mixture, starts, t, draws, rng, step, root)
+        mean, samples, longest = roll_rig(mixture, starts, t, draws, rng, step, root, process_noise)
     else:
         mean, step = mean_paths(model, starts, t, step)
+        follow: Callable[..., Array] = partial(flow_with_noise, rng=rng) if process_noise else flow
         longest, parts = longest_step(t, step), [np.empty((0, *mean.shape))]
         for group in draw_energies(model, draws, rng, np.concatenate(list(mean))):
             origins = starts + rng.standard_normal((len(group), *starts.shape)) @ root.T
-            parts.append(flow(group, origins, t, step, spread(model.states)))
+            parts.append(follow(group, origins, t, step, spread(model.states)))
         samples = np.concatenate(parts)
     batch = 0 if as_array(z0, "z0").ndim == 1 else slice(None)
-    return Rollout(t, mean[batch], samples[:, batch], model.coordinate_names, longest)
+    names = model.coordinate_names
+    return Rollout(t, mean[batch], samples[:, batch], names, longest, units=model.units)
 
 
 def mean_paths(

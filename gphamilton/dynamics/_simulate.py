@@ -1,15 +1,18 @@
 """Running a mechanical model on a recording's times and inputs."""
 
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 
+from .._conversion import in_model_units
 from .._types import Seed
 from ..data import as_count
 from ..errors import DataError, GPHamiltonWarning
-from ..gp import engine_of, in_radians, leading
+from ..gp import engine_of, leading
 from ..gp.mechanical import FreeRuns, Inputs, MechanicalPosterior, gathered, unwrap_counters
 from ..posterior import Predictor, mixture_of
 from ..recordings import KINDS, Recording, blocks_of, contents, widths
@@ -24,10 +27,12 @@ class Simulation(Rollout):
     That has the c columns that the model was fitted to: positions, then velocities, then
     accelerations. Its samples hold the sensors' noise, so its ``band`` is one for new readings.
     ``sensors`` says where each is in a ``Recording``, such as ``("accelerations", 0)``.
+    ``convert`` gives a recording the model's units and order of columns, for comparison with these.
     """
 
     readings: Rollout
     sensors: tuple[tuple[str, int], ...]
+    convert: Callable[[Recording], Recording] = field(repr=False)
 
 
 def simulate(
@@ -41,6 +46,7 @@ def simulate(
 ) -> Simulation:
     """Estimates the state from the first ``warmup`` samples, and then runs freely.
 
+    The recording's columns are matched to the model's by name, and converted to its units.
     Later readings are never read, and may be NaN. The result has a row (q, v) for every sample,
     the warm-up included, and its angles are not wrapped. Its ``readings`` are what each sensor will
     read. Where the fit found that a sensor's zero drifts or differs between recordings, positions
@@ -58,7 +64,9 @@ def simulate(
         raise DataError(f"simulate needs a MechanicalGP, got {type(model).__name__}; use rollout")
     if not isinstance(recording, Recording):
         raise DataError(f"recording must be one Recording, got {type(recording).__name__}")
-    recording, data = in_radians(recording, central.data.angles), central.data
+    data = central.data
+    convert = partial(in_model_units, angles=data.angles, like=leading(model).data[0][:1])
+    recording = convert(recording)
     warmup, samples = as_count(warmup, "warmup"), []
     runs = _runs(central, recording, warmup)
     for row in runs.warm_up.glitches:
@@ -78,13 +86,12 @@ def simulate(
     states, readings = data.frame.outward(states), data.frame.readings_outward(readings)
     step, names = runs.mean.longest_step * data.frame.time, _reading_names(model)
     readings, names = readings[:, :, data.sensors], tuple(names[i] for i in data.sensors)
-    sensed = Rollout(recording.t, readings[0], readings[1:], names, step)
+    sensed = Rollout(recording.t, readings[0], readings[1:], names, step, units=model.units)
     sensors = tuple(
         (KINDS[data.samples.orders[i]], i % len(recording.names)) for i in data.sensors.tolist()
     )
-    return Simulation(
-        recording.t, states[0], states[1:], model.coordinate_names, step, sensed, sensors
-    )
+    rolled = recording.t, states[0], states[1:], model.coordinate_names, step
+    return Simulation(*rolled, sensed, sensors, convert, units=model.units)
 
 
 def _reading_names(model: Predictor) -> tuple[str, ...]:

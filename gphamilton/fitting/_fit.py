@@ -24,6 +24,7 @@ STRETCHES = (0.5, 1.0, 2.0)  # the lengthscales tried as a start, in units of th
 # A fit is hopeless if it would still be a margin behind after repeating its recent progress a few
 # times and then following its present slope a long way. The slope tells a stall from a minimum.
 _RECENT_EVALUATIONS, _REPEATS, _DISTANCE, _MARGIN = 6, 3, 10.0, 10.0
+_FIRST_FALL = 2.5  # of a lengthscale's logarithm, before the rest has settled
 
 
 class CannotWin(Exception):
@@ -199,9 +200,14 @@ def descend(
 ) -> Minimum:
     """Minimises ``loss``, which evaluates ``objective``, minding its plateaus."""
     space, ways_out = objective.space, partial(escapes, objective)
-    start = np.clip(start, space.lower, space.upper)
-    box = _within(space, start, reach)
-    found = minimize(loss, below_noise_floor(objective, start), *box, maxiter, ways_out)
+    start, box = np.clip(start, space.lower, space.upper), _within(space, start, reach)
+    # While precise data send the noise down, the steps are long. One could shrink a lengthscale
+    # until its part of the kernel acts as noise, and from there no slope leads back.
+    may_be_length = np.isin(space.roles, ("length", ""))
+    least = np.maximum(box[0], np.where(may_be_length, start - _FIRST_FALL, -np.inf))
+    found = minimize(loss, below_noise_floor(objective, start), least, box[1], maxiter, ways_out)
+    if np.any((found.x < least + 1e-3) & (least > box[0])) and found.iterations < maxiter:
+        found = minimize(loss, found.x, *box, maxiter, ways_out, found.iterations)
     moved = below_noise_floor(objective, found.x)
     if found.converged or found.iterations >= maxiter or np.array_equal(moved, found.x):
         return found

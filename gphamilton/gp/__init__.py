@@ -1,6 +1,6 @@
 """What the GPflow models share. Each likelihood has a folder of its own here."""
 
-from ._angles import in_radians, warn_unless_radians
+from ._angles import warn_unless_radians
 from ._engine import Engine
 from ._model import EnergyModel, engine_of, leading
 from ._solver import Solver
@@ -13,7 +13,6 @@ __all__ = [
     "Summary",
     "describe_kernel",
     "engine_of",
-    "in_radians",
     "leading",
     "warn_unless_radians",
 ]

@@ -1,60 +1,16 @@
-"""Angles are radians: converting those that a file gave in degrees, and doubting the rest."""
+"""Doubting that an angle with no unit is in radians."""
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TypeVar, cast
 
 import numpy as np
 
-from ..data import Array, FieldData, as_field_data
+from ..data import Array, FieldData
 from ..errors import GPHamiltonWarning
-from ..recordings import KINDS, Recording, blocks_of
-from ..trajectories import Trajectories, as_trajectories
+from ..recordings import Recording
+from ..trajectories import Trajectories
 
-_Data = TypeVar("_Data", bound=FieldData | Trajectories | Recording)
 _TURN = 2 * np.pi + 0.5
-
-
-def in_radians(data: _Data, angles: Sequence[int]) -> _Data:
-    """With each of ``angles`` that is in degrees converted, and its rate or momentum if that is."""
-    if isinstance(data, Recording):
-        return cast(_Data, _converted_recording(data, angles))
-    return cast(_Data, _converted(data, angles))
-
-
-def _converted(data: FieldData | Trajectories, angles: Sequence[int]) -> FieldData | Trajectories:
-    d, own = len(data.names) // 2, [i for i in angles if i in data.degrees]
-    # A momentum need not be in the unit of its position.
-    moved = own + [d + i for i in own if d + i in data.degrees]
-    if not moved:
-        return data
-    factors = np.where(np.isin(np.arange(len(data.names)), moved), np.pi / 180, 1.0)
-    names = " and ".join(data.names[i] for i in own)
-    notes = (*data.notes, f"{names} converted from degrees to radians, with its rate")
-    degrees = tuple(i for i in data.degrees if i not in moved)
-    if isinstance(data, FieldData):
-        return as_field_data(
-            FieldData(data.Z * factors, data.X * factors, data.names, notes, degrees)
-        )
-    items = tuple((t, states * factors) for t, states in data)
-    return as_trajectories(replace(data, items=items, notes=notes, degrees=degrees))
-
-
-def _converted_recording(data: Recording, angles: Sequence[int]) -> Recording:
-    """A rate is in the unit of its position."""
-    d = len(data.names)
-    is_moved = np.isin(np.arange(len(KINDS) * d), data.degrees).reshape(len(KINDS), d)
-    is_moved = (is_moved | is_moved[0]) & np.isin(np.arange(d), angles)
-    if not is_moved.any():
-        return data
-    factors = np.where(is_moved, np.pi / 180, 1.0)
-    blocks = {KINDS[order]: block * factors[order] for order, block in blocks_of(data).items()}
-    result = Recording(data.t, inputs=data.inputs, names=data.names, **blocks)
-    names = " and ".join(data.names[i] for i in np.flatnonzero(is_moved.any(axis=0)))
-    result.notes = (*data.notes, f"{names} converted from degrees to radians, with its rate")
-    result.degrees = tuple(i for i in data.degrees if not is_moved.flat[i])
-    return result
 
 
 def warn_unless_radians(

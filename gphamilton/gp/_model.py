@@ -8,6 +8,7 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
+from .._names import coordinate_names
 from .._progress import progress_bar
 from .._tf import call_python, deep_copy, weakly
 from .._types import Executor, MeanFunction, Seed
@@ -50,6 +51,12 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
     @property
     def coordinate_names(self) -> tuple[str, ...]:
         return self.data.names
+
+    @property
+    def units(self) -> dict[str, str]:
+        names = self.coordinate_names
+        labels = dict(zip(coordinate_names(len(names)), names, strict=True))
+        return {labels.get(name, name): unit for name, unit in self.data.units.items()}
 
     @property
     def noise_variance(self) -> tf.Tensor:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._html import verbatim
+from .._units import split_unit
 from ..errors import KernelError
 from ..kernels._internal import active
 from ..prior import Slot, is_at_floor
@@ -40,6 +41,7 @@ def summarize(model: gpflow.models.GPModel, engine: Engine) -> Summary:
     floored = is_at_floor(model.noise_variance, model.noise_floor).any()
     facts = {
         "data": engine.solver.describe(),
+        **({"units": _listed(model.units)} if model.units else {}),
         "kernel": describe_kernel(model.kernel, names[: engine.form.covariance.width]),
         "structure": type(model.structure).__name__,
         **engine.solver.facts(engine),
@@ -70,6 +72,10 @@ def describe_kernel(kernel: gpflow.kernels.Kernel, names: tuple[str, ...]) -> st
     except KernelError:
         acts_on = "?"
     return f"{type(kernel).__name__}({acts_on})"
+
+
+def _listed(units: dict[str, str]) -> str:
+    return ", ".join(f"{split_unit(name)[0]} in {unit}" for name, unit in units.items())
 
 
 def _remark(slot: Slot) -> str:

@@ -9,6 +9,7 @@ import tensorflow as tf
 from gpflow.kernels import Matern32, Matern52, RationalQuadratic, SquaredExponential
 
 from ..data import as_positive
+from ..errors import KernelError
 from ._blocks import Blocks, Coordinates
 from ._dispatch import Rules, per_coordinate, register
 from ._scales import TYPICAL_RULES, Scales, Typical, shaped_like
@@ -70,8 +71,8 @@ def radial_blocks(
     With slopes gᵢ = ½ ∂s/∂dᵢ and bends cᵢ = ½ ∂²s/∂dᵢ²:
     ∂k/∂yⱼ = −2 f′ gⱼ and ∂²k/∂xᵢ∂yⱼ = −4 f″ gᵢ gⱼ − 2 f′ cᵢ δᵢⱼ.
     """
-    profile = PROFILES.find(type(kernel))
-    assert profile is not None
+    if (profile := PROFILES.find(type(kernel))) is None:
+        raise KernelError(f"{type(kernel).__name__} has no radial profile")
     value, first, second = profile(kernel, s)
     dy = {j: first * slope for j, slope in enumerate(slopes)}
     dxdy = {}

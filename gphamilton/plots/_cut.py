@@ -63,7 +63,9 @@ def energy_cut(
     )
     upper.set_ylabel(style.energy_label(anchor))
     upper.tick_params(labelbottom=False)
-    lower.set(xlabel=style.label(section.names[section.free[0]]), ylabel="less the GP mean")
+    lower.set(
+        xlabel=style.label(section.names[section.free[0]], section.units), ylabel="less the GP mean"
+    )
     figure.legend(
         *upper.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )

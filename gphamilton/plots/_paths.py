@@ -50,10 +50,10 @@ def fan(
                     markersize=2.5,
                     label=None if j else name,
                 )
-        axes.set_ylabel(style.label(names[i]))
+        axes.set_ylabel(style.label(names[i], result.units))
         axes.tick_params(labelbottom=axes is panels[-1])
         axes.margins(x=0.01)
-    panels[-1].set_xlabel("$t$")
+    panels[-1].set_xlabel(style.label("t", result.units))
     figure.legend(
         *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )
@@ -93,7 +93,7 @@ def energy_along(
             linewidth=1,
             label="true energy, same path",
         )
-    axes.set(xlabel="$t$", ylabel="$H(z(t)) - H(z(t_0))$")
+    axes.set(xlabel=style.label("t", result.units), ylabel="$H(z(t)) - H(z(t_0))$")
     axes.margins(x=0.01)
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return figure

@@ -41,7 +41,7 @@ def modes(table: pd.DataFrame) -> Figure:
             table[f"{name}_std"],
             names if axes is panels[0] else [""] * len(names),
         )
-        axes.set_xlabel(name.replace("_", " "))
+        axes.set_xlabel(_label(table, name))
     figure.suptitle("Modes, with 95% intervals", fontsize="medium")
     return figure
 
@@ -56,7 +56,8 @@ def backbone(table: pd.DataFrame) -> Figure:
         x, y, error = table["amplitude"], table[name], Z_95 * table[f"{name}_std"]
         axes.fill_between(x, y - error, y + error, color=style.ESTIMATE, alpha=0.25, linewidth=0)
         axes.errorbar(x, y, error, fmt=".-", color=style.ESTIMATE, elinewidth=0.6)
-        axes.set(xlabel="amplitude", ylabel="$Q$" if name == "quality" else name)
+        axes.set_xlabel(_label(table, "amplitude"))
+        axes.set_ylabel("$Q$" if name == "quality" else _label(table, name))
     figure.suptitle("Backbone, with 95% intervals", fontsize="medium")
     return figure
 
@@ -78,6 +79,10 @@ def require(table: object, column: str, source: str) -> None:
         raise DataError(f"pass the result of gphamilton.{source}")
     if table.empty:
         raise DataError(f"this result of {source} has no rows to draw")
+
+
+def _label(table: pd.DataFrame, column: str) -> str:
+    return style.with_unit(column.replace("_", " "), table.attrs.get("units", {}).get(column))
 
 
 def _intervals(axes: Axes, values: pd.Series, errors: pd.Series, names: list[str]) -> None:

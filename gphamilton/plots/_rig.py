@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .._limits import check_grid
+from .._names import input_names
 from ..data import Array, as_count, as_fraction
 from ..dynamics import Rollout, Simulation
 from ..errors import DataError
 from ..gp import leading
 from ..gp.mechanical import RigPredictor
 from ..posterior import Moments, checked
-from ..recordings import KINDS, Recording
+from ..recordings import Recording, widths
 from . import _style as style
 from ._paths import path_bands
 
@@ -47,7 +48,7 @@ def rig(model: RigPredictor, *, level: float = 0.95, resolution: int = 150) -> F
             middle, half = mean[(..., *entry)], width * np.sqrt(variance[(..., *entry)])
             axes.fill_between(x, middle - half, middle + half, color=colour, alpha=0.25, lw=0)
             axes.plot(x, middle, color=colour, label=name)
-        axes.set(xlabel=style.label(names[i]), xlim=(x[0], x[-1]))
+        axes.set(xlabel=style.label(names[i], model.units), xlim=(x[0], x[-1]))
         axes.locator_params("x", nbins=5)
         if len(entries) > 1:
             axes.legend(frameon=False, fontsize="small", ncols=1 + len(entries) // 4)
@@ -70,7 +71,8 @@ def rig(model: RigPredictor, *, level: float = 0.95, resolution: int = 150) -> F
         axes.plot(u, u, color="0.6", linestyle=":", linewidth=1)
         axes.fill_between(u, mean - half, mean + half, color=style.COLOURS[0], alpha=0.25, lw=0)
         axes.plot(u, mean, color=style.COLOURS[0])
-        axes.set(xlabel=f"command $u_{{{j + 1}}}$", ylabel="what acts, $g(u)$", xlim=(u[0], u[-1]))
+        command = style.label(input_names(widths(leading(model).data[0])[1])[j], model.units)
+        axes.set(xlabel=f"command {command}", ylabel="what acts, $g(u)$", xlim=(u[0], u[-1]))
     held = ", ".join(
         f"{style.label(name)} = {value:.3g}" for name, value in zip(names, rest[:d], strict=False)
     )
@@ -100,7 +102,7 @@ def simulation(
         raise DataError("pass the result of simulate, and the Recording that it ran on")
     k, t = len(recording.names), result.t
     if isinstance(result, Simulation):
-        sensors, result = result.sensors, result.readings
+        recording, sensors, result = result.convert(recording), result.sensors, result.readings
     else:
         sensors = tuple(("positions", i) for i in range(k))
     if len(t) != len(recording) or max(i for _, i in sensors) + 1 != k:
@@ -111,15 +113,12 @@ def simulation(
     for i, (kind, place) in enumerate(sensors):
         name, mean, block = result.coordinate_names[i], result.mean[:, i], getattr(recording, kind)
         measured = np.nan * mean if block is None else block[:, place]
-        # The model has converted it if it is an angle.
-        if {place, KINDS.index(kind) * k + place} & set(recording.degrees):
-            measured = min(measured, np.radians(measured), key=lambda y: np.nanstd(y - mean))
         largest_step = np.nanmax(np.abs(np.diff(measured)), initial=0)
         if kind == "positions" and largest_step > 5 > 5 * np.abs(np.diff(mean)).max():
             measured = measured + 2 * np.pi * np.round((mean - measured) / (2 * np.pi))  # it wraps
         for axes, offset, text in [
-            (panels[2 * i], 0 * mean, ""),
-            (panels[2 * i + 1], mean, " less the mean"),
+            (panels[2 * i], 0 * mean, style.label(name, result.units)),
+            (panels[2 * i + 1], mean, "less the mean"),
         ]:
             path_bands(axes, t, result.samples[:, :, i] - offset, levels)
             size = 2.5 if len(t) < 2000 else 0.8
@@ -135,9 +134,9 @@ def simulation(
                     zorder=0,
                     label="warm-up",
                 )
-            axes.set(ylabel=style.label(name) + text.replace(" ", "\n", 1), xlim=(t[0], t[-1]))
+            axes.set(ylabel=text, xlim=(t[0], t[-1]))
             axes.tick_params(labelbottom=axes is panels[-1])
-    panels[-1].set_xlabel("$t$")
+    panels[-1].set_xlabel(style.label("t", result.units))
     figure.legend(
         *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
     )

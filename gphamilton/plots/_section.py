@@ -27,6 +27,7 @@ class Section:
     free: list[int]
     axes: list[Array]
     base: Array
+    units: dict[str, str]
 
     @classmethod
     def of(
@@ -44,7 +45,7 @@ class Section:
         resolution = as_count(resolution, "resolution", 2)
         check_grid(resolution ** len(free))
         axes = [np.linspace(a, b, resolution) for a, b in _limits(states[:, free], limits)]
-        return cls(names, free, axes, _base(states, names, free, fixed))
+        return cls(names, free, axes, _base(states, names, free, fixed), model.units)
 
     @property
     def grid(self) -> Array:

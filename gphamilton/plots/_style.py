@@ -1,6 +1,7 @@
 """The look that all figures share."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
+from .._units import split_unit
 from ..data import Array, sample_rows
 from ._section import Section
 
@@ -27,11 +29,17 @@ def panels(
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def label(name: str) -> str:
-    """Our own coordinate names as mathematics, and any other name as literal text."""
-    if match := re.fullmatch(r"([qpvaz])(\d*)", name):
+def label(name: str, units: Mapping[str, str] | None = None) -> str:
+    """Our own names as mathematics and any other as literal text, with its unit if it has one."""
+    if units and name in units:
+        return with_unit(label(split_unit(name)[0]), units[name])
+    if match := re.fullmatch(r"([qpvaztu])(\d*)", name):
         return f"${match[1]}_{{{match[2]}}}$" if match[2] else f"${match[1]}$"
     return name.replace("$", r"\$")
+
+
+def with_unit(text: str, unit: str | None) -> str:
+    return f"{text} ({unit.replace('$', '')})" if unit else text
 
 
 def energy_label(anchor: Array | None) -> str:
@@ -64,7 +72,7 @@ def heat_map(
 ) -> None:
     mesh = axes.pcolormesh(*section.axes, image, shading="nearest", rasterized=True, **style)
     axes.figure.colorbar(mesh, ax=axes, label=unit)
-    x, y = (label(section.names[i]) for i in section.free)
+    x, y = (label(section.names[i], section.units) for i in section.free)
     axes.set(
         title=title,
         xlabel=x,

@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from .._names import reading_names
+from .._units import frequency_unit
 from ..data import Array
 from ..errors import DataError
 from ..gp import leading
 from ..gp.mechanical import RigPredictor
 from ..posterior import checked
 from ..readouts import modes
-from ..recordings import Recording, orders_of, reading_names, readings_of
+from ..recordings import Recording, orders_of, readings_of
 from . import _style as style
 from ._readouts import Z_95, require
 
@@ -64,7 +66,7 @@ def spectrum(model: RigPredictor, table: pd.DataFrame | None = None) -> Figure:
             axes.axvspan(f - half, f + half, color=style.ESTIMATE, alpha=0.2, linewidth=0)
             axes.axvline(f, color=style.ESTIMATE, linewidth=0.8, zorder=1)
         top = min(frequencies[-1], 3 * shown.frequency.max()) if len(shown) else frequencies[-1]
-        axes.set(xlim=(0, top), ylabel=f"density of {style.label(name)}")
+        axes.set(xlim=(0, top), ylabel=f"density of {style.label(name, model.units)}")
         axes.set_ylim(
             bottom=max(
                 density[frequencies <= top].min(initial=density.max()) / 2, 1e-12 * density.max()
@@ -73,7 +75,7 @@ def spectrum(model: RigPredictor, table: pd.DataFrame | None = None) -> Figure:
         axes.tick_params(labelbottom=axes is panels[-1])
     marks = panels[0].secondary_xaxis("top")
     marks.set_xticks(shown.frequency, [f"{f:.3g}" for f in shown.frequency], color=style.ESTIMATE)
-    panels[-1].set_xlabel("frequency, in cycles per unit of time")
+    panels[-1].set_xlabel(f"frequency ({frequency_unit(model.units) or 'cycles per unit of time'})")
     figure.suptitle("The data's spectrum, and the modes", fontsize="medium")
     return figure
 

@@ -5,12 +5,13 @@ from ._conditional import Conditional
 from ._formula import moments_formula
 from ._inducing import Basis, choose_inducing
 from ._left_out import LeftOut
-from ._mixture import Mixture, resampled
+from ._mixture import MOST_SETTINGS, Mixture, resampled
 from ._posterior import CHUNK_ENTRIES, Posterior, kernel_posterior
 from ._predictor import Predictor, checked, mixture_of
 
 __all__ = [
     "CHUNK_ENTRIES",
+    "MOST_SETTINGS",
     "Basis",
     "Conditional",
     "LeftOut",

@@ -12,7 +12,17 @@ from numpy.typing import ArrayLike
 
 from .._tf import call_python, weakly
 from .._types import Seed
-from ..data import Array, FieldData, FieldsLike, as_array, as_count, as_field_data, as_state, spread
+from ..data import (
+    Array,
+    FieldData,
+    FieldsLike,
+    as_array,
+    as_count,
+    as_field_data,
+    as_state,
+    by_name,
+    spread,
+)
 from ..errors import DataError
 from ..linalg import covariance_root
 from ..prior import Kind
@@ -40,6 +50,12 @@ class Predictor:
         raise NotImplementedError
 
     @property
+    def units(self) -> dict[str, str]:
+        """Those that the data came with, as the model uses them: by the name of each coordinate or
+        other column, and ``"t"`` for the time."""
+        return {}
+
+    @property
     def noise_variance(self) -> tf.Tensor:
         raise NotImplementedError
 
@@ -55,6 +71,7 @@ class Predictor:
     ) -> Iterator[Moments]:
         """Those of each component of the mixture."""
         owner, width = weakly(self), len(self.coordinate_names)
+        Xnew = by_name(Xnew, self.coordinate_names)
         for i in range(len(self._mixture().components)):
             current = partial(lambda i: mixture_of(owner()).components[i](), i)
             yield predict(current, kind, Xnew, width, anchor, joint, self._reads())

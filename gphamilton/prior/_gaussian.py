@@ -56,8 +56,10 @@ class GaussianProgram:
     def _inputs(self, matrix: Array, theta: Array, *states: Array) -> tuple[Any, ...]:
         """The states as columns, and the constants. The loops themselves check no bounds."""
         rows = states[0].size
-        assert matrix.shape == (rows, len(states[1]) if len(states) > 1 else rows)
-        assert all(side.shape[1] == self._form.width for side in states)
+        wanted = rows, len(states[1]) if len(states) > 1 else rows
+        if matrix.shape != wanted or any(side.shape[1] != self._form.width for side in states):
+            shapes = ", ".join(str(side.shape) for side in states)
+            raise ValueError(f"a matrix of shape {matrix.shape} does not suit states of {shapes}")
         variance, bends, slopes, shared = self._forward(theta)
         return *(side.T.copy() for side in states), (variance[0], tuple(bends), slopes, shared)
 

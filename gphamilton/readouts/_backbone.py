@@ -89,7 +89,10 @@ def backbone(
     with np.errstate(divide="ignore", invalid="ignore"):
         quality, quality_std = 1 / loss, np.where(loss == 0, np.nan, loss_std / loss**2)
     columns = {"period": period, "period_std": period_std, "quality": quality}
-    return pd.DataFrame({"amplitude": peaks} | columns | {"quality_std": quality_std})
+    table = pd.DataFrame({"amplitude": peaks} | columns | {"quality_std": quality_std})
+    sources = {"period": "t", "amplitude": model.coordinate_names[0] if is_single else ""}
+    table.attrs["units"] = {k: model.units[v] for k, v in sources.items() if v in model.units}
+    return table
 
 
 def resting_state(model: Predictor) -> Array:

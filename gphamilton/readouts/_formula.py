@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any, cast
 
@@ -19,6 +19,7 @@ from ._functions import derivatives, mean_function, nudges
 from ._regression import Sparse, sparse_fit
 from ._terms import (
     Terms,
+    centres,
     checked_terms,
     energy_terms,
     evaluated,
@@ -28,6 +29,7 @@ from ._terms import (
 
 _STATES = 200  # of the data, and at least as many again between them
 _TOLERATED = 0.02  # of the field: a formula that surely leaves more than this is withheld
+_BEYOND_CHANCE = 3.0  # standard deviations
 _SLOW = 0.1  # of a velocity's spread: below it, dry friction is no step in the model
 _COLUMNS = ["part", "term", "coefficient", "std_error"]
 
@@ -75,10 +77,10 @@ class Formula:
         if self.expression is None:
             lines = [f"{_verdict(self.unexplained).capitalize()}."]
         else:
-            lines = [
-                f"H = {self.expression.evalf(4)}",
-                f"It leaves {self.unexplained:.2%} of the field.",
-            ]
+            left = f"It leaves {self.unexplained:.2%} of the field"
+            if self.unexplained > _TOLERATED:
+                left += "; the data do not fix the energy more closely than that"
+            lines = [f"H = {sympy.sstr(_short(self.expression), full_prec=False)}", left + "."]
         for i, force in enumerate(self.friction):
             lines.append(
                 f"F{i + 1}: the terms do not suffice."
@@ -95,20 +97,34 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
 
     :param terms: SymPy expressions for H, in symbols named as ``model.coordinate_names``. By
         default: monomials to degree four, and the sines and cosines of angles, their sums and
-        differences. For a rig these make up V, and with degree two each entry of M.
+        differences. Where the data lie to one side of zero, monomials about their equilibrium
+        are tried too. For a rig these make up V, and with degree two each entry of M.
     """
     data, symbols = checked(model).states, [sympy.Symbol(name) for name in model.coordinate_names]
-    candidates = energy_terms(model, symbols) if terms is None else checked_terms(terms, symbols)
+    if terms is None:
+        choices = [energy_terms(model, symbols, centre) for centre in centres(model)]
+    else:
+        choices = [checked_terms(terms, symbols)]
     some, rng = data[sample_rows(len(data), _STATES)], np.random.default_rng(0)
-    a, b = some[rng.integers(len(some), size=(2, max(_STATES, 2 * len(candidates))))]
+    a, b = some[rng.integers(len(some), size=(2, max(_STATES, 2 * len(choices[0]))))]
     states = np.vstack([some, a + rng.uniform(0, 0.3, (len(a), 1)) * (b - a)])
     mean, covariance = (part.numpy() for part in model.predict_energy(states, full_cov=True))
-    found = sparse_fit(evaluated(candidates, symbols, states), mean[:, 0], covariance[0], True)
-    chosen, steps = [candidates[i] for i in found.chosen], nudges(model)
+    steps = nudges(model)
     learned = derivatives(mean_function(model), some, steps) * steps
-    own = derivatives(lambda Z: evaluated(chosen, symbols, Z) @ found.coefficients, some, steps)
-    unexplained = _share(own * steps, learned)
-    expression, rows = _written(found, candidates, unexplained, "H")
+
+    def fitted(candidates: Terms) -> tuple[sympy.Expr | None, list[tuple[Any, ...]], float]:
+        found = sparse_fit(evaluated(candidates, symbols, states), mean[:, 0], covariance[0], True)
+        chosen = [candidates[i] for i in found.chosen]
+        own = derivatives(lambda Z: evaluated(chosen, symbols, Z) @ found.coefficients, some, steps)
+        unexplained = _share(own * steps, learned)
+        if isinstance(model, RigPredictor) and unexplained > _TOLERATED and not found.is_misfit:
+            energy = sympy.Add(*map(sympy.Mul, found.coefficients.tolist(), chosen))
+            found = replace(found, is_misfit=_misses_the_motion(model, energy, symbols, some))
+        return *_written(found, candidates, unexplained, "H"), unexplained
+
+    expression, rows, unexplained = min(
+        map(fitted, choices), key=lambda own: (own[0] is None, len(own[1]), own[2])
+    )
     if expression is None:
         warnings.warn(_verdict(unexplained), GPHamiltonWarning, stacklevel=2)
     if not isinstance(model, RigPredictor):
@@ -124,6 +140,26 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
 
 
 _Written = tuple[sympy.Expr | None, list[tuple[Any, ...]]]
+
+
+def _misses_the_motion(
+    model: Predictor, energy: sympy.Expr, symbols: list[sympy.Symbol], states: Array
+) -> bool:
+    """Whether Lagrange's equations for it are clearly off the rig's accelerations. Those are known
+    far better than its energy, in which V and M can make up for each other."""
+    d = len(symbols) // 2
+    q, v = sympy.Matrix(symbols[:d]), sympy.Matrix(symbols[d:])
+    potential = energy.xreplace(dict.fromkeys(v, sympy.Integer(0)))
+    lagrangian = sympy.Matrix([energy - 2 * potential])
+    momenta = lagrangian.jacobian(v).T
+    forces = evaluated(list(lagrangian.jacobian(q).T - momenta.jacobian(q) * v), symbols, states)
+    masses = evaluated(list(momenta.jacobian(v)), symbols, states).reshape(-1, d, d)
+    own = (np.linalg.pinv(masses) @ forces[:, :, None])[:, :, 0]
+    # Friction changes its sign with the velocities, and all else does not.
+    mirrored = states * np.repeat([1.0, -1.0], d)
+    means, variances = np.mean([model.predict_field(Z) for Z in (states, mirrored)], axis=0)
+    misses = np.mean((own - means[:, d:]) ** 2, axis=0)
+    return bool(np.any(misses > _BEYOND_CHANCE**2 * variances[:, d:].mean(axis=0)))
 
 
 def _friction(model: Predictor, symbols: list[sympy.Symbol], i: int) -> _Written:
@@ -152,6 +188,12 @@ def _written(found: Sparse, terms: Terms, unexplained: float, part: str) -> _Wri
     numbers = zip(found.chosen, found.coefficients.tolist(), found.errors.tolist(), strict=True)
     rows = [(part, terms[i], coefficient, error) for i, coefficient, error in numbers]
     return sympy.Add(*(coefficient * term for _, term, coefficient, _ in rows)), rows
+
+
+def _short(expression: sympy.Expr) -> sympy.Expr:
+    """With four digits in each coefficient. A centre keeps its own."""
+    parts = (term.as_coeff_Mul() for term in sympy.Add.make_args(expression))
+    return sympy.Add(*(sympy.Float(factor, 4) * rest for factor, rest in parts))
 
 
 def _share(approximation: Array, values: Array) -> float:

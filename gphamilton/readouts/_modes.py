@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from .._types import Document, Seed
+from .._units import frequency_unit, per_time
 from ..data import Array, as_count
 from ..errors import GPHamiltonWarning
 from ..posterior import Predictor
@@ -32,7 +33,7 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
 
     Each number has a ``_std`` over ``draws`` of H, each linearised at its own equilibrium.
     ``probability`` is the share of them that have the equilibrium; below 0.95 it is not
-    ``certain``.
+    ``certain``. ``attrs["units"]`` has the columns' units, where the data came with any.
     """
     model = with_uncertain_structure(model)
     search = Rests(model)
@@ -61,7 +62,11 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
         ]
         return pd.DataFrame(columns=["equilibrium", "stable", "certain", "probability", *numbers])
     rows.sort(key=lambda part: (not part[0]["certain"], not part[0]["stable"]))
-    return pd.DataFrame([{"equilibrium": i} | row for i, part in enumerate(rows) for row in part])
+    table = pd.DataFrame([{"equilibrium": i} | row for i, part in enumerate(rows) for row in part])
+    units = model.units
+    units |= {"frequency": frequency_unit(units), "growth_rate": per_time("1", units.get("t", ""))}
+    table.attrs["units"] = {name: units[name] for name in table if units.get(name)}
+    return table
 
 
 def _rows(

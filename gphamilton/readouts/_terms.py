@@ -7,19 +7,22 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import sympy
 
-from ..data import Array
+from ..data import Array, roundest, spread
 from ..errors import DataError
 from ..gp.mechanical import RigPredictor
 from ..posterior import Predictor
-from ._functions import angles_of
+from ._functions import angles_of, mean_function
+from ._rests import Rests
 
 _MOST = 1000  # default terms; where degree four has more, the degree is lowered
 _LEAST_TURN = 2 * np.pi / 3  # a position that spans this much may be an angle
+_ROUNDING = 0.02  # of the data's range
 
 Terms = list[sympy.Expr]
 
 
-def energy_terms(model: Predictor, symbols: Sequence[sympy.Symbol]) -> Terms:
+def energy_terms(model: Predictor, symbols: Sequence[sympy.Symbol], centre: Array) -> Terms:
+    """The monomials are in the distances from ``centre``."""
     angles, d = angles_of(model), len(symbols) // 2
     wide = np.flatnonzero(np.ptp(model.states, axis=0)[:d] > _LEAST_TURN)
     turning = [symbols[i] for i in angles or wide]
@@ -27,12 +30,31 @@ def energy_terms(model: Predictor, symbols: Sequence[sympy.Symbol]) -> Terms:
         a + s * b for a, b in itertools.combinations(turning, 2) for s in (-1, 1)
     ]
     waves = [wave(argument) for argument in arguments for wave in (sympy.cos, sympy.sin)]
-    lines = [symbol for i, symbol in enumerate(symbols) if i not in angles]
+    lines = [symbols[i] - sympy.Float(c) if c else symbols[i] for i, c in enumerate(centre)]
+    lines = [line for i, line in enumerate(lines) if i not in angles]
     if not isinstance(model, RigPredictor):
         return _monomials(lines, 4) + waves
     lines, squares = lines[:-d], _monomials(symbols[d:], 2)[d:]
     masses = [sympy.Integer(1), *_monomials(lines, 2), *waves]
     return _monomials(lines, 4) + waves + [mass * square for square in squares for mass in masses]
+
+
+def centres(model: Predictor) -> list[Array]:
+    """The origin; and if the data lie to one side of it, a round number at their equilibrium."""
+    states, found = model.states, [np.zeros(model.states.shape[1])]
+    is_far = (states.min(axis=0) > 0) | (states.max(axis=0) < 0)
+    is_far[list(angles_of(model))] = False
+    if isinstance(model, RigPredictor):
+        is_far[len(is_far) // 2 :] = False
+    if is_far.any():
+        rests = Rests(model).all_of(mean_function(model))
+        middle = min(
+            [rest.state for rest in rests] or [states.mean(axis=0)],
+            key=lambda state: np.linalg.norm((state - states.mean(axis=0)) / spread(states)),
+        )
+        rounded = map(roundest, middle, _ROUNDING * np.ptp(states, axis=0))
+        found.append(np.where(is_far, list(rounded), 0.0))
+    return found
 
 
 def friction_arguments(symbols: Sequence[sympy.Symbol], i: int) -> Terms:
@@ -85,7 +107,7 @@ def evaluated(terms: Terms, symbols: Sequence[sympy.Symbol], states: Array) -> A
     return columns.real
 
 
-def _monomials(symbols: Sequence[sympy.Symbol], degree: int) -> Terms:
+def _monomials(symbols: Sequence[sympy.Expr], degree: int) -> Terms:
     while degree > 2 and math.comb(len(symbols) + degree, degree) > _MOST:
         degree -= 1
     powers = (itertools.combinations_with_replacement(symbols, n) for n in range(1, degree + 1))

@@ -9,6 +9,7 @@ import pandas as pd
 from .. import plots
 from .._names import counted
 from .._types import FilePath
+from .._units import with_unit
 from ..errors import GPHamiltonError, GPHamiltonWarning
 from ..gp import leading
 from ..gp.mechanical import RigPredictor, is_modal
@@ -26,7 +27,17 @@ _CAPTIONS = {
     "energy_cut": "The energy along one coordinate.",
     "calibration": "Whether the error bars hold for measurements that were left out.",
 }
-_ABOUT_DATA = ("data", "notes", "samples", "glitches", "clipped", "cut out", "links", "unobserved")
+_ABOUT_DATA = (
+    "data",
+    "units",
+    "notes",
+    "samples",
+    "glitches",
+    "clipped",
+    "cut out",
+    "links",
+    "unobserved",
+)
 _CANDIDATES = ["kernel", "noise", "structure", "weight", "integrated_evidence", "status"]
 
 
@@ -46,6 +57,7 @@ def write_report(
     summary = (model if isinstance(model, Ensemble) else leading(model)).summary()
     facts, states = pd.DataFrame(summary.facts), model.states
     ranges = {"least": states.min(axis=0), "most": states.max(axis=0), "spread": states.std(axis=0)}
+    coordinates = [with_unit(name, model.units) for name in model.coordinate_names]
     count = len(diagnostics.warnings)
     headline = (
         f"Take care: the fit has {counted(count, 'warning')}."
@@ -63,7 +75,7 @@ def write_report(
         ),
         html.tag("h2", "The data as read"),
         html.table(facts[facts[0].isin(_ABOUT_DATA)], header=False),
-        html.table(pd.DataFrame({"coordinate": model.coordinate_names} | ranges)),
+        html.table(pd.DataFrame({"coordinate": coordinates} | ranges)),
         html.tag("h2", "Figures"),
         *(html.image(content, _CAPTIONS[name]) for name, content in figures.items()),
         *_section("Modes", _modes, model),
@@ -100,7 +112,7 @@ def _section(
 def _modes(model: Predictor) -> Iterator[str]:
     if len(found := modes(model)):
         yield html.table(_with_errors(found))
-        yield html.image(png(plots.modes(found)), "Frequencies are in cycles per unit of time.")
+        yield html.image(png(plots.modes(found)), "A frequency counts whole cycles.")
         if isinstance(model, RigPredictor):
             yield html.image(png(plots.spectrum(model, found)), "Where the modes lie in the data.")
         if sum(name.startswith("shape_") for name in found) > 2 and found["frequency"].any():
@@ -133,11 +145,11 @@ def _couplings(model: Predictor) -> Iterator[str]:
 
 
 def _with_errors(frame: pd.DataFrame) -> pd.DataFrame:
-    """Each column and its ``_std`` as one."""
+    """Each column and its ``_std`` as one, headed with its unit."""
     shown = frame.copy()
     for name in [name for name in frame if f"{name}_std" in frame]:
         shown[name] = list(map(_quoted, frame[name], shown.pop(f"{name}_std")))
-    return shown
+    return shown.rename(columns=lambda name: with_unit(name, frame.attrs.get("units", {})))
 
 
 def _quoted(value: float, error: float) -> str:

@@ -99,7 +99,7 @@ def _averaged(
             bar.update()
     table.loc[rows, "weight"] = _weights(table.loc[rows])
     table = table.sort_values("weight", ascending=False, kind="stable")
-    members, settings = [], []
+    members, settings, finer = [], [], []
     for member, (row, weight) in enumerate(table["weight"][table["weight"] > 0].items()):
         members.append(cast(EnergyModel, selection.models[row]))
         count, integral = max(4, round(weight * _SETTINGS)), integrals[row]
@@ -108,7 +108,11 @@ def _averaged(
             picks, repeats = np.unique(resampled(shares, count, rng), return_counts=True)
             thetas, shares = thetas[picks], repeats / count
         settings += [Setting(member, *pair) for pair in zip(thetas, weight * shares, strict=True)]
-    return ensemble_of(members, settings, table.reset_index(drop=True))
+        if integral.finer is not None:
+            thetas, shares = integral.finer, np.full(len(integral.finer), 1 / len(integral.finer))
+        finer += [Setting(member, *pair) for pair in zip(thetas, weight * shares, strict=True)]
+    finer = finer if len(finer) > len(settings) else []
+    return ensemble_of(members, settings, table.reset_index(drop=True), finer)
 
 
 def _weights(table: pd.DataFrame) -> Array:

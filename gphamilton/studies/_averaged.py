@@ -59,6 +59,10 @@ class Averaged(Predictor):
         return self._members[0].coordinate_names
 
     @property
+    def units(self) -> dict[str, str]:
+        return self._members[0].units
+
+    @property
     def noise_variance(self) -> tf.Tensor:
         """Its posterior mean."""
         mean = np.zeros(1)
@@ -82,7 +86,9 @@ class Averaged(Predictor):
         return list(map(engine_of, self._members))
 
     def _mixture(self) -> Mixture:
-        settings = self._settings()
+        return self._mixture_of(self._settings())
+
+    def _mixture_of(self, settings: Sequence[Setting]) -> Mixture:
         components: list[Callable[[], Conditional]] = [
             partial(self._posterior, s) for s in settings
         ]

@@ -8,7 +8,7 @@ import pandas as pd
 from .._names import counted
 from ..gp import EnergyModel, Summary, leading
 from ..gp.mechanical import RigPredictor
-from ..posterior import Predictor, checked
+from ..posterior import Mixture, Predictor, checked
 from ._averaged import Averaged, Setting
 from ._couplings import interacting_pairs
 from ._integration import about_fit
@@ -25,10 +25,14 @@ class Ensemble(Averaged):
     _SHOWN: tuple[str, ...] = ("kernel", "noise", "structure", "weight", "method")
 
     def __init__(
-        self, members: Sequence[EnergyModel], settings: Sequence[Setting], table: pd.DataFrame
+        self,
+        members: Sequence[EnergyModel],
+        settings: Sequence[Setting],
+        table: pd.DataFrame,
+        finer: Sequence[Setting] = (),
     ) -> None:
         super().__init__(members)
-        self.table, self._weighted = table, list(settings)
+        self.table, self._weighted, self._finer = table, list(settings), list(finer)
 
     @property
     def method(self) -> str:
@@ -55,6 +59,10 @@ class Ensemble(Averaged):
     def _settings(self) -> list[Setting]:
         return self._weighted
 
+    def _mixture(self) -> Mixture:
+        finer = self._mixture_of(self._finer) if self._finer else None
+        return replace(super()._mixture(), finer=finer)
+
 
 class RigEnsemble(Ensemble, RigPredictor):
     """An ``Ensemble`` for recordings of positions, which also predicts V, M and the friction.
@@ -66,14 +74,17 @@ class RigEnsemble(Ensemble, RigPredictor):
 
 
 def ensemble_of(
-    members: Sequence[EnergyModel], settings: Sequence[Setting], table: pd.DataFrame
+    members: Sequence[EnergyModel],
+    settings: Sequence[Setting],
+    table: pd.DataFrame,
+    finer: Sequence[Setting] = (),
 ) -> Ensemble:
     cls = RigEnsemble if isinstance(members[0], RigPredictor) else Ensemble
-    return cls(members, settings, table)
+    return cls(members, settings, table, finer)
 
 
-def parts_of(ensemble: Ensemble) -> tuple[list[EnergyModel], list[Setting]]:
-    return ensemble._members, ensemble._weighted
+def parts_of(ensemble: Ensemble) -> tuple[list[EnergyModel], list[Setting], list[Setting]]:
+    return ensemble._members, ensemble._weighted, ensemble._finer
 
 
 def with_uncertain_structure(model: Predictor) -> Predictor:
@@ -86,4 +97,5 @@ def with_uncertain_structure(model: Predictor) -> Predictor:
         return model
     found = about_fit(best := leading(model))
     settings = [Setting(0, *pair) for pair in zip(found.thetas, found.weights, strict=True)]
-    return ensemble_of([best], settings, pd.DataFrame({"weight": [1.0], "method": [found.method]}))
+    table = pd.DataFrame({"weight": [1.0], "method": [found.method]})
+    return ensemble_of([best], settings, table)

@@ -1,20 +1,21 @@
 """Integrating a model's hyperparameters out, by the cheapest method that passes its check.
 
 Laplace's Gaussian comes first. Importance sampling from a Student-t around it corrects that, and
-refits its proposal until ArviZ's Pareto check passes. Where it never does, NUTS takes over.
+refits its proposal until ArviZ's Pareto check passes. Where it never does, NUTS takes over, and
+bridge sampling gives the evidence from its draws.
 """
 
-import warnings
 from dataclasses import dataclass
-from types import ModuleType
 
 import numpy as np
 from scipy import special, stats
 
+from .._arviz import load_arviz
 from ..data import Array
 from ..errors import FactorizationError
 from ..fitting import NEGLIGIBLE, hessian, minimize, polish
 from ..gp import EnergyModel, engine_of
+from ..posterior import MOST_SETTINGS
 from ._curvature import WIDEST, Curvature
 from ._nuts import Chain, run_chain
 from ._target import Target
@@ -65,12 +66,14 @@ class Gaussian:
 
 @dataclass(frozen=True, eq=False)
 class Integral:
-    """Weighted draws of θ, the evidence, and how they were found, in words."""
+    """Weighted draws of θ, the evidence, and how they were found, in words. Where the draws are too
+    few to give more than a mean and a variance, ``finer`` has more, of equal weight."""
 
     thetas: Array
     weights: Array
     log_evidence: float
     method: str
+    finer: Array | None = None
 
 
 def integrate(gaussian: Gaussian, seed: np.random.SeedSequence) -> Integral:
@@ -83,6 +86,8 @@ def integrate(gaussian: Gaussian, seed: np.random.SeedSequence) -> Integral:
         chain = run_chain(Chain(target, gaussian.mode, gaussian.axes, _DRAWS, _TUNE, _ACCEPT), seed)
         x, weights = chain.x, np.full(len(chain.x), 1 / len(chain.x))
         method = f"NUTS, {len(x)} draws, {chain.statistics['diverging'].sum()} divergent"
+        evidence = _bridged(target, x, chain.statistics["lp"], rng)
+        evidence = evidence if np.isfinite(evidence) else gaussian.log_evidence
     space = target.objective.space
     thetas = np.tile(space.base, (len(x), 1))
     thetas[:, space.index] = space.values(x)
@@ -93,19 +98,48 @@ def about_fit(model: EnergyModel) -> Integral:
     """The fitted hyperparameters, but for the structure's, such as a damping.
 
     Those enter the motion directly, so their error counts however many data there are. Pairs of
-    points on their axes have the variance of Laplace's approximation.
+    points on their axes have the variance of Laplace's approximation, and the finer ones its shape.
     """
     objective = engine_of(model).objective()
     space, method = objective.space, "the fitted hyperparameters, as the data are plenty"
     which = np.flatnonzero([name.startswith("structure") for name in space.names])
-    shifts = np.zeros((1, len(space.names)))
+    shifts, finer = np.zeros((1, len(space.names))), None
     if len(which):
         directions = np.eye(len(space.names))[which]
         values, vectors = np.linalg.eigh(hessian(objective, space.start, directions))
         axes = (vectors * np.sqrt(len(which) / values.clip(len(which)))).T @ directions
         shifts = np.vstack([axes, -axes])
+        normal = _stratified(len(which)) / np.sqrt(len(which))
+        finer = np.array([space.theta(space.start + shift) for shift in normal @ axes])
     thetas = np.array([space.theta(space.start + shift) for shift in shifts])
-    return Integral(thetas, np.full(len(thetas), 1 / len(thetas)), np.nan, method)
+    return Integral(thetas, np.full(len(thetas), 1 / len(thetas)), np.nan, method, finer)
+
+
+def _stratified(size: int) -> Array:
+    """Normal points [n, size] with one in each nth of every axis, and a covariance of just I."""
+    count = max(MOST_SETTINGS, 4 * size)
+    levels = stats.qmc.LatinHypercube(size, scramble=False, seed=0).random(count)
+    points = stats.norm.ppf(levels[np.argsort(levels[:, 0])])
+    values, vectors = np.linalg.eigh(points.T @ points / count)
+    return points @ (vectors / np.sqrt(values)) @ vectors.T
+
+
+def _bridged(target: Target, x: Array, log_target: Array, rng: np.random.Generator) -> float:
+    """The log evidence from draws of the target, by Meng and Wong's bridge to a Gaussian that is
+    fitted to the first half of them. NaN if the chain has hardly moved."""
+    half = len(x) // 2
+    try:
+        normal = stats.multivariate_normal(x[:half].mean(axis=0), np.cov(x[:half].T), seed=rng)
+    except (ValueError, np.linalg.LinAlgError):
+        return np.nan
+    new = normal.rvs(len(x) - half).reshape(-1, x.shape[1])
+    own = log_target[half:] - normal.logpdf(x[half:])
+    other = -np.array([target.value(row) for row in new]) - normal.logpdf(new)
+    estimate = float(np.median(own))
+    for _ in range(200):
+        above, below = special.expit(other - estimate), special.expit(estimate - own)
+        estimate += float(np.log(above.mean() / below.mean())) if above.any() else np.nan
+    return estimate - target.log_normaliser
 
 
 def _importance(gaussian: Gaussian, rng: np.random.Generator) -> tuple[Array, Array, float]:
@@ -133,12 +167,3 @@ def _importance(gaussian: Gaussian, rng: np.random.Generator) -> tuple[Array, Ar
 
 def _passes(log_weights: Array, k: float) -> bool:
     return bool(k < _WORST_K and np.sum(special.softmax(log_weights) ** 2) < 1 / _LEAST_EFFECTIVE)
-
-
-def load_arviz() -> ModuleType:
-    """Imported late, since that takes a second and only sampling needs it."""
-    with warnings.catch_warnings():  # ArviZ announces a version that our cap keeps out
-        warnings.simplefilter("ignore", FutureWarning)
-        import arviz
-
-    return arviz

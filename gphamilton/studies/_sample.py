@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._arviz import load_arviz
 from .._parallel import run_tasks
 from .._progress import progress_bar
 from .._tf import deep_copy
@@ -16,7 +17,7 @@ from ..gp import EnergyModel, engine_of
 from ..posterior import checked
 from ..prior import Prior
 from ._averaged import HyperparameterPosterior
-from ._integration import Gaussian, load_arviz
+from ._integration import Gaussian
 from ._nuts import Chain, ChainResult, run_chain
 from ._target import Target
 

@@ -4,18 +4,20 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from .._conversion import in_model_units
 from .._html import verbatim
 from .._parallel import run_tasks
 from .._progress import keeping, progress_bar
 from .._types import Angles, Executor, MeanFunction
 from ..data import FieldData, FieldsLike, as_angles, as_field_data, subsample
 from ..errors import DataError, FactorizationError, GPHamiltonError, GPHamiltonWarning
-from ..gp import EnergyModel, engine_of, in_radians, warn_unless_radians
+from ..gp import EnergyModel, engine_of, warn_unless_radians
 from ..structures import Structure
 from ..trajectories import Trajectories, TrajectoriesLike, as_trajectories, holds_trajectories
 from ._candidates import Candidate, Kernels, SearchSpace
@@ -41,8 +43,7 @@ class Selection:
     @property
     def best(self) -> EnergyModel:
         """The fitted model with the highest score."""
-        assert self.models[0] is not None
-        return self.models[0]
+        return cast(EnergyModel, self.models[0])
 
     @property
     def pairs(self) -> tuple[tuple[str, str], ...] | None:
@@ -95,7 +96,7 @@ def select_kernel(
     """
     data = as_trajectories(data) if holds_trajectories(data) else as_field_data(data)
     turning = as_angles(angles, data.names)
-    data = in_radians(data, turning)
+    data = in_model_units(data, turning)
     warn_unless_radians(data, turning)
     space = SearchSpace(data, turning, candidates, mean_function, structure, max_gap)
     with progress_bar(progress, "Selecting", unit="candidates") as bar:
@@ -214,8 +215,7 @@ def _ranked(
 
 
 def _integrated_evidence(trial: Trial) -> float:
-    assert trial.model is not None
-    engine = engine_of(trial.model)
+    engine = engine_of(cast(EnergyModel, trial.model))
     if not len(free := engine.objective().space.index):
         return engine.evidence().value
     try:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import expm
 
 import gphamilton as gh
 from gphamilton.gp import engine_of
@@ -85,3 +86,23 @@ def test_a_path_that_runs_away_warns_and_is_nan_from_there():
 def test_bad_arguments_are_refused(driven, recording, warmup, message):
     with pytest.raises(gh.DataError, match=message):
         gh.simulate(driven[0], recording, warmup=warmup)
+
+
+def test_a_rollout_may_include_the_process_noise():
+    """The spread of new runs of a shaken oscillator is known from its transition matrix."""
+    rng, t = np.random.default_rng(0), 0.05 * np.arange(1500)
+    flow, z, path = expm(0.05 * np.array([[0, 1], [-9, -0.05]])), np.array([3.0, 0]), []
+    for _ in t:
+        path.append(z[0])
+        z = flow @ z + [0, 0.02 * np.sqrt(0.05) * rng.normal()]
+    model = gh.MechanicalGP(gh.Recording(t, path + rng.normal(0, 0.003, len(t))))
+    model.fit()
+    powers = [np.linalg.matrix_power(flow, n)[0, 1] for n in range(200)]
+    spreads = [
+        gh.rollout(model, [2, 0], [0, 10], draws=300, seed=0, process_noise=noisy)
+        .samples[:, -1, 0]
+        .std()
+        for noisy in (False, True)
+    ]
+    assert spreads[0] < spreads[1] / 2
+    assert_allclose(spreads[1], 0.02 * np.sqrt(0.05) * np.linalg.norm(powers), rtol=0.25)

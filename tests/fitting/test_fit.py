@@ -3,6 +3,7 @@
 import gpflow
 import numpy as np
 import pytest
+import tensorflow as tf
 from numpy.testing import assert_allclose
 
 import gphamilton as gh
@@ -186,3 +187,27 @@ def test_a_parameter_comes_back_from_its_plateau(faded):
         model.kernel.lengthscales.assign(model.kernel.lengthscales * [1e6, 1])
     assert model.training_loss() > best + 10
     assert_allclose(model.fit(start="current").loss, best, atol=0.05)
+
+
+class LogRadius(gpflow.kernels.Kernel):
+    """As in docs/kernels.md."""
+
+    def __init__(self):
+        super().__init__([0, 1])
+        self.base = gpflow.kernels.SquaredExponential()
+
+    def K(self, X, X2=None):
+        return self.base(
+            *(tf.math.log(tf.norm(x, axis=-1, keepdims=True)) for x in (X, X if X2 is None else X2))
+        )
+
+    def K_diag(self, X):
+        return self.base(X, full_cov=False)
+
+
+def test_rounding_does_not_decide_where_a_noise_free_fit_ends():
+    Z, X = gh.systems.two_body().sample(60, seed=0)
+    for nudge in range(19, 25):
+        kernel = LogRadius() + gpflow.kernels.Polynomial(2, active_dims=[2, 3])
+        result = gh.HamiltonianGP((Z * (1 + 1e-15 * nudge), X), kernel).fit()
+        assert result.converged and result.loss < -2750

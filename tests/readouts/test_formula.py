@@ -4,6 +4,7 @@ import sympy
 from numpy.testing import assert_allclose
 
 import gphamilton as gh
+from gphamilton.readouts._formula import _misses_the_motion
 from tests.fitting.test_fit import fit
 
 q1, q2, p1, p2, q, p, v = sympy.symbols("q1 q2 p1 p2 q p v")
@@ -62,3 +63,27 @@ def test_a_rigs_potential_mass_and_friction(driven):
 def test_bad_terms(fitted, terms, message):
     with pytest.raises(gh.DataError, match=message):
         gh.formula(fitted, terms)
+
+
+def test_terms_are_centred_on_data_far_from_zero():
+    rng = np.random.default_rng(1)
+    x, y = rng.uniform(-1.5, 1.5, (2, 80))
+    found = gh.formula(fit((np.c_[x + 100, y], np.c_[y, -x - x**3] + rng.normal(0, 0.05, (80, 2)))))
+    coefficients = dict(zip(found.table.term, found.table.coefficient, strict=True))
+    wanted = {(q - 100.0) ** 2: 0.5, (q - 100.0) ** 4: 0.25, p**2: 0.5}
+    assert coefficients == pytest.approx(wanted, abs=0.02)
+
+
+def test_a_rigs_formula_has_to_give_its_motion(driven):
+    model = driven[0]
+    for gravity, is_missed in (
+        (float(gh.formula(model).potential.coeff(sympy.cos(q))), 0),
+        (-8, 1),
+    ):
+        energy = gravity * sympy.cos(q) + v**2 / 2
+        assert _misses_the_motion(model, energy, [q, v], model.states[::10]) == is_missed
+
+
+def test_the_trackers_formula_keeps_the_rule(measured):
+    found = gh.formula(gh.fit(gh.read_table(measured / "tracker_export.txt", columns="q=x")))
+    assert found.sufficient and found.unexplained < 0.02

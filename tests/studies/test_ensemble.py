@@ -42,8 +42,9 @@ def test_the_integral_agrees_with_quadrature(method, monkeypatch):
     logs += stats.norm.logpdf(grid, target.centre, target.width).sum(axis=-1)
     evidence = special.logsumexp(logs) + np.log(15 * 16 / 299**2)
 
-    if method == "NUTS":
-        monkeypatch.setattr(_integration, "_WORST_K", -np.inf)
+    if method == "NUTS":  # a sample that fails Pareto's check, and whose evidence is useless
+        failed = np.zeros((200, 2)), np.full(200, 50.0), 1.5
+        monkeypatch.setattr(_integration, "_importance", lambda *arguments: failed)
     gaussian = _integration.Gaussian.of(target)
     found = _integration.integrate(gaussian, np.random.SeedSequence(0))
     assert found.method.startswith(method)
@@ -111,3 +112,16 @@ def test_a_forecast_needs_no_process_noise_and_ties_its_start_to_its_energy():
     )
     assert_allclose(tied, model.smoothed()[0][2][0].trace(), rtol=0.3)
     assert loose > 1.5 * tied
+
+
+def test_a_damping_from_plenty_of_data_is_drawn_as_a_gaussian(tmp_path):
+    rng = np.random.default_rng(0)
+    Z = rng.uniform(-1.5, 1.5, (400, 2))
+    X = np.c_[Z[:, 1], -Z[:, 0] - 0.1 * Z[:, 1]] + rng.normal(0, 0.1, Z.shape)
+    gh.save(gh.fit((Z, X), structure=gh.structures.Dissipative()), tmp_path / "a.gph")
+    result = gh.load(tmp_path / "a.gph")
+    assert "plenty" in result.method
+    ends = gh.rollout(result, [1, 0], [0, 15], draws=800, seed=0).samples[:, -1]
+    energies = np.log(np.sum(ends**2, axis=1))
+    low, high = np.quantile(energies, [0.05, 0.95])
+    assert_allclose((high - low) / 2 / energies.std(), 1.645, atol=0.1)

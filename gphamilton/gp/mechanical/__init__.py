@@ -5,7 +5,7 @@ from ._kernels import SeriesKernel
 from ._model import MechanicalGP
 from ._parts import RigPredictor, is_modal
 from ._solver import MechanicalSolver
-from .likelihood import FreeRuns, MechanicalPosterior
+from .likelihood import FreeRuns, MechanicalPosterior, disturbances
 from .samples import Inputs, gathered, unwrap_counters
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "MechanicalSolver",
     "RigPredictor",
     "SeriesKernel",
+    "disturbances",
     "fit_forms",
     "gathered",
     "is_modal",

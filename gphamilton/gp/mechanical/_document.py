@@ -5,9 +5,9 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 from ..._types import Document
-from ...data import as_choice, as_positive
+from ...data import as_choice, as_positive, labels_from
 from ...errors import ModelFileError
-from ...recordings import Recording
+from ...recordings import KINDS, Recording
 from ..paths import PHASE_A_STEP
 from ._migration import from_version_2, with_plain_sensors
 from ._prepared import Prepared
@@ -48,10 +48,13 @@ def write_rig(prepared: Prepared, choice: Choice) -> Document:
 def read_recordings(document: Document) -> list[Recording]:
     recordings = []
     for saved in document["data"]:
-        recordings.append(
-            Recording(**{k: v for k, v in saved.items() if k not in ("notes", "degrees")})
-        )
-        recordings[-1].notes = tuple(map(str, saved.get("notes", ())))
+        labels = labels_from(saved)
+        arrays = {name: saved.get(name) for name in ("t", *KINDS, "inputs")}
+        recording = Recording(names=labels["names"], units=labels["units"], **arrays)
+        recording.notes = labels["notes"]
+        for name in ("_headings", "_input_headings"):
+            setattr(recording, name, tuple(map(str, saved.get(name, ()))))
+        recordings.append(recording)
     return recordings
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..._conversion import in_model_units
 from ..._tf import positive
 from ..._types import Angles
 from ...data import Array, as_angles, as_choice, as_count, as_positive, spread
@@ -27,7 +28,7 @@ from ...recordings import (
     widths,
 )
 from ...structures import Gradient
-from .._angles import in_radians, warn_unless_radians
+from .._angles import warn_unless_radians
 from .._model import EnergyModel
 from ._counting import mode_scores
 from ._kernels import Hyperparameters, SeriesKernel, typical_series
@@ -91,7 +92,8 @@ class MechanicalGP(EnergyModel, RigPredictor):
         data = as_recordings(recordings)
         (columns, inputs), scores = widths(data[0]), np.empty(0)
         turning = as_angles(angles, state_names(data[0]))
-        data = tuple(in_radians(recording, turning) for recording in data)
+        first = in_model_units(data[0], turning)
+        data = (first, *(in_model_units(recording, turning, first) for recording in data[1:]))
         warn_unless_radians(data, turning)
         gap = None if max_gap is None else as_positive(max_gap, "max_gap")
         if hidden is None:
@@ -160,12 +162,16 @@ class MechanicalGP(EnergyModel, RigPredictor):
 
     @property
     def data(self) -> tuple[Recording, ...]:
-        """The recordings, as they were given."""
+        """The recordings, in the model's units."""
         return self._solver.prepared.recordings
 
     @property
     def coordinate_names(self) -> tuple[str, ...]:
         return self._solver.prepared.names.states
+
+    @property
+    def units(self) -> dict[str, str]:
+        return dict(self._solver.prepared.names.units)
 
     @property
     def angles(self) -> tuple[int, ...]:

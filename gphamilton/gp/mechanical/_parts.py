@@ -8,7 +8,7 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
-from ...data import Array, as_array, as_count, as_states
+from ...data import Array, as_array, as_count, as_states, by_name
 from ...errors import DataError
 from ...posterior import Moments, Predictor, mixture_of
 from .likelihood import MechanicalPosterior
@@ -82,11 +82,13 @@ class RigPredictor(Predictor):
         return mean.numpy(), np.sqrt(variance)
 
     def _positions(self, q: ArrayLike, name: str) -> Array:
-        array, d = as_array(q, name), len(self.coordinate_names) // 2
+        d = len(self.coordinate_names) // 2
+        array = as_array(by_name(q, self.coordinate_names[:d]), name)
         return as_states(array.reshape(-1, 1) if d == 1 and array.ndim < 2 else array, name, d)
 
     def _halves(self, states: ArrayLike) -> list[Array]:
-        return np.hsplit(as_states(states, "states", len(self.coordinate_names)), 2)
+        names = self.coordinate_names
+        return np.hsplit(as_states(by_name(states, names), "states", len(names)), 2)
 
     def _mixed(
         self, part: Callable[[MechanicalPosterior, Array], tuple[Array, Array]], points: Array

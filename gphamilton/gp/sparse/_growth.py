@@ -69,6 +69,7 @@ def fit_in_stages(engine: Engine, solver: "SparseSolver", options: FitOptions) -
             settled = stages.run()
         if source.count > SAMPLE:
             stages.finish(source)
+            settled = True  # the basis was chosen anew, so only that last search has a verdict
     finally:
         if stages.solver.source is not source:
             engine.solver = replace(stages.solver, source=source)

@@ -9,6 +9,7 @@ import gpflow
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._conversion import in_model_units
 from ..._types import Angles, Document, MeanFunction
 from ...data import Array, FieldData, as_angles, as_count, as_positive
 from ...errors import DataError, GPHamiltonWarning, KernelError
@@ -17,7 +18,7 @@ from ...posterior import Posterior
 from ...prior import DataScales, gaussian_noise
 from ...structures import Structure
 from ...trajectories import Trajectories, TrajectoriesLike, as_trajectories
-from .._angles import in_radians, warn_unless_radians
+from .._angles import warn_unless_radians
 from .._model import EnergyModel
 from ..paths import Links, wrapped
 from ._evidence import PathEvidence
@@ -82,7 +83,7 @@ class TrajectoryGP(EnergyModel):
     ) -> None:
         data = as_trajectories(trajectories)
         angles, width = as_angles(angles, data.names), len(data.names)
-        data = in_radians(data, angles)
+        data = in_model_units(data, angles)
         warn_unless_radians(data, angles)
         steps = np.concatenate([np.diff(t) for t, _ in data])
         max_gap = (
@@ -149,7 +150,7 @@ class TrajectoryGP(EnergyModel):
         If they are refused, the model is unchanged.
         """
         new = as_trajectories(trajectories, len(self.coordinate_names))
-        new, engine = in_radians(new, self.angles), self._engine()
+        new, engine = in_model_units(new, self.angles, self.data), self._engine()
         notes = tuple(dict.fromkeys(self.data.notes + new.notes))
         data = replace(self.data, items=self.data.items + new.items, notes=notes)
         links, posterior = (

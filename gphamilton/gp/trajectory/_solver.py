@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._names import counted
 from ..._types import Document
-from ...data import Array
+from ...data import Array, labels_from
 from ...errors import FactorizationError
 from ...fitting import FitOptions, Outcome
 from ...posterior import Posterior, choose_inducing
@@ -120,6 +120,7 @@ class TrajectorySolver(Solver):
                 "lengths": [len(t) for t in times],
                 "names": self.data.names,
                 "notes": self.data.notes,
+                "units": self.data.units,
             },
             "options": {"angles": self.angles, "max_gap": self.max_gap, "num_inducing": self.limit},
             "linearisation": asdict(self.linearisation),
@@ -132,9 +133,7 @@ class TrajectorySolver(Solver):
         data = document["data"]
         ends = np.cumsum(data["lengths"])[:-1]
         items = zip(np.split(data["t"], ends), np.split(data["states"], ends), strict=True)
-        return Trajectories(
-            tuple(items), tuple(map(str, data["names"])), tuple(map(str, data.get("notes", ())))
-        )
+        return Trajectories(tuple(items), **labels_from(data))
 
     def restored(self, document: Document, prior: Prior) -> "TrajectorySolver":
         linearisation = Linearisation(**document["linearisation"])

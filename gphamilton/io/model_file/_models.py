@@ -93,17 +93,12 @@ def _read_ridge(cls: type[HamiltonianRidge], document: Document) -> HamiltonianR
 
 
 def _ensemble_document(ensemble: Ensemble) -> Document:
-    members, settings = parts_of(ensemble)
+    members, settings, finer = parts_of(ensemble)
     documents = []
     for i, model in enumerate(members):
-        thetas = np.array([s.theta for s in settings if s.member == i])
-        documents.append(
-            {
-                "model": _gp_document(model),
-                "weights": np.array([s.weight for s in settings if s.member == i]),
-                "draws": {name: thetas[:, places] for name, places in engine_of(model).form.named},
-            }
-        )
+        documents.append({"model": _gp_document(model), **_settings_document(settings, i, model)})
+        if finer:
+            documents[-1]["finer"] = _settings_document(finer, i, model)
     table = [
         [name, column.to_numpy() if column.dtype.kind in "if" else list(column)]
         for name, column in ensemble.table.items()
@@ -111,19 +106,34 @@ def _ensemble_document(ensemble: Ensemble) -> Document:
     return {"model": "Ensemble", "members": documents, "table": table}
 
 
+def _settings_document(settings: list[Setting], member: int, model: EnergyModel) -> Document:
+    own = [setting for setting in settings if setting.member == member]
+    thetas = np.array([setting.theta for setting in own])
+    return {
+        "weights": np.array([setting.weight for setting in own]),
+        "draws": {name: thetas[:, places] for name, places in engine_of(model).form.named},
+    }
+
+
 def _read_ensemble(document: Document) -> Ensemble:
-    classes, members, settings = {cls.__name__: cls for cls in _SOLVERS}, [], []
+    classes, members, settings, finer = {cls.__name__: cls for cls in _SOLVERS}, [], [], []
     for i, saved in enumerate(document["members"]):
         members.append(_read_gp(classes[saved["model"]["model"]], saved["model"]))
-        prior, weights = engine_of(members[-1]).prior(), saved["weights"]
-        thetas = np.tile(prior.theta, (len(weights), 1))
-        for name, draws in saved["draws"].items():
-            thetas[:, dict(prior.form.named)[name]] = draws
-        settings += [Setting(i, *pair) for pair in zip(thetas, weights, strict=True)]
-    weights = np.array([setting.weight for setting in settings])
-    if not (np.all(weights > 0) and np.isclose(weights.sum(), 1)):
-        raise ValueError("the weights of the ensemble do not add up to one")
-    return ensemble_of(members, settings, pd.DataFrame(dict(document["table"])))
+        settings += _read_settings(saved, i, members[-1])
+        finer += _read_settings(saved["finer"], i, members[-1]) if "finer" in saved else []
+    for group in (settings, finer or settings):
+        weights = np.array([setting.weight for setting in group])
+        if not (np.all(weights > 0) and np.isclose(weights.sum(), 1)):
+            raise ValueError("the weights of the ensemble do not add up to one")
+    return ensemble_of(members, settings, pd.DataFrame(dict(document["table"])), finer)
+
+
+def _read_settings(saved: Document, member: int, model: EnergyModel) -> list[Setting]:
+    prior, weights = engine_of(model).prior(), saved["weights"]
+    thetas = np.tile(prior.theta, (len(weights), 1))
+    for name, draws in saved["draws"].items():
+        thetas[:, dict(prior.form.named)[name]] = draws
+    return [Setting(member, *pair) for pair in zip(thetas, weights, strict=True)]
 
 
 _RIDGES = (HamiltonianRidge, HamiltonianRidgeCV)

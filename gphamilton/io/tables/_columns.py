@@ -1,55 +1,48 @@
 """A file's columns by their roles, as checked numbers."""
 
-import re
+import warnings
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ... import _limits, _names
-from ..._names import TIME, TRAJECTORY, coordinate_names, counted, implied_coordinates
-from ..._times import exact
+from ... import _names
+from ..._names import TIME, coordinate_names, counted, implied_coordinates
 from ..._types import Columns, FilePath
-from ...data import Array, as_choice, as_positive
-from ...errors import DataError
-from ._binary import read_binary
-from ._dates import column_seconds, is_dated
+from ..._units import Unit, split_unit
+from ...data import Array, as_choice
+from ...errors import DataError, GPHamiltonWarning
+from ._advice import working_options
 from ._numbers import parse_columns
 from ._roles import HOW, assign_roles, names_columns_of
 from ._runs import stacked_runs
-from ._text import read_text
+from .formats import read_grid
 
-_DEGREES = re.compile(r"[°º]|(?<![a-z])deg(s|ree|rees)?(?![a-z])", re.IGNORECASE)
+_KINDS = {"q": "a position", "v": "a velocity", "a": "an acceleration"}
+_SWITCH = {"true": 1.0, "false": 0.0}
 
 
 class Table:
+    """For each row, ``lines`` has its line, ``runs`` the number of its run by the file's layout,
+    and ``parts`` the number of headers above it. ``remarks`` are for the notes."""
+
     def __init__(
-        self,
-        path: FilePath,
-        columns: Columns | None,
-        decimal: str | None,
-        sheet: str | None,
-        date_order: str | None = None,
+        self, path: FilePath, columns: Columns | None, decimal: str | None, sheet: str | None
     ) -> None:
         self.path = path
-        self._order = date_order and as_choice(date_order, "date_order", ("dmy", "mdy"))
         self._used: set[str] = set()
-        self._notes: list[str] = []
-        self._parsed: dict[str, Array] = {}  # columns read together share one decimal mark
         self.decimal = None if decimal is None else as_choice(decimal, "decimal", (".", ","))
-        try:
-            file = Path(path).expanduser()
-            _limits.check_size(file.stat().st_size, path, _limits.FILE_BYTES)
-            content = file.read_bytes()
-        except OSError as error:
-            raise DataError(f"cannot read {path}: {error.strerror}") from None
-        self.grid = read_binary(content, path, sheet) or read_text(content, path, decimal)
+        self.grid = read_grid(path, columns, decimal, sheet)
         if self.grid.cells.empty:
             raise DataError(f"{path} has no rows of numbers")
         if not names_columns_of(self.grid, columns):
             self.grid = stacked_runs(self.grid) or self.grid
-        self.lines = self.grid.cells.index.to_numpy()
+        self.lines, self.remarks = self.grid.cells.index.to_numpy(), list(self.grid.notes)
+        self.runs, self.parts = (
+            np.searchsorted(starts, np.arange(len(self.lines)), side="right")
+            for starts in (self.grid.runs, self.grid.restarts)
+        )
         self.roles, self._header = assign_roles(self.grid, columns, path)
         self.coordinates = implied_coordinates(self.roles) or ("q", "p")
 
@@ -72,39 +65,63 @@ class Table:
         names = tuple(label or name for label, name in zip(theirs, ours, strict=True))
         return names if len(set(names)) == len(names) else ours
 
+    @property
+    def advice(self) -> str:
+        """Options with which it would load as a recording."""
+        return working_options(self.grid, self._header, self.roles)
+
+    def unit(self, role: str) -> str:
+        """That of a column's heading, or of a row of units; empty if there is none."""
+        if not role or role not in self.roles:
+            return ""
+        place, apart = self.roles.index(role), self.grid.units
+        heading = self._header[place]
+        # A header may lack the name of an index, and its units with it.
+        shift = len(self._header) - len(apart) if len(apart) < len(self._header) else 0
+        own = apart[place - shift] if shift <= 1 and apart and place >= shift else ""
+        return own.strip("()[] -")[:30] or split_unit(heading)[1]
+
+    def units(self, roles: Sequence[str], ours: Sequence[str]) -> dict[str, str]:
+        """Those of the columns that have one, by ``ours``. Warns where one is of another kind."""
+        units = {name: self.unit(role) for role, name in zip(roles, ours, strict=True)}
+        for role, name in zip(roles, ours, strict=True):
+            unit, order = Unit.parse(units[name]), "qva".find(name[0])
+            # A unit that the time or its own rate has too says nothing about the column.
+            is_own = units[name] not in (self.unit(TIME), self.unit("d" + role))
+            if unit and is_own and 0 <= order < len(unit.per) <= 2:
+                other = "qva"[len(unit.per)]
+                message = (
+                    f"{self.path}: {self._header[self.roles.index(role)]!r} is read as "
+                    f"{_KINDS[name[0]]}, but {units[name]} is the unit of {_KINDS[other]}; if it "
+                    f"is one, name it {other + name[1:]} in columns= (--columns)"
+                )
+                warnings.warn(message, GPHamiltonWarning, stacklevel=4)
+        return {name: unit for name, unit in units.items() if unit}
+
     def degrees(self, roles: Sequence[str]) -> tuple[int, ...]:
-        """Which of these columns are headed as degrees."""
-        headed = {name: text for name, text in zip(self.roles, self._header, strict=True) if name}
-        units = (
-            dict(zip(self.roles, self.grid.units, strict=False))
-            if len(self.grid.units) == len(self.grid.header)
-            else {}
-        )
-        texts = (f"{headed.get(name, '')} {units.get(name, '')}" if name else "" for name in roles)
-        return tuple(i for i, text in enumerate(texts) if _DEGREES.search(text))
+        """Which of these columns are in degrees, or in degrees over time."""
+        units = [Unit.parse(self.unit(role)) for role in roles]
+        return tuple(i for i, unit in enumerate(units) if unit and unit.size == np.pi / 180)
 
     def notes(self) -> tuple[str, ...]:
         """What the reading so far has left out, converted or assumed."""
         idle = [
-            text[:30]
-            for name, text in zip(self.roles, self._header, strict=True)
+            text[:30] or f"number {i}"
+            for i, (name, text) in enumerate(zip(self.roles, self._header, strict=True))
             if name not in self._used
         ]
-        listed = ", ".join(filter(None, idle[:8]))
-        ignored = f"{counted(len(idle), 'column')} ignored" + f" ({listed})" * bool(listed)
-        return (*self._notes, *[ignored] * bool(idle))
-
-    @property
-    def numeric_times(self) -> list[str]:
-        """The time's role, if its column has numbers, whose decimal mark is that of the rest."""
-        has_one = self.roles.count(TIME) == 1
-        return [TIME] * (has_one and not is_dated(self.grid.cells[self.roles.index(TIME)]))
+        listed = ", ".join(idle if len(idle) <= 8 else [*idle[:8], "…"])
+        ignored = [f"{counted(len(idle), 'column')} ignored ({listed})"] if idle else []
+        return tuple(dict.fromkeys([*self.remarks, *ignored]))
 
     def require(self, roles: Sequence[str]) -> None:
         if missing := [role for role in roles if role not in self.roles]:
+            is_known = any(role[:1] in ("q", "p", "z", "v", "a") for role in self.roles)
+            how = HOW if is_known else f"name them, as in {self.advice}"
+            unread = "".join(f"; {note}" for note in self.grid.notes if self.grid.paths)
             raise DataError(
-                f"{self.path} has no column {', '.join(missing)}; it has {self.listed}. "
-                f"If they go by other names, {HOW}"
+                f"{self.path} has no column {', '.join(missing)}; it has {self.listed}{unread}. "
+                f"If they go by other names, {how}"
             )
         for role in roles:
             if len(places := [str(i) for i, name in enumerate(self.roles) if name == role]) > 1:
@@ -118,49 +135,33 @@ class Table:
         self._used.add(role)
         return self.grid.cells[self.roles.index(role)]
 
+    def drop_empty_rows(self, roles: Sequence[str]) -> None:
+        """Leaves out the rows that have nothing in any of these columns."""
+        if not roles:
+            return
+        is_kept = np.any([self.column(role).notna().to_numpy() for role in roles], axis=0)
+        if not is_kept.all() and is_kept.any():
+            self.grid = replace(self.grid, cells=self.grid.cells[is_kept])
+            self.lines, self.runs, self.parts = (
+                own[is_kept] for own in (self.lines, self.runs, self.parts)
+            )
+            count = counted(int(np.sum(~is_kept)), "row")
+            self.remarks.append(f"{count} left out, with nothing in the columns that are read")
+
     def numbers(self, roles: Sequence[str], may_be_empty: Sequence[str] = ()) -> Array:
-        """[N, len(roles) + len(may_be_empty)]."""
+        """[N, len(roles) + len(may_be_empty)]. An input may be true and false."""
         wanted = [*roles, *may_be_empty]
         self.require(wanted)
-        if not self._parsed.keys() >= set(wanted):
-            columns = {role: self.column(role) for role in wanted}
-            self._parsed = parse_columns(columns, self.decimal, self.grid.delimiter, self.path)
-        parsed = self._parsed
+        columns = {role: self.column(role) for role in wanted}
+        for role, column in columns.items():
+            if role.startswith("u") and column.dtype.kind not in "fiu":
+                switch = column.astype(str).str.strip().str.lower().map(_SWITCH)
+                columns[role] = switch if switch.count() == column.count() else column
+        parsed = parse_columns(columns, self.decimal, self.grid.delimiter, self.path)
         values = np.column_stack([parsed[role] for role in wanted])
         self.refuse(np.isinf(values), wanted, "is infinite")
         self.refuse(np.isnan(values[:, : len(roles)]), roles, "is empty")
         return values
-
-    def times(self, dt: float | None) -> tuple[Array, list[Array]]:
-        """The time of each row, and the rows of each trajectory. ``dt`` stands in for a column."""
-        labelled, count = TRAJECTORY in self.roles, len(self.lines)
-        labels = pd.factorize(self.column(TRAJECTORY))[0] if labelled else np.zeros(count, int)
-        self.refuse(labels[:, None] < 0, [TRAJECTORY], "is empty")
-        order = np.argsort(labels, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
-        if dt is not None:
-            self._used.discard(TIME)
-            self._notes.append(f"times taken as {as_positive(dt, 'dt'):g} apart")
-            t = np.empty(count)
-            t[order] = np.concatenate([np.arange(len(rows)) for rows in groups])
-            return as_positive(dt, "dt") * t, groups
-        if is_dated(column := self.column(TIME)):
-            t = column_seconds(column, self._order, f"{self.path}, column t")
-            self.refuse(np.isnan(t)[:, None], [TIME], "is empty")
-            self._notes.append("dates or durations converted to seconds")
-        else:
-            t = self.numbers([TIME])[:, 0]
-        for rows in groups:
-            if (falls := np.diff(t[rows]) <= 0).any():
-                before, row = rows[falls.argmax() :][:2]
-                advice = f"; if a new trajectory starts, add a trajectory column or {HOW}"
-                raise DataError(
-                    f"{self.path}, line {self.lines[row]}: t = {exact(t[row])} does not follow "
-                    f"t = {exact(t[before])} on line {self.lines[before]}; sort the rows by time"
-                    + advice
-                    * (not labelled)
-                )
-        return t, groups
 
     def refuse(self, bad: Array, roles: Sequence[str], fault: str) -> None:
         if bad.any():

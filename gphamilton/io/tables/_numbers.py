@@ -38,11 +38,11 @@ def parse_columns(
         plain = _plain(text, mark).mask(stored, text).mask(text.isin(_MISSING), "nan")
         bad = pd.to_numeric(plain, errors="coerce").isna() & (plain != "nan")
         if bad.any():
-            line = bad.idxmax()
-            hint = f' with the decimal mark "{mark}"' * is_number(text[line])
+            row = int(bad.to_numpy().argmax())
+            hint = f' with the decimal mark "{mark}"' if is_number(text.iloc[row]) else ""
             raise DataError(
-                f"{path}, line {line}, column {name}: "
-                f"{str(columns[name][line])[:40]!r} is not a number{hint}"
+                f"{path}, line {text.index[row]}, column {name}: "
+                f"{str(columns[name].iloc[row])[:40]!r} is not a number{hint}"
             )
         parsed[name] = plain.to_numpy(object).astype(np.float64)  # Python's parser rounds exactly
     return parsed

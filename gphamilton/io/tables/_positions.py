@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 
-from ..._names import TIME, coordinate_names
+from ..._names import TIME, coordinate_names, input_names, reading_names
 from ...errors import DataError
 from ...recordings import KINDS, Recording
 from ._columns import Table
 from ._roles import HOW
+from ._timeline import TimeOptions, read_series
 
 _NUMBERED = re.compile(r"(d?[a-z])([0-9]*)")
 
@@ -39,33 +40,34 @@ def rig_columns(table: Table) -> tuple[list[str], ...]:
     return q, v, a, ["u" + number for number in _numbers(table, "u")]
 
 
-def read_recordings(table: Table, dt: float | None) -> list[Recording]:
+def read_recordings(table: Table, options: TimeOptions) -> list[Recording]:
     *kinds, inputs = rig_columns(table)
-    if dt is None and TIME not in table.roles:
+    if options.dt is None and TIME not in table.roles:
         first = next(kind for kind, roles in zip(KINDS, kinds, strict=True) if any(roles))
         raise DataError(
             f"{table.path} has {first} but no column p and no times; it has {table.listed}. For a "
-            "recording name its column t with columns= (--columns), or pass the time step as dt= "
-            "(--dt)"
+            f"recording pass {table.advice}"
         )
     readings = [role for roles in kinds for role in roles]
     wanted, d = [*filter(None, readings), *inputs], len(kinds[0])
-    values = table.numbers(table.numeric_times * (dt is None), wanted)[:, -len(wanted) :]
+    series = read_series(table, wanted, options)
+    values = series.values
     columns = dict(zip(wanted, values.T, strict=True)) | {"": np.full(len(values), np.nan)}
     blocks = {
         kind: np.column_stack([columns[role] for role in roles])
         for kind, roles in zip((*KINDS, "inputs"), (*kinds, inputs), strict=True)
         if any(roles)
     }
-    t, groups = table.times(dt)
     lowest = [next(filter(None, roles)) for roles in zip(*kinds, strict=True)]
     names = table.labels(lowest, coordinate_names(2 * d)[:d])
-    recordings = [
-        Recording(t[rows], names=names, **{kind: block[rows] for kind, block in blocks.items()})
-        for rows in groups
-    ]
-    for recording in recordings:
-        recording.notes, recording.degrees = table.notes(), table.degrees(readings)
+    ours = reading_names(coordinate_names(2 * d)[:d], range(len(KINDS))) + input_names(len(inputs))
+    units = {TIME: series.unit} | table.units([*readings, *inputs], ours)
+    labels = table.notes(), table.degrees(readings), table.labels(inputs, input_names(len(inputs)))
+    recordings = []
+    for rows in series.groups:
+        arrays = {kind: block[rows] for kind, block in blocks.items()}
+        recordings.append(own := Recording(series.t[rows], names=names, units=units, **arrays))
+        own.notes, own.degrees, own._input_headings = labels
     return recordings
 
 

@@ -2,14 +2,16 @@
 
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ... import _names
 from ..._types import Columns
+from ..._units import split_unit
 from ...errors import DataError
+from ._advice import working_options
 from ._grid import Grid
 
 HOW = "name them with columns= (--columns)"
@@ -21,39 +23,50 @@ _SKIPPED = (None, "", "_", "-")
 
 def assign_roles(grid: Grid, columns: Columns | None, path: object) -> tuple[list[str], list[str]]:
     """For each column its role, or "", and its heading."""
-    columns = parsed(columns)
-    width = _width(grid)
+    columns, width = parsed(columns), _width(grid)
     header = _aligned_header(grid, width)
     if columns is None or isinstance(columns, Mapping):
-        by_name = columns is None or not all(
-            _is_position(column, grid.header) for column in columns.values()
-        )
-        if header is None and by_name:
+        places = [is_position(column, grid.header) for column in (columns or {}).values()]
+        if header is None and (columns is None or not all(places)):
             raise DataError(_unnamed(grid, width, path))
-        header = header or [""] * width
-        roles = [_names.rig_role(name) for name in header]
-        chosen = {
-            _role(key): _position(column, header, path) for key, column in (columns or {}).items()
-        }
-        if len(set(chosen.values())) < len(columns or {}):
-            raise DataError(f"columns uses one column or one name twice: {columns}")
-        roles = ["" if name in chosen else name for name in roles]
-        if any(name.startswith("q") for name in (*roles, *chosen)):  # then "a" may be anything
-            roles = ["" if name.startswith("a") else name for name in roles]
-        for name, position in chosen.items():
-            roles[position] = name
-    elif isinstance(columns, list | tuple) and len(columns) == width:
-        roles = ["" if name in _SKIPPED else _role(name) for name in columns]
-    else:
-        raise DataError(
-            f"{path} has {width} columns, so columns must list {width} names, with _ for one to "
-            f"skip, or map names to columns as in q=angle,p=2; got {columns!r}"
-        )
     header = header or [""] * width
-    if _names.TIME not in roles and not isinstance(columns, list | tuple):
+    return roles_of(header, grid.paths, columns, path), header
+
+
+def roles_of(
+    header: Sequence[str], paths: Sequence[str], columns: Columns | None, path: object
+) -> list[str]:
+    """For each heading its role, or "". ``columns`` is ``parsed``."""
+    if isinstance(columns, list | tuple) and len(columns) == len(header):
+        return _names.counted_from_one(["" if n in _SKIPPED else _role(n) for n in columns])
+    if not (columns is None or isinstance(columns, Mapping)):
+        raise DataError(
+            f"{path} has {len(header)} columns, so columns must list {len(header)} names, with _ "
+            f"for one to skip, or map names to columns as in q=angle,p=2; got {columns!r}"
+        )
+    given = {_role(key): column for key, column in (columns or {}).items()}
+    chosen = {
+        role: _position(column, header, paths, path)
+        for role, column in given.items()
+        if column not in _SKIPPED
+    }
+    if len(set(chosen.values())) < len(chosen) or len(given) < len(columns or {}):
+        raise DataError(f"columns uses one column or one name twice: {columns}")
+    roles = [_names.rig_role(name) or _time_with_unit(name) for name in header]
+    roles = ["" if name in given else name for name in roles]
+    if any(name.startswith("q") for name in (*roles, *chosen)):  # then "a" may be anything
+        roles = ["" if name.startswith("a") else name for name in roles]
+    for name, position in chosen.items():
+        roles[position] = name
+    if _names.TIME not in (*roles, *given):
         stamps = [i for i, name in enumerate(header) if not roles[i] and _STAMP.match(name)]
         roles = [_names.TIME if [i] == stamps else role for i, role in enumerate(roles)]
-    return _names.counted_from_one(roles), header
+    return _names.counted_from_one(roles)
+
+
+def _time_with_unit(heading: str) -> str:
+    """Such as ``time_ms``."""
+    return _names.TIME if _names.role(split_unit(heading)[0]) == _names.TIME else ""
 
 
 def parsed(columns: Columns | None) -> Columns | None:
@@ -72,7 +85,7 @@ def names_columns_of(grid: Grid, columns: Columns | None) -> bool:
     if not isinstance(columns, Mapping):
         return columns is not None
     headings = [name.lower() for name in grid.header]
-    return all(_is_position(c, grid.header) or str(c).lower() in headings for c in columns.values())
+    return all(is_position(c, grid.header) or str(c).lower() in headings for c in columns.values())
 
 
 def _width(grid: Grid) -> int:
@@ -101,11 +114,11 @@ def _aligned_header(grid: Grid, width: int) -> list[str] | None:
 def _unnamed(grid: Grid, width: int, path: object) -> str:
     names = [name for name in grid.header if name]
     found = f"its header names {len(names)} ({', '.join(names)[:80]})" if names else "no header"
-    example = {2: "t,q", 3: "t,q,p", 4: "q,p,dq,dp or trajectory,t,q,p"}.get(width, "t,q1,q2,p1,p2")
-    commas = "; if its commas are decimal, part the columns with semicolons" * (
-        grid.delimiter == "," and 0 < len(names) < width
-    )
-    return f"{path} has {width} columns but {found}; {HOW}, all in order, as in {example}{commas}"
+    example = working_options(grid, [""] * width, [""] * width)
+    message = f"{path} has {width} columns but {found}; name them, as in {example}"
+    if grid.delimiter == "," and 0 < len(names) < width:
+        message += "; if its commas are decimal, part the columns with semicolons"
+    return message
 
 
 def _role(name: object) -> str:
@@ -117,24 +130,34 @@ def _role(name: object) -> str:
     return role
 
 
-def _is_position(column: str | int, header: list[str]) -> bool:
+def is_position(column: str | int, header: Sequence[str]) -> bool:
     is_digits = isinstance(column, str) and column.isdecimal() and column not in header
     return is_digits or isinstance(column, numbers.Integral)
 
 
-def _position(column: str | int, header: list[str], path: object) -> int:
-    if _is_position(column, header):
-        matches = [int(column)] if 0 <= int(column) < len(header) else []
+def matches(name: str, header: Sequence[str], paths: Sequence[str]) -> list[int]:
+    """The columns that a name picks: as it stands, by path, in any case, or with no unit."""
+    lower = [heading.lower() for heading in header]
+    spellings = [
+        (name, header),
+        (name.strip("/").replace("/", "."), paths),
+        (name.lower(), lower),
+        (name.lower(), [_UNIT.sub("", heading) for heading in lower]),
+        (name.lower(), [split_unit(heading)[0].strip() for heading in lower]),
+        (name, [own.rpartition(".")[2] for own in paths]),
+    ]
+    found = ([i for i, text in enumerate(texts) if text == own] for own, texts in spellings)
+    return next(filter(None, found), [])
+
+
+def _position(column: str | int, header: Sequence[str], paths: Sequence[str], path: object) -> int:
+    if is_position(column, header):
+        found = [int(column)] if 0 <= int(column) < len(header) else []
     else:
-        matches = [i for i, name in enumerate(header) if name == column]
-        matches = matches or [
-            i for i, name in enumerate(header) if name.lower() == str(column).lower()
-        ]
-        bare = [_UNIT.sub("", name).lower() for name in header]
-        matches = matches or [i for i, name in enumerate(bare) if name == str(column).lower()]
-    if len(matches) != 1:
-        listed = ", ".join(f"{i}: {name}" for i, name in enumerate(header))
+        found = matches(str(column), header, paths)
+    if len(found) != 1:
+        listed = ", ".join(f"{i}: {name}" for i, name in enumerate(header))[:1000]
         raise DataError(
-            f"{path} has {'more than one' if matches else 'no'} column {column!r}; it has {listed}"
+            f"{path} has {'more than one' if found else 'no'} column {column!r}; it has {listed}"
         )
-    return matches[0]
+    return found[0]

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._names import TIME, is_rate
+from ..._names import TIME, coordinate_names, is_rate
 from ..._types import Columns, FilePath
-from ...data import Array, FieldData, as_choice, as_field_data
+from ...data import FieldData, as_choice, as_field_data
 from ...errors import DataError, GPHamiltonWarning
 from ...recordings import Recording
 from ...trajectories import Trajectories, as_trajectories
 from ._columns import Table
 from ._positions import holds_recordings, read_recordings, rig_columns
+from ._timeline import TimeOptions, read_series
 
 
 def read_table(
@@ -24,26 +25,34 @@ def read_table(
     sheet: str | None = None,
     dt: float | None = None,
     date_order: str | None = None,
+    time_format: str | None = None,
+    clock_period: float | None = None,
 ) -> FieldData | Trajectories | list[Recording]:
-    """Reads measurements from delimited text, .xlsx, .npz or .mat.
+    """Reads measurements from text, LabVIEW's .lvm, .xlsx, .npy, .npz, .mat or HDF5.
 
     With the columns ``q,p,dq,dp`` (or ``q1,q2,p1,p2,dq1,...``) the result unpacks as ``Z, X``. An
     empty field cell is an unobserved component, and a warning gives their number. With ``t,q,p``
     and an optional ``trajectory`` it is a list of ``(t, states)``. With positions but no momenta,
     as in ``t,q1,q2``, it is a list of ``Recording``; velocities are ``v1,v2`` and inputs ``u`` or
     ``u1,u2``. Velocities or accelerations ``a1,a2`` may also stand alone; beside positions,
-    accelerations count only if ``columns`` names them. Other columns are ignored.
+    accelerations count only if ``columns`` names them. The result's ``notes`` count every row and
+    column that was left out, and its ``units`` are those of the headings.
 
     :param columns: for other names: a mapping such as ``{"q": "angle", "p": 2}`` to names in the
         file or positions from zero, or a list that names every column, with ``"_"`` to skip one.
+        ``{"u": "_"}`` says that there is no such column.
     :param kind: ``"field"``, ``"trajectories"`` or ``"recordings"``, where the columns leave it
         open.
     :param decimal: ``"."`` or ``","``, for a file in which ``1,234`` could be either.
     :param sheet: for a workbook with several tables.
     :param dt: the time from row to row, in place of a column of times.
-    :param date_order: ``"dmy"`` or ``"mdy"``, for dates such as 05/06/2024.
+    :param date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 05/06/2024.
+    :param time_format: ``"%H:%M"`` or ``"%M:%S"`` for times such as 12:30, or any other format of
+        ``strptime``.
+    :param clock_period: the time after which the clock goes back to its start.
     """
-    table = Table(path, columns, decimal, sheet, date_order)
+    options = TimeOptions(dt, date_order, time_format, clock_period)
+    table = Table(path, columns, decimal, sheet)
     rates = ["d" + name for name in table.coordinates]
     if kind is None and holds_recordings(table):
         kind = "recordings"
@@ -60,10 +69,10 @@ def read_table(
             )
         kind = "field" if has_rates else "trajectories"
     if as_choice(kind, "kind", ("field", "trajectories", "recordings")) == "recordings":
-        return read_recordings(table, dt)
+        return read_recordings(table, options)
     if kind == "field" and dt is not None:
         raise DataError(f"{path} holds a field, which has no use for dt= (--dt)")
-    return _field(table, rates) if kind == "field" else _trajectories(table, dt)
+    return _field(table, rates) if kind == "field" else _trajectories(table, options)
 
 
 def read_states(
@@ -72,18 +81,20 @@ def read_states(
     columns: Columns | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-) -> Array:
-    """The states [N, D] in a table; any other columns are ignored."""
+) -> Trajectories:
+    """The states in a table, as one item with their rows for times. Other columns are ignored."""
     table = Table(path, columns, decimal, sheet)
-    if holds_recordings(table) and all((roles := rig_columns(table))[0]) and any(roles[1]):
-        positions, velocities = roles[:2]
-        return table.numbers(
-            [*positions, *(v or "v" + q[1:] for q, v in zip(positions, velocities, strict=True))]
-        )
-    return table.numbers(table.coordinates)
+    roles = list(table.coordinates)
+    if holds_recordings(table) and all((kinds := rig_columns(table))[0]) and any(kinds[1]):
+        roles = [*kinds[0], *(v or "v" + q[1:] for q, v in zip(*kinds[:2], strict=True))]
+    states, ours = table.numbers(roles), coordinate_names(len(roles))
+    items = ((np.arange(len(states)), states),)
+    return Trajectories(items, table.labels(roles, ours), units=table.units(roles, ours))
 
 
 def _field(table: Table, rates: list[str]) -> FieldData:
+    table.require(columns := [*table.coordinates, *rates])
+    table.drop_empty_rows(columns)
     Z, X = np.split(table.numbers(table.coordinates, rates), 2, axis=1)
     if np.isnan(X).all():
         raise DataError(f"{table.path} holds no observation: {', '.join(rates)} are all empty")
@@ -92,6 +103,9 @@ def _field(table: Table, rates: list[str]) -> FieldData:
         names=table.names,
         notes=table.notes(),
         degrees=table.degrees(table.coordinates),
+        units=table.units(
+            columns, [*(ours := coordinate_names(len(rates))), *("d" + n for n in ours)]
+        ),
     )
     if data.unobserved:
         message = (
@@ -102,14 +116,15 @@ def _field(table: Table, rates: list[str]) -> FieldData:
     return data
 
 
-def _trajectories(table: Table, dt: float | None) -> Trajectories:
-    states = table.numbers(table.numeric_times * (dt is None), table.coordinates)[
-        :, -len(table.coordinates) :
-    ]
-    t, groups = table.times(dt)
-    if all(np.isfinite(states[rows]).any(axis=1).sum() < 2 for rows in groups):
+def _trajectories(table: Table, options: TimeOptions) -> Trajectories:
+    roles = list(table.coordinates)
+    table.require(roles if options.dt is not None else [TIME, *roles])
+    series = read_series(table, roles, options)
+    if all(np.isfinite(series.values[rows]).any(axis=1).sum() < 2 for rows in series.groups):
         raise DataError(f"{table.path}, line {table.lines[0]}: a trajectory needs 2 samples")
-    items = tuple((t[rows], states[rows]) for rows in groups)
+    items = tuple((series.t[rows], series.values[rows]) for rows in series.groups)
+    units = table.units(roles, coordinate_names(len(roles)))
+    units = {TIME: series.unit} | units if series.unit else units
     return as_trajectories(
-        Trajectories(items, table.names, table.notes(), table.degrees(table.coordinates))
+        Trajectories(items, table.names, table.notes(), table.degrees(roles), units=units)
     )

@@ -252,3 +252,9 @@ def test_the_command_switches_and_says_so(tmp_path, monkeypatch, capsys):
     assert main(["fit", "--noise", "shared", str(tmp_path / "data.npz"), "-o", str(tmp_path)]) == 0
     assert "using the sparse one" in capsys.readouterr().out
     assert isinstance(gh.load(tmp_path / "model.gph"), gh.SparseHamiltonianGP)
+
+
+def test_only_the_last_stage_gives_the_verdict(large, monkeypatch):
+    run = _growth._Stages.run
+    monkeypatch.setattr(_growth._Stages, "run", lambda stages: run(stages) and False)
+    assert gh.SparseHamiltonianGP(large.data, num_inducing=30).fit().converged

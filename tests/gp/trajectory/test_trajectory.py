@@ -160,6 +160,16 @@ def test_saves_and_never_goes_stale(small, tmp_path):
     assert np.all(loaded.predict_field(small.states)[1] > small.predict_field(small.states)[1])
 
 
+def test_a_rollout_may_include_the_process_noise(small):
+    ends = [
+        gh.rollout(
+            small, small.states[0], [0, 0.05], draws=400, seed=0, process_noise=noisy
+        ).samples
+        for noisy in (False, True)
+    ]
+    assert_allclose(np.var(ends[1] - ends[0], axis=0)[-1], [0.0005, 0.001], rtol=0.25)
+
+
 def test_a_version_1_file_opens():
     model = gh.load(FILES / "version-1-trajectory.gph")
     system = gh.systems.pendulum(damping=0.1)

@@ -3,24 +3,35 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ....recordings import Recording, orders_of, reading_names, state_names
+from ...._names import TIME, coordinate_names, input_names, reading_names
+from ...._units import per_time
+from ....recordings import Recording, orders_of, state_names, widths
 from ..terms import Geometry, Term
 
 
 @dataclass(frozen=True)
 class Names:
-    """Those of a state's columns, and of a sample's."""
+    """Those of a state's columns, and of a sample's. ``units`` are the known ones, by these names
+    and by ours for the time and the inputs."""
 
     states: tuple[str, ...]
     readings: tuple[str, ...]
+    units: dict[str, str]
 
     @classmethod
     def of(cls, recordings: Sequence[Recording], geometry: Geometry) -> "Names":
-        readings = reading_names(recordings[0].names, orders_of(recordings))
-        if not geometry.is_modal:
-            return cls(state_names(recordings[0]), readings)
-        modes = [f"mode{i + 1}" for i in range(geometry.d)]
-        return cls(reading_names(modes, (0, 1)), readings)
+        first, orders = recordings[0], orders_of(recordings)
+        readings, (d, count) = reading_names(first.names, orders), widths(first)
+        ours = reading_names(coordinate_names(2 * d)[:d], orders)
+        units = {name: first.units.get(name, "") for name in (TIME, *input_names(count))}
+        units |= {name: first.units.get(own, "") for name, own in zip(readings, ours, strict=True)}
+        if geometry.is_modal:
+            states = reading_names([f"mode{i + 1}" for i in range(geometry.d)], (0, 1))
+        else:
+            states = state_names(first)
+            for q, v in zip(states[:d], states[d:], strict=True):
+                units[v] = units[v] or per_time(units[q], units[TIME])
+        return cls(states, readings, {name: unit for name, unit in units.items() if unit})
 
     def describe(self, term: Term) -> str:
         return term.describe(self.readings if term.PART == "sensor" else self.states)

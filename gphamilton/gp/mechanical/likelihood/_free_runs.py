@@ -8,6 +8,7 @@ import numpy as np
 from ....data import Array
 from ..samples import Inputs, Samples
 from ..sensors import Innovation, Timeline, Trend, Wander, Zero
+from ._disturbances import process_steps, white_kicks
 from ._form import Estimate
 from ._linearisation import input_uncertainty, motor_forces
 from ._posterior import MechanicalPosterior
@@ -118,9 +119,7 @@ class FreeRuns:
             if process.source.IS_FORCE and not process.source.ORDER:
                 intensities += process.variances[:, :, 0, 0]
                 continue
-            pushes = np.einsum(
-                "ncab,ncb->nca", _roots(process.variances), normal(*process.variances.shape[:3])
-            )
+            pushes = process_steps(process, normal(*process.variances.shape[:3]))
             for c, own in enumerate(process.states if process.source.ORDER else ()):
                 pushes[self._is_warm, c] = starts[:, own]
                 pushes[:, c] = recurrence(
@@ -138,10 +137,7 @@ class FreeRuns:
                 if process.source in (Zero, Wander):
                     zeros[:, process.channels] += noise
         durations = free.links.durations
-        to_speed, apart = np.sqrt(intensities[free.first + 1] * durations[:, None]) * normal(
-            2, len(forces), d
-        )
-        kicks += np.hstack([durations[:, None] * (to_speed / 2 + apart / np.sqrt(12)), to_speed])
+        kicks += white_kicks(intensities[free.first + 1], durations, normal(2, len(forces), d))
         states, longest, done = np.full((len(samples), 2 * d), np.nan), 0.0, 0
         states[self._is_warm] = starts[:, : 2 * d]
         for rows in self._chains:
@@ -158,11 +154,3 @@ class FreeRuns:
             return Paths(states, states, states, readings, longest)
         shifts = np.pad((zeros + sensed.offsets)[:, :d], [(0, 0), (0, d)])
         return Paths(states, states + shifts, readings[:, : 2 * d], readings, longest)
-
-
-def _roots(variances: Array) -> Array:
-    """Cholesky's factors of matrices of order one or two, which may be singular."""
-    roots = np.zeros(variances.shape)
-    roots[..., 0] = variances[..., 0] / np.sqrt(variances[..., :1, 0].clip(1e-300))
-    roots[..., 1:, 1:] = np.sqrt((variances[..., 1:, 1:] - roots[..., 1:, :1] ** 2).clip(0))
-    return roots

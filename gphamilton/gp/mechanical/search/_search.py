@@ -278,7 +278,7 @@ class Search:
             estimate, values, looseness, -np.inf if always else least
         )
         self.trials.append(trial)
-        if evidence is None:
+        if evidence is None or (must_earn and trial.loses_mass):
             return False
         # A fit that has not settled may be on its way to a singular mass.
         doubt = evidence.promise if (trial.status, self.best.status) == _WORSE else 0.0

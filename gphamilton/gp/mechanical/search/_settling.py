@@ -7,6 +7,7 @@ from enum import Enum
 
 import numpy as np
 
+from ....data import Array
 from ....errors import FactorizationError
 from ..likelihood import Estimate, FormEvidence, Linearisation, RigData, cost
 from ..terms import Delay, Passivity, Values
@@ -29,12 +30,14 @@ class Status(str, Enum):
 @dataclass(frozen=True, eq=False)
 class Trial:
     """A form as it was fitted. ``log_evidence`` counts no gain that its steps did not reach, nor
-    any from friction that adds energy."""
+    any from friction that adds energy. One that ``loses_mass`` has no best mass above zero: its
+    steps went on towards a singular one."""
 
     estimate: Estimate
     values: Values
     log_evidence: float
     status: Status
+    loses_mass: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,8 @@ class Settler:
             is_hopeless = (
                 round_ >= 3 and _reached(best) + _HOPE * max(gain, last_gain, 0.0) < least - _MARGIN
             )
+            if moved is not None and _least_mass(moved) < _LIGHTEST * _least_mass(best):
+                return replace(_trial(best, Status.UNSETTLED), loses_mass=True), best
             if moved is None or idle >= _PATIENCE or is_hopeless:
                 break
             if (
@@ -107,14 +112,22 @@ def _reached(evidence: FormEvidence) -> float:
     return evidence.value - evidence.promise
 
 
+def _least_mass(evidence: FormEvidence) -> float:
+    return evidence.line.physics.least_mass(_some_positions(evidence))
+
+
+def _some_positions(evidence: FormEvidence) -> Array:
+    states = evidence.estimate.explained_states
+    return states[:: 1 + len(evidence.estimate.states) // 1000, : evidence.data.d]
+
+
 def _stepped(evidence: FormEvidence, reach: float, tolerance: float) -> FormEvidence | None:
     """After one Gauss–Newton step, shortened until it does no harm; None if none is so short."""
     estimate, values, regression = evidence.estimate, evidence.values, evidence.regression
     allowed = regression.misfit / 2 + evidence.promise + 10 * tolerance
     weights = kept_stable(evidence, regression.weights - estimate.weights)
     states = evidence.means[:, : estimate.states.shape[1]] - estimate.states
-    q = estimate.explained_states[:: 1 + len(estimate.states) // 1000, : evidence.data.d]
-    least_mass = _LIGHTEST * evidence.line.physics.least_mass(q)
+    q, least_mass = _some_positions(evidence), _LIGHTEST * _least_mass(evidence)
     for fraction in reach * np.array(_FRACTIONS):
         moved = replace(
             estimate,

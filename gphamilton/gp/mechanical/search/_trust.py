@@ -7,6 +7,7 @@ a sample, or zero.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..likelihood import Windows, held_out_misses, posterior_of, run_misses
 from ..sensors import WhiteError
 from ..terms import Values
 from ._search import Search
-from ._settling import Settler
+from ._settling import Settler, Trial
 from ._tuning import with_entries
 
 _FIRST_SHARE = 0.03  # of a reading's spread: the tolerance under which modes are first sought
@@ -23,7 +24,7 @@ _OF_FOLLOWED = 0.5  # a later one, over the error of free runs
 _MUCH_FINER = 0.4  # times the last tolerance: then the data may ask for another form
 _COVERED = 0.8, 0.985  # shares of the readings, between which the 90% bands of free runs are right
 _OF_MISSES = 0.1, 0.3, 1.0  # tolerances, over the error of free runs
-_BETTER_RUNS = 0.8
+_BETTER_RUNS, _WORSE_RUNS = 0.8, 1.5
 _NOISE = WhiteError.HYPERPARAMETERS[0].name
 
 
@@ -36,7 +37,20 @@ def run_with_trust(search: Search, is_new: bool) -> Array:
     search.run(is_new)
     while trust.refine(is_final=True):
         search.run(False)
+        if trust.take_back_if_worse():
+            break
     return np.maximum(trust.binding, _loosen(search))
+
+
+class _Stage(NamedTuple):
+    shares: Array
+    settler: Settler
+    best: Trial
+    error: float  # of its free runs
+
+
+def _error(search: Search) -> float:
+    return np.inf if search.misses is None else search.misses.error
 
 
 class Trust:
@@ -53,6 +67,7 @@ class Trust:
         search.settler, search.typical = _tolerating(self._settler, search.typical, self._tolerance)
         values = _tolerating(self._settler, search.best.values, self._tolerance)[1]
         search.best = replace(search.best, values=values)
+        self._coarse = _Stage(self.shares, search.settler, search.best, np.inf)
 
     @property
     def binding(self) -> Array:
@@ -83,13 +98,24 @@ class Trust:
         if evidence is None:
             self.shares = shares
             return False
-        coarse = search.settler, search.best
+        self._coarse = _Stage(shares, search.settler, search.best, _error(search))
         search.restart(settler, trial)
         is_much_finer = bool(np.any(self._tolerance < _MUCH_FINER * before))
         if is_final and self.binding.any() and not is_much_finer:
-            self.shares = shares
-            search.restart(*coarse)
-        return is_much_finer
+            self._take_back()
+        return is_much_finer and not (is_final and self.take_back_if_worse())
+
+    def take_back_if_worse(self) -> bool:
+        """Returns to the fit before the last ``refine`` if its free runs were clearly better: the
+        equation has then begun to learn the detail."""
+        is_worse = _error(self.search) > _WORSE_RUNS * self._coarse.error
+        if is_worse:
+            self._take_back()
+        return is_worse
+
+    def _take_back(self) -> None:
+        self.shares = self._coarse.shares
+        self.search.restart(self._coarse.settler, self._coarse.best)
 
     @property
     def _tolerance(self) -> Array:

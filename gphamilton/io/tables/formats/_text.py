@@ -5,21 +5,25 @@ import csv
 import io
 import itertools
 import re
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
-from ._grid import LOOK_AHEAD, Grid, locate, units_row
-from ._numbers import is_number
+from ....data import Array
+from ....errors import DataError
+from .._grid import Grid
+from .._numbers import is_number
+from ._layout import LOOK_AHEAD, Body, Head, footer_note, skipped_notes
 
+FORMATS = "text, .xlsx, .npy, .npz, .mat and HDF5"
 _BLANKS = " "
 _DELIMITERS = ("\t", ";", ",", "|", _BLANKS)  # on a tie the first wins
 # A spreadsheet's error, such as #DIV/0!, starts no comment.
 _COMMENT = re.compile(r"""\s*"?(#(?!N/A|NAME\?|[A-Z/0]+!)|%|//|!)+""")
 _EMPTY = re.compile(r"""[\s,;|"\x1a]*""")
-_LINE_END = re.compile(r"\r*\n|\r")
+LINE_END = re.compile(r"\r*\n|\r")
 _WORD = re.compile(r""""([^"]*)"|(\S+)""")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,48 +33,77 @@ _MARKS = [
 ]
 
 
-def read_text(content: bytes, path: object, decimal: str | None) -> Grid:
-    text = _decode(content, path)
-    *top, rest = _LINE_END.split(text, LOOK_AHEAD)
+def read_text(text: str, path: object, decimal: str | None) -> Grid:
+    *top, rest = LINE_END.split(text, LOOK_AHEAD)
     top += [rest] * (len(top) < LOOK_AHEAD)
-    # LabVIEW writes blocks of settings first, some of them numbers.
-    skipped = max(
-        (i + 1 for i, line in enumerate(top) if line.startswith("***End_of_Header***")), default=0
-    )
-    top[:skipped] = [""] * skipped
     comments = [_COMMENT.match(line) is not None for line in top]
     sample = [line for line, comment in zip(top, comments, strict=True) if not comment]
     delimiter = max(
         _DELIMITERS, key=lambda d: sum(is_number(c) for line in sample for c in _split(line, d))
     )
-    if not any(is_number(cell) for line in sample for cell in _split(line, delimiter)):
+    rows = [_split(_bare(line), delimiter) for line in top]
+    head = Head.of(rows, comments)
+    if head is None or not any(is_number(c) for line in sample for c in _split(line, delimiter)):
         raise DataError(f"{path} has no rows of numbers")
-    bare = [
-        _COMMENT.sub("", line, 1) if comment else line
-        for line, comment in zip(top, comments, strict=True)
-    ]
-    rows = [_split(line, delimiter) for line in bare]
-    header, first = locate(rows, comments)
-    if first is None:
-        raise DataError(f"{path} has no rows of numbers")
+    names = [] if head.header is None else _names(_bare(top[head.header]), delimiter)
+    text, notes = _without_cut_number(text, delimiter)
+    grid = partial(Grid, names, delimiter=delimiter, units=head.units)
+    width, notes = len(rows[head.first]), head.notes + notes
+    if not decimal and (cells := _plain_numbers(text, head.first, delimiter, width)) is not None:
+        return grid(cells=cells, notes=notes)
 
-    names = [] if header is None else _names(bare[header], delimiter)
-    grid = partial(Grid, names, delimiter=delimiter, units=units_row(rows, header, first))
-    if (
-        not decimal
-        and (cells := _plain_numbers(text, first, delimiter, len(rows[first]))) is not None
-    ):
-        return grid(cells=cells)
-    numbered = _records(_LINE_END.split(text), first)
+    lines = LINE_END.split(text)
+    records, remarks, empty = _records(lines, head.first)
     if delimiter == _BLANKS:
-        numbered = {n: line.split(" #")[0].strip() for n, line in numbered.items()}
-    counts = np.array([_count(line, delimiter) for line in numbered.values()])
+        records = {n: line.split(" #")[0].strip() for n, line in records.items()}
+    counts = {n: _count(line, delimiter) for n, line in records.items()}
     if delimiter != _BLANKS and names and names[-1].lower().rstrip("s") == "comment":
-        for number in np.array(list(numbered))[counts == len(names) - 1]:
-            numbered[number] += delimiter
-        counts[counts == len(names) - 1] += 1
-    _check_counts(numbered, counts, len(names), delimiter, path)
-    body = "\n".join(numbered.values())
+        for n in [n for n, count in counts.items() if count == len(names) - 1]:
+            records[n], counts[n] = records[n] + delimiter, len(names)
+    header = [] if head.header is None else rows[head.header]
+    word = max(header, key=len, default="")
+    suspects = [n for n in range(head.first + 1, len(lines) + 1) if word and word in lines[n - 1]]
+    body = Body.of(
+        list(records),
+        lambda n: _split(records.get(n) or _bare(lines[n - 1]), delimiter),
+        header,
+        suspects,
+        head,
+        _usual([counts[n] for n in sorted(counts.keys() - set(suspects))], names),
+    )
+    records = {n: records[n] for n in body.lines}
+    widths = np.array([counts[n] for n in records])
+    _check_counts(records, widths, names, delimiter, path)
+    empty = [n for n in empty if n < body.lines[-1]]
+    notes += skipped_notes(len(set(remarks) - set(body.headers)), len(empty))
+    cells = _cells(records, widths.max(), delimiter, decimal, path)
+    return body.arranged(grid(cells=cells, notes=notes, empty=empty))
+
+
+def _bare(line: str) -> str:
+    return _COMMENT.sub("", line, 1) if _COMMENT.match(line) else line
+
+
+def _without_cut_number(text: str, delimiter: str) -> tuple[str, tuple[str, ...]]:
+    """A file that ends within a number has fewer decimals there than in all the rows before."""
+    *before, last = LINE_END.split(text[-4000:])[-21:]
+    rows = [_split(line, delimiter) for line in (*before[1:], last)]
+    if len(rows) < 6 or not all(rows) or len({len(row) for row in rows}) > 1:
+        return text, ()
+    *whole, cut = (re.sub(r"\d", "0", re.sub(r"^[+-]?\d*", "", row[-1])) for row in rows)
+    forms = {form.replace("-", "+") for form in whole}
+    form, cut = forms.pop(), cut.replace("-", "+")
+    # A writer that drops final zeros would seldom fill all these rows alike, and never with one.
+    is_fixed = not forms and is_number(rows[0][-1]) and any(r[-1].endswith("0") for r in rows[:-1])
+    if not (is_fixed and form.startswith(cut) and form != cut and rows[-1][-1]):
+        return text, ()
+    return text[: -len(last)], (footer_note(1, len(LINE_END.findall(text)) + 1),)
+
+
+def _cells(
+    records: dict[int, str], width: int, delimiter: str, decimal: str | None, path: object
+) -> pd.DataFrame:
+    body = "\n".join(records.values())
     # Pandas reads plain numbers fastest. Where a point may not be decimal, the text is kept.
     as_text = (
         decimal == ","
@@ -83,7 +116,7 @@ def read_text(content: bytes, path: object, decimal: str | None) -> Grid:
             io.StringIO(body),
             sep=r"\s+" if delimiter == _BLANKS else delimiter,
             header=None,
-            names=range(counts.max()),
+            names=range(width),
             index_col=False,
             dtype=object if as_text else None,
             keep_default_na=False,
@@ -93,17 +126,17 @@ def read_text(content: bytes, path: object, decimal: str | None) -> Grid:
             float_precision="round_trip",
             low_memory=False,
         )
-        cells.index = pd.Index(list(numbered))
+        cells.index = pd.Index(list(records))
     except (ValueError, OverflowError) as error:
         raise DataError(
             f"{path} cannot be read as a table; check its quotation marks: {error}"
         ) from None
-    return grid(cells=cells)
+    return cells
 
 
 def _plain_numbers(text: str, first: int, delimiter: str, width: int) -> pd.DataFrame | None:
     """The cells from line ``first`` on, at pandas' own speed, if they are all plain numbers."""
-    start = [0, *(match.end() for match in itertools.islice(_LINE_END.finditer(text), first))][-1]
+    start = [0, *(match.end() for match in itertools.islice(LINE_END.finditer(text), first))][-1]
     body = text[start:].rstrip("\r\n").encode()
     if delimiter not in ",\t" or body.translate(None, b"0123456789.eE+-\r\n" + delimiter.encode()):
         return None
@@ -126,7 +159,7 @@ def _plain_numbers(text: str, first: int, delimiter: str, width: int) -> pd.Data
     return cells.set_axis(pd.RangeIndex(first + 1, first + 1 + count))
 
 
-def _decode(content: bytes, path: object) -> str:
+def decoded(content: bytes, path: object) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     start = content[:400]
     if encoding == "utf-8-sig" and start.count(0) > len(start) / 4:
@@ -141,23 +174,27 @@ def _decode(content: bytes, path: object) -> str:
         # Code pages agree on digits and on our names, so the choice touches only other labels.
         text = content.decode("cp1252", errors="replace")
     if "\0" in text.rstrip("\0"):
-        raise DataError(f"{path} is a binary file, but not .xlsx, .npz or .mat; save it as text")
+        raise DataError(f"{path} is a binary file, but tables are read from {FORMATS}")
     return text.rstrip("\0\x1a").replace("\ufeff", "")
 
 
-def _records(lines: list[str], first: int) -> dict[int, str]:
-    """The data rows by line number. A quoted cell may go on over several lines."""
-    records: dict[int, str] = {}
-    unfinished = 0
+def _records(lines: list[str], first: int) -> tuple[dict[int, str], list[int], list[int]]:
+    """The other rows by line number, and the numbers of the comments and the empty lines. A quoted
+    cell may go on over several lines."""
+    records, comments, empty, unfinished = dict[int, str](), [], [], 0
     for number, line in enumerate(lines[first:], first + 1):
         if unfinished:
             records[unfinished] += " " + line
-            unfinished *= line.count('"') % 2 == 0
-        elif not _COMMENT.match(line) and not _EMPTY.fullmatch(line):
+            unfinished = 0 if line.count('"') % 2 else unfinished
+        elif _COMMENT.match(line):
+            comments.append(number)
+        elif _EMPTY.fullmatch(line):
+            empty.append(number)
+        else:
             records[number] = line
             if line.count('"') % 2 and re.search(r'(^|[,;|\t])"[^"]*(""[^"]*)*$', line):
                 unfinished = number
-    return records
+    return records, comments, empty
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -189,14 +226,18 @@ def _names(line: str, delimiter: str) -> list[str]:
     return names
 
 
+def _usual(counts: Sequence[int] | Array, names: list[str]) -> int:
+    """The number of cells in a whole row."""
+    return len(names) if len(names) in counts else int(np.bincount([0, *counts, *counts]).argmax())
+
+
 def _check_counts(
-    records: dict[int, str], counts: np.ndarray, named: int, delimiter: str, path: object
+    records: dict[int, str], counts: Array, names: list[str], delimiter: str, path: object
 ) -> None:
     """A short row may be cut off and a long one shifted, so neither is guessed at."""
     if not len(counts):
         raise DataError(f"{path} has no rows of numbers")
-    usual = named if named in counts else int(np.bincount(counts).argmax())
-    numbers = list(records)
+    usual, numbers = _usual(counts, names), list(records)
     for i in np.flatnonzero(counts != usual):
         cells = _split(records[numbers[i]], delimiter)
         if counts[i] < usual or any(cells[usual:]):

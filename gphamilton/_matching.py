@@ -1,0 +1,50 @@
+"""Putting named columns in the order of others."""
+
+import warnings
+from collections.abc import Sequence
+
+from ._names import rig_role
+from ._units import split_unit
+from .errors import GPHamiltonWarning
+
+
+def matching_order(given: Sequence[object], wanted: Sequence[object], what: str) -> list[int]:
+    """For each wanted name its place among those given, whatever their case and unit.
+
+    Columns keep their places unless they have just these names. It warns if some are shared, and
+    one of those stands in another place.
+    """
+    own, theirs = ([_key(name) for name in names] for names in (given, wanted))
+    places = list(range(len(own)))
+    if len(own) != len(theirs) or len(set(own)) < len(own) or "" in own + theirs:
+        return places
+    if set(own) == set(theirs):
+        return [own.index(name) for name in theirs]
+    if any(
+        name in theirs and theirs[i] != name and not rig_role(name) for i, name in enumerate(own)
+    ):
+        message = (
+            f"{what} are named {', '.join(map(str, given))}, where {', '.join(map(str, wanted))} "
+            "are expected; they are taken in the order given"
+        )
+        warnings.warn(message, GPHamiltonWarning, stacklevel=5)
+    return places
+
+
+def headings_of(value: object) -> list[str]:
+    """The names of a data frame's columns, if they are all text."""
+    columns = list(getattr(value, "columns", ()))
+    return columns if all(isinstance(name, str) for name in columns) else []
+
+
+def numbered_order(headings: Sequence[str]) -> list[int]:
+    """The order that sorts ``q2, q1`` or ``u1, u0``. Other headings keep their places."""
+    roles, places = [rig_role(name) for name in headings], list(range(len(headings)))
+    stems = {role.rstrip("0123456789") for role in roles}
+    if len(stems) != 1 or stems & set(roles):
+        return places
+    return sorted(places, key=lambda i: (len(roles[i]), roles[i]))
+
+
+def _key(name: object) -> str:
+    return rig_role(name) or split_unit(str(name))[0].strip().lower()

@@ -1,0 +1,5 @@
+"""One file for each format. Each gives a ``Grid``, and none runs code from the file."""
+
+from ._any import read_grid
+
+__all__ = ["read_grid"]

@@ -1,0 +1,131 @@
+"""HDF5 files by h5py, with the conventions of MATLAB 7.3, netCDF and pandas.
+
+Only what lies in the file itself is read: links are not followed, since one could lead to any
+other file on the machine.
+"""
+
+import io
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .... import _limits
+from ....data import Array
+from ._arrays import Measured, Tree, Unread, upright
+from ._matlab import OBJECT
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_PLACES = (0, 512, 1024, 2048, 4096)  # of the signature, after a block of the user's own
+
+
+def is_hdf5(content: bytes) -> bool:
+    is_marked = any(content.startswith(_SIGNATURE, place) for place in _PLACES)
+    return is_marked or content.startswith(b"MATLAB 7.3")
+
+
+def read_hdf5(content: bytes, path: object) -> dict[str, Tree]:
+    import h5py  # late, as it is slow to import
+
+    budget = _limits.Budget(path, len(content), _limits.HDF5_ARRAYS)
+    with h5py.File(io.BytesIO(content), "r") as file:
+        return _Walk(h5py, file, budget, content.startswith(b"MATLAB")).members(file, 0)
+
+
+@dataclass(frozen=True)
+class _Walk:
+    h5py: Any
+    file: Any
+    budget: _limits.Budget
+    is_matlab: bool
+
+    def members(self, group: Any, depth: int) -> dict[str, Tree]:
+        found: dict[str, Tree] = {}
+        for name in group:
+            if self.is_matlab and name.startswith("#"):  # what cells and objects refer to
+                continue
+            if isinstance(group.get(name, getlink=True), self.h5py.HardLink):
+                found[name] = self._node(group[name], depth)
+            else:
+                self.budget.enter(depth)
+                found[name] = Unread("a link, and links are not followed")
+        return found
+
+    def _node(self, node: Any, depth: int) -> Tree:
+        self.budget.enter(depth)
+        if "MATLAB_object_decode" in node.attrs:
+            return OBJECT
+        if "MATLAB_sparse" in node.attrs or "MATLAB_empty" in node.attrs:
+            return Unread("empty or sparse")
+        if isinstance(node, self.h5py.Dataset):
+            return self._dataset(node, depth)
+        if not isinstance(node, self.h5py.Group):
+            return Unread("no array")
+        members = self.members(node, depth + 1)
+        if _text(node, "pandas_type") == "frame":
+            return dict(_frame_columns(members))
+        lists = [own for own in members.values() if isinstance(own, list)]
+        if members and len(lists) == len(members) and self._is_struct_array(node):
+            return [dict(zip(members, item, strict=True)) for item in zip(*lists, strict=True)]
+        return members
+
+    def _is_struct_array(self, group: Any) -> bool:
+        """Its fields are lists with no class of their own."""
+        return self.is_matlab and not any("MATLAB_class" in group[name].attrs for name in group)
+
+    def _dataset(self, node: Any, depth: int) -> Tree:
+        if node.is_virtual or node.external:
+            return Unread("stored in another file, which is not opened")
+        if node.shape is None:
+            return Unread("empty")
+        is_text = self.h5py.check_string_dtype(node.dtype) is not None
+        is_list = self.h5py.check_ref_dtype(node.dtype) is self.h5py.Reference and self.is_matlab
+        if node.dtype.hasobject and not (is_text or is_list or node.dtype.names):
+            return Unread("no array of numbers")
+        entries = max(math.prod(node.shape), math.prod(node.chunks or ()))
+        self.budget.spend(entries * max(node.dtype.itemsize, 8))
+        values = np.asarray(node[()])
+        if is_list:
+            return [self._node(self.file[each], depth + 1) for each in values.ravel()]
+        if not self.is_matlab:
+            return Measured(_scaled(values, node), _text(node, "units") or _text(node, "unit"))
+        if values.dtype.names:
+            return Unread("complex")
+        if _text(node, "MATLAB_class") == "char":
+            return upright(np.array(["".join(map(chr, row)) for row in np.atleast_2d(values.T)]))
+        return upright(values.T)
+
+
+def _text(node: Any, attribute: str) -> str:
+    value = node.attrs.get(attribute, "")
+    value = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return value if isinstance(value, str) else ""
+
+
+def _scaled(values: Array, node: Any) -> Array:
+    """netCDF may pack numbers as integers, with a scale, an offset and a mark for none."""
+    attributes = node.attrs
+    if values.dtype.kind not in "iuf":
+        return values
+    if "_FillValue" in attributes:
+        values = np.where(values == np.ravel(attributes["_FillValue"])[0], np.nan, values)
+    if "scale_factor" in attributes or "add_offset" in attributes:
+        scale, offset = attributes.get("scale_factor", 1.0), attributes.get("add_offset", 0.0)
+        values = values.astype(float) * np.ravel(scale)[0] + np.ravel(offset)[0]
+    return values
+
+
+def _frame_columns(members: dict[str, Tree]) -> Iterator[tuple[str, Tree]]:
+    """pandas keeps the columns of each type as one block, and their names beside it."""
+    for key, names in members.items():
+        if key == "axis1":
+            yield "index", names
+        elif key.endswith("_items") and isinstance(names, Measured):
+            block = members.get(key.removesuffix("items") + "values")
+            for i, name in enumerate(names.values.astype(str)):
+                if isinstance(block, Measured) and block.values.ndim == 2:
+                    yield name, block.values[:, i]
+                else:
+                    yield name, Unread("no array of numbers")

@@ -1,0 +1,82 @@
+"""Excel's .xlsx."""
+
+import io
+import re
+import warnings
+import zipfile
+from dataclasses import replace
+
+import pandas as pd
+
+from .... import _limits, _names
+from ....errors import DataError
+from .._grid import Grid
+from ._layout import LOOK_AHEAD, Body, Head, skipped_notes
+
+_CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})([0-9]+)"[^>]*(?<!/)>')
+
+
+def read_workbook(
+    content: bytes, archive: zipfile.ZipFile, path: object, sheet: str | None
+) -> Grid:
+    budget = _limits.Budget(path, len(content))
+    for member in archive.namelist():
+        if member.startswith("xl/worksheets/"):
+            budget.spend(8 * _extent(archive.read(member)))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles that we do not read
+        sheets = pd.read_excel(
+            io.BytesIO(content), None, header=None, dtype=object, na_filter=False
+        )
+    if sheet is not None and sheet not in sheets:
+        raise DataError(f"{path} has no sheet {sheet!r}; it has {', '.join(sheets)}")
+    grids = {name: _sheet(cells) for name, cells in sheets.items() if sheet in (None, name)}
+    tables = {name: grid for name, grid in grids.items() if grid is not None}
+    tables = {name: g for name, g in tables.items() if any(map(_names.role, g.header))} or tables
+    if not tables:
+        raise DataError(f"{path} has no rows of numbers")
+    if len(tables) > 1:
+        raise DataError(
+            f"{path} has tables on the sheets {', '.join(tables)}; choose one with sheet= (--sheet)"
+        )
+    ((chosen, grid),) = tables.items()
+    if others := [name for name, cells in sheets.items() if name != chosen and not cells.empty]:
+        note = f"{_names.counted(len(others), 'other sheet')} left out ({', '.join(others[:8])})"
+        return replace(grid, notes=(*grid.notes, note))
+    return grid
+
+
+def _extent(sheet: bytes) -> int:
+    """The cells of the rectangle that holds all values, since pandas fills the whole of it."""
+    widest, longest = b"", 0
+    for cell in _CELL.finditer(sheet):
+        widest = max(widest, cell[1], key=lambda letters: (len(letters), letters))
+        longest = max(longest, int(cell[2]))
+    return longest * sum((letter - 64) * 26**i for i, letter in enumerate(reversed(widest)))
+
+
+def _sheet(cells: pd.DataFrame) -> Grid | None:
+    values = cells.to_numpy()
+
+    def texts(line: int) -> list[str]:
+        return [str(cell).strip() for cell in values[line - 1]]
+
+    rows = [texts(line + 1) for line in range(min(len(values), LOOK_AHEAD))]
+    head = Head.of(rows, [bool(row) and row[0].startswith("#") for row in rows])
+    if head is None:
+        return None
+    rest = cells.iloc[head.first :].set_axis(cells.index[head.first :] + 1)
+    is_comment = rest[0].map(lambda cell: isinstance(cell, str) and _is_comment(cell))
+    is_empty = (rest == "").all(axis=1)
+    header = [] if head.header is None else rows[head.header]
+    suspects = rest.index[rest.isin([name for name in header if name]).any(axis=1)]
+    body = Body.of(list(rest.index[~is_empty & ~is_comment]), texts, header, suspects, head, 1)
+    kept, empty = rest.loc[body.lines], rest.index[is_empty]
+    notes = head.notes + skipped_notes(int(is_comment.sum()), len(empty))
+    cells = kept.mask(kept == "").infer_objects()
+    return body.arranged(Grid(header, cells, units=head.units, notes=notes, empty=list(empty)))
+
+
+def _is_comment(cell: str) -> bool:
+    """A spreadsheet's error, such as #DIV/0!, is none."""
+    return cell.startswith("#") and not re.match(r"#(N/A|NAME\?|[A-Z/0]+!)", cell)
