@@ -238,7 +238,7 @@ def _time_step(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--time-format",
         metavar="FORMAT",
-        help="%%H:%%M or %%M:%%S for times such as 12:30, or any other format of strptime",
+        help="%%H:%%M or %%M:%%S for times such as 12:30, another format of strptime, or days",
     )
     command.add_argument(
         "--clock-period", type=_positive, metavar="T", help="for a clock that wraps around"

@@ -1,23 +1,42 @@
-"""Reading a clean CSV of a million rows, beside ``pandas.read_csv`` with exact digits."""
+"""Reading a clean CSV of a million rows, beside ``pandas.read_csv`` with exact digits; and the cost
+of ten times the rows in each format and layout."""
 
 import tempfile
+import time
 import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import gphamilton as gh
+from tests.io.tables.test_arrays import LAYOUTS, write_runs
+
+
+def beside_pandas(path):
+    values = np.random.default_rng(0).standard_normal((10**6, 4))
+    pd.DataFrame(values, columns=["q", "p", "dq", "dp"]).to_csv(path, index=False)
+    assert np.array_equal(np.hstack(list(gh.read_table(path))), values)
+    readers = [lambda: gh.read_table(path), lambda: pd.read_csv(path, float_precision="round_trip")]
+    ours, theirs = np.min([[timeit.timeit(r, number=1) for r in readers] for _ in range(3)], 0)
+    print(f"read_table takes {ours / theirs:.2f} times as long as pandas: {ours:.2g} s")
+
+
+def seconds(path, layout, rows):
+    q, u = np.random.default_rng(0).standard_normal((2, rows // 2))
+    options = write_runs(
+        path, [pd.DataFrame({"t": np.arange(len(q)) / 4, "q": q, "u": u})] * 2, layout
+    )
+    read = partial(gh.read_table, path, **options)
+    return min(timeit.repeat(read, timer=time.process_time, number=1, repeat=3))
+
 
 if __name__ == "__main__":
-    values = np.random.default_rng(0).standard_normal((10**6, 4))
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "field.csv"
-        pd.DataFrame(values, columns=["q", "p", "dq", "dp"]).to_csv(path, index=False)
-        assert np.array_equal(np.hstack(list(gh.read_table(path))), values)
-        readers = [
-            lambda: gh.read_table(path),
-            lambda: pd.read_csv(path, float_precision="round_trip"),
-        ]
-        ours, theirs = np.min([[timeit.timeit(r, number=1) for r in readers] for _ in range(3)], 0)
-    print(f"read_table takes {ours / theirs:.2f} times as long as pandas: {ours:.2g} s")
+        path = Path(folder) / "table"
+        beside_pandas(path)
+        for layout in LAYOUTS:
+            few, many = (seconds(path, layout, rows) for rows in (10_000, 100_000))
+            name = getattr(layout, "__name__", layout)
+            print(f"{name}: ten times the rows take {many / few:.1f} times as long, {many:.2g} s")

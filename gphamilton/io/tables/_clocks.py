@@ -15,6 +15,8 @@ _SHORT_COUNTERS, _LONG_COUNTERS = (
     [2.0**bits * scale for bits in group for scale in (1.0, 1e-3, 1e-6)]
     for group in ((16,), (24, 30, 31, 32))
 )
+DAYS, PLAIN = "days", "plain"  # the time formats for numbers
+_DAY_NUMBERS = (32_000, 55_000), (725_000, 750_000), (2_447_000, 2_470_000)  # 1990 to 2050
 _SLACK = 3.0  # times the longest other step: the longest across a wrap
 
 
@@ -38,6 +40,20 @@ def _counters(t: Array, row: int, step: float) -> Iterator[float]:
     # A short one that began at its own start cannot be told from runs of that length.
     if t[0] > t[row + 1] + step:
         yield from (period for period in _SHORT_COUNTERS if np.ptp(t) < period)
+
+
+def refuse_day_numbers(t: Array, where: str) -> None:
+    """Dates as Excel, MATLAB or astronomers count them have steps that are round in seconds."""
+    step = np.median(np.diff(t)) if len(t) > 1 else 0.0
+    if not (0 < step < 1e-3 and any(low < t[0] < high for low, high in _DAY_NUMBERS)):
+        return
+    misses = [abs(float(f"{x:.1e}") / x - 1) for x in (step * DAY, step, 1 / step)]
+    if misses[0] < min(1e-3, misses[1] / 10, misses[2] / 10):
+        raise DataError(
+            f"{where}: {exact(t[0])} could be a date counted in days, with rows {step * DAY:.3g} s "
+            f'apart, or a plain time, with rows {step:.3g} apart; pass time_format="{DAYS}" or '
+            f'"{PLAIN}" (--time-format)'
+        )
 
 
 def warn_of_changed_clock(t: Array, lines: Array, where: str) -> None:

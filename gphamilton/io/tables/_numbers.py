@@ -26,6 +26,8 @@ def parse_columns(
     columns: Mapping[str, pd.Series], decimal: str | None, delimiter: str | None, path: object
 ) -> dict[str, Array]:
     """Float64 columns, NaN where a cell is empty. One decimal mark holds for all of them."""
+    if decimal is not None:
+        columns = {name: _if_plain(column, decimal) for name, column in columns.items()}
     texts = {
         name: _tidy(column) for name, column in columns.items() if column.dtype.kind not in "fiu"
     }
@@ -46,6 +48,18 @@ def parse_columns(
             )
         parsed[name] = plain.to_numpy(object).astype(np.float64)  # Python's parser rounds exactly
     return parsed
+
+
+def _if_plain(column: pd.Series, mark: str) -> pd.Series:
+    """As numbers at once, if it is text with nothing in it but digits, signs and that mark."""
+    try:
+        text = "\n".join(column.fillna(""))
+        if text.encode().translate(None, b"0123456789eE+-\n" + mark.encode()):
+            return column
+        cells = text.replace(",", ".").split("\n")
+        return pd.Series([float(cell or "nan") for cell in cells], column.index)
+    except (TypeError, ValueError):
+        return column
 
 
 def _tidy(column: pd.Series) -> pd.Series:

@@ -48,7 +48,7 @@ def read_table(
     :param dt: the time from row to row, in place of a column of times.
     :param date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 05/06/2024.
     :param time_format: ``"%H:%M"`` or ``"%M:%S"`` for times such as 12:30, or any other format of
-        ``strptime``.
+        ``strptime``; for numbers ``"days"``, as Excel counts dates, or ``"plain"``.
     :param clock_period: the time after which the clock goes back to its start.
     """
     options = TimeOptions(dt, date_order, time_format, clock_period)

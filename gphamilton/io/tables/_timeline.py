@@ -9,7 +9,15 @@ import pandas as pd
 from ..._names import TIME, TRAJECTORY, counted
 from ...data import Array, as_choice, as_positive
 from ...errors import DataError, GPHamiltonWarning
-from ._clocks import refuse_falls, unwrapped, warn_of_changed_clock
+from ._clocks import (
+    DAY,
+    DAYS,
+    PLAIN,
+    refuse_day_numbers,
+    refuse_falls,
+    unwrapped,
+    warn_of_changed_clock,
+)
 from ._columns import Table
 from ._dates import DATE_ORDERS, is_dated, read_clock
 
@@ -26,7 +34,7 @@ class TimeOptions:
     def __post_init__(self) -> None:
         if self.date_order is not None:
             as_choice(self.date_order, "date_order", DATE_ORDERS)
-        if self.time_format is not None and "%" not in str(self.time_format):
+        if self.time_format not in (None, DAYS, PLAIN) and "%" not in str(self.time_format):
             raise DataError(f'time_format must be such as "%M:%S", got {self.time_format!r}')
         for name in ("dt", "clock_period"):
             if (value := getattr(self, name)) is not None:
@@ -53,10 +61,15 @@ def read_series(table: Table, roles: list[str], options: TimeOptions) -> Series:
     table.drop_empty_rows(roles if table.grid.is_merged else [TIME, *roles])
     column, groups, where = table.column(TIME), _groups(table), f"{table.path}, column t"
     table.refuse(column.isna().to_numpy()[:, None], [TIME], "is empty")
-    if options.time_format is None and not is_dated(column):
+    if options.time_format in (DAYS, PLAIN) or not (options.time_format or is_dated(column)):
         # Read together, all columns share one decimal mark.
         numbers, periods, unit = table.numbers([TIME], roles), None, table.unit(TIME)
         t, values = numbers[:, 0], numbers[:, 1:]
+        if options.time_format == DAYS:
+            t, unit = (t - t.min()) * DAY, "s"
+            table.remarks.append("days converted to seconds")
+        elif not (unit or options.time_format):
+            refuse_day_numbers(t, where)
     else:
         clock = read_clock(column, groups, options.date_order, options.time_format, where)
         t, periods, unit, values = clock.t, clock.periods, "s", table.numbers([], roles)

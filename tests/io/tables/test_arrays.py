@@ -82,6 +82,7 @@ def save_npz(path, tree):
 
 
 NESTED = [save_mat, save_mat_73, save_hdf5]
+LAYOUTS = [*NESTED, "npz", "npy", "xlsx", "One", "No", "Multi", "labelled", "repeated", "wide"]
 
 
 @pytest.fixture
@@ -266,9 +267,7 @@ def write_runs(path, runs, layout):
     return {}
 
 
-@pytest.mark.parametrize(
-    "layout", [*NESTED, "npz", "npy", "xlsx", "One", "No", "Multi", "labelled", "repeated", "wide"]
-)
+@pytest.mark.parametrize("layout", LAYOUTS)
 def test_random_recordings_come_back_whole(path, layout):
     for seed in range(6):
         rng, runs = np.random.default_rng(seed), []

@@ -51,7 +51,14 @@ def test_a_repeated_header_in_a_workbook(tmp_path):
 
 @pytest.mark.parametrize(
     ("end", "count"),
-    [("3.0", 1), ("3.00,-0.9", 1), ("3.00,-", 1), ("$$EOE\n", 1), ("3.0\nEND\nBy a logger\n", 3)],
+    [
+        ("3.0", 1),
+        ("3.00,-0.9", 1),
+        ("3.00,-", 1),
+        ("$$EOE\n", 1),
+        ("Total,1.5\n", 1),
+        ("3.0\nEND\nBy a logger\n", 3),
+    ],
 )
 def test_the_last_lines_may_be_cut_or_a_footer(read, end, count):
     (found,) = read("t,q\n" + ROWS + end)

@@ -36,6 +36,7 @@ def read(tmp_path):
         (["-1 days +23:59:59", "0 days 00:00:00", "0 days 00:00:01"], 1, "seconds"),
         (["06-May-24 23:59:59", "07-May-24 00:00:00"], 1, "seconds"),
         (["May-06-24 11:59:59 PM", "May-07-24 12:00:00 AM"], 1, "seconds"),
+        (["6 May 2024 23:59:59", "7 May 2024 00:00:00"], 1, "seconds"),
         (["24-05-06 23:59:59", "24-05-07 00:00:00"], 1, "seconds"),
         (["13/05/24 23:59:59", "14/05/24 00:00:00"], 1, "seconds"),
         (["31.12.2024 23:59:59,5", "01.01.2025 00:00:00,0"], 0.5, "seconds"),
@@ -72,6 +73,11 @@ def test_clocks_with_one_reading(read, times, step, note):
             {("clock_period", 65536): 4096},
         ),
         (
+            45418.5 + np.arange(9) * 10 / 86400,
+            "days, with rows 10 s apart, or a plain time",
+            {("time_format", "plain"): 10 / 86400, ("time_format", "days"): 10},
+        ),
+        (
             ["10:00:00:500", "10:00:01:000"],
             "time_format",
             {("time_format", "%H:%M:%S:%f"): 0.5},
@@ -83,7 +89,7 @@ def test_clocks_with_two_readings(read, times, message, steps):
         read(times)
     assert "sort" not in str(caught.value)
     for (option, value), step in steps.items():
-        assert_allclose(np.diff(read(times, **{option: value}).t), step)
+        assert_allclose(np.diff(read(times, **{option: value}).t), step, rtol=1e-6)
 
 
 def test_a_clock_that_was_put_forward_is_doubted(read):

@@ -19,6 +19,7 @@ from .._numbers import is_missing, is_number
 
 LOOK_AHEAD = 200  # rows searched for the header and the first numbers, and for a footer
 _MOST_UNIT_ROWS = 3
+_TOTAL = re.compile(r"(totals?|sum|mean|average|median|std|min|max|count)\b", re.IGNORECASE)
 _TIME = re.compile(r".*\d:\d\d.*|\d{1,4}([-/])\w{1,3}\1\d{1,4}")
 
 
@@ -134,7 +135,9 @@ class Body:
         """
 
         def is_data(line: int) -> bool:
-            return len(row := cells(line)) >= width and not _is_text(row)
+            row = cells(line)
+            is_total = bool(row) and _TOTAL.match(row[0]) and _is_value(cells(lines[0])[0])
+            return len(row) >= width and not _is_text(row) and not is_total
 
         names, headers, dropped = sorted(header), {}, set()
         for line in (line for line in suspects if sorted(cells(line)) == names):

@@ -38,9 +38,7 @@ def read_text(text: str, path: object, decimal: str | None) -> Grid:
     top += [rest] * (len(top) < LOOK_AHEAD)
     comments = [_COMMENT.match(line) is not None for line in top]
     sample = [line for line, comment in zip(top, comments, strict=True) if not comment]
-    delimiter = max(
-        _DELIMITERS, key=lambda d: sum(is_number(c) for line in sample for c in _split(line, d))
-    )
+    delimiter = _delimiter(sample)
     rows = [_split(_bare(line), delimiter) for line in top]
     head = Head.of(rows, comments)
     if head is None or not any(is_number(c) for line in sample for c in _split(line, delimiter)):
@@ -78,6 +76,22 @@ def read_text(text: str, path: object, decimal: str | None) -> Grid:
     notes += skipped_notes(len(set(remarks) - set(body.headers)), len(empty))
     cells = _cells(records, widths.max(), delimiter, decimal, path)
     return body.arranged(grid(cells=cells, notes=notes, empty=empty))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that gives most numbers; but not the blanks within a date, as in 6 May 2024."""
+    tables = {d: [_split(line, d) for line in lines if line.strip()] for d in _DELIMITERS}
+    counts = {d: [sum(map(is_number, row)) for row in rows] for d, rows in tables.items()}
+    best = max(_DELIMITERS, key=lambda d: sum(counts[d]))
+    for other in _DELIMITERS[:-1] if best == _BLANKS else ():
+        rows = tables[other]
+        header = max((i for i, count in enumerate(counts[other][:-1]) if not count), default=None)
+        if header is None or not counts[other][-1]:
+            continue
+        is_named = all(name[:1].isalpha() for name in rows[header] if name)
+        if is_named and len(rows[header]) > 1 and len(set(map(len, rows[header:]))) == 1:
+            return other
+    return best
 
 
 def _bare(line: str) -> str:
