@@ -215,11 +215,11 @@ def _ranked(
 
 
 def _integrated_evidence(trial: Trial) -> float:
-    engine = engine_of(cast(EnergyModel, trial.model))
+    engine = engine_of(model := cast(EnergyModel, trial.model))
     if not len(free := engine.objective().space.index):
         return engine.evidence().value
     try:
-        target, guess = Target.of(trial.model), trial.curvature
+        target, guess = Target.of(model), trial.curvature
         kept = np.isin(free, target.objective.space.index)
         return Gaussian.of(target, None if guess is None else guess[kept][:, kept]).log_evidence
     except (FactorizationError, DataError):  # no finite density, or nothing free above its floor
