@@ -12,12 +12,19 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from ._matching import matching_order
-from ._names import TIME, coordinate_names, input_names, reading_names
-from ._units import ANGLE, Unit, seconds_in
+from ._names import (
+    ANGLE,
+    TIME,
+    Unit,
+    coordinate_names,
+    input_names,
+    matching_order,
+    reading_names,
+    seconds_in,
+)
 from .data import Array, FieldData, as_field_data
 from .errors import GPHamiltonWarning
-from .recordings import KINDS, Recording, blocks_of, in_order_of, widths
+from .recordings import KINDS, Recording, blocks_of, changed, in_order_of, widths
 from .trajectories import Trajectories
 
 _Data = TypeVar("_Data", bound=FieldData | Trajectories | Recording)
@@ -180,7 +187,8 @@ def _recording(data: Recording, angles: Sequence[int], wanted: Mapping[str, str]
     if not conversion.notes:
         return data
     factors = conversion.of(ours).reshape(len(KINDS), d)
-    result = data._with(
+    result = changed(
+        data,
         t=data.t * conversion.factor(TIME),
         inputs=None if data.inputs is None else data.inputs * conversion.of(input_names(count)),
         units=conversion.units,

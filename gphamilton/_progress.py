@@ -1,15 +1,22 @@
 """One progress bar for terminals and notebooks."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from tqdm import tqdm
 
+_Item = TypeVar("_Item")
+PATIENCE = 2.0  # seconds
+
 
 def progress_bar(
-    show: bool | None, description: str, total: int | None = None, unit: str = "it"
+    show: bool | None,
+    description: str,
+    total: int | None = None,
+    unit: str = "it",
+    delay: float = 0,
 ) -> tqdm:
     """A text bar; with ``show=None`` it appears only in a terminal or a notebook.
 
@@ -25,7 +32,20 @@ def progress_bar(
         disable=not show,
         file=sys.stdout if notebook else sys.stderr,
         mininterval=0.5,
+        delay=delay,
+        leave=not delay,
     )
+
+
+def tracked(
+    items: Iterable[_Item], description: str, unit: str, total: int | None = None
+) -> Iterator[_Item]:
+    """The items, with a bar if going through them takes long. It goes when they end."""
+    total = len(items) if isinstance(items, Sized) else total
+    with progress_bar(None, description, total, unit, PATIENCE) as bar:
+        for item in items:
+            yield item
+            bar.update()
 
 
 class Interrupted(KeyboardInterrupt):

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._matching import headings_of, matching_order
-from ._names import coordinate_names, standard_order
+from ._names import coordinate_names, headings_of, matching_order, standard_order
 from ._types import Angles, Document
 from .errors import DataError
 

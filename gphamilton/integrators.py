@@ -14,9 +14,9 @@ __all__: list[str] = []
 
 Field = Callable[[tf.Tensor], tf.Tensor]  # [stages, paths, D] to the same
 
-_TABLEAU = 0.25 + np.sqrt(3) / 6 * np.array([[0.0, -1.0], [1.0, 0.0]])
-_MOST_ITERATIONS = 60
-_EXACT, _ACCEPTABLE = 1e-15, 1e-7  # changes of the stages, in units of the coordinates' scale
+TABLEAU = 0.25 + np.sqrt(3) / 6 * np.array([[0.0, -1.0], [1.0, 0.0]])
+MOST_ITERATIONS = 60
+EXACT, ACCEPTABLE = 1e-15, 1e-7  # changes of the stages, in units of the coordinates' scale
 
 
 def gauss_step(
@@ -30,7 +30,7 @@ def gauss_step(
     def iterate(
         count: tf.Tensor, slopes: tf.Tensor, change: tf.Tensor, _: tf.Tensor
     ) -> tuple[Any, ...]:
-        stages = [z + h * (a * slopes[0] + b * slopes[1]) for a, b in _TABLEAU]
+        stages = [z + h * (a * slopes[0] + b * slopes[1]) for a, b in TABLEAU]
         new = field(tf.stack(stages))
         size = tf.abs(h * (new - slopes)) / (scale + 1e-6 * tf.abs(z))
         return count + 1, new, tf.reduce_max(tf.where(tf.math.is_nan(size), large, size)), change
@@ -38,13 +38,13 @@ def gauss_step(
     def improving(
         count: tf.Tensor, _: tf.Tensor, change: tf.Tensor, before: tf.Tensor
     ) -> tf.Tensor:
-        stalled = (change >= before) & (change < _ACCEPTABLE)
-        return (count < _MOST_ITERATIONS) & (change > _EXACT) & ~stalled
+        stalled = (change >= before) & (change < ACCEPTABLE)
+        return (count < MOST_ITERATIONS) & (change > EXACT) & ~stalled
 
     large = tf.constant(np.inf, tf.float64)
     start = 0, tf.zeros([2, *z.shape], tf.float64), large, large
     _, slopes, change, _ = tf.while_loop(improving, iterate, start)
-    return z + h * (slopes[0] + slopes[1]) / 2, change < _ACCEPTABLE
+    return z + h * (slopes[0] + slopes[1]) / 2, change < ACCEPTABLE
 
 
 def integrate(

@@ -6,8 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._matching import headings_of, matching_order, numbered_order
-from ._names import TIME, coordinate_names, counted, input_names, reading_names
+from ._names import (
+    TIME,
+    coordinate_names,
+    counted,
+    headings_of,
+    input_names,
+    matching_order,
+    numbered_order,
+    reading_names,
+)
 from ._times import as_times, date_notes
 from .data import Array, as_array, refuse
 from .errors import DataError
@@ -48,7 +56,7 @@ class Recording:
         )
         (inputs,), input_headings = _in_order([inputs], None)
         # What the user calls the coordinates and the inputs, where that is known.
-        self._headings, self._input_headings = tuple(headings), tuple(input_headings)
+        self.headings, self.input_headings = tuple(headings), tuple(input_headings)
         self.positions = self._columns(positions, "positions")
         self.inputs = self._columns(inputs, "inputs")
         self.velocities = self._columns(velocities, "velocities")
@@ -86,18 +94,10 @@ class Recording:
             raise TypeError("a Recording takes a slice or a list of rows")
         arrays = {KINDS[order]: block[rows] for order, block in blocks_of(self).items()}
         inputs = None if self.inputs is None else self.inputs[rows]
-        return self._with(t=self.t[rows], inputs=inputs, **arrays)
+        return changed(self, t=self.t[rows], inputs=inputs, **arrays)
 
     def __repr__(self) -> str:
         return f"Recording({describe_recordings([self])})"
-
-    def _with(self, **arguments: Any) -> "Recording":
-        """A copy with some other arguments."""
-        own = {name: getattr(self, name) for name in ("t", *KINDS, "inputs", "names", "units")}
-        other = Recording(**own | arguments)
-        other.notes, other.degrees = self.notes, self.degrees
-        other._headings, other._input_headings = self._headings, self._input_headings
-        return other
 
     def _columns(self, value: ArrayLike | None, name: str) -> Array | None:
         if value is None:
@@ -115,6 +115,15 @@ class Recording:
 
 
 RecordingsLike = Recording | Sequence[Recording]
+
+
+def changed(recording: Recording, **arguments: Any) -> Recording:
+    """A copy with some other arguments."""
+    own = {name: getattr(recording, name) for name in ("t", *KINDS, "inputs", "names", "units")}
+    other = Recording(**own | arguments)
+    other.notes, other.degrees = recording.notes, recording.degrees
+    other.headings, other.input_headings = recording.headings, recording.input_headings
+    return other
 
 
 def _in_order(blocks: list[Any], names: Sequence[str] | None) -> tuple[list[Any], list[str]]:
@@ -142,24 +151,25 @@ def in_order_of(recording: Recording, like: Recording) -> Recording:
     (d, count), ours = widths(recording), column_names(recording)
     if (d, count) != widths(like):
         return recording
-    headings, inputs = recording._headings or recording.names, recording._input_headings
-    order = matching_order(headings, like._headings or like.names, "the coordinates")
-    by_input = matching_order(inputs or ours[3 * d :], like._input_headings, "the inputs")
+    headings, inputs = recording.headings or recording.names, recording.input_headings
+    order = matching_order(headings, like.headings or like.names, "the coordinates")
+    by_input = matching_order(inputs or ours[3 * d :], like.input_headings, "the inputs")
     places = [kind * d + i for kind in range(len(KINDS)) for i in order]
     places += [len(places) + j for j in by_input]
     if places == sorted(places):
         return recording
     renamed = {ours[old]: ours[new] for new, old in enumerate(places)}
     has_own_names = recording.names != ours[:d]
-    result = recording._with(
+    result = changed(
+        recording,
         inputs=None if recording.inputs is None else recording.inputs[:, by_input],
         names=[recording.names[i] for i in order] if has_own_names else None,
         units={renamed.get(name, name): unit for name, unit in recording.units.items()},
         **{KINDS[kind]: block[:, order] for kind, block in blocks_of(recording).items()},
     )
     result.degrees = tuple(sorted(map(places.index, recording.degrees)))
-    result._headings = tuple(headings[i] for i in order)
-    result._input_headings = tuple(inputs[j] for j in by_input) if inputs else ()
+    result.headings = tuple(headings[i] for i in order)
+    result.input_headings = tuple(inputs[j] for j in by_input) if inputs else ()
     return result
 
 

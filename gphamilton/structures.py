@@ -1,5 +1,6 @@
 """The matrix S in ż = S(z) ∇H(z)."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
+from ._elementwise import scalars
 from ._tf import call_python, positive
 from .data import Array, as_array, as_choice, as_states
 from .errors import DataError
@@ -97,8 +99,8 @@ class Dissipative(Canonical):
 
     def _entries(self, z: Sequence[tf.Tensor]) -> _Entries:
         damped = self._damped(len(z))
-        rates = tf.unstack(-tf.broadcast_to(self.damping, [len(damped)]))
-        return super()._entries(z) | {(i, i): rate for i, rate in zip(damped, rates, strict=True)}
+        rates = zip(damped, itertools.cycle(scalars(self.damping)))
+        return super()._entries(z) | {(i, i): -rate for i, rate in rates}
 
     def _check(self, width: int) -> None:
         super()._check(width)

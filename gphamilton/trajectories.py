@@ -7,8 +7,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._matching import headings_of
-from ._names import coordinate_names, counted
+from ._names import coordinate_names, counted, headings_of
 from ._times import as_times, date_notes
 from .data import Array, as_array, as_states, by_name
 from .errors import DataError

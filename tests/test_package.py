@@ -164,7 +164,9 @@ def test_no_check_is_an_assert():
 
 def test_arviz_loads_with_an_unwritable_cache(tmp_path):
     (tmp_path / "file").touch()
-    script = "from gphamilton._arviz import load_arviz; print(load_arviz().psislw.__name__)"
+    script = (
+        "from gphamilton.studies.sampling import load_arviz; print(load_arviz().psislw.__name__)"
+    )
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "file" / "cache")}
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, env=environment)
     assert run.stdout.strip() == b"psislw", run.stderr

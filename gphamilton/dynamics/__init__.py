@@ -1,7 +1,7 @@
 """Paths of the learned system, and posterior draws of its energy."""
 
 from ._draws import sample_hamiltonians
-from ._energies import SampledHamiltonian
+from ._energies import SampledHamiltonian, mean_field
 from ._forecast import forecast
 from ._free_run import trajectory_free_run
 from ._rig import rig_draws
@@ -14,6 +14,7 @@ __all__ = [
     "Simulation",
     "central_band",
     "forecast",
+    "mean_field",
     "rig_draws",
     "rollout",
     "sample_hamiltonians",

@@ -14,20 +14,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
+from .._progress import tracked
 from .._types import Seed
 from ..data import Array, as_count, as_states, spread
 from ..errors import GPHamiltonWarning
 from ..gp.mechanical import MechanicalPosterior
-from ..linalg import inner, pivoted_cholesky
+from ..linalg import inner
 from ..posterior import Posterior, Predictor, checked, mixture_of
 from ..prior import Kind, Sites
 from ._energies import Energies, SampledHamiltonian
 from ._rig import rig_draws
+from ._support import ROUNDING, Support
 
 _ROWS = 2400  # of the candidates' covariance matrix
 _BOXES = (1.0, 1.3, 1.3, 2.0, 4.0)  # candidates fill these multiples of the data's box
-_UNEXPLAINED = 1e-3  # of the posterior variance, at any candidate
-_ROUNDING = 200 * np.finfo(float).eps  # of the prior variance: less than this is not resolved
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,10 @@ def draw_energies(
     """``count`` draws, in one group for each setting of the hyperparameters."""
     shares = mixture_of(model).allot(count, rng)
     states = _candidates(model, near, _ROWS if len(shares) == 1 else _ROWS // 2)
-    return [_draw(cast(Posterior, each), states, n, rng, model.states) for each, n in shares]
+    return [
+        _draw(cast(Posterior, each), states, n, rng, model.states)
+        for each, n in tracked(shares, "Drawing energies", "settings")
+    ]
 
 
 def _candidates(model: Predictor, near: Array, rows: int) -> Array:
@@ -89,26 +92,9 @@ def _candidates(model: Predictor, near: Array, rows: int) -> Array:
 def _draw(
     posterior: Posterior, states: Array, count: int, rng: np.random.Generator, data: Array
 ) -> Drawn:
-    # The rows: H at the first state, its differences from there, and the fields. The level of H
-    # is so uncertain that plain values would hide the rest.
-    support = [Sites(Kind.VALUE, states), Sites(Kind.FIELD, states)]
-    values = len(states)
-    covariance = posterior.covariance(support, support)
-    covariance[1:values] -= covariance[0]
-    covariance[:, 1:values] -= covariance[:, :1]
-    prior = np.concatenate([posterior.prior.covariance.variances(sites) for sites in support])
-    unit = np.sqrt(np.maximum(covariance.diagonal(), _ROUNDING / _UNEXPLAINED * prior + 1e-300))
-    rows, factor = pivoted_cholesky(covariance / np.outer(unit, unit), _UNEXPLAINED)
-
-    def coefficients(normal: Array) -> Array:
-        found = np.zeros((len(normal), len(unit)))
-        found[:, rows] = factor.unwhiten(normal) / unit[rows]
-        found[:, 0] -= found[:, 1:values].sum(axis=1)
-        return found
-
-    _check_variance(posterior, support, coefficients(np.eye(len(rows))), data)
-    weights = np.split(coefficients(rng.standard_normal((count, len(rows)))), [values], axis=1)
-    terms = [_without_zeros(sites, w) for sites, w in zip(support, weights, strict=True) if w.any()]
+    support = Support.of(posterior, states)
+    _check_variance(posterior, support, data)
+    terms = support.terms(rng.standard_normal((count, len(support.rows))))
     features = np.zeros((count, posterior.basis.size))
     for sites, w in terms:
         features += inner(w, posterior.prior.covariance.cross(posterior.basis, sites))
@@ -117,19 +103,16 @@ def _draw(
     return Drawn(posterior.prior, (own, *terms), posterior, latent)
 
 
-def _without_zeros(sites: Sites, weights: Array) -> tuple[Sites, Array]:
-    table = weights.reshape(len(weights), *sites.shape)
-    used = table.any(axis=(0, 2))
-    return Sites(sites.kind, sites.states[used]), table[:, used].reshape(len(weights), -1)
-
-
-def _check_variance(posterior: Posterior, support: list[Sites], root: Array, data: Array) -> None:
+def _check_variance(posterior: Posterior, support: Support, data: Array) -> None:
     """Compares the draws' variance with the posterior's, at new states amid the data."""
     picks = np.random.default_rng(1).integers(len(data), size=(2, 30))
     probe = Sites(Kind.FIELD, 0.9 * data[picks[0]] + 0.1 * data[picks[1]])
-    drawn = np.sum(inner(posterior.covariance([probe], support), root) ** 2, axis=1)
+    drawn = np.zeros(probe.size)
+    if len(support.rows):
+        sites, roots = zip(*support.terms(np.eye(len(support.rows))), strict=True)
+        drawn += np.sum(inner(posterior.covariance([probe], list(sites)), np.hstack(roots)) ** 2, 1)
     wanted = np.einsum("naa->na", posterior.moments(probe)[1]).ravel()
-    resolved = wanted > 20 * _ROUNDING * posterior.prior.covariance.variances(probe)
+    resolved = wanted > 20 * ROUNDING * posterior.prior.covariance.variances(probe)
     if resolved.any() and (share := np.mean(drawn[resolved] / wanted[resolved])) < 0.8:
         message = (
             f"the draws hold only {share:.0%} of the field's posterior variance, so they spread "

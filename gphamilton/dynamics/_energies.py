@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data import Array, as_states
-from ..posterior import CHUNK_ENTRIES, Posterior
-from ..prior import Kind, Prior, Sites
+from ..posterior import CHUNK_ENTRIES, Conditional, Posterior
+from ..prior import Kind, Prior, RecordedProgram, Sites, can_be_recorded, program
+from ._loops import Term, evaluate, workspace
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +31,42 @@ class Energies:
     def pick(self, which: list[int]) -> "Energies":
         return Energies(self.prior, tuple((basis, weights[which]) for basis, weights in self.terms))
 
+    @property
+    def has_loops(self) -> bool:
+        """Whether ``_loops`` can evaluate them."""
+        return self.prior.form.mean is None and can_be_recorded(self.prior.form.covariance)
+
+    def loop_terms(self, kind: Kind) -> tuple[Term, Term]:
+        """Those with a basis of values, and of fields."""
+        values, fields = (self._loop_term(kind, right) for right in (Kind.VALUE, Kind.FIELD))
+        return values, fields
+
+    def _loop_term(self, left: Kind, right: Kind) -> Term:
+        own = cast(RecordedProgram, program(self.prior.form.covariance, left, right, False))
+        return Term(own.recipe, np.array(own.keys, int).reshape(-1, 2), *self._bases[right])
+
+    @cached_property
+    def _bases(self) -> dict[Kind, tuple[Array, Array]]:
+        """For each kind its states and weights, as in ``Term``."""
+        found, width = {}, self.prior.form.covariance.width
+        for kind in (Kind.VALUE, Kind.FIELD):
+            states, weights = (
+                [np.empty((0, width))],
+                [np.empty((len(self), 0, kind.components(width)))],
+            )
+            for basis, rows in (term for term in self.terms if term[0].kind is kind):
+                states.append(basis.states)
+                weights.append(np.array([basis.unflatten(row) for row in rows]))
+            table = np.concatenate(weights, axis=1).transpose(0, 2, 1)
+            found[kind] = np.vstack(states).T.copy(), table.copy()
+        return found
+
     def first_at(self, sites: Sites) -> Array:
         """The first function's values or fields, [N, components]."""
+        if self.has_loops:
+            terms, out = self.loop_terms(sites.kind), np.empty(sites.shape)
+            evaluate(terms, self.prior.theta.copy(), sites.states.copy(), out, workspace(terms))
+            return out
         limit = max(
             1, CHUNK_ENTRIES // (sites.shape[1] * max(basis.size for basis, _ in self.terms))
         )
@@ -39,6 +76,13 @@ class Energies:
                 # Summed row by row, so that a state's result does not depend on its neighbours.
                 total[rows] += np.sum(self.prior.covariance.cross(part, basis) * weights[0], axis=1)
         return total.reshape(sites.shape)
+
+
+def mean_field(posterior: Conditional) -> Callable[[Sites], Array]:
+    """It keeps none of the posterior's large matrices."""
+    return (
+        Energies.mean_of(posterior).first_at if isinstance(posterior, Posterior) else posterior.mean
+    )
 
 
 class SampledHamiltonian:

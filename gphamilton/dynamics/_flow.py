@@ -1,4 +1,4 @@
-"""Integrating the fields of energies, in one compiled loop."""
+"""Integrating the fields of energies, in compiled loops."""
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache
@@ -7,14 +7,20 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
+from .._progress import tracked
 from ..data import Array
 from ..errors import IntegrationError
 from ..integrators import integrate
 from ..prior import Form, Kind, Sites, covariance_blocks, thaw
+from . import _loops
 from ._energies import Energies
 
 _INTERVALS = 64  # a call; a fixed number, so that the length of t compiles nothing new
 _FUNCTIONS = 8
+
+# From the starts, the steps' lengths and counts, and the kicks, over which it writes the paths; to
+# the first interval that failed, or −1.
+_Advance = Callable[[Array, Array, Array, Array], int]
 
 
 def flow(
@@ -24,40 +30,48 @@ def flow(
 
     ``kicks`` [len(t) − 1, K, B, D] are added to the states at the times after the first.
     """
-    count = len(energies)
-    if count > 1 and count % _FUNCTIONS:  # repeat some, so that groups of like size share a loop
-        rows = np.resize(range(count), count - count % -_FUNCTIONS).tolist()
-        pushes = None if kicks is None else kicks[:, rows]
-        return flow(energies.pick(rows), z0[rows], t, step, scale, pushes)[:count]
-    prior, shape = energies.prior, z0.shape
-    kinds = tuple(basis.kind for basis, _ in energies.terms)
-    terms = [_padded(basis, weights) for basis, weights in energies.terms]
-    run = _loop(prior.form, kinds, (shape, *(weights.shape for _, weights in terms)))
     counts = np.ceil(np.abs(np.diff(t)) / step * (1 - 1e-9)).clip(1)
     if counts.max(initial=0) >= 2**31:
         raise IntegrationError(f"one interval of t needs {counts.max():.2g} steps of {step:.2g}")
     plan = np.diff(t) / counts, counts.astype(np.int32)
-    paths = [z0.reshape(1, -1, shape[-1])]
-    for start in range(0, len(counts), _INTERVALS):
+    advance = _by_numba(energies, scale) if energies.has_loops else _by_xla(energies, z0, scale)
+    paths = np.zeros((len(t), *z0.shape))
+    paths[0], paths[1:] = z0, 0.0 if kicks is None else kicks
+    for start in tracked(range(0, len(counts), _INTERVALS), "Integrating", "stretches"):
         part = slice(start, start + _INTERVALS)
-        size = len(counts[part])
-        pushes = (
-            np.zeros((size, *paths[0].shape[1:]))
-            if kicks is None
-            else kicks[part].reshape(size, -1, shape[-1])
-        )
-        arguments = [_pad(array, 0, _INTERVALS) for array in (plan[0][part], plan[1][part], pushes)]
-        states, converged = (
-            np.asarray(a)[:size] for a in run(prior.theta, terms, paths[-1][-1], *arguments, scale)
-        )
-        if not converged.all():
-            i = start + int(converged.argmin())
+        if (failed := advance(paths[start], plan[0][part], plan[1][part], paths[1:][part])) >= 0:
+            i = start + failed
             raise IntegrationError(
                 f"a step of {abs(plan[0][i]):.3g} did not converge between t = {t[i]:g} and "
                 f"{t[i + 1]:g}; the path may escape to infinity there, or else pass a smaller step"
             )
-        paths.append(states)
-    return np.moveaxis(np.concatenate(paths).reshape(len(t), *shape), 0, 2)
+    return np.moveaxis(paths, 0, 2)
+
+
+def _by_numba(energies: Energies, scale: Array) -> _Advance:
+    terms, theta = energies.loop_terms(Kind.FIELD), energies.prior.theta.copy()
+    return lambda z, steps, counts, paths: _loops.integrate(
+        terms, theta, z, (steps, counts), scale, paths, _loops.workspace(terms)
+    )
+
+
+def _by_xla(energies: Energies, z0: Array, scale: Array) -> _Advance:
+    count = len(energies)  # some are repeated, so that groups of like size share a loop
+    rows = np.resize(range(count), count + (-count % _FUNCTIONS if count > 1 else 0))
+    prior, kinds = energies.prior, tuple(basis.kind for basis, _ in energies.terms)
+    terms = [_padded(basis, weights[rows]) for basis, weights in energies.terms]
+    run = _loop(prior.form, kinds, (z0[rows].shape, *(weights.shape for _, weights in terms)))
+
+    def advance(z: Array, steps: Array, counts: Array, paths: Array) -> int:
+        size, width = len(steps), z.shape[-1]
+        plan = steps, counts, paths[:, rows].reshape(size, -1, width)
+        plan_padded = [_pad(array, 0, _INTERVALS) for array in plan]
+        found = run(prior.theta, terms, z[rows].reshape(-1, width), *plan_padded, scale)
+        states, converged = (np.asarray(array)[:size] for array in found)
+        paths[:] = states.reshape(size, len(rows), -1, width)[:, :count]
+        return -1 if converged.all() else int(converged.argmin())
+
+    return advance
 
 
 def flow_with_noise(

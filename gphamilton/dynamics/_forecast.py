@@ -5,6 +5,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._progress import tracked
 from .._times import as_times
 from .._types import Seed
 from ..data import as_count, spread
@@ -50,7 +51,8 @@ def forecast(
     end = int(np.searchsorted(central.ends, np.cumsum([len(t) for t, _ in data])[trajectory] - 1))
     (mean,), step = mean_paths(model, central.means[end][None], grid, None)
     samples = [np.empty((0, *mean.shape))]
-    for group in draw_energies(model, as_count(draws, "draws", 0), rng, mean):
+    groups = draw_energies(model, as_count(draws, "draws", 0), rng, mean)
+    for group in tracked(groups, "Forecasting", "settings"):
         own, shape = cast(PathPosterior, group.posterior), (len(group), 1, mean.shape[1])
         starts = (own.means[end] + group.latent @ own.spread[end].T)[:, None]
         starts += rng.standard_normal(shape) @ covariance_root(own.rest[end]).T

@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from .._progress import tracked
 from ..data import Array
 from ..errors import GPHamiltonWarning
 from ..gp.mechanical import MechanicalPosterior, disturbances
@@ -64,7 +65,7 @@ def roll_rig(
     whole, longest = run(central, starts, None)
     mean, samples = whole[:, rows], []
     check_paths(central, mean, t)
-    for drawn in rig_draws(mixture, draws, rng):
+    for drawn in tracked(rig_draws(mixture, draws, rng), "Rolling out", "draws", draws):
         origins = starts + rng.standard_normal(starts.shape) @ root.T
         samples.append(run(drawn, origins, whole if process_noise else None)[0][:, rows])
     return frame.outward(mean), frame.outward(finished(samples, mean.shape)), longest * frame.time

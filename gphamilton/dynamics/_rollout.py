@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from .._progress import tracked
 from .._times import as_times
 from .._types import Seed
 from ..data import Array, as_array, as_count, as_fraction, as_positive, as_states, by_name, spread
@@ -93,7 +94,8 @@ def rollout(
         mean, step = mean_paths(model, starts, t, step)
         follow: Callable[..., Array] = partial(flow_with_noise, rng=rng) if process_noise else flow
         longest, parts = longest_step(t, step), [np.empty((0, *mean.shape))]
-        for group in draw_energies(model, draws, rng, np.concatenate(list(mean))):
+        groups = draw_energies(model, draws, rng, np.concatenate(list(mean)))
+        for group in tracked(groups, "Rolling out", "settings"):
             origins = starts + rng.standard_normal((len(group), *starts.shape)) @ root.T
             parts.append(follow(group, origins, t, step, spread(model.states)))
         samples = np.concatenate(parts)

@@ -9,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from .._conversion import in_model_units
+from .._progress import tracked
 from .._types import Seed
 from ..data import as_count
 from ..errors import DataError, GPHamiltonWarning
@@ -76,7 +77,7 @@ def simulate(
     for component, share in mixture.allot(as_count(draws, "draws", 0), rng):
         posterior = cast(MechanicalPosterior, component)
         own = runs if posterior is central else _runs(posterior, recording, warmup)
-        for _ in range(share):
+        for _ in tracked(range(share), "Simulating", "draws"):
             paths = own.draw(posterior.draw(rng), rng)
             samples.append(
                 np.hstack([paths.measured if measured else paths.shifted, paths.readings])

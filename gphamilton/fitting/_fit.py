@@ -113,7 +113,8 @@ class Fit:
         """θ at ``x``, with a noise variance below its floor raised to it."""
         prior, space = self.objective.prior(x), self.objective.space
         theta, noise = space.theta(x), list(prior.form.noise)
-        floor = self.objective.noise_floor(prior)
+        # Just short of it, so that the parameter's rounding cannot change the noise in use.
+        floor = (1 - 1e-13) * self.objective.noise_floor(prior)
         theta[noise] = np.where(prior.noise < floor, floor, theta[noise])
         return np.where(space.allows(theta), theta, space.theta(x))
 

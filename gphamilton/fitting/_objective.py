@@ -55,9 +55,10 @@ class Objective:
         self.evaluations += 1
         if self.cache is None:
             return self._compute(x, with_gradient)
-        known = self._known.get(x.tobytes())
+        key = x.round(12).tobytes()  # on rounding noise, a line search steps by next to nothing
+        known = self._known.get(key)
         if known is None or (with_gradient and not known[0]):
-            known = self._known[x.tobytes()] = with_gradient, self._compute(x, with_gradient)
+            known = self._known[key] = with_gradient, self._compute(x, with_gradient)
         return known[1]
 
     def _compute(self, x: Array, with_gradient: bool) -> tuple[float, Array]:

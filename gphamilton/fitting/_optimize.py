@@ -64,7 +64,8 @@ def minimize(
         search.iterations += verdict is None
     if verdict[0]:
         search.slide_to_bounds()
-    return Minimum(search.x, search.value, *verdict, search.iterations)
+    curvature = search.measured.get(search.x.tobytes())
+    return Minimum(search.x, search.value, *verdict, search.iterations, curvature)
 
 
 def polish(
@@ -143,6 +144,7 @@ class _Search:
         self.x = x
         self.value, self.gradient = loss.value_and_gradient(x)
         self.iterations = 0
+        self.measured: dict[bytes, Array] = {}  # whole Hessians, by their x
 
     def visit(self, x: Array) -> tuple[float, Array]:
         if np.array_equal(x, self.x):
@@ -244,7 +246,10 @@ class _Search:
     def _newton_step(self) -> tuple[Array, float]:
         """A Newton step of limited reach, and the gain that it promises."""
         which = np.flatnonzero(self.movable() & (self.gradient != 0))
-        curvatures, axes = np.linalg.eigh(hessian(self.loss, self.x, np.eye(len(self.x))[which]))
+        matrix = hessian(self.loss, self.x, np.eye(len(self.x))[which])
+        if len(which) == len(self.x):
+            self.measured[self.x.tobytes()] = matrix
+        curvatures, axes = np.linalg.eigh(matrix)
         slopes = axes.T @ self.gradient[which]
         curvatures = np.maximum(np.abs(curvatures), np.abs(slopes) / _REACH + 1e-12)
         step = np.zeros_like(self.x)

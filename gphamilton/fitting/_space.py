@@ -6,6 +6,7 @@ from a limit, or by its logit between two. One unit then means the same in any s
 
 import copy
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import gpflow
 import numpy as np
@@ -67,7 +68,7 @@ class Space:
     def roles(self) -> list[str]:
         return list(self._roles[self.index])
 
-    @property
+    @cached_property
     def start(self) -> Array:
         return self.coordinates(self.base)
 
@@ -102,6 +103,7 @@ class Space:
         held = copy.copy(self)
         held.base, held.index = self.base.copy(), np.setdiff1d(self.index, places)
         held.base[places] = values
+        vars(held).pop("start", None)
         return held
 
     def theta(self, x: Array) -> Array:

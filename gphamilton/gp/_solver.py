@@ -109,6 +109,11 @@ class Solver(ABC):
         """Those of the measured columns, if they are not the coordinates' own."""
         return None
 
+    @property
+    def time_scale(self) -> float:
+        """The unit of the hyperparameters that are times."""
+        return 1.0
+
     def idle(self, form: Form) -> list[int]:
         """The places in θ of parameters that the evidence does not depend on."""
         return []

@@ -16,6 +16,7 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
+from .. import _elementwise as ew
 from .._tf import positive
 from ._blocks import Blocks, Coordinates, columns_of
 from ._dispatch import blocks, register
@@ -46,7 +47,7 @@ class Central(gpflow.kernels.Kernel):
 def _central(kernel: Central, x: Coordinates, y: Coordinates) -> Blocks:
     terms = []
     for (u, by_x), (w, by_y) in zip(_logarithms(kernel, x), _logarithms(kernel, y), strict=True):
-        law, power = tf.exp(kernel.power * (u + w)), kernel.power
+        law, power = ew.exp(kernel.power * (u + w)), kernel.power
         k = Blocks(law, {0: power * law}, {0: power * law}, {(0, 0): power * power * law})
         k *= blocks(_Profile(kernel), [u], [w])
         rows = {i: k.dxdy[0, 0] * slope for i, slope in by_x.items()}
@@ -75,12 +76,12 @@ def _logarithms(
     """For each distance, u and its derivatives by coordinate."""
     bodies = np.arange(len(z)).reshape(kernel.bodies, -1).tolist()
     for first, second in list(itertools.combinations(bodies, 2)) or [(bodies[0], [])]:
-        ends = [z[j] for j in second] or tf.unstack(tf.convert_to_tensor(kernel.centre))
+        ends = [z[j] for j in second] or ew.scalars(kernel.centre)
         offsets = [z[i] - end for i, end in zip(first, ends, strict=True)]
-        square = tf.add_n([d * d for d in offsets]) + tf.square(kernel.core)
+        square = ew.total([d * d for d in offsets]) + (kernel.core * kernel.core)
         slopes = {i: d / square for i, d in zip(first, offsets, strict=True)}
         opposite = {j: -slopes[i] for i, j in zip(first, second, strict=False)}
-        yield tf.math.log(square) / 2, slopes | opposite
+        yield ew.log(square) / 2, slopes | opposite
 
 
 @TYPICAL_RULES.register(Central)

@@ -8,6 +8,7 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
+from .._elementwise import scalars
 from ..errors import KernelError
 from ._autodiff import autodiff_blocks
 from ._blocks import Blocks, Coordinates
@@ -125,7 +126,7 @@ def active(kernel: gpflow.kernels.Kernel, width: int) -> list[int]:
 
 def per_coordinate(kernel: gpflow.kernels.Kernel, name: str, count: int) -> list[tf.Tensor]:
     """A parameter that is shared or per coordinate, as one scalar for each coordinate."""
-    values = tf.unstack(tf.reshape(getattr(kernel, name), [-1]))
+    values = scalars(getattr(kernel, name))
     if len(values) not in (1, count):
         raise KernelError(
             f"{type(kernel).__name__} has {len(values)} {name} but acts on {count} coordinates"

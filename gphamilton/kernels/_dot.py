@@ -6,6 +6,7 @@ import numpy as np
 import tensorflow as tf
 from gpflow.kernels import Constant, Linear, Polynomial
 
+from .. import _elementwise as ew
 from .._limits import DEGREE
 from ..errors import KernelError
 from ._blocks import Blocks, Coordinates
@@ -15,8 +16,8 @@ from ._scales import TYPICAL_RULES, Scales, Typical, shaped_like
 
 @register(Constant)
 def _constant(kernel: Constant, x: Coordinates, y: Coordinates) -> Blocks:
-    value = tf.reshape(kernel.variance, [])
-    return Blocks(value, _split=lambda: (value, tf.zeros_like(value)))
+    (value,) = ew.scalars(kernel.variance)
+    return Blocks(value, _split=lambda: (value, 0 * value))
 
 
 @register(Linear)
@@ -24,7 +25,7 @@ def _linear(kernel: Linear, x: Coordinates, y: Coordinates) -> Blocks:
     weights = per_coordinate(kernel, "variance", len(x))
     dx = {i: weight * y[i] for i, weight in enumerate(weights)}
     dy = {i: weight * x[i] for i, weight in enumerate(weights)}
-    value = tf.add_n([x[i] * slope for i, slope in dx.items()])
+    value = ew.total([x[i] * slope for i, slope in dx.items()])
     return Blocks(value, dx, dy, {(i, i): weight for i, weight in enumerate(weights)})
 
 
@@ -35,7 +36,7 @@ def _polynomial(kernel: Polynomial, x: Coordinates, y: Coordinates) -> Blocks:
     s = linear.value + kernel.offset
     if degree == 1:
         return Blocks(s, linear.dx, linear.dy, linear.dxdy)
-    power = tf.ones([], tf.float64)  # s^(degree − 2) by products, which have a gradient at s = 0
+    power = 1.0  # s^(degree − 2) by products, which have a gradient at s = 0
     for _ in range(degree - 2):
         power *= s
     first, second = degree * power * s, degree * (degree - 1) * power

@@ -5,6 +5,7 @@ from ._central import Central
 from ._check import check_kernel
 from ._dispatch import UserRule, active, per_coordinate, user_rules
 from ._pairwise import Pairwise
+from ._recording import can_record
 from ._scales import Scales, Typical, typical
 from ._structured import smooth
 
@@ -15,6 +16,7 @@ __all__ = [
     "Typical",
     "UserRule",
     "active",
+    "can_record",
     "check_kernel",
     "collect",
     "per_coordinate",

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import gpflow
 import tensorflow as tf
 
+from .. import _elementwise as ew
 from .._tf import positive
 from ._blocks import Blocks, Coordinates, collect, columns_of
 from ._dispatch import register
@@ -36,14 +37,15 @@ class Pairwise(gpflow.kernels.Kernel):
 
 @register(Pairwise)
 def _pairwise(kernel: Pairwise, x: Coordinates, y: Coordinates) -> Blocks:
-    v, weight = kernel.variance, 1 / tf.square(kernel.lengthscales)
+    v, weight = kernel.variance, 1 / (kernel.lengthscales * kernel.lengthscales)
     logs, slopes, bends = [], [], []  # log fᵢ, and its derivatives in yᵢ and in both
     for i, d in enumerate(a - b for a, b in zip(x, y, strict=True)):
         is_angle = i in kernel.angles
-        logs.append(-weight * (2 * tf.square(tf.sin(d / 2)) if is_angle else d * d / 2))
-        slopes.append(weight * (tf.sin(d) if is_angle else d))
-        bends.append(weight * tf.cos(d) if is_angle else weight)
-    f, alone = [tf.exp(log) for log in logs], set(range(len(x))).difference(*kernel.pairs)
+        chord = 2 * ew.sin(d / 2) if is_angle else d
+        logs.append(-weight / 2 * chord * chord)
+        slopes.append(weight * (ew.sin(d) if is_angle else d))
+        bends.append(weight * ew.cos(d) if is_angle else weight)
+    f, alone = [ew.exp(log) for log in logs], set(range(len(x))).difference(*kernel.pairs)
     terms: dict[tuple[int, ...], tf.Tensor] = {(i, j): v * f[i] * f[j] for i, j in kernel.pairs}
     terms |= {(i,): v * f[i] for i in sorted(alone)}
     totals = collect((i, term) for members, term in terms.items() for i in members)
@@ -53,10 +55,10 @@ def _pairwise(kernel: Pairwise, x: Coordinates, y: Coordinates) -> Blocks:
         dxdy[i, j] = dxdy[j, i] = -terms[i, j] * slopes[i] * slopes[j]
 
     def split() -> tuple[tf.Tensor, tf.Tensor]:
-        rests = [tf.math.expm1(sum(logs[i] for i in members)) for members in terms]
-        return v * len(terms), v * tf.add_n(rests)
+        rests = [ew.expm1(sum(logs[i] for i in members)) for members in terms]
+        return v * len(terms), v * ew.total(rests)
 
-    return Blocks(tf.add_n(list(terms.values())), {i: -b for i, b in dy.items()}, dy, dxdy, split)
+    return Blocks(ew.total(list(terms.values())), {i: -b for i, b in dy.items()}, dy, dxdy, split)
 
 
 @TYPICAL_RULES.register(Pairwise)

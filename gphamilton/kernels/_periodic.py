@@ -7,6 +7,7 @@ import numpy as np
 import tensorflow as tf
 from gpflow.kernels import Periodic
 
+from .. import _elementwise as ew
 from ..errors import KernelError
 from ._autodiff import autodiff_blocks
 from ._blocks import Blocks, Coordinates
@@ -29,20 +30,20 @@ def _periodic(kernel: Periodic, x: Coordinates, y: Coordinates) -> Blocks:
     scales = per_coordinate(base, "lengthscales", len(x))
     terms, slopes, bends = [], [], []
     for a, b, period, scale in zip(x, y, periods, scales, strict=True):
-        rate, weight = np.pi / period, 1.0 / tf.square(scale)
+        rate, weight = np.pi / period, 1.0 / (scale * scale)
         # By the addition theorems, sines are taken per state and not per pair, which is far
         # cheaper. Measuring from one of the states keeps the digits far from the origin.
-        origin = tf.stop_gradient(tf.reshape(a, [-1])[0])
+        origin = ew.origin(a)
         (sin_a, cos_a), (sin_b, cos_b) = (_circle(rate * (z - origin)) for z in (a, b))
         sin, cos = sin_a * cos_b - cos_a * sin_b, cos_a * cos_b + sin_a * sin_b
-        terms.append(weight * tf.square(sin))
+        terms.append(weight * (sin * sin))
         slopes.append((weight * rate) * sin * cos)
-        bends.append((weight * rate**2) - (2 * rate**2) * terms[-1])
-    return radial_blocks(base, tf.add_n(terms), slopes, bends)
+        bends.append((weight * rate * rate) - (2 * rate * rate) * terms[-1])
+    return radial_blocks(base, ew.total(terms), slopes, bends)
 
 
 def _circle(angle: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    return tf.sin(angle), tf.cos(angle)
+    return ew.sin(angle), ew.cos(angle)
 
 
 @TYPICAL_RULES.register(Periodic)

@@ -8,6 +8,7 @@ import numpy as np
 import tensorflow as tf
 from gpflow.kernels import Matern32, Matern52, RationalQuadratic, SquaredExponential
 
+from .. import _elementwise as ew
 from ..data import as_positive
 from ..errors import KernelError
 from ._blocks import Blocks, Coordinates
@@ -21,7 +22,7 @@ PROFILES: Rules[Callable[[Any, tf.Tensor], Profile]] = Rules()
 # log(f(s)/f(0)), for the kernels that a fit takes to lengthscales at which f barely leaves f(0).
 _LOGARITHMS: Rules[Callable[[Any, tf.Tensor], tf.Tensor]] = Rules()
 _LOGARITHMS.register(SquaredExponential)(lambda k, s: -0.5 * s)
-_LOGARITHMS.register(RationalQuadratic)(lambda k, s: -k.alpha * tf.math.log1p(s / (2 * k.alpha)))
+_LOGARITHMS.register(RationalQuadratic)(lambda k, s: -k.alpha * ew.log1p(s / (2 * k.alpha)))
 
 
 def gaussian(eta: float) -> SquaredExponential:
@@ -31,14 +32,14 @@ def gaussian(eta: float) -> SquaredExponential:
 
 @PROFILES.register(SquaredExponential)
 def _squared_exponential(kernel: SquaredExponential, s: tf.Tensor) -> Profile:
-    value = kernel.variance * tf.exp(-0.5 * s)
+    value = kernel.variance * ew.exp(-0.5 * s)
     return value, value, -value
 
 
 @PROFILES.register(RationalQuadratic)
 def _rational_quadratic(kernel: RationalQuadratic, s: tf.Tensor) -> Profile:
     ratio = s / (2 * kernel.alpha)
-    value = kernel.variance * tf.exp(-kernel.alpha * tf.math.log1p(ratio))
+    value = kernel.variance * ew.exp(-kernel.alpha * ew.log1p(ratio))
     first = value / (1 + ratio)
     return value, first, -(1 + 1 / kernel.alpha) * first / (1 + ratio)
 
@@ -46,21 +47,21 @@ def _rational_quadratic(kernel: RationalQuadratic, s: tf.Tensor) -> Profile:
 @PROFILES.register(Matern52)
 def _matern52(kernel: Matern52, s: tf.Tensor) -> Profile:
     a = _root(5 * s)
-    decay = kernel.variance * tf.exp(-a)
+    decay = kernel.variance * ew.exp(-a)
     return (1 + a + 5 / 3 * s) * decay, 5 / 3 * (1 + a) * decay, -25 / 3 * decay
 
 
 @PROFILES.register(Matern32)
 def _matern32(kernel: Matern32, s: tf.Tensor) -> Profile:
     a = _root(3 * s)
-    decay = kernel.variance * tf.exp(-a)
+    decay = kernel.variance * ew.exp(-a)
     # f″ grows as 1/a, but is only ever multiplied by two slopes, which vanish as a².
     return (1 + a) * decay, 3 * decay, -9 * decay / a
 
 
 def _root(s: tf.Tensor) -> tf.Tensor:
     """√s, kept from zero by far less than rounding so that every gradient is finite."""
-    return tf.sqrt(s + 1e-80)
+    return ew.sqrt(s + 1e-80)
 
 
 def radial_blocks(
@@ -86,7 +87,7 @@ def radial_blocks(
     def split() -> tuple[tf.Tensor, tf.Tensor]:
         if logarithm is None:
             return kernel.variance, value - kernel.variance
-        return kernel.variance, kernel.variance * tf.math.expm1(logarithm(kernel, s))
+        return kernel.variance, kernel.variance * ew.expm1(logarithm(kernel, s))
 
     return Blocks(value, {i: -block for i, block in dy.items()}, dy, dxdy, split)
 
@@ -95,9 +96,9 @@ def radial_blocks(
 def _blocks(kernel: gpflow.kernels.Kernel, x: Coordinates, y: Coordinates) -> Blocks:
     # Differences first: GPflow's expanded square loses its digits far from the origin.
     differences = [a - b for a, b in zip(x, y, strict=True)]
-    bends = [1.0 / tf.square(scale) for scale in per_coordinate(kernel, "lengthscales", len(x))]
+    bends = [1.0 / (scale * scale) for scale in per_coordinate(kernel, "lengthscales", len(x))]
     slopes = [d * bend for d, bend in zip(differences, bends, strict=True)]
-    s = tf.add_n([d * slope for d, slope in zip(differences, slopes, strict=True)])
+    s = ew.total([d * slope for d, slope in zip(differences, slopes, strict=True)])
     return radial_blocks(kernel, s, slopes, bends)
 
 

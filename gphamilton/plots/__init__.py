@@ -3,6 +3,7 @@
 from ._calibration import calibration
 from ._couplings import couplings
 from ._cut import energy_cut
+from ._hyperparameters import hyperparameters
 from ._map import uncertainty_map
 from ._paths import energy_along, fan
 from ._portrait import phase_portrait
@@ -22,6 +23,7 @@ __all__ = [
     "energy_cut",
     "fan",
     "formula",
+    "hyperparameters",
     "likelihood_surface",
     "mode_shapes",
     "modes",

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from .._units import split_unit
+from .._names import split_unit
 from ..data import Array, sample_rows
 from ._section import Section
 

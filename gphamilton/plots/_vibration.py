@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._names import reading_names
-from .._units import frequency_unit
+from .._names import frequency_unit, reading_names
 from ..data import Array
 from ..errors import DataError
 from ..gp import leading

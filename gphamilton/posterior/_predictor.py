@@ -10,6 +10,7 @@ import tensorflow as tf
 import tensorflow_probability as tfp
 from numpy.typing import ArrayLike
 
+from .._progress import tracked
 from .._tf import call_python, weakly
 from .._types import Seed
 from ..data import (
@@ -72,7 +73,7 @@ class Predictor:
         """Those of each component of the mixture."""
         owner, width = weakly(self), len(self.coordinate_names)
         Xnew = by_name(Xnew, self.coordinate_names)
-        for i in range(len(self._mixture().components)):
+        for i in tracked(range(len(self._mixture().components)), "Predicting", "settings"):
             current = partial(lambda i: mixture_of(owner()).components[i](), i)
             yield predict(current, kind, Xnew, width, anchor, joint, self._reads())
 

@@ -14,6 +14,7 @@ from ._noise import (
     noise_only_loss,
 )
 from ._prior import Form, Prior, checked_structure, freeze
+from ._programs import RecordedProgram, can_be_recorded, program
 from ._scale import variance_of
 from ._sites import Kind, Sites
 from ._start import NOISE_SHARE, DataScales
@@ -30,11 +31,13 @@ __all__ = [
     "Kind",
     "Noise",
     "Prior",
+    "RecordedProgram",
     "Sites",
     "Slot",
     "Slots",
     "Variable",
     "attributes",
+    "can_be_recorded",
     "checked_structure",
     "constrained",
     "covariance_blocks",
@@ -46,6 +49,7 @@ __all__ = [
     "noise_floor",
     "noise_groups",
     "noise_only_loss",
+    "program",
     "thaw",
     "unconstrained",
     "variance_of",

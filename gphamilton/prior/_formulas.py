@@ -5,6 +5,7 @@ cov(H(x), X(y)) = ∇₂k(x, y)ᵀ S(y)ᵀ
 cov(X(x), X(y)) = S(x) ∇₁₂k(x, y) S(y)ᵀ
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import gpflow
@@ -32,6 +33,18 @@ def covariance_blocks(
     with itself."""
     x = tf.unstack(tf.transpose(X)[:, :, None])
     y = x if Y is None else tf.unstack(tf.transpose(Y)[:, None, :])
+    return coordinate_blocks(kernel, structure, left, x, right, y)
+
+
+def coordinate_blocks(
+    kernel: gpflow.kernels.Kernel,
+    structure: Structure,
+    left: Kind,
+    x: Sequence[Any],
+    right: Kind,
+    y: Sequence[Any],
+) -> ComponentBlocks:
+    """The same from the coordinates of both sides, as tensors or as expressions."""
     k = blocks(kernel, x, y)
     if Kind.FIELD not in (left, right):
         return {(0, 0): k._parts()[1] if Kind.CENTRED in (left, right) else k.value}

@@ -5,22 +5,18 @@ each, where the general programs pass over it many times.
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import tensorflow as tf
 from gpflow.kernels import SquaredExponential
 
+from .._elementwise import Operation, Recipe, gradient, values, variables
 from ..data import Array
 from ..kernels._internal import active, per_coordinate
-from ..structures import Canonical, Dissipative, Gradient, Linear
 from . import _gaussian_loops as loops
-from ._compiled import Compiled
-from ._programs import CovarianceForm
+from ._programs import CovarianceForm, can_be_recorded
 from ._template import thaw
-
-_CONSTANT = Canonical, Dissipative, Gradient, Linear
 
 
 class GaussianProgram:
@@ -28,7 +24,10 @@ class GaussianProgram:
 
     def __init__(self, form: CovarianceForm) -> None:
         self._form = form
-        self._forward = Compiled(self._constants, [form.size])
+        constants = _constants(form)
+        self._shapes = [constant.shape for constant in constants]
+        self._recipe = Recipe.of(np.concatenate([constant.ravel() for constant in constants]))
+        self._nowhere = np.zeros((1, form.width)), np.zeros((form.width, 1)), np.zeros(form.width)
 
     def fill_gram(self, matrix: Array, theta: Array, states: Array) -> None:
         """Writes the upper triangle of the fields' Gram matrix."""
@@ -49,46 +48,41 @@ class GaussianProgram:
     def _pull_back(
         self, loop: Callable[..., None], weights: Array, theta: Array, *states: Array
     ) -> Array:
-        gradients = tuple(np.zeros(constant.shape) for constant in self._forward.outputs)
+        gradients = tuple(map(np.zeros, self._shapes))
         loop(weights, *self._inputs(weights, theta, *states), gradients)
-        return self._backward(theta, *gradients)[0]
+        flat = np.concatenate([own.ravel() for own in gradients])[:, None, None].copy()
+        return gradient(self._recipe, np.array(theta, float), *self._nowhere, flat)
 
     def _inputs(self, matrix: Array, theta: Array, *states: Array) -> tuple[Any, ...]:
         """The states as columns, and the constants. The loops themselves check no bounds."""
         rows = states[0].size
         wanted = rows, len(states[1]) if len(states) > 1 else rows
-        if matrix.shape != wanted or any(side.shape[1] != self._form.width for side in states):
+        is_wide = all(side.shape[1] == self._form.width for side in states)
+        if matrix.shape != wanted or not is_wide or len(theta) != self._form.size:
             shapes = ", ".join(str(side.shape) for side in states)
             raise ValueError(f"a matrix of shape {matrix.shape} does not suit states of {shapes}")
-        variance, bends, slopes, shared = self._forward(theta)
+        flat = values(self._recipe, np.array(theta, float), *self._nowhere).ravel()
+        parts = np.split(flat, np.cumsum([np.prod(shape) for shape in self._shapes[:-1]]))
+        variance, bends, slopes, shared = map(np.reshape, parts, self._shapes)
         return *(side.T.copy() for side in states), (variance[0], tuple(bends), slopes, shared)
 
-    def _constants(self, theta: tf.Tensor) -> list[tf.Tensor]:
-        kernel, structure = thaw(self._form.template, theta)
-        width = self._form.width
-        dims, eye = active(kernel, width), tf.eye(width, dtype=tf.float64)
-        lengths = tf.stack(per_coordinate(kernel, "lengthscales", len(dims)))
-        bends = tf.math.unsorted_segment_sum(1 / tf.square(lengths), dims, width)
-        matrix = tf.transpose(structure._apply(eye, eye))
-        slopes = matrix * bends
-        shared = tf.matmul(slopes, matrix, transpose_b=True)
-        return [tf.ones([1], tf.float64) * kernel.variance, bends, slopes, shared]
 
-    @cached_property
-    def _backward(self) -> Compiled:
-        def gradient(theta: tf.Tensor, *weights: tf.Tensor) -> tf.Tensor:
-            with tf.GradientTape() as tape:
-                tape.watch(theta)
-                constants = self._constants(theta)
-            slope = tape.gradient(constants, theta, list(weights), unconnected_gradients="zero")
-            return tf.convert_to_tensor(slope)
-
-        return Compiled(gradient, [self._form.size], *(c.shape for c in self._forward.outputs))
+def _constants(form: CovarianceForm) -> list[Array]:
+    """As arrays of expressions."""
+    kernel, structure = thaw(form.template, variables(Operation.THETA, form.size))
+    dims = active(kernel, form.width)
+    bends, matrix = np.zeros(form.width, object), np.zeros((form.width, form.width), object)
+    for i, length in zip(dims, per_coordinate(kernel, "lengthscales", len(dims)), strict=True):
+        bends[i] += 1 / (length * length)
+    for place, entry in structure._entries(list(bends)).items():
+        matrix[place] = entry
+    slopes = matrix * bends
+    return [np.ravel(kernel.variance), bends, slopes, slopes @ matrix.T]
 
 
 @lru_cache(maxsize=256)
 def gaussian_program(form: CovarianceForm) -> GaussianProgram | None:
     """None for a form of any other kind."""
-    kernel, structure = thaw(form.template, np.ones(form.size))
-    holds = type(kernel) is SquaredExponential and type(structure) in _CONSTANT
+    kernel, _ = thaw(form.template, variables(Operation.THETA, form.size))
+    holds = type(kernel) is SquaredExponential and can_be_recorded(form)
     return GaussianProgram(form) if holds else None

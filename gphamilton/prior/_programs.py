@@ -1,19 +1,22 @@
-"""Traced covariance formulas, shared by all models of the same form.
+"""Covariance formulas as programs, shared by all models of the same form.
 
-Parameters and states are arguments and the number of states is left open, so a form is traced
-once however many models, data sizes and predictions use it.
+Parameters and states are arguments and the number of states is left open, so a form is recorded or
+traced once however many models, data sizes and predictions use it.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 import tensorflow as tf
 
+from .._elementwise import Operation, Recipe, gradient, is_recorded, values, variables
 from ..data import Array
-from ..kernels._internal import UserRule
+from ..kernels._internal import UserRule, can_record
+from ..structures import Canonical, Dissipative, Gradient, Linear
 from ._compiled import Compiled, Shape
-from ._formulas import ComponentBlocks, covariance_blocks
+from ._formulas import ComponentBlocks, coordinate_blocks, covariance_blocks
 from ._sites import Kind
 from ._template import Template, thaw
 
@@ -32,21 +35,22 @@ class CovarianceForm:
     outside: bytes = b""
 
 
-class Program:
+class Program(ABC):
     """One tile of a covariance matrix, and its pull-back to θ.
 
-    The inputs are θ and the states of both sides; if ``local``, one set paired with itself.
+    The inputs are θ and the states of both sides, or one set that is paired with itself. ``keys``
+    are the pairs of components that are not zero.
     """
 
-    def __init__(self, form: CovarianceForm, left: Kind, right: Kind, local: bool) -> None:
-        self._form, self._left, self._right = form, left, right
-        self._shapes: list[Shape] = [[form.size], *[(None, form.width)] * (1 if local else 2)]
-        self._forward = Compiled(self._blocks, *self._shapes)
-        self.keys = sorted(self._forward.outputs)  # the pairs of components that are not zero
+    keys: list[tuple[int, int]]
 
+    @abstractmethod
     def planes(self, *inputs: Array) -> list[Array]:
-        """The tile for each of ``keys``."""
-        return self._forward(*inputs)
+        """The tile for each of ``keys``, or something that broadcasts to it."""
+
+    @abstractmethod
+    def pull_back_planes(self, weights: list[Array], *inputs: Array) -> Array:
+        """As ``pull_back``, from the weights of each of ``planes``."""
 
     def fill(self, out: Array, *inputs: Array) -> None:
         """Writes the tile into ``out`` [N, components, M, components]."""
@@ -59,8 +63,48 @@ class Program:
         """The gradient in θ of the sum of weights × tile."""
         return self.pull_back_planes([weights[:, a, :, b] for a, b in self.keys], *inputs)
 
+
+class RecordedProgram(Program):
+    """For our own kernels and a constant S."""
+
+    def __init__(self, form: CovarianceForm, left: Kind, right: Kind, local: bool) -> None:
+        kernel, structure = thaw(form.template, variables(Operation.THETA, form.size))
+        x, y = (list(variables(side, form.width)) for side in (Operation.LEFT, Operation.RIGHT))
+        blocks = coordinate_blocks(kernel, structure, left, y if local else x, right, y)
+        self.keys, self._form, self._local = sorted(blocks), form, local
+        self.recipe = Recipe.of([blocks[key] for key in self.keys])
+
+    def planes(self, *inputs: Array) -> list[Array]:
+        found = values(self.recipe, *self._arguments(*inputs))
+        return list(found.transpose(0, 2, 1) if self._local else found)
+
     def pull_back_planes(self, weights: list[Array], *inputs: Array) -> Array:
-        """The same, from the weights of each of ``planes``."""
+        theta, left, right, origin = self._arguments(*inputs)
+        stacked = np.array(weights, float).reshape(len(self.keys), len(left), right.shape[1])
+        return gradient(self.recipe, theta, left, right, origin, stacked)
+
+    def _arguments(self, theta: Array, *states: Array) -> list[Array]:
+        """Writable copies, for which the loops are compiled. Those check no bounds."""
+        if len(theta) != self._form.size or any(s.shape[1] != self._form.width for s in states):
+            raise ValueError("the parameters or the states do not suit the form")
+        origin = states[0][0] if len(states[0]) else np.zeros(self._form.width)
+        left = origin[None] if self._local else states[0]
+        return [np.array(array, float, order="C") for array in (theta, left, states[-1].T, origin)]
+
+
+class TracedProgram(Program):
+    """For any form, by TensorFlow. If ``local``, the states are paired with themselves."""
+
+    def __init__(self, form: CovarianceForm, left: Kind, right: Kind, local: bool) -> None:
+        self._form, self._left, self._right = form, left, right
+        self._shapes: list[Shape] = [[form.size], *[(None, form.width)] * (1 if local else 2)]
+        self._forward = Compiled(self._blocks, *self._shapes)
+        self.keys = sorted(self._forward.outputs)
+
+    def planes(self, *inputs: Array) -> list[Array]:
+        return self._forward(*inputs)
+
+    def pull_back_planes(self, weights: list[Array], *inputs: Array) -> Array:
         if not self.keys:  # a constant has no field
             return np.zeros(self._form.size)
         return self._backward(*inputs, *weights)[0]
@@ -83,7 +127,17 @@ class Program:
         return Compiled(gradient, *self._shapes, *[(None, None)] * len(self.keys))
 
 
-program = lru_cache(maxsize=256)(Program)
+@lru_cache(maxsize=256)
+def program(form: CovarianceForm, left: Kind, right: Kind, local: bool) -> Program:
+    return (RecordedProgram if can_be_recorded(form) else TracedProgram)(form, left, right, local)
+
+
+@lru_cache(maxsize=256)
+def can_be_recorded(form: CovarianceForm) -> bool:
+    kernel, structure = thaw(form.template, variables(Operation.THETA, form.size))
+    if type(structure) is Dissipative:
+        return is_recorded(structure.damping) and can_record(kernel)
+    return type(structure) in (Canonical, Gradient, Linear) and can_record(kernel)
 
 
 def _full(block: tf.Tensor, shape: tf.Tensor) -> tf.Tensor:

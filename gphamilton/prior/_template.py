@@ -16,6 +16,7 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
+from .._elementwise import is_recorded
 from .._limits import NESTING
 from ..data import Array
 from ..errors import DataError
@@ -176,7 +177,8 @@ def thaw(template: Template, theta: tf.Tensor | Array) -> Any:
     """A new module of the template's form whose parameters are tensors cut from ``theta``."""
     match template:
         case ("slot", start, stop, shape):
-            return tf.reshape(theta[start:stop], shape)
+            own = theta[start:stop]
+            return own.reshape(shape)[()] if is_recorded(own) else tf.reshape(own, shape)
         case ("module", cls, items):
             module = object.__new__(_Polynomial if cls is gpflow.functions.Polynomial else cls)
             tf.Module.__init__(module, name="thawed")

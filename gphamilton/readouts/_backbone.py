@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._progress import tracked
 from .._types import Seed
 from ..data import Array, as_array, as_count, spread
 from ..dynamics import SampledHamiltonian, sample_hamiltonians
@@ -70,7 +71,7 @@ def backbone(
     if closed.any():
         values[:, closed], near = swings.cycles(mean, rest.state), np.vstack(list(orbits))
         drawn = sample_hamiltonians(model, as_count(draws, "draws", 2), seed=seed, near=near)
-        samples = np.array([cycles(h) for h in drawn])
+        samples = np.array([cycles(h) for h in tracked(drawn, "Following swings", "draws")])
         errors[:, closed] = np.ma.masked_invalid(samples).std(axis=0, ddof=1).filled(np.nan)
         margin = _BEYOND * np.ptp(states, axis=0)
         outside = (orbits < states.min(axis=0) - margin) | (orbits > states.max(axis=0) + margin)

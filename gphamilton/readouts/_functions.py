@@ -1,11 +1,12 @@
 """A model's mean and its draws, alike as plain functions of states."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from ..data import Array, spread
-from ..dynamics import SampledHamiltonian
+from ..dynamics import SampledHamiltonian, mean_field
 from ..gp import leading
 from ..gp.mechanical import MechanicalPosterior
 from ..posterior import Predictor, checked, mixture_of
@@ -19,10 +20,15 @@ def mean_function(model: Predictor) -> SampledHamiltonian:
     """The posterior mean of H, relative to the reference state."""
     mixture, anchor = mixture_of(checked(model)), model.reference_state[None]
 
+    @cache
+    def fields() -> list[Callable[[Sites], Array]]:
+        return [mean_field(component()) for component in mixture.components]
+
     def mean(sites: Sites) -> Array:
-        origin = None if sites.kind is Kind.FIELD else anchor
+        if sites.kind is Kind.FIELD:
+            return np.tensordot(mixture.weights, [field(sites) for field in fields()], 1)
         return np.tensordot(
-            mixture.weights, [c().mean(sites, origin) for c in mixture.components], 1
+            mixture.weights, [c().mean(sites, anchor) for c in mixture.components], 1
         )
 
     return SampledHamiltonian(mean, anchor.shape[1])

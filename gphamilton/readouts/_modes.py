@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
+from .._names import frequency_unit, per_time
+from .._progress import tracked
 from .._types import Document, Seed
-from .._units import frequency_unit, per_time
 from ..data import Array, as_count
 from ..errors import GPHamiltonWarning
 from ..posterior import Predictor
@@ -49,7 +50,11 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
         ]
     found, rows = found[:_MOST], []
     starts = np.array([rest.state for rest in found])
-    others = [(search.from_starts(h, starts), own) for h, own in drawn if found]
+    others = [
+        (search.from_starts(h, starts), own)
+        for h, own in tracked(drawn, "Finding modes", "draws")
+        if found
+    ]
     for i, rest in enumerate(found):
         twins = [(each[i], own) for each, own in others if search.same(each[i], rest)]
         # One that the mean lacks has to turn up in more than a few draws.

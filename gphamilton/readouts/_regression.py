@@ -12,6 +12,7 @@ from ..data import Array
 
 # Of the usual variance. Directions with less are held by the kernel's smoothness, not by the data.
 _NUGGET = 0.2
+_FINE_NUGGET = 0.01  # for the coefficients of terms that fit: the first also drops some of the data
 _FINEST = 1e-6  # of the values' spread: nor is finer detail than this
 
 
@@ -28,27 +29,41 @@ class Sparse:
 def sparse_fit(columns: Array, mean: Array, covariance: Array, has_constant: bool) -> Sparse:
     """Minimises χ² plus a price for each column, at which chance seldom buys one."""
     values, vectors = np.linalg.eigh(covariance)
-    nugget = max(_NUGGET * np.median(covariance.diagonal()), (_FINEST * mean.std()) ** 2, 1e-300)
-    values = values.clip(0)
-    white = (vectors / np.sqrt(values + nugget)).T @ np.column_stack(
-        [np.ones(len(mean)), columns, mean]
-    )
-    if has_constant:
-        white -= np.outer(white[:, 0], white[:, 0] @ white) / (white[:, 0] @ white[:, 0])
-    sizes = np.linalg.norm(white[:, 1:-1], axis=0).clip(1e-300)
-    # The triangle of a QR factorisation has the same least squares, in far fewer rows.
-    small = linalg.qr(np.column_stack([white[:, 1:-1] / sizes, white[:, -1]]), mode="economic")[1]
-    design, target, count = small[:, :-1], small[:, -1], columns.shape[1]
-    freedom = max(float(np.sum(values / (values + nugget))), 1.0)
+    values, usual = values.clip(0), np.median(covariance.diagonal())
+    turned = vectors.T @ np.column_stack([np.ones(len(mean)), columns, mean])
+
+    def whitened(share: float) -> tuple[Array, Array, Array, float]:
+        """The columns at unit length, the target, those lengths, and the degrees of freedom."""
+        nugget = max(share * usual, (_FINEST * mean.std()) ** 2, 1e-300)
+        white = turned / np.sqrt(values + nugget)[:, None]
+        if has_constant:
+            white -= np.outer(white[:, 0], white[:, 0] @ white) / (white[:, 0] @ white[:, 0])
+        sizes = np.linalg.norm(white[:, 1:-1], axis=0).clip(1e-300)
+        # The triangle of a QR factorisation has the same least squares, in far fewer rows.
+        small = linalg.qr(np.column_stack([white[:, 1:-1] / sizes, white[:, -1]]), mode="economic")[
+            1
+        ]
+        return (
+            small[:, :-1],
+            small[:, -1],
+            sizes,
+            max(float(np.sum(values / (values + nugget))), 1.0),
+        )
+
+    def estimate(design: Array, target: Array, sizes: Array, freedom: float) -> Sparse:
+        inverse = np.linalg.pinv(design[:, chosen])
+        errors = np.sqrt(scale) * np.linalg.norm(inverse, axis=1) / sizes[chosen]
+        misfit = np.sum((target - design[:, chosen] @ inverse @ target) ** 2)
+        is_misfit = bool(misfit > freedom + 4 * np.sqrt(2 * freedom))
+        return Sparse(chosen, inverse @ target / sizes[chosen], errors, is_misfit)
+
+    design, target, sizes, freedom = whitened(_NUGGET)
     least = float(np.sum((target - design @ linalg.lstsq(design, target, 1e-7)[0]) ** 2))
     # What even all the columns leave counts as noise, or each would be taken to chip at it.
     scale = max(1.0, least / freedom)
-    chosen = _stepwise(design, target, scale * (2 * np.log(count) + 5))
-    inverse = np.linalg.pinv(design[:, chosen])
-    errors = np.sqrt(scale) * np.linalg.norm(inverse, axis=1) / sizes[chosen]
-    misfit = np.sum((target - design[:, chosen] @ inverse @ target) ** 2)
-    is_misfit = bool(misfit > freedom + 4 * np.sqrt(2 * freedom))
-    return Sparse(chosen, inverse @ target / sizes[chosen], errors, is_misfit)
+    chosen = _stepwise(design, target, scale * (2 * np.log(columns.shape[1]) + 5))
+    coarse, fine = estimate(design, target, sizes, freedom), estimate(*whitened(_FINE_NUGGET))
+    return coarse if coarse.is_misfit or fine.is_misfit else fine
 
 
 def _stepwise(design: Array, target: Array, price: float) -> list[int]:

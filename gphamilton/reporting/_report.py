@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from .._names import counted
+from .._names import counted, with_unit
 from .._types import FilePath
-from .._units import with_unit
 from ..errors import GPHamiltonError, GPHamiltonWarning
 from ..gp import leading
 from ..gp.mechanical import RigPredictor, is_modal

@@ -4,7 +4,17 @@ from ._automatic import fit
 from ._averaged import HyperparameterPosterior, Setting
 from ._couplings import coupling_strengths
 from ._diagnose import Diagnostics, diagnose
-from ._ensemble import Ensemble, RigEnsemble, ensemble_of, parts_of, with_uncertain_structure
+from ._ensemble import (
+    Ensemble,
+    RigEnsemble,
+    ensemble_of,
+    hyperparameters_of,
+    parts_of,
+    thinned,
+    with_uncertain_structure,
+)
+from ._hyperparameters import FIXED_BY
+from ._integration import Sample
 from ._laplace import Laplace, laplace
 from ._sample import sample_hyperparameters
 from ._select import Selection, select_kernel
@@ -12,22 +22,26 @@ from ._suggest import suggest_states
 from ._surface import likelihood_surface
 
 __all__ = [
+    "FIXED_BY",
     "Diagnostics",
     "Ensemble",
     "HyperparameterPosterior",
     "Laplace",
     "RigEnsemble",
+    "Sample",
     "Selection",
     "Setting",
     "coupling_strengths",
     "diagnose",
     "ensemble_of",
     "fit",
+    "hyperparameters_of",
     "laplace",
     "likelihood_surface",
     "parts_of",
     "sample_hyperparameters",
     "select_kernel",
     "suggest_states",
+    "thinned",
     "with_uncertain_structure",
 ]

@@ -112,7 +112,9 @@ def _averaged(
             thetas, shares = integral.finer, np.full(len(integral.finer), 1 / len(integral.finer))
         finer += [Setting(member, *pair) for pair in zip(thetas, weight * shares, strict=True)]
     finer = finer if len(finer) > len(settings) else []
-    return ensemble_of(members, settings, table.reset_index(drop=True), finer)
+    return ensemble_of(
+        members, settings, table.reset_index(drop=True), finer, integrals[table.index[0]].sample
+    )
 
 
 def _weights(table: pd.DataFrame) -> Array:

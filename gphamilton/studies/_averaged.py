@@ -14,6 +14,8 @@ from ..data import Array, as_count
 from ..gp import EnergyModel, Engine, engine_of
 from ..posterior import Conditional, Mixture, Predictor
 from ..prior import Prior
+from ._hyperparameters import Hyperparameters
+from ._integration import Sample
 
 if TYPE_CHECKING:
     from arviz import InferenceData
@@ -124,6 +126,12 @@ class HyperparameterPosterior(Averaged):
         self.predictive_draws = 100
         super().__init__([model])
         self._thetas = thetas.reshape(-1, thetas.shape[-1])
+
+    @cached_property
+    def _hyperparameters(self) -> Hyperparameters:
+        logs, count = self.idata.sample_stats.lp.to_numpy().ravel(), len(self._thetas)
+        sample = Sample(self._thetas, np.full(count, 1 / count), logs, "NUTS", True)
+        return Hyperparameters(self._members[0], sample)
 
     @property
     def divergences(self) -> int:

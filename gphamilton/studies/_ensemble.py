@@ -2,16 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from .._names import counted
 from ..gp import EnergyModel, Summary, leading
 from ..gp.mechanical import RigPredictor
-from ..posterior import Mixture, Predictor, checked
-from ._averaged import Averaged, Setting
+from ..posterior import Mixture, Predictor, checked, resampled
+from ..prior import Kind, Sites
+from ._averaged import Averaged, HyperparameterPosterior, Setting
 from ._couplings import interacting_pairs
-from ._integration import about_fit
+from ._hyperparameters import FIXED_BY, Hyperparameters
+from ._integration import Sample, about_fit, quick_sample
+from .sampling import shift_of_predictions
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
+
+_FEWEST, _PROBES = 4, 30  # settings and states, for the prior's effect on predictions
+_MATTERS = 0.25  # of their standard deviation
+
+_Parts = tuple[list[EnergyModel], list[Setting], list[Setting], Sample | None]
 
 
 class Ensemble(Averaged):
@@ -30,9 +44,21 @@ class Ensemble(Averaged):
         settings: Sequence[Setting],
         table: pd.DataFrame,
         finer: Sequence[Setting] = (),
+        sample: Sample | None = None,
     ) -> None:
         super().__init__(members)
         self.table, self._weighted, self._finer = table, list(settings), list(finer)
+        self._sample = sample
+
+    @cached_property
+    def idata(self) -> "InferenceData":
+        """The leading candidate's hyperparameters for ArviZ: draws of their posterior and prior.
+
+        They have names such as ``lengthscale_q1`` and ``noise_std``, and the data's units. A rig's
+        other variances are relative to its own scales. ``idata.posterior.attrs`` has the ``method``
+        and the ``effective_sample_size``. If ``fit`` had no need of draws, they are made now.
+        """
+        return self._hyperparameters.inference_data()
 
     @property
     def method(self) -> str:
@@ -45,10 +71,12 @@ class Ensemble(Averaged):
         return interacting_pairs(self._members[0])
 
     def summary(self) -> Summary:
-        """That of ``best``, with a line on the average."""
+        """That of ``best``, with lines on the average and on what fixes the hyperparameters."""
         found, count = self._members[0].summary(), counted(len(self._members), "candidate")
         share = f"{count}; this one weighs {self.table['weight'].iloc[0]:.0%}, by {self.method}"
-        return replace(found, facts=(*found.facts, ("averaged over", share)))
+        return replace(
+            found, facts=(*found.facts, ("averaged over", share), *self._sensitivity_facts())
+        )
 
     def __repr__(self) -> str:
         shown = self.table.filter(self._SHOWN)[: len(self._members)].to_string(
@@ -56,8 +84,51 @@ class Ensemble(Averaged):
         )
         return f"Ensemble of {len(self._members)} of {len(self.table)} candidates\n{shown}"
 
+    def _parts(self) -> "_Parts":
+        return self._members, self._weighted, self._finer, self._sample
+
     def _settings(self) -> list[Setting]:
         return self._weighted
+
+    @cached_property
+    def _hyperparameters(self) -> Hyperparameters:
+        self._sample = self._sample or quick_sample(self._members[0])
+        return Hyperparameters(self._members[0], self._sample)
+
+    def _sensitivity_facts(self) -> list[tuple[str, str]]:
+        if self._sample is None:
+            text = (
+                "not sampled; plots.hyperparameters shows which the data fix, and which the prior"
+            )
+            return [("hyperparameters", text)]
+        fixed_by = self._hyperparameters.sensitivities.fixed_by
+        facts = [
+            (f"fixed by {words}", ", ".join(fixed_by.index[fixed_by == key]))
+            for key, words in FIXED_BY.items()
+            if key == "data" or key in fixed_by.to_numpy()
+        ]
+        facts[0] = facts[0][0], facts[0][1] or "none"
+        if len(own := [setting for setting in self._weighted if setting.member == 0]) < _FEWEST:
+            return [*facts, ("effect of the prior", "none: predictions use the fitted values")]
+        shift = self._shift_by_prior(own)
+        verdict = "it matters" if shift > _MATTERS else "it does not matter"
+        text = (
+            f"{verdict}: counted twice, it would move the predictions by {shift:.0%} of their error"
+        )
+        return [*facts, ("effect of the prior", text)]
+
+    def _shift_by_prior(self, settings: list[Setting]) -> float:
+        """For the field halfway between pairs of the states."""
+        pairs = np.random.default_rng(0).integers(len(self.states), size=(2, _PROBES))
+        sites = Sites(Kind.FIELD, self.states[pairs].mean(axis=0))
+        moments = [self._posterior(setting).moments(sites) for setting in settings]
+        weights = np.array([setting.weight for setting in settings])
+        return shift_of_predictions(
+            np.array([mean.ravel() for mean, _ in moments]),
+            np.array([np.einsum("naa->na", covariance).ravel() for _, covariance in moments]),
+            weights / weights.sum(),
+            self._hyperparameters.log_prior(np.array([setting.theta for setting in settings])),
+        )
 
     def _mixture(self) -> Mixture:
         finer = self._mixture_of(self._finer) if self._finer else None
@@ -78,13 +149,31 @@ def ensemble_of(
     settings: Sequence[Setting],
     table: pd.DataFrame,
     finer: Sequence[Setting] = (),
+    sample: Sample | None = None,
 ) -> Ensemble:
     cls = RigEnsemble if isinstance(members[0], RigPredictor) else Ensemble
-    return cls(members, settings, table, finer)
+    return cls(members, settings, table, finer, sample)
 
 
-def parts_of(ensemble: Ensemble) -> tuple[list[EnergyModel], list[Setting], list[Setting]]:
-    return ensemble._members, ensemble._weighted, ensemble._finer
+def parts_of(ensemble: Ensemble) -> _Parts:
+    return ensemble._parts()
+
+
+def hyperparameters_of(result: Ensemble | HyperparameterPosterior) -> Hyperparameters:
+    return result._hyperparameters
+
+
+def thinned(model: Predictor, count: int) -> Predictor:
+    """An average over about that many settings of the hyperparameters: enough for a figure."""
+    if not isinstance(model, Ensemble):
+        return model
+    members, settings, *_ = parts_of(model)
+    if len(settings) <= count:
+        return model
+    weights, rng = np.array([setting.weight for setting in settings]), np.random.default_rng(0)
+    picks, repeats = np.unique(resampled(weights, count, rng), return_counts=True)
+    few = [settings[i]._replace(weight=n / count) for i, n in zip(picks, repeats, strict=True)]
+    return ensemble_of(members, few, model.table)
 
 
 def with_uncertain_structure(model: Predictor) -> Predictor:

@@ -1,27 +1,30 @@
 """Integrating a model's hyperparameters out, by the cheapest method that passes its check.
 
 Laplace's Gaussian comes first. Importance sampling from a Student-t around it corrects that, and
-refits its proposal until ArviZ's Pareto check passes. Where it never does, NUTS takes over, and
+refits its proposal until the Pareto check passes. Where it never does, NUTS takes over, and
 bridge sampling gives the evidence from its draws.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from .._arviz import load_arviz
+from .._progress import PATIENCE, progress_bar, tracked
 from ..data import Array
 from ..errors import FactorizationError
 from ..fitting import NEGLIGIBLE, hessian, minimize, polish
 from ..gp import EnergyModel, engine_of
 from ..posterior import MOST_SETTINGS
 from ._curvature import WIDEST, Curvature
-from ._nuts import Chain, run_chain
 from ._target import Target
+from .sampling import Chain, run_chain, smoothed
 
 _WIDEST_AXIS = 3.0  # of a preconditioner, in coordinates
 _BATCH, _MOST_BATCHES = 200, 8
+_QUICK_BATCHES, _LAPLACE_DRAWS = 2, 1000
+_CHEAP = 5000  # observed numbers
 _TAILS = 5  # the proposal's degrees of freedom
 _WORST_K, _LEAST_EFFECTIVE = 0.7, 80
 _DRAWS, _TUNE, _ACCEPT = 300, 60, 0.85
@@ -65,33 +68,65 @@ class Gaussian:
 
 
 @dataclass(frozen=True, eq=False)
+class Sample:
+    """Weighted draws of θ, the target's log density at each, and how they were found, in words."""
+
+    thetas: Array
+    weights: Array
+    log_densities: Array
+    method: str
+    is_chain: bool = False
+
+    @classmethod
+    def at(cls, target: Target, x: Array, *others: Any) -> "Sample":
+        space = target.objective.space
+        thetas = np.tile(space.base, (len(x), 1))
+        thetas[:, space.index] = space.values(x)
+        return cls(thetas, *others)
+
+
+@dataclass(frozen=True, eq=False)
 class Integral:
-    """Weighted draws of θ, the evidence, and how they were found, in words. Where the draws are too
-    few to give more than a mean and a variance, ``finer`` has more, of equal weight."""
+    """Weighted settings of θ, the evidence, and how they were found, in words.
+
+    They are either a whole ``sample``, or too few to give more than a mean and a variance. Then
+    ``finer`` may have more, of equal weight.
+    """
 
     thetas: Array
     weights: Array
     log_evidence: float
     method: str
+    sample: Sample | None = None
     finer: Array | None = None
 
 
 def integrate(gaussian: Gaussian, seed: np.random.SeedSequence) -> Integral:
     target, rng = gaussian.target, np.random.default_rng(seed)
-    x, log_weights, k = _importance(gaussian, rng)
-    weights = special.softmax(log_weights)
-    evidence = float(special.logsumexp(log_weights) - np.log(len(x)) - target.log_normaliser)
-    method = f"importance sampling, {len(x)} draws, Pareto k {k:.2f}"
-    if not _passes(log_weights, k):
-        chain = run_chain(Chain(target, gaussian.mode, gaussian.axes, _DRAWS, _TUNE, _ACCEPT), seed)
-        x, weights = chain.x, np.full(len(chain.x), 1 / len(chain.x))
-        method = f"NUTS, {len(x)} draws, {chain.statistics['diverging'].sum()} divergent"
-        evidence = _bridged(target, x, chain.statistics["lp"], rng)
+    sample, evidence = _importance(gaussian, rng, _MOST_BATCHES)
+    if sample is None:
+        chain = Chain(target, gaussian.mode, gaussian.axes, _DRAWS, _TUNE, _ACCEPT)
+        with progress_bar(None, "Sampling", _DRAWS + _TUNE, "draws", PATIENCE) as bar:
+            found = run_chain(chain, seed, bar.update)
+        x, logs = found.x, found.statistics["lp"]
+        method = f"NUTS, {len(x)} draws, {found.statistics['diverging'].sum()} divergent"
+        sample = Sample.at(target, x, np.full(len(x), 1 / len(x)), logs, method, True)
+        evidence = _bridged(target, x, logs, rng)
         evidence = evidence if np.isfinite(evidence) else gaussian.log_evidence
-    space = target.objective.space
-    thetas = np.tile(space.base, (len(x), 1))
-    thetas[:, space.index] = space.values(x)
-    return Integral(thetas, weights, evidence, method)
+    return Integral(sample.thetas, sample.weights, evidence, sample.method, sample)
+
+
+def quick_sample(model: EnergyModel) -> Sample:
+    """For a model whose likelihood is too costly for NUTS: by importance sampling if that soon
+    passes its check, and else from Laplace's approximation."""
+    gaussian, rng = Gaussian.of(Target.of(model)), np.random.default_rng(0)
+    is_cheap = engine_of(model).solver.observed <= _CHEAP
+    if is_cheap and (sample := _importance(gaussian, rng, _QUICK_BATCHES)[0]):
+        return sample
+    u = rng.standard_normal((_LAPLACE_DRAWS, len(gaussian.mode)))
+    x, weights = gaussian.mode + u @ gaussian.root.T, np.full(len(u), 1 / len(u))
+    logs = -np.sum(u**2, axis=1) / 2
+    return Sample.at(gaussian.target, x, weights, logs, "Laplace's approximation")
 
 
 def about_fit(model: EnergyModel) -> Integral:
@@ -112,7 +147,7 @@ def about_fit(model: EnergyModel) -> Integral:
         normal = _stratified(len(which)) / np.sqrt(len(which))
         finer = np.array([space.theta(space.start + shift) for shift in normal @ axes])
     thetas = np.array([space.theta(space.start + shift) for shift in shifts])
-    return Integral(thetas, np.full(len(thetas), 1 / len(thetas)), np.nan, method, finer)
+    return Integral(thetas, np.full(len(thetas), 1 / len(thetas)), np.nan, method, finer=finer)
 
 
 def _stratified(size: int) -> Array:
@@ -142,28 +177,33 @@ def _bridged(target: Target, x: Array, log_target: Array, rng: np.random.Generat
     return estimate - target.log_normaliser
 
 
-def _importance(gaussian: Gaussian, rng: np.random.Generator) -> tuple[Array, Array, float]:
-    """The draws, their smoothed log weights, and Pareto's k. All proposals so far count as one."""
+def _importance(
+    gaussian: Gaussian, rng: np.random.Generator, batches: int
+) -> tuple[Sample | None, float]:
+    """The draws and the log evidence; None if they fail their check. All proposals so far count as
+    one."""
     size, proposals = len(gaussian.mode), []
     u, log_target = np.empty((0, size)), np.empty(0)  # x = mode + root u
     centre, shape = np.zeros(size), np.eye(size)
-    for _ in range(_MOST_BATCHES):
+    for _ in range(batches):
         proposals.append(stats.multivariate_t(centre, shape, _TAILS, seed=rng))
         new = proposals[-1].rvs(_BATCH).reshape(_BATCH, size)
-        values = [gaussian.target.value(gaussian.mode + gaussian.root @ row) for row in new]
+        values = [
+            gaussian.target.value(gaussian.mode + gaussian.root @ row)
+            for row in tracked(new, "Sampling", "draws")
+        ]
         u, log_target = np.vstack([u, new]), np.append(log_target, np.negative(values))
         log_proposal = special.logsumexp([p.logpdf(u) for p in proposals], 0, 1 / len(proposals))
         raw = log_target - log_proposal + np.linalg.slogdet(gaussian.root)[1]
-        with np.errstate(all="ignore"):
-            smooth, k = load_arviz().psislw(np.maximum(raw - raw.max(), -700.0))
-        if _passes(smooth, k):
-            break
-        weights = special.softmax(smooth)
+        smooth, k = smoothed(raw)
+        weights = np.exp(smooth)
+        if k < _WORST_K and np.sum(weights**2) < 1 / _LEAST_EFFECTIVE:
+            method = f"importance sampling, {len(u)} draws, Pareto k {k:.2f}"
+            x, kept = gaussian.mode + u @ gaussian.root.T, np.isfinite(log_target)
+            evidence = special.logsumexp(raw) - np.log(len(u)) - gaussian.target.log_normaliser
+            sample = Sample.at(gaussian.target, x[kept], weights[kept], log_target[kept], method)
+            return sample, float(evidence)
         trust = 1 / (1 + size * np.sum(weights**2))  # few effective draws say little of a shape
         centre = trust * weights @ u + (1 - trust) * centre
         shape = trust * ((u - centre).T * weights) @ (u - centre) + (1 - trust) * shape
-    return gaussian.mode + u @ gaussian.root.T, smooth + special.logsumexp(raw), float(k)
-
-
-def _passes(log_weights: Array, k: float) -> bool:
-    return bool(k < _WORST_K and np.sum(special.softmax(log_weights) ** 2) < 1 / _LEAST_EFFECTIVE)
+    return None, np.nan

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arviz import load_arviz
 from .._parallel import run_tasks
 from .._progress import progress_bar
 from .._tf import deep_copy
@@ -18,8 +17,8 @@ from ..posterior import checked
 from ..prior import Prior
 from ._averaged import HyperparameterPosterior
 from ._integration import Gaussian
-from ._nuts import Chain, ChainResult, run_chain
 from ._target import Target
+from .sampling import Chain, ChainResult, load_arviz, run_chain
 
 if TYPE_CHECKING:
     from arviz import InferenceData

@@ -37,13 +37,13 @@ class InCoordinates:
     objective: Objective
 
     def value(self, x: Array) -> float:
-        return self.objective.value(x) - self._jacobian(x)[0]
+        return self.objective.value(x) - self.jacobian(x)[0]
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        (value, gradient), (extra, slope) = self.objective.value_and_gradient(x), self._jacobian(x)
+        (value, gradient), (extra, slope) = self.objective.value_and_gradient(x), self.jacobian(x)
         return value - extra, gradient - slope
 
-    def _jacobian(self, x: Array) -> tuple[float, Array]:
+    def jacobian(self, x: Array) -> tuple[float, Array]:
         own = np.isin(self.objective.space.index, self.objective.hyperprior.places)
         log_slope, its_gradient = self.objective.space.log_slopes(x)
         return float(log_slope[own].sum()), own * its_gradient
@@ -83,6 +83,11 @@ class Target:
         value, gradient = InCoordinates(self.objective).value_and_gradient(x)
         extra, slope = self._extra(x)
         return value + extra, gradient + slope
+
+    def log_prior(self, x: Array) -> float:
+        """The prior's part of minus ``value``."""
+        own = self.objective.hyperprior.value_and_gradient(self.objective.space.theta(x))[0]
+        return own + InCoordinates(self.objective).jacobian(x)[0] - self._extra(x)[0]
 
     @property
     def log_normaliser(self) -> float:

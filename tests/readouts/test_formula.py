@@ -27,7 +27,7 @@ def test_errors_are_near_those_of_a_regression_on_the_measurements(fitted):
     design = np.array([sympy.lambdify([q1, q2, p1, p2], slopes)(*z) for z in Z], float)
     information = np.einsum("nka,nla->kl", design, design) / fitted.noise_variance.numpy()
     ratios = table.std_error / np.sqrt(np.linalg.inv(information).diagonal())
-    assert ratios.between(0.95, 1.3).all()
+    assert ratios.between(0.9, 1.1).all()
 
 
 def test_terms_that_do_not_suffice():

@@ -42,9 +42,8 @@ def test_the_integral_agrees_with_quadrature(method, monkeypatch):
     logs += stats.norm.logpdf(grid, target.centre, target.width).sum(axis=-1)
     evidence = special.logsumexp(logs) + np.log(15 * 16 / 299**2)
 
-    if method == "NUTS":  # a sample that fails Pareto's check, and whose evidence is useless
-        failed = np.zeros((200, 2)), np.full(200, 50.0), 1.5
-        monkeypatch.setattr(_integration, "_importance", lambda *arguments: failed)
+    if method == "NUTS":  # a sample that fails Pareto's check
+        monkeypatch.setattr(_integration, "_importance", lambda *arguments: (None, 50.0))
     gaussian = _integration.Gaussian.of(target)
     found = _integration.integrate(gaussian, np.random.SeedSequence(0))
     assert found.method.startswith(method)

@@ -52,7 +52,7 @@ def read_recordings(document: Document) -> list[Recording]:
         arrays = {name: saved.get(name) for name in ("t", *KINDS, "inputs")}
         recording = Recording(names=labels["names"], units=labels["units"], **arrays)
         recording.notes = labels["notes"]
-        for name in ("_headings", "_input_headings"):
+        for name in ("headings", "input_headings"):
             setattr(recording, name, tuple(map(str, saved.get(name, ()))))
         recordings.append(recording)
     return recordings

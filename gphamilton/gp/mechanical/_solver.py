@@ -83,6 +83,10 @@ class MechanicalSolver(Solver):
     def reading_names(self) -> tuple[str, ...]:
         return self.prepared.names.readings
 
+    @property
+    def time_scale(self) -> float:
+        return self.prepared.data.frame.time
+
     def locate(self, sample: int) -> tuple[str, int]:
         samples = self.prepared.data.samples
         return f"recording {samples.source[sample]}", int(samples.rows[sample])

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Document
+from ...data import Array
 from ...errors import GPHamiltonWarning
 from ...fitting import FitResult
 from ...gp import EnergyModel, Solver, engine_of
@@ -21,7 +22,7 @@ from ...gp.sparse import SparseHamiltonianGP, SparseSolver
 from ...gp.trajectory import TrajectoryGP, TrajectorySolver
 from ...posterior import Predictor
 from ...ridge import HamiltonianRidge, HamiltonianRidgeCV
-from ...studies import Ensemble, RigEnsemble, Setting, ensemble_of, parts_of
+from ...studies import Ensemble, RigEnsemble, Sample, Setting, ensemble_of, parts_of
 from ._objects import decode, encode
 from ._parameters import restore_parameters
 from ._parts import PARTS, read_parts, write_parts
@@ -93,12 +94,14 @@ def _read_ridge(cls: type[HamiltonianRidge], document: Document) -> HamiltonianR
 
 
 def _ensemble_document(ensemble: Ensemble) -> Document:
-    members, settings, finer = parts_of(ensemble)
+    members, settings, finer, sample = parts_of(ensemble)
     documents = []
     for i, model in enumerate(members):
         documents.append({"model": _gp_document(model), **_settings_document(settings, i, model)})
         if finer:
             documents[-1]["finer"] = _settings_document(finer, i, model)
+    if sample is not None:
+        documents[0]["sample"] = asdict(sample) | {"thetas": _by_name(sample.thetas, members[0])}
     table = [
         [name, column.to_numpy() if column.dtype.kind in "if" else list(column)]
         for name, column in ensemble.table.items()
@@ -111,8 +114,12 @@ def _settings_document(settings: list[Setting], member: int, model: EnergyModel)
     thetas = np.array([setting.theta for setting in own])
     return {
         "weights": np.array([setting.weight for setting in own]),
-        "draws": {name: thetas[:, places] for name, places in engine_of(model).form.named},
+        "draws": _by_name(thetas, model),
     }
+
+
+def _by_name(thetas: Array, model: EnergyModel) -> dict[str, Array]:
+    return {name: thetas[:, places] for name, places in engine_of(model).form.named}
 
 
 def _read_ensemble(document: Document) -> Ensemble:
@@ -125,15 +132,23 @@ def _read_ensemble(document: Document) -> Ensemble:
         weights = np.array([setting.weight for setting in group])
         if not (np.all(weights > 0) and np.isclose(weights.sum(), 1)):
             raise ValueError("the weights of the ensemble do not add up to one")
-    return ensemble_of(members, settings, pd.DataFrame(dict(document["table"])), finer)
+    if (sample := document["members"][0].get("sample")) is not None:
+        thetas = _thetas(sample["thetas"], len(sample["weights"]), members[0])
+        sample = Sample(**sample | {"thetas": thetas})
+    return ensemble_of(members, settings, pd.DataFrame(dict(document["table"])), finer, sample)
 
 
 def _read_settings(saved: Document, member: int, model: EnergyModel) -> list[Setting]:
-    prior, weights = engine_of(model).prior(), saved["weights"]
-    thetas = np.tile(prior.theta, (len(weights), 1))
-    for name, draws in saved["draws"].items():
+    thetas = _thetas(saved["draws"], len(saved["weights"]), model)
+    return [Setting(member, *pair) for pair in zip(thetas, saved["weights"], strict=True)]
+
+
+def _thetas(by_name: dict[str, Array], count: int, model: EnergyModel) -> Array:
+    prior = engine_of(model).prior()
+    thetas = np.tile(prior.theta, (count, 1))
+    for name, draws in by_name.items():
         thetas[:, dict(prior.form.named)[name]] = draws
-    return [Setting(member, *pair) for pair in zip(thetas, weights, strict=True)]
+    return thetas
 
 
 _RIDGES = (HamiltonianRidge, HamiltonianRidgeCV)

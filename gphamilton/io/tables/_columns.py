@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ... import _names
-from ..._names import TIME, coordinate_names, counted, implied_coordinates
+from ..._names import TIME, Unit, coordinate_names, counted, implied_coordinates, split_unit
 from ..._types import Columns, FilePath
-from ..._units import Unit, split_unit
 from ...data import Array, as_choice
 from ...errors import DataError, GPHamiltonWarning
 from ._advice import working_options

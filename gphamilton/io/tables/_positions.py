@@ -67,7 +67,7 @@ def read_recordings(table: Table, options: TimeOptions) -> list[Recording]:
     for rows in series.groups:
         arrays = {kind: block[rows] for kind, block in blocks.items()}
         recordings.append(own := Recording(series.t[rows], names=names, units=units, **arrays))
-        own.notes, own.degrees, own._input_headings = labels
+        own.notes, own.degrees, own.input_headings = labels
     return recordings
 
 

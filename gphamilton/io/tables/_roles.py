@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ... import _names
+from ..._names import split_unit
 from ..._types import Columns
-from ..._units import split_unit
 from ...errors import DataError
 from ._advice import working_options
 from ._grid import Grid

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...._names import TIME, coordinate_names, input_names, reading_names
-from ...._units import per_time
+from ...._names import TIME, coordinate_names, input_names, per_time, reading_names
 from ....recordings import Recording, orders_of, state_names, widths
 from ..terms import Geometry, Term
 

@@ -3,9 +3,9 @@
 import warnings
 from collections.abc import Sequence
 
-from ._names import rig_role
+from ..errors import GPHamiltonWarning
+from ._roles import rig_role
 from ._units import split_unit
-from .errors import GPHamiltonWarning
 
 
 def matching_order(given: Sequence[object], wanted: Sequence[object], what: str) -> list[int]:

@@ -1,0 +1,57 @@
+"""What columns are called: our names, people's spellings and units, and matching them."""
+
+from ._matching import headings_of, matching_order, numbered_order
+from ._roles import (
+    TIME,
+    TRAJECTORY,
+    coordinate_names,
+    counted,
+    counted_from_one,
+    implied_coordinates,
+    input_names,
+    is_coordinate,
+    is_rate,
+    reading_names,
+    rig_role,
+    role,
+    standard_order,
+)
+from ._units import (
+    ANGLE,
+    DURATION,
+    LENGTH,
+    Unit,
+    frequency_unit,
+    per_time,
+    seconds_in,
+    split_unit,
+    with_unit,
+)
+
+__all__ = [
+    "ANGLE",
+    "DURATION",
+    "LENGTH",
+    "TIME",
+    "TRAJECTORY",
+    "Unit",
+    "coordinate_names",
+    "counted",
+    "counted_from_one",
+    "frequency_unit",
+    "headings_of",
+    "implied_coordinates",
+    "input_names",
+    "is_coordinate",
+    "is_rate",
+    "matching_order",
+    "numbered_order",
+    "per_time",
+    "reading_names",
+    "rig_role",
+    "role",
+    "seconds_in",
+    "split_unit",
+    "standard_order",
+    "with_unit",
+]

@@ -1,0 +1,110 @@
+"""A model's hyperparameter draws, as the user sees them."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..data import Array
+from ..gp import EnergyModel, engine_of
+from ..posterior import resampled
+from ._integration import Sample
+from ._target import Target
+from .sampling import SENSITIVE, Label, labels_of, load_arviz, sensitivity
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
+
+FIXED_BY = {"data": "the data", "prior": "the prior", "both": "data and prior"}
+_PRIOR_DRAWS = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Hyperparameters:
+    """The data frames have a column for each one that was sampled, under its readable name."""
+
+    model: EnergyModel
+    sample: Sample
+
+    @cached_property
+    def posterior(self) -> pd.DataFrame:
+        """Draws of equal weight. Repeats stand together, so that they count as correlated."""
+        weights, rng = self.sample.weights, np.random.default_rng(0)
+        rows = np.arange(len(weights))
+        if np.ptp(weights):
+            rows = rng.permutation(rows)
+            rows = rows[np.sort(resampled(weights[rows], len(rows), rng))]
+        return self._named(self.sample.thetas[rows][:, self._places])
+
+    @cached_property
+    def prior(self) -> pd.DataFrame:
+        rng = np.random.default_rng(0)
+        return self._named(self._target.prior_draws(self.model, _PRIOR_DRAWS, rng))
+
+    @property
+    def fitted(self) -> pd.Series:
+        return self._named(engine_of(self.model).prior().theta[None, self._places]).iloc[0]
+
+    @cached_property
+    def sensitivities(self) -> pd.DataFrame:
+        """A row for each: its sensitivity to the ``prior`` and to the ``likelihood``, and what it
+        is ``fixed_by``."""
+        sample, x = self.sample, self._coordinates(self.sample.thetas)
+        log_prior = self.log_prior(sample.thetas)
+        densities = {"prior": log_prior, "likelihood": sample.log_densities - log_prior}
+        table = pd.DataFrame(
+            {
+                k: [sensitivity(own, sample.weights, logs) for own in x.T]
+                for k, logs in densities.items()
+            },
+            self.posterior.columns,
+        )
+        by_prior, by_data = (table[name] > SENSITIVE for name in densities)
+        return table.assign(fixed_by=np.where(by_prior, np.where(by_data, "both", "prior"), "data"))
+
+    def log_prior(self, thetas: Array) -> Array:
+        return np.array([self._target.log_prior(x) for x in self._coordinates(thetas)])
+
+    def inference_data(self) -> "InferenceData":
+        """The draws are split into two chains, as ArviZ's summaries want."""
+        half = len(self.posterior) // 2
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "More chains")  # ArviZ's guess at swapped axes
+            idata = load_arviz().from_dict(
+                posterior={
+                    k: x.to_numpy()[: 2 * half].reshape(2, half) for k, x in self.posterior.items()
+                },
+                prior={name: x.to_numpy()[None] for name, x in self.prior.items()},
+            )
+        effective = 1 / np.sum(self.sample.weights**2)
+        if self.sample.is_chain:
+            effective = load_arviz().ess(idata).to_array().min()
+        idata.posterior.attrs |= {
+            "method": self.sample.method,
+            "effective_sample_size": float(effective),
+        }
+        return idata
+
+    @cached_property
+    def _target(self) -> Target:
+        return Target.of(self.model)
+
+    @property
+    def _places(self) -> Array:
+        return self._target.objective.space.index
+
+    def _coordinates(self, thetas: Array) -> Array:
+        return np.array([self._target.objective.space.coordinates(theta) for theta in thetas])
+
+    def _named(self, values: Array) -> pd.DataFrame:
+        labels = [self._labels[place] for place in self._places]
+        return pd.DataFrame(
+            {own.name: own.shown(x) for own, x in zip(labels, values.T, strict=True)}
+        )
+
+    @cached_property
+    def _labels(self) -> list[Label]:
+        return labels_of(self.model)

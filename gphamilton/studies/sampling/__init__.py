@@ -1,0 +1,20 @@
+"""Samplers, and what is read from their draws. They know nothing of ensembles."""
+
+from ._arviz import load_arviz
+from ._labels import Label, labels_of
+from ._nuts import Chain, ChainResult, run_chain
+from ._pareto import smoothed
+from ._sensitivity import SENSITIVE, sensitivity, shift_of_predictions
+
+__all__ = [
+    "SENSITIVE",
+    "Chain",
+    "ChainResult",
+    "Label",
+    "labels_of",
+    "load_arviz",
+    "run_chain",
+    "sensitivity",
+    "shift_of_predictions",
+    "smoothed",
+]

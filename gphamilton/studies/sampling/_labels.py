@@ -1,0 +1,87 @@
+"""Readable names for a model's hyperparameters, such as ``lengthscale_q1``."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import gpflow
+
+from ..._names import split_unit
+from ...data import Array
+from ...errors import KernelError
+from ...gp import EnergyModel, engine_of
+from ...kernels._internal import active
+from ...prior import Slot, attributes
+
+_WORDS = {"lengthscales": "lengthscale", "process_variance": "process_noise_std"}
+
+
+class Label(NamedTuple):
+    """A parameter is shown as ``factor`` times its ``power``."""
+
+    name: str
+    power: float = 1.0
+    factor: float = 1.0
+
+    def shown(self, values: Array) -> Array:
+        return self.factor * values**self.power
+
+
+def labels_of(model: EnergyModel) -> list[Label]:
+    """One for each place in θ."""
+    engine = engine_of(model)
+    names = [split_unit(name)[0] for name in model.coordinate_names]
+    readings = [split_unit(name)[0] for name in engine.solver.reading_names or names]
+    acts_on = dict(_coordinates(model.kernel, names[: engine.form.covariance.width]))
+    found, counts = [], Counter[str]()
+    for slot in engine.slots.all:
+        group, _, word = slot.name.rpartition(".")
+        if group == "likelihood":
+            label, columns = Label("noise_std", 0.5), readings
+        elif slot.name == "process_variance":
+            label, columns = Label(_WORDS[word], 0.5), names[-_size(slot) :]
+        elif group == "structure":
+            label, columns = Label(word), names[-_size(slot) :]
+        elif slot.name.startswith("kernel."):
+            label, columns = Label(_WORDS.get(word, word)), acts_on.get(id(slot.owner), [])
+        elif word.endswith("time"):
+            label, columns = Label(word, factor=engine.solver.time_scale), []
+        else:  # of a rig, relative to its own scales
+            label, columns = Label(f"{group.removesuffix('_kernel')}_{_WORDS.get(word, word)}"), []
+        is_whole = columns in (names, readings) or len(columns) > 3
+        for ending in _endings(_size(slot), columns, is_whole):
+            name = "_".join([label.name, *ending])
+            counts[name] += 1
+            found.append(
+                label._replace(name=f"{name}_{counts[name]}" if counts[name] > 1 else name)
+            )
+    return found
+
+
+def _size(slot: Slot) -> int:
+    return slot.place.stop - slot.place.start
+
+
+def _endings(size: int, columns: list[str], is_whole: bool) -> list[list[str]]:
+    if size == 1:
+        return [[] if is_whole else columns]
+    return [[name] for name in (columns if len(columns) == size else map(str, range(1, size + 1)))]
+
+
+def _coordinates(
+    kernel: gpflow.kernels.Kernel, names: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """For each parameter's id, the coordinates that its part of the kernel acts on."""
+    try:
+        own = [names[i] for i in active(kernel, len(names))]
+    except KernelError:
+        own = []
+    for value in attributes(kernel).values():
+        for part in value if isinstance(value, list | tuple) else [value]:
+            if isinstance(part, gpflow.kernels.Kernel):
+                # GPflow's periodic kernel has the active coordinates of its base.
+                yield from _coordinates(
+                    part, names if isinstance(kernel, gpflow.kernels.Periodic) else own
+                )
+            elif isinstance(part, gpflow.Parameter):
+                yield id(part), own

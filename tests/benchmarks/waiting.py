@@ -1,0 +1,75 @@
+"""What a new user waits for, beside a released commit, in CPU time and in fresh processes.
+
+The case is Hénon–Heiles at N = 100 and σ = 0.1. Arguments: the commit, and the draws of each of two
+chains (by default 500). Numba's loops are taken from its cache, as on any run but the first.
+"""
+
+import io
+import json
+import resource
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+WARM_UP = """if True:
+    import gphamilton as gh
+    Z, X = gh.systems.henon_heiles().sample(20, noise=0.1, seed=0)
+    for kernel in (None, gh.kernels.separable(2)):
+        (model := gh.HamiltonianGP((Z, X), kernel)).fit()
+    gh.rollout(model, Z[0], [0, 0.1]), gh.sample_hamiltonians(model, 1)[0](Z)
+"""
+
+
+def measure(draws):
+    """In a process of its own, with the package of the folder that it runs in."""
+    import numpy as np
+
+    import gphamilton as gh
+
+    assert Path(gh.__file__).is_relative_to(Path.cwd())
+    data, fit, seconds = gh.systems.henon_heiles().sample(100, noise=0.1, seed=0), gh.fit, {}
+
+    def timed(name, work, *arguments, **options):
+        start = time.process_time()
+        result = work(*arguments, **options)
+        seconds[name] = time.process_time() - start
+        return result
+
+    result = timed("fit", fit, data)
+    start, t = [0.1, 0.1, 0.2, 0.1], np.linspace(0, 10, 101)
+    ends = timed("rollout", gh.rollout, result, start, t, draws=50, seed=0).samples[:, -1, 0]
+    with tempfile.TemporaryDirectory() as folder:
+        timed("report", gh.report, result, Path(folder) / "report.html")
+    if draws:
+        options = {"draws": draws, "tune": 2 * draws // 5, "chains": 2, "seed": 0}
+        idata = timed("an effective draw", gh.sample_hyperparameters, result.best, **options).idata
+        effective = sys.modules["arviz"].summary(idata).ess_bulk.min()
+        seconds["an effective draw"] /= effective
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    notes = f"q1 ends at {ends.mean():.3f} ± {ends.std():.3f}; {peak:.2f} GB"
+    print(json.dumps([seconds, notes]))
+
+
+def run(folder, draws):
+    script = f"import runpy; runpy.run_path({__file__!r})['measure']({draws})"
+    done = subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True)
+    assert not done.returncode, done.stderr.decode()
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+if __name__ == "__main__":
+    commit, draws = sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 500
+    archive = subprocess.check_output(["git", "archive", commit, "gphamilton"], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        for at in (folder, ROOT):
+            subprocess.run([sys.executable, "-c", WARM_UP], cwd=at, capture_output=True, check=True)
+        (old, was), (new, now) = (run(at, draws) for at in (folder, ROOT))
+    for name in old:
+        print(f"{name}: {old[name] / new[name]:.1f} times as fast", end=" ")
+        print(f"({old[name]:.3g} s and {new[name]:.3g} s)")
+    print(f"then: {was}\nnow: {now}")
