@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gphamilton as gh
 from gphamilton._conversion import in_model_units
+from gphamilton.cli import main
 from gphamilton.recordings import as_recordings
 
 t = np.arange(0, 8, 0.04)
@@ -36,6 +37,7 @@ def read(tmp_path):
         (("t", "q (deg)", "v (rad s^-1)"), (1, DEGREE, 1), [], (1 / DEGREE,) * 2),
         (("t", "q (mm)", "v (m/s)"), (1, 1e-3, 1), [], (1000, 1000)),
         (("time_ms", "q (px)", "v (px/s)"), (1e-3, 1, 1), [], (1, 1e-3)),
+        (("t", "q (degrees, raw)", "v"), (1, DEGREE, DEGREE), [0], (1, 1)),
         (("t", "q (°C)", "v"), (1, 1, 1), [0], (1, 1)),
     ],
 )
@@ -54,6 +56,9 @@ def test_accelerations_fields_and_trajectories(read):
         {"q (deg)": q / DEGREE, "p (rpm)": v * 60 / TURN, "dq (rad/s)": v, "dp (deg/s²)": q}
     )
     assert_allclose(np.hstack(tuple(in_model_units(data, [0]))), np.c_[q, v, v, q * DEGREE])
+    data = read({"q (mm)": q, "p": v, "dq (m/s)": v, "dp": q})
+    for cls in (gh.HamiltonianGP, gh.SparseHamiltonianGP):
+        assert_allclose(cls(data).data.X, np.c_[1000 * v, q])
     data = read({"t": t, "q (rev)": q / TURN, "p (deg/s)": v / DEGREE})
     assert_allclose(gh.TrajectoryGP(data, angles="q").data[0][1], np.c_[q, v])
 
@@ -70,6 +75,10 @@ def test_a_model_shows_and_keeps_its_units(read, tmp_path):
     gh.save(model, tmp_path / "a.gph")
     model = gh.load(tmp_path / "a.gph")
     assert "t in s, q in rad, v in rad/s" in str(model.summary())
+    (tmp_path / "states.csv").write_text("q (deg),v\n5,10\n")
+    paths = [str(tmp_path / name) for name in ("a.gph", "states.csv", "out.csv")]
+    assert main(["predict", *paths[:2], "-o", paths[2]]) == 0
+    assert_allclose(pd.read_csv(paths[2])[["q", "v"]], np.radians([[5, 10]]))
     table = gh.modes(model, draws=10)
     assert_allclose(table.frequency[0], 3 / TURN, rtol=0.003)
     assert gh.plots.modes(table).axes[0].get_xlabel() == "frequency (Hz)"

@@ -13,7 +13,7 @@ from ..gp import EnergyModel, engine_of
 from ..posterior import resampled
 from ._integration import Sample
 from ._target import Target
-from .sampling import SENSITIVE, Label, labels_of, load_arviz, sensitivity
+from .sampling import SENSITIVE, Label, clear_sensitivity, labels_of, load_arviz, sensitivity
 
 if TYPE_CHECKING:
     from arviz import InferenceData
@@ -54,15 +54,13 @@ class Hyperparameters:
         is ``fixed_by``."""
         sample, x = self.sample, self._coordinates(self.sample.thetas)
         log_prior = self.log_prior(sample.thetas)
-        densities = {"prior": log_prior, "likelihood": sample.log_densities - log_prior}
-        table = pd.DataFrame(
-            {
-                k: [sensitivity(own, sample.weights, logs) for own in x.T]
-                for k, logs in densities.items()
-            },
-            self.posterior.columns,
-        )
-        by_prior, by_data = (table[name] > SENSITIVE for name in densities)
+        log_likelihood = sample.log_densities - log_prior
+        columns = {
+            "prior": [clear_sensitivity(own, sample.weights, log_prior) for own in x.T],
+            "likelihood": [sensitivity(own, sample.weights, log_likelihood) for own in x.T],
+        }
+        table = pd.DataFrame(columns, self.posterior.columns)
+        by_prior, by_data = (table[name] > SENSITIVE for name in columns)
         return table.assign(fixed_by=np.where(by_prior, np.where(by_data, "both", "prior"), "data"))
 
     def log_prior(self, thetas: Array) -> Array:

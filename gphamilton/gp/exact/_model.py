@@ -8,6 +8,7 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
+from ..._conversion import in_model_units
 from ..._types import MeanFunction
 from ...data import FieldData, FieldsLike, as_choice, as_field_data
 from ...kernels._internal import check_kernel
@@ -49,7 +50,7 @@ class HamiltonianGP(EnergyModel):
         structure: Structure | None = None,
         backend: str = "auto",
     ) -> None:
-        data = as_field_data(data)
+        data = in_model_units(as_field_data(data), ())
         width = data.Z.shape[1]
         scales, structure = DataScales.of(data, structure, mean_function)
         likelihood = gaussian_noise(noise_variance, noise, scales.noise, width)

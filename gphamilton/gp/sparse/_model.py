@@ -7,6 +7,7 @@ import gpflow
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._conversion import in_model_units
 from ..._types import MeanFunction
 from ...data import Array, FieldData, FieldsLike, as_count, as_field_data, as_states
 from ...errors import DataError
@@ -51,7 +52,7 @@ class SparseHamiltonianGP(EnergyModel):
         num_inducing: int | None = None,
         inducing_states: ArrayLike | None = None,
     ) -> None:
-        source = as_source(data)
+        source = as_source(in_model_units(data, ()) if isinstance(data, FieldData) else data)
         width = len(source.local.names)
         scales, structure = DataScales.of(source.sample, structure, mean_function)
         likelihood = gaussian_noise(noise_variance, noise, scales.noise, width)

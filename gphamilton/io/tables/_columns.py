@@ -1,5 +1,6 @@
 """A file's columns by their roles, as checked numbers."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ... import _names
-from ..._names import TIME, Unit, coordinate_names, counted, implied_coordinates, split_unit
+from ..._names import ANGLE, TIME, Unit, coordinate_names, counted, implied_coordinates, split_unit
 from ..._types import Columns, FilePath
 from ...data import Array, as_choice
 from ...errors import DataError, GPHamiltonWarning
@@ -18,6 +19,7 @@ from ._roles import HOW, assign_roles, names_columns_of
 from ._runs import stacked_runs
 from .formats import read_grid
 
+_DEGREES = re.compile(r"([°º]|(?<![a-z])deg(s|ree|rees)?)(?![a-z]| ?[cfk]\b)", re.IGNORECASE)
 _KINDS = {"q": "a position", "v": "a velocity", "a": "an acceleration"}
 _SWITCH = {"true": 1.0, "false": 0.0}
 
@@ -78,7 +80,9 @@ class Table:
         # A header may lack the name of an index, and its units with it.
         shift = len(self._header) - len(apart) if len(apart) < len(self._header) else 0
         own = apart[place - shift] if shift <= 1 and apart and place >= shift else ""
-        return own.strip("()[] -")[:30] or split_unit(heading)[1]
+        text = own.strip("()[] -")[:30] or split_unit(heading)[1]
+        is_angle = (unit := Unit.parse(text)) is not None and unit.quantity == ANGLE
+        return "deg" if not is_angle and _DEGREES.search(f"{heading} {own}") else text
 
     def units(self, roles: Sequence[str], ours: Sequence[str]) -> dict[str, str]:
         """Those of the columns that have one, by ``ours``. Warns where one is of another kind."""

@@ -4,13 +4,14 @@ from ._arviz import load_arviz
 from ._labels import Label, labels_of
 from ._nuts import Chain, ChainResult, run_chain
 from ._pareto import smoothed
-from ._sensitivity import SENSITIVE, sensitivity, shift_of_predictions
+from ._sensitivity import SENSITIVE, clear_sensitivity, sensitivity, shift_of_predictions
 
 __all__ = [
     "SENSITIVE",
     "Chain",
     "ChainResult",
     "Label",
+    "clear_sensitivity",
     "labels_of",
     "load_arviz",
     "run_chain",

@@ -11,7 +11,7 @@ from scipy import special
 from ...data import Array
 
 SENSITIVE = 0.05  # their threshold
-_POWER = 1.01
+_POWER, _SHUFFLES = 1.01, 10
 
 
 def sensitivity(values: Array, weights: Array, log_density: Array) -> float:
@@ -26,6 +26,14 @@ def sensitivity(values: Array, weights: Array, log_density: Array) -> float:
     return float(np.mean(distances) / np.log2(_POWER))
 
 
+def clear_sensitivity(values: Array, weights: Array, log_density: Array) -> float:
+    """``sensitivity``, less twice what chance gives so few draws, in quadrature."""
+    rng = np.random.default_rng(0)
+    chance = [sensitivity(values, weights, rng.permutation(log_density)) for _ in range(_SHUFFLES)]
+    square = sensitivity(values, weights, log_density) ** 2 - 4 * np.mean(np.square(chance))
+    return float(np.sqrt(max(square, 0.0)))
+
+
 def _distance(widths: Array, weights: Array) -> float:
     levels = np.cumsum(weights, axis=1)[:, :-1]
     divergence = special.rel_entr(levels, levels.mean(axis=0)).sum(axis=0) / np.log(2)
@@ -36,7 +44,8 @@ def shift_of_predictions(means: Array, variances: Array, weights: Array, log_pri
     """For predictions [settings, n]: by what share of their standard deviation the mixture's mean
     or that deviation would move if the prior counted twice; to first order, and as an RMS."""
     pulls = weights * (log_prior - weights @ log_prior)
-    squares = variances + (means - weights @ means) ** 2
-    total = weights @ squares + 1e-300
-    shifts = pulls @ means / np.sqrt(total), pulls @ squares / (2 * total)
-    return float(np.sqrt(np.mean(np.square(shifts), axis=1)).max())
+    offsets = means - weights @ means
+    total = weights @ (variances + offsets**2) + 1e-300
+    changes = np.array([offsets / np.sqrt(total), (variances + offsets**2 - total) / (2 * total)])
+    squares = (pulls @ changes) ** 2 - pulls**2 @ changes**2  # the second is there by chance
+    return float(np.sqrt(squares.mean(axis=1).max().clip(0)))
