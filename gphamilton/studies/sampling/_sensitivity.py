@@ -44,7 +44,7 @@ def shift_of_predictions(means: Array, variances: Array, weights: Array, log_pri
     """For predictions [settings, n]: by what share of their standard deviation the mixture's mean
     or that deviation would move if the prior counted twice; to first order, and as an RMS."""
     pulls = weights * (log_prior - weights @ log_prior)
-    offsets = means - weights @ means
+    offsets: Array = means - weights @ means
     total = weights @ (variances + offsets**2) + 1e-300
     changes = np.array([offsets / np.sqrt(total), (variances + offsets**2 - total) / (2 * total)])
     squares = (pulls @ changes) ** 2 - pulls**2 @ changes**2  # the second is there by chance
