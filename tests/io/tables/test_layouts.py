@@ -15,15 +15,6 @@ q = np.cos(t).round(4)
 ROWS = "".join(f"{a:.2f},{b:.4f}\n" for a, b in zip(t, q, strict=True))
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "data.csv").write_text(text)
-        return gh.read_table(tmp_path / "data.csv", **options)
-
-    return read
-
-
 def notes(recordings):
     return "; ".join(recordings[0].notes)
 

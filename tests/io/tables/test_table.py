@@ -5,15 +5,6 @@ from numpy.testing import assert_array_equal
 import gphamilton as gh
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "data.csv").write_text(text)
-        return gh.read_table(tmp_path / "data.csv", **options)
-
-    return read
-
-
 def test_columns_are_found_by_name(read):
     Z, X = read("q1,p1,q2,p2,note,dq1,dp1,dq2,dp2\n1,3,2,4,a,5,7,6,0.1234567890123456789\n")
     assert_array_equal(Z, [[1, 2, 3, 4]])
