@@ -4,7 +4,7 @@ READY := .venv/.ready
 # Two workers with one BLAS thread each: the tests' matrices are small.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --tb=short -n 2 --dist worksteal
 
-.PHONY: setup demo test examples accuracy lint bench rigs vibration notebooks models docs package
+.PHONY: setup demo test examples accuracy lint bench waiting rigs vibration notebooks models docs package
 
 setup: $(READY)
 
@@ -33,7 +33,7 @@ lint: setup
 # The peers need their own environment, since JAX needs NumPy 2.
 .venv-peers/.ready:
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet torch==2.13.0 gpytorch tinygp jax pysindy pyOMA-2
+	.venv-peers/bin/python -m pip install --quiet torch==2.13.0 gpytorch tinygp jax numpyro arviz pysindy pyOMA-2
 	touch $@
 
 rigs: setup .venv-peers/.ready
@@ -43,6 +43,9 @@ vibration: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.chains
 	$(BIN)/python -m tests.benchmarks.ambient
 	$(BIN)/python -m tests.benchmarks.vibration_speed
+
+waiting: setup .venv-peers/.ready
+	$(BIN)/python -m tests.benchmarks.waiting d707c78
 
 bench: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.speed

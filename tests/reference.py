@@ -112,6 +112,11 @@ def rmse(estimate, truth):
     return float(np.sqrt(np.mean((np.asarray(estimate) - truth) ** 2)))
 
 
+def standard_error(values):
+    """Of the mean over the first axis, whose entries are independent."""
+    return np.std(values, axis=0, ddof=1) / np.sqrt(len(values))
+
+
 def coverage(mean, variance, truth):
     """The share of true values inside their 95% intervals."""
     return float(np.mean(np.abs(mean - truth) <= 1.959964 * np.sqrt(variance)))

@@ -8,12 +8,16 @@ import numpy as np
 import tensorflow as tf
 from scipy import special
 
-from ..data import Array, FieldData
+from ..data import Array, FieldData, subsample
 from ..errors import GPHamiltonWarning
-from ..prior import Prior, Slots
+from ..posterior import Conditional
+from ..prior import Kind, Prior, Sites, Slots
 
 # The model that last fitted each variable, by the variable's id.
 _FITTED: "weakref.WeakValueDictionary[int, tf.Module]" = weakref.WeakValueDictionary()
+
+_PROBES, _LEAST_HELD = 200, 0.85
+_EXACT = 0.3  # of the floor's deviation: larger residuals may be noise in the data's last digits
 
 
 def drowned_component(noise: Array, power: Array, counts: Array, names: Sequence[str]) -> list[str]:
@@ -37,6 +41,27 @@ def drowned_field(prior: Prior, floor: Array, data: FieldData) -> list[str]:
     power = np.nansum(data.X**2, axis=0) / np.maximum(counts, 1)
     names = [f"the rate of {name}" for name in data.names]
     return drowned_component(np.maximum(prior.noise, floor), power, counts, names)
+
+
+def limited_by_rounding(posterior: Conditional, data: FieldData) -> list[str]:
+    """For a posterior whose noise is at its floor: do its intervals hold the exact data themselves?
+
+    The floor is a share of the kernel's variance, so the likelihood gains from a smaller variance
+    for each observation that the fit leaves no residual in. Where a few functions explain all the
+    data, that makes the variance, and with it the error bars, far too small.
+    """
+    some = subsample(data, min(len(data.Z), _PROBES))
+    mean, covariance = posterior.moments(Sites(Kind.FIELD, some.Z))
+    seen, misses = np.isfinite(some.X), np.abs(some.X - mean)
+    scores = (misses / np.sqrt(np.einsum("naa->na", covariance).clip(1e-300)))[seen] / 1.96
+    held = np.mean(scores < 1)
+    if held >= _LEAST_HELD or np.mean((misses**2 / posterior.noise)[seen]) > _EXACT**2:
+        return []
+    return [
+        f"rounding limits the error bars: they are about {np.quantile(scores, 0.95):.2g} times too "
+        f"narrow, and hold only {held:.0%} of these noise-free data, which the field misses by "
+        f"{np.sqrt(np.mean(misses[seen] ** 2)):.1g}"
+    ]
 
 
 def warn_if_shared(model: tf.Module, slots: Slots) -> None:

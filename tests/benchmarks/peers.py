@@ -40,10 +40,9 @@ def gpytorch_step(Z, gradients, variance, lengthscales, noise):
     return step
 
 
-def tinygp_step(Z, gradients, variance, lengthscales, noise):
+def gradient_process(kernel, Z, noise):
+    """tinygp's Gaussian process of all the partial derivatives at Z."""
     import jax
-
-    jax.config.update("jax_enable_x64", True)
     import tinygp
 
     class Directional(tinygp.kernels.Kernel):
@@ -57,21 +56,25 @@ def tinygp_step(Z, gradients, variance, lengthscales, noise):
 
             return jax.jvp(along_first, X2[:1], X2[1:])[1]
 
+    inputs = Z.repeat(Z.shape[1], axis=0), np.tile(np.eye(Z.shape[1]), (len(Z), 1))
+    return tinygp.GaussianProcess(Directional(kernel), inputs, diag=noise)
+
+
+def tinygp_step(Z, gradients, variance, lengthscales, noise):
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    import tinygp
+
     @jax.jit
     @jax.value_and_grad
-    def evidence(parameters, inputs, targets):
+    def evidence(parameters, states, targets):
         variance, lengthscales, noise = parameters
         base = variance * tinygp.transforms.Linear(1 / lengthscales, tinygp.kernels.ExpSquared())
-        return tinygp.GaussianProcess(Directional(base), inputs, diag=noise).log_probability(
-            targets
-        )
+        return gradient_process(base, states, noise).log_probability(targets)
 
-    inputs = np.repeat(Z, Z.shape[1], axis=0), np.tile(np.eye(Z.shape[1]), (len(Z), 1))
-    return lambda: float(
-        jax.block_until_ready(evidence((variance, lengthscales, noise), inputs, gradients.ravel()))[
-            0
-        ]
-    )
+    arguments = (variance, lengthscales, noise), Z, gradients.ravel()
+    return lambda: float(jax.block_until_ready(evidence(*arguments))[0])
 
 
 if __name__ == "__main__":

@@ -11,9 +11,9 @@ if __name__ == "__main__":
     runs = runs.merge(networks, "left", [*SETTING, "seed"])
     print(
         "| system | N | σ | seeds | ridge, reported | ridge, searched | network | our GP | "
-        "coverage | seconds: ridge, network, GP | width, c: paper | ours |"
+        "seconds: ridge, network, GP | width, c: paper | ours |"
     )
-    print("| --- " * 12 + "|")
+    print("| --- " * 11 + "|")
     for (name, count, noise), group in runs.groupby(SETTING):
         m, first = group.median(numeric_only=True), group.iloc[0]
         errors = " | ".join(
@@ -24,7 +24,7 @@ if __name__ == "__main__":
             f"{m[f'{method}_seconds']:.0f}" for method in ("ridge_cv", "network", "gp")
         )
         print(
-            f"| {name} | {count} | {noise:g} | {len(group)} | {errors} | {m.gp_coverage:.0%} "
+            f"| {name} | {count} | {noise:g} | {len(group)} | {errors} "
             f"| {times} "
             f"| {first.paper_width:g}, {first.paper_c:g} | {first.found_width:g}, "
             f"{first.found_c:g} |"

@@ -10,7 +10,7 @@ from scipy.interpolate import make_smoothing_spline
 
 import gphamilton as gh
 from tests.recordings import PENDULUM, greydanus_error, record
-from tests.reference import coverage, rmse
+from tests.reference import rmse
 
 MEASURED = Path(__file__).resolve().parents[3] / "shared" / "data" / "pendulum_trajectory.csv"
 CASES = {
@@ -39,7 +39,7 @@ def smoothed(data):
 
 
 def simulated():
-    print("| case | method | field RMSE | 95% coverage | seconds |")
+    print("| case | method | field RMSE | seconds |")
     for name, case in CASES.items():
         for method in (differenced, smoothed, gh.TrajectoryGP):
             rows = []
@@ -48,11 +48,11 @@ def simulated():
                 model, truth = method(data), case.get("system", PENDULUM).field(states)
                 if not model.fit().converged:
                     print(model.fit_result)
-                seconds, (mean, variance) = time.perf_counter() - start, model.predict_field(states)
-                rows.append([rmse(mean, truth), coverage(mean, variance, truth), seconds])
-            error, covered, seconds = np.mean(rows, axis=0)
+                seconds, mean = time.perf_counter() - start, model.predict_field(states)[0]
+                rows.append([rmse(mean, truth), seconds])
+            error, seconds = np.mean(rows, axis=0)
             print(
-                f"| {name} | {method.__name__} | {error:.3g} | {covered:.0%} | {seconds:.0f} |",
+                f"| {name} | {method.__name__} | {error:.3g} | {seconds:.0f} |",
                 flush=True,
             )
 

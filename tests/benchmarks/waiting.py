@@ -2,6 +2,7 @@
 
 The case is Hénon–Heiles at N = 100 and σ = 0.1. Arguments: the commit, and the draws of each of two
 chains (by default 500). Numba's loops are taken from its cache, as on any run but the first.
+NumPyro's NUTS then runs the same model, in the environment that ``make waiting`` sets up.
 """
 
 import io
@@ -54,6 +55,31 @@ def measure(draws):
     print(json.dumps([seconds, notes]))
 
 
+def numpyro_seconds(draws):
+    """Of an effective draw from the same model and priors."""
+    import numpy as np
+
+    import gphamilton as gh
+    from gphamilton.studies._target import Target
+
+    Z, X = gh.systems.henon_heiles().sample(100, noise=0.1, seed=0)
+    model = gh.fit((Z, X)).best
+    target = Target.of(model)
+    space = target.objective.space
+    arrays = {
+        "Z": Z,
+        "gradients": np.hstack([-X[:, 2:], X[:, :2]]),
+        "medians": space.values(target.centre),
+        "widths": target.width,
+        "fitted": space.values(space.start),
+        "value": model.log_marginal_likelihood().numpy(),
+    }
+    with tempfile.NamedTemporaryFile(suffix=".npz") as file:
+        np.savez(file.name, draws=draws, tune=2 * draws // 5, **arrays)
+        command = [ROOT / ".venv-peers/bin/python", "-m", "tests.benchmarks.nuts_peer", file.name]
+        return float(subprocess.check_output(command, cwd=ROOT).splitlines()[-1])
+
+
 def run(folder, draws):
     script = f"import runpy; runpy.run_path({__file__!r})['measure']({draws})"
     done = subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True)
@@ -72,4 +98,8 @@ if __name__ == "__main__":
     for name in old:
         print(f"{name}: {old[name] / new[name]:.1f} times as fast", end=" ")
         print(f"({old[name]:.3g} s and {new[name]:.3g} s)")
-    print(f"then: {was}\nnow: {now}")
+    print(f"then: {was}\nnow: {now}", flush=True)
+    if draws:
+        theirs = numpyro_seconds(draws)
+        ratio = theirs / new["an effective draw"]
+        print(f"NumPyro's effective draw takes {ratio:.1f} times as long ({theirs:.3g} s)")

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import gphamilton as gh
 from gphamilton.cli import main
-from tests.reference import rmse
+from tests.reference import coverage, rmse
 
 pendulum = gh.systems.pendulum(g=1.0)
 rng = np.random.default_rng
@@ -160,3 +160,14 @@ def test_what_is_left_out_is_counted():
     assert_allclose(model.smoothed()[0][1][[0, -1]], states[[0, -1]], atol=0.01)
     for count in ("1 trajectory of a single sample left out", "1 empty sample", "2 components"):
         assert count in str(model.summary())
+
+
+def test_error_bars_that_rounding_limits_say_by_how_much():
+    system = gh.systems.two_body()
+    model = gh.HamiltonianGP(system.sample(250, seed=0), gh.kernels.central(2))
+    with warns("rounding limits the error bars") as caught:
+        model.fit()
+    factor = float(str(caught[0].message).split("about ")[1].split()[0])
+    T, truth = system.sample(500, seed=1)
+    mean, variance = model.predict_field(T)
+    assert coverage(mean, variance, truth) < 0.85 < coverage(mean, factor**2 * variance, truth)

@@ -9,9 +9,9 @@ from ...data import Array, FieldData, describe_fields, fields_from, subsample
 from ...errors import FactorizationError
 from ...fitting import NEGLIGIBLE, Evidence, FitOptions, Outcome, WarmStart, with_total_effort
 from ...linalg import MatrixBuffer
-from ...prior import Prior, Sites, noise_floor, noise_only_loss
+from ...prior import Prior, Sites, is_at_floor, noise_floor, noise_only_loss
 from .._engine import Engine
-from .._problems import drowned_field
+from .._problems import drowned_field, limited_by_rounding
 from .._solver import Solver
 from ._evidence import LapackEvidence, TensorFlowEvidence
 
@@ -49,7 +49,11 @@ class ExactSolver(Solver):
 
     def problems(self, engine: Engine) -> list[str]:
         prior = engine.prior()
-        return drowned_field(prior, self.noise_floor(prior), self.data)
+        floor = self.noise_floor(prior)
+        found = drowned_field(prior, floor, self.data)
+        if is_at_floor(prior.noise, floor).all():
+            found += limited_by_rounding(engine.posterior(), self.data)
+        return found
 
     def evidence(self, prior: Prior) -> Evidence:
         if self.chosen_backend == "lapack":
