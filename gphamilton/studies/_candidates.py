@@ -131,13 +131,13 @@ class SearchSpace:
         return [replace(candidate, pairs=pairs) for pairs in likely_pairs(model)]
 
     def bases(self, candidate: Candidate, model: EnergyModel | None) -> list[Candidate]:
-        """The same form with another smoothness. Only precise data can tell a rational quadratic
-        from a squared exponential, and for them it is the step towards a Matérn."""
+        """The same form with another smoothness. Precise data suit a Matérn only if they prefer a
+        rational quadratic to a squared exponential, so for them that comes first."""
         if self.own or model is None or candidate.form not in _FLEXIBLE:
             return []
         scale = engine_of(model).solver.scales.noise_scale.mean()
         is_precise = np.max(model.noise_variance) < _PRECISE * scale
-        others = [_RATIONAL] if is_precise and candidate.base == _SMOOTH else [_SMOOTH, _MATERN]
+        others = [_RATIONAL] if is_precise and candidate.base == _SMOOTH else list(_BASES)
         return [replace(candidate, base=base) for base in others]
 
     def neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
