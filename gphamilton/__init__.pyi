@@ -30,17 +30,28 @@ from .io.model_file import load as load
 from .io.model_file import save as save
 from .io.model_file import saveable as saveable
 from .io.tables import read_table as read_table
+from .readouts import Formula as Formula
+from .readouts import Linearization as Linearization
+from .readouts import backbone as backbone
+from .readouts import formula as formula
+from .readouts import frequency_response as frequency_response
+from .readouts import linearize as linearize
+from .readouts import modes as modes
+from .readouts import to_control as to_control
 from .recordings import Recording as Recording
+from .reporting import report as report
 from .ridge import HamiltonianRidge as HamiltonianRidge
 from .ridge import HamiltonianRidgeCV as HamiltonianRidgeCV
 from .ridge import bounds as bounds
 from .ridge import rkhs_distance as rkhs_distance
 from .ridge import rkhs_norm as rkhs_norm
 from .studies import Diagnostics as Diagnostics
+from .studies import Ensemble as Ensemble
 from .studies import HyperparameterPosterior as HyperparameterPosterior
 from .studies import Laplace as Laplace
 from .studies import Selection as Selection
 from .studies import diagnose as diagnose
+from .studies import fit as fit
 from .studies import laplace as laplace
 from .studies import likelihood_surface as likelihood_surface
 from .studies import sample_hyperparameters as sample_hyperparameters
@@ -49,10 +60,3 @@ from .studies import suggest_states as suggest_states
 from .trajectories import Trajectories as Trajectories
 
 __version__: str
-from .readouts import Formula as Formula
-from .readouts import backbone as backbone
-from .readouts import formula as formula
-from .readouts import modes as modes
-from .reporting import report as report
-from .studies import Ensemble as Ensemble
-from .studies import fit as fit

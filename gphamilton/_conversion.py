@@ -24,7 +24,16 @@ from ._names import (
 )
 from .data import Array, FieldData, as_field_data
 from .errors import GPHamiltonWarning
-from .recordings import KINDS, Recording, blocks_of, changed, in_order_of, widths
+from .recordings import (
+    KINDS,
+    Recording,
+    blocks_of,
+    changed,
+    column_names,
+    in_order_of,
+    readings_of,
+    widths,
+)
 from .trajectories import Trajectories
 
 _Data = TypeVar("_Data", bound=FieldData | Trajectories | Recording)
@@ -42,6 +51,23 @@ def in_model_units(data: _Data, angles: Sequence[int], like: object = None) -> _
         ordered = in_order_of(data, like) if isinstance(like, Recording) else data
         return cast(_Data, _recording(ordered, angles, wanted))
     return cast(_Data, _states(_named_like(data, getattr(like, "names", ())), angles, wanted))
+
+
+def positions_and_velocities(
+    given: Trajectories, names: Sequence[str], units: Mapping[str, str]
+) -> Array:
+    """A table of states (q, v), in the order of these names and in their units. Unlike a momentum,
+    a velocity follows the unit of its position."""
+    ((rows, states),), d, ours = given, len(names) // 2, coordinate_names(len(names))
+    columns, (q, v) = reading_names(ours[:d], (0, 1)), np.hsplit(states, 2)
+
+    def recording(labels: Sequence[str], known: Sequence[str]) -> Recording:
+        own = dict(zip(columns, known, strict=True))
+        return Recording(rows, q, velocities=v, names=labels[:d], units=own)
+
+    like = recording(names, [units.get(name, "") for name in names])
+    found = recording(given.names, [given.units.get(name, "") for name in ours])
+    return readings_of(in_model_units(found, (), like), (0, 1))
 
 
 @dataclass
@@ -174,7 +200,7 @@ def _states(
 
 def _recording(data: Recording, angles: Sequence[int], wanted: Mapping[str, str]) -> Recording:
     (d, count), blocks, orders = widths(data), blocks_of(data), range(len(KINDS))
-    ours = reading_names(coordinate_names(2 * d)[:d], orders)
+    ours = column_names(data)[: len(KINDS) * d]
     labels = ours[: d * min(blocks)] + reading_names(data.names, orders[min(blocks) :])
     conversion = _started(data, ours, labels, wanted)
     for i in range(d):

@@ -28,7 +28,6 @@ def close_figures():
 @pytest.fixture
 def no_figures(monkeypatch):
     """Spares ``gphamilton fit`` its figures and its report, where a test is about neither."""
-    monkeypatch.setattr("gphamilton.reporting.usual_figures", lambda *arguments: {})
     monkeypatch.setattr("gphamilton.reporting.write_report", lambda *arguments: None)
 
 

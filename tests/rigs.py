@@ -148,3 +148,22 @@ SWING = Rig(
     0.005,
     ("q",),
 )
+
+
+def _cart_mass(q):
+    coupling = 0.15 * np.cos(q[1])
+    return np.array([[1.3, coupling], [coupling, 0.075]])
+
+
+# A cart of 1 kg with a bob of 0.3 kg on a rod of 0.5 m. The angle is zero at the bottom.
+CART = Rig(
+    lambda q: -1.4715 * np.cos(q[1]),
+    _cart_mass,
+    lambda q, v: np.sin(q[1]) * np.array([0.15 * v[1] ** 2, -1.4715]),
+    lambda v: np.array([2.0, 0.004]) * v,
+    [[0, 2.5, 0, 5.0]],
+    0.02 * np.arange(700),
+    0.002,
+    ("q2",),
+    np.array([8.0, 0.0]),
+)

@@ -113,3 +113,8 @@ def standard_order(columns: Sequence[object]) -> list[int] | None:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def percent(share: float) -> str:
+    """With two digits, or as a whole number."""
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"

@@ -65,7 +65,11 @@ def run(arguments: Namespace) -> None:
         )
     if arguments.restarts or not arguments.select:
         fit_and_keep(model, arguments.output, **options)
-    write_results(model, arguments.output)
+    write_results(model, arguments.output, source=_source(arguments))
+
+
+def _source(arguments: Namespace) -> tuple[str, Document]:
+    return str(arguments.data), {"kind": arguments.kind, **table_options(arguments)}
 
 
 def _refuse(arguments: Namespace, flags: tuple[str, ...], contents: str) -> None:
@@ -89,7 +93,7 @@ def _fit_ensemble(arguments: Namespace, data: FieldData | Trajectories | list[Re
             hidden=arguments.hidden,
         )
     print(f"{ensemble}\n")
-    write_results(ensemble, folder)
+    write_results(ensemble, folder, source=_source(arguments))
 
 
 def _fit_rig(arguments: Namespace, data: list[Recording], options: Document) -> None:
@@ -101,7 +105,7 @@ def _fit_rig(arguments: Namespace, data: list[Recording], options: Document) -> 
         data, angles=angles, max_gap=arguments.max_gap, hidden=arguments.hidden, **choices
     )
     fit_and_keep(model, arguments.output, **options)
-    write_results(model, arguments.output)
+    write_results(model, arguments.output, source=_source(arguments))
 
 
 def _model(

@@ -1,7 +1,6 @@
 """``gphamilton predict``."""
 
 from argparse import Namespace
-from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,11 +8,9 @@ import pandas as pd
 
 import gphamilton as gh
 
-from .._conversion import in_model_units
-from .._names import coordinate_names, reading_names
+from .._conversion import in_model_units, positions_and_velocities
 from ..data import Array
 from ..io.tables import read_states
-from ..recordings import readings_of
 from ._arguments import table_options
 from ._output import claim, write_table
 from ._quiet import start_tensorflow
@@ -27,16 +24,19 @@ def run(arguments: Namespace) -> None:
     given = read_states(arguments.states, **table_options(arguments))
     claim([arguments.output], arguments.overwrite)
     start_tensorflow()
+    from ..posterior import traits_of
+
     model = gh.load(arguments.model)
     is_ridge = isinstance(model, gh.HamiltonianRidge)
     width = model.n_features_in_ if is_ridge else model.states.shape[1]
-    names = column_names(width, hasattr(model, "predict_mass"))
+    has_velocities = not is_ridge and traits_of(model).has_mechanics
+    names = column_names(width, has_velocities)
     if len(given.names) != len(names):
         raise gh.DataError(
             f"{arguments.states} has {len(given.names)} coordinates, "
             f"but the model's are {', '.join(names)}"
         )
-    states = given[0][1] if is_ridge else _in_units_of(model, given)
+    states = given[0][1] if is_ridge else _in_units_of(model, given, has_velocities)
     outputs = ["energy", *(f"d{name}" for name in names)]
     table = pd.DataFrame(states, columns=names)
     energy = model.predict_energy(states, arguments.reference)
@@ -49,23 +49,10 @@ def run(arguments: Namespace) -> None:
     write_table(arguments.output, table)
 
 
-def _in_units_of(model: "Predictor", given: gh.Trajectories) -> Array:
+def _in_units_of(model: "Predictor", given: gh.Trajectories, has_velocities: bool) -> Array:
     """The states, in the model's units and order of columns."""
     from ..gp import leading
 
-    ((rows, states),), names, data = given, model.coordinate_names, leading(model).data
-    if not hasattr(model, "predict_mass"):
-        return in_model_units(given, (), data)[0][1]
-    d, ours = len(names) // 2, coordinate_names(len(names))
-    columns = reading_names(ours[:d], (0, 1))
-
-    def recording(
-        labels: Sequence[str], keys: Sequence[str], units: Mapping[str, str]
-    ) -> gh.Recording:
-        own = {column: units.get(key, "") for column, key in zip(columns, keys, strict=True)}
-        q, v = np.hsplit(states, 2)
-        return gh.Recording(rows, q, velocities=v, names=labels[:d], units=own)
-
-    like = recording(names, names, model.units)
-    found = in_model_units(recording(given.names, ours, given.units), (), like)
-    return readings_of(found, (0, 1))
+    if has_velocities:
+        return positions_and_velocities(given, model.coordinate_names, model.units)
+    return in_model_units(given, (), leading(model).data)[0][1]

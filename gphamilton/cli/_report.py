@@ -1,7 +1,7 @@
 """The folder of results that ``fit`` and ``demo`` write."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +10,9 @@ import gphamilton as gh
 
 from .._progress import Interrupted, keeping
 from ..io import replacing
-from ._output import write_figure, write_text
+from ._output import write_text
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from ..gp import EnergyModel
     from ..systems import System
 
@@ -56,27 +54,24 @@ def write_results(
     folder: Path,
     truth: "System | None" = None,
     more: str = "",
-    figures: Mapping[str, Callable[[], "Figure"]] | None = None,
+    source: tuple[str, Mapping[str, object]] | None = None,
 ) -> None:
-    from ..reporting import usual_figures, write_report
+    from ..reporting import Subject, write_report
 
     folder.mkdir(parents=True, exist_ok=True)
     best = model.best if isinstance(model, gh.Ensemble) else model
     saved = {MODEL: best} if best is model else {MODEL: best, ENSEMBLE: model}
     for name, each in saved.items():
         gh.save(each, folder / name)
-    diagnostics = gh.diagnose(model)
-    text = f"{model.summary()}\n\n{diagnostics}\n{more}"
+    subject = Subject(model, source, truth)
+    text = f"{model.summary()}\n\n{subject.diagnostics}\n{more}"
     write_text(folder / SUMMARY, text)
     print(text)
-    images = usual_figures(model, diagnostics, truth)
-    for name, content in images.items():
+    write_report(subject, folder / REPORT)
+    for name, content in subject.images.items():
         with replacing(folder / f"{name}.png") as stream:
             stream.write(content)
-    for name, draw in (figures or {}).items():
-        write_figure(folder / name, draw())
-    write_report(model, folder / REPORT, diagnostics, images)
-    written = [*saved, SUMMARY, *(f"{name}.png" for name in images), *(figures or ()), REPORT]
+    written = [*saved, SUMMARY, *(f"{name}.png" for name in subject.images), REPORT]
     print(f"Wrote {', '.join(written)} to {folder}")
     if best is model and (folder / ENSEMBLE).exists():
         message = f"{folder / ENSEMBLE} is left from an earlier fit"

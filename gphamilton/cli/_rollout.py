@@ -6,7 +6,6 @@ import numpy as np
 
 import gphamilton as gh
 
-from ..gp import leading
 from ._output import claim, write_figure, write_table
 from ._quiet import start_tensorflow
 from ._tables import path_table
@@ -18,7 +17,8 @@ def run(arguments: Namespace) -> None:
     folder = arguments.output
     claim((folder / name for name in _FILES if folder), arguments.overwrite)
     start_tensorflow()
-    from ..gp import engine_of
+    from ..gp import engine_of, leading
+    from ..posterior import traits_of
 
     model, recent = gh.load(arguments.model), None
     t = np.linspace(0, arguments.duration, arguments.points)
@@ -35,7 +35,7 @@ def run(arguments: Namespace) -> None:
     else:
         raise gh.DataError("--start is needed, as this model has no recording to continue")
 
-    table = path_table(result, engine_of(leading(model)).solver.MEASURES == "positions")
+    table = path_table(result, traits_of(model).has_mechanics)
     write_table(folder and folder / _FILES[0], table)
     if folder:
         write_figure(folder / _FILES[1], gh.plots.fan(result, data=recent))

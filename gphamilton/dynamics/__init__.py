@@ -4,7 +4,7 @@ from ._draws import sample_hamiltonians
 from ._energies import SampledHamiltonian, mean_field
 from ._forecast import forecast
 from ._free_run import trajectory_free_run
-from ._rig import rig_draws
+from ._rig import friction_root, rig_draws, rig_plant, rig_view
 from ._rollout import Rollout, central_band, rollout
 from ._simulate import Simulation, simulate
 
@@ -14,8 +14,11 @@ __all__ = [
     "Simulation",
     "central_band",
     "forecast",
+    "friction_root",
     "mean_field",
     "rig_draws",
+    "rig_plant",
+    "rig_view",
     "rollout",
     "sample_hamiltonians",
     "simulate",

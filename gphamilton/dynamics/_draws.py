@@ -18,9 +18,8 @@ from .._progress import tracked
 from .._types import Seed
 from ..data import Array, as_count, as_states, spread
 from ..errors import GPHamiltonWarning
-from ..gp.mechanical import MechanicalPosterior
 from ..linalg import inner
-from ..posterior import Posterior, Predictor, checked, mixture_of
+from ..posterior import Posterior, Predictor, checked, mixture_of, traits_of
 from ..prior import Kind, Sites
 from ._energies import Energies, SampledHamiltonian
 from ._rig import rig_draws
@@ -51,7 +50,7 @@ def sample_hamiltonians(
     width = checked(model).states.shape[1]
     near = np.empty((0, width)) if near is None else as_states(near, "near", width)
     n, rng, mixture = as_count(n, "n"), np.random.default_rng(seed), mixture_of(model)
-    if isinstance(mixture.central(), MechanicalPosterior):
+    if traits_of(model).has_mechanics:
         return [SampledHamiltonian(drawn.mean, width) for drawn in rig_draws(mixture, n, rng)]
     groups = draw_energies(model, n, rng, near)
     return [

@@ -7,12 +7,13 @@ import numpy as np
 from ..data import Array
 from ..errors import GPHamiltonWarning, IntegrationError
 from ..gp import engine_of
-from ..gp.paths import FreeRun, LinearModel, chains, interpolated
+from ..gp.paths import FreeRun, LinearModel, chains, interpolated, tracks_of
 from ..gp.trajectory import TrajectoryGP
 from ._rollout import rollout
 
 _LONGEST, _MOST_RUNS, _DRAWS = 100, 12, 40  # samples in a run
 _WORST = 3.0  # of the readings' spread: the miss of a run that has blown up
+_Z_90 = 1.6449
 
 
 def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
@@ -48,30 +49,31 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
         means, deviations = paths.mean, paths.samples.std(axis=0)
     except IntegrationError:
         means, deviations = np.full((2, len(runs), len(ahead), states.shape[1]), np.nan)
-    truth, ours, theirs, variances = [], [], [], []
+    curves = []
     for rows, y, lead, mean, deviation in zip(runs, evenly, leads, means, deviations, strict=True):
-        truth.append(links.samples[rows[warmup:]])
-        ours.append(interpolated(lead[1:], ahead, mean) - truth[-1])
-        theirs.append(
-            interpolated(
-                times[rows[warmup:]] - times[rows[0]], grid, linear.run(y, y[:, :0], warmup)
-            )
-            - truth[-1]
-        )
-        variances.append(
-            interpolated(lead[1:], ahead, deviation) ** 2
-            + prior.noise
-            + lead[1:, None] * prior.process_noise
-        )
-    spread = np.vstack([y - y.mean(axis=0) for y in truth]).std(axis=0).clip(1e-300)
-    error, linear_error = _error(ours, spread), _error(theirs, spread)
-    coverage = float(np.mean(np.abs(np.vstack(ours)) <= 1.6449 * np.sqrt(np.vstack(variances))))
+        middle, noise = interpolated(lead[1:], ahead, mean), lead[1:, None] * prior.process_noise
+        half = _Z_90 * np.sqrt(interpolated(lead[1:], ahead, deviation) ** 2 + prior.noise + noise)
+        elapsed = times[rows[warmup:]] - times[rows[0]]
+        theirs = interpolated(elapsed, grid, linear.run(y, y[:, :0], warmup))
+        curves.append([middle, middle - half, middle + half, theirs])
+    scored = [rows[warmup:] for rows in runs]
+    rows, joined = np.concatenate(scored), np.concatenate(curves, axis=1)
+    truth, (ours, lower, upper, theirs) = links.samples[rows], joined
+    centred = np.vstack([links.samples[own] - links.samples[own].mean(axis=0) for own in scored])
+    spread = centred.std(axis=0).clip(1e-300)
+    source = np.repeat(np.arange(len(model.data)), [len(t) for t, _ in model.data])
     return FreeRun(
-        error, linear_error, coverage, float(np.median([lead[-1] for lead in leads])), False
+        _error(ours - truth, spread),
+        _error(theirs - truth, spread),
+        float(np.mean((lower <= truth) & (truth <= upper))),
+        float(np.median([lead[-1] for lead in leads])),
+        False,
+        model.coordinate_names,
+        tuple(tracks_of(source, times, links.samples, rows, joined)),
     )
 
 
-def _error(misses: list[Array], spread: Array) -> float:
+def _error(misses: Array, spread: Array) -> float:
     """The RMSE over the spread, averaged over the coordinates."""
-    scaled = np.nan_to_num(np.vstack(misses) / spread, nan=_WORST).clip(-_WORST, _WORST)
+    scaled = np.nan_to_num(misses / spread, nan=_WORST).clip(-_WORST, _WORST)
     return float(np.mean(np.sqrt(np.mean(scaled**2, axis=0))))

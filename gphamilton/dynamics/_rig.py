@@ -1,4 +1,4 @@
-"""Free runs of a mechanical model, in the units of its frame."""
+"""Draws and free runs of a mechanical model, which are computed in the units of its frame."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,8 +9,9 @@ import numpy as np
 from .._progress import tracked
 from ..data import Array
 from ..errors import GPHamiltonWarning
-from ..gp.mechanical import MechanicalPosterior, disturbances
-from ..posterior import Mixture
+from ..gp.mechanical import MechanicalPosterior, RigPlant, disturbances, free_runs_on
+from ..posterior import Conditional, Mixture, Plant
+from ..recordings import KINDS, Recording
 
 _BEYOND = 0.25  # of the data's range: further out, a path has left the data
 _GAINED = 1e-3  # of the friction's work: more than this with the wrong sign is no rounding
@@ -22,6 +23,62 @@ def rig_draws(
     """Posterior draws, spread over some of the mixture's components."""
     for posterior, share in mixture.allot(count, rng):
         yield from (cast(MechanicalPosterior, posterior).draw(rng) for _ in range(share))
+
+
+def rig_plant(posterior: Conditional) -> Plant:
+    return RigPlant(cast(MechanicalPosterior, posterior))
+
+
+def rig_view(posterior: Conditional) -> Array:
+    """[k, D]: how far a change of the state moves each of the recordings' coordinates."""
+    shapes = cast(MechanicalPosterior, posterior).shapes
+    return np.hstack([shapes, np.zeros(shapes.shape)])
+
+
+def rig_sensors(mixture: Mixture) -> tuple[tuple[int, ...], tuple[tuple[str, int], ...]]:
+    """Which of the recordings' coordinates are angles, and each sensor's kind and coordinate."""
+    data = cast(MechanicalPosterior, mixture.central()).data
+    orders, count = data.samples.orders, len(data.samples.primary)
+    return data.angles, tuple((KINDS[orders[i]], i % count) for i in data.sensors.tolist())
+
+
+def friction_root(mixture: Mixture, v: Array) -> tuple[Array, Array]:
+    """At velocities [N, d]: the mean friction [N, d], and a root [N, d, K] of its covariance."""
+    parts = [cast(MechanicalPosterior, each()).friction_root(v) for each in mixture.components]
+    mean = np.tensordot(mixture.weights, [own for own, _ in parts], 1)
+    roots = [
+        np.sqrt(weight) * np.dstack([root, own - mean])
+        for weight, (own, root) in zip(mixture.weights, parts, strict=True)
+    ]
+    return mean, np.dstack(roots)
+
+
+def simulate_rig(
+    mixture: Mixture,
+    recording: Recording,
+    warmup: int,
+    draws: int,
+    rng: np.random.Generator,
+    measured: bool,
+) -> tuple[Array, Array, float]:
+    """The states and the readings of the mean and then of each draw, and the longest step."""
+    central, samples = cast(MechanicalPosterior, mixture.central()), []
+    data, runs = central.data, free_runs_on(central, recording, warmup)
+    for row in runs.warm_up.glitches:
+        message = f"row {row} of the warm-up is a glitch, and is left out"
+        warnings.warn(message, GPHamiltonWarning, stacklevel=3)
+    check_paths(central, runs.mean.states[None], recording.t)
+    for component, share in mixture.allot(draws, rng):
+        posterior = cast(MechanicalPosterior, component)
+        own = runs if posterior is central else free_runs_on(posterior, recording, warmup)
+        for _ in tracked(range(share), "Simulating", "draws"):
+            paths = own.draw(posterior.draw(rng), rng)
+            states = paths.measured if measured else paths.shifted
+            samples.append(np.hstack([states, paths.readings]))
+    mean = np.hstack([runs.mean.shifted, runs.mean.readings])
+    states, readings = np.split(np.vstack([[mean], finished(samples, mean.shape)]), [2 * data.d], 2)
+    readings = data.frame.readings_outward(readings)[:, :, data.sensors]
+    return data.frame.outward(states), readings, runs.mean.longest_step * data.frame.time
 
 
 def roll_rig(
@@ -79,7 +136,7 @@ def finished(samples: list[Array], shape: tuple[int, ...]) -> Array:
             f"{lost} of {len(samples)} sampled paths ran away, and are left out; the bands are too "
             "narrow"
         )
-        warnings.warn(message, GPHamiltonWarning, stacklevel=3)
+        warnings.warn(message, GPHamiltonWarning, stacklevel=4)
     return np.reshape(whole, (len(whole), *shape))
 
 

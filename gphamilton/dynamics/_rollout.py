@@ -14,10 +14,9 @@ from .._times import as_times
 from .._types import Seed
 from ..data import Array, as_array, as_count, as_fraction, as_positive, as_states, by_name, spread
 from ..errors import DataError
-from ..gp.mechanical import MechanicalPosterior
 from ..gp.paths import fastest_rate
 from ..linalg import covariance_root
-from ..posterior import Posterior, Predictor, checked, mixture_of
+from ..posterior import Posterior, Predictor, checked, mixture_of, traits_of
 from ..prior import Kind, Sites
 from ._draws import draw_energies
 from ._energies import Energies
@@ -88,7 +87,7 @@ def rollout(
     draws = as_count(draws, "draws", 0)
     root = np.zeros((width, width)) if z0_covariance is None else _root(z0_covariance, width)
     step = None if step is None else as_positive(step, "step")
-    if isinstance(mixture.central(), MechanicalPosterior):
+    if traits_of(model).has_mechanics:
         mean, samples, longest = roll_rig(mixture, starts, t, draws, rng, step, root, process_noise)
     else:
         mean, step = mean_paths(model, starts, t, step)

@@ -30,7 +30,6 @@ class Solver(ABC):
     # The model's attributes that hold parameters, beside its kernel, structure, mean and noise.
     PARAMETERS: ClassVar[tuple[str, ...]] = ()
     GROWING: ClassVar[tuple[str, ...]] = ()  # those that may hold more than an older file does
-    MEASURES: ClassVar[str] = "fields"  # or whole "states", or "positions"
 
     @property
     @abstractmethod
@@ -65,6 +64,11 @@ class Solver(ABC):
     @abstractmethod
     def read_data(document: Document) -> object:
         """The first argument of the model's constructor."""
+
+    @property
+    def arguments(self) -> Document:
+        """The options that the model's constructor was given, as far as they are plain values."""
+        return {}
 
     def restored(self, document: Document, prior: Prior) -> "Solver":
         """This solver, of a model just built from ``document``, with the rest of its state."""
@@ -122,6 +126,11 @@ class Solver(ABC):
     def tolerance(self) -> float:
         """The most nats that a converged fit may still promise."""
         return CLOSE
+
+    @property
+    def measured_field(self) -> Array | None:
+        """At the ``states``, [N, D]; None for data that are time series."""
+        return None
 
     @property
     def links(self) -> Links | None:

@@ -3,13 +3,16 @@
 from ._calibration import calibration
 from ._couplings import couplings
 from ._cut import energy_cut
+from ._data_fit import data_fit
 from ._hyperparameters import hyperparameters
 from ._map import uncertainty_map
 from ._paths import energy_along, fan
 from ._portrait import phase_portrait
 from ._readouts import backbone, formula, modes
+from ._response import frequency_response
 from ._ridge import convergence, cv_scores, potential_comparison
 from ._rig import rig, simulation
+from ._style import within_width as _within_width  # noqa: F401  (for the report)
 from ._surface import likelihood_surface
 from ._vibration import mode_shapes, spectrum
 
@@ -19,10 +22,12 @@ __all__ = [
     "convergence",
     "couplings",
     "cv_scores",
+    "data_fit",
     "energy_along",
     "energy_cut",
     "fan",
     "formula",
+    "frequency_response",
     "hyperparameters",
     "likelihood_surface",
     "mode_shapes",

@@ -6,23 +6,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..data import Array
-from ..errors import DataError
-from ..studies import FIXED_BY, Ensemble, HyperparameterPosterior, hyperparameters_of
+from ..posterior import Predictor
+from ..studies import FIXED_BY, hyperparameters_of
 from . import _style as style
 
 _POINTS = 400
 
 
-def hyperparameters(result: Ensemble | HyperparameterPosterior) -> Figure:
+def hyperparameters(result: Predictor) -> Figure:
     """A panel for each hyperparameter of the leading model, with its prior, its posterior and the
     maximum of the likelihood. Each density is scaled to a peak of one.
 
-    :param result: that of ``fit`` or of ``sample_hyperparameters``.
+    :param result: that of ``fit`` or of ``sample_hyperparameters``, or a fitted model.
     """
-    if not isinstance(result, Ensemble | HyperparameterPosterior):
-        raise DataError(
-            f"pass the result of fit or of sample_hyperparameters, got {type(result).__name__}"
-        )
     found = hyperparameters_of(result)
     names = list(found.posterior)
     figure, panels = style.panels(len(names), min(len(names), 3), (3.0, 1.9))

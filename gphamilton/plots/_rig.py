@@ -14,21 +14,21 @@ from ..data import Array, as_count, as_fraction
 from ..dynamics import Rollout, Simulation
 from ..errors import DataError
 from ..gp import leading
-from ..gp.mechanical import RigPredictor
-from ..posterior import Moments, checked
-from ..recordings import Recording, widths
+from ..posterior import Moments, Predictor, mechanics_of, traits_of
+from ..recordings import Recording
 from . import _style as style
 from ._paths import path_bands
 
 
-def rig(model: RigPredictor, *, level: float = 0.95, resolution: int = 150) -> Figure:
+def rig(model: Predictor, *, level: float = 0.95, resolution: int = 150) -> Figure:
     """The potential, the mass matrix and the friction, with bands that hold each with ``level``.
 
     Each column varies one position, or its velocity, over the data's range. The other positions are
     held at ``reference_state``, and the other velocities at zero. If the fit found that a command
     saturates or bends, a last panel shows that curve.
     """
-    states, names = checked(model, RigPredictor).states, model.coordinate_names
+    parts = mechanics_of(model, "plots.rig")
+    states, names = model.states, model.coordinate_names
     d, width = len(names) // 2, NormalDist().inv_cdf((1 + as_fraction(level, "level")) / 2)
     check_grid(d * as_count(resolution, "resolution", 2))
     commands = _bent_commands(model, resolution)
@@ -58,20 +58,20 @@ def rig(model: RigPredictor, *, level: float = 0.95, resolution: int = 150) -> F
     forces = {f"$F_{{{i + 1}}}$": (i,) for i in range(d)}
     for i in range(d):
         q, own = along(i)[:, :d], {k: entry for k, entry in masses.items() if d < 3 or i in entry}
-        draw(panels[i], i, model.predict_potential(q), {"V": (0,)})
-        draw(panels[d + i], i, model.predict_mass(q), dict(own))
-        draw(panels[2 * d + i], d + i, model.predict_friction(along(d + i)), dict(forces))
+        draw(panels[i], i, parts.predict_potential(q), {"V": (0,)})
+        draw(panels[d + i], i, parts.predict_mass(q), dict(own))
+        draw(panels[2 * d + i], d + i, parts.predict_friction(along(d + i)), dict(forces))
     for axes, name in zip(
-        panels[: 3 * d : d], ("potential $V$", "mass $M$", "friction $F$"), strict=True
+        panels, np.repeat(["potential $V$", "mass $M$", "friction $F$"], d), strict=False
     ):
         axes.set_ylabel(name)
     for axes, (j, u) in zip(panels[3 * d :], commands.items(), strict=False):
-        mean, variance = map(np.asarray, model.predict_command(u, j))
+        mean, variance = map(np.asarray, parts.predict_command(u, j))
         half = width * np.sqrt(variance)
         axes.plot(u, u, color="0.6", linestyle=":", linewidth=1)
         axes.fill_between(u, mean - half, mean + half, color=style.COLOURS[0], alpha=0.25, lw=0)
         axes.plot(u, mean, color=style.COLOURS[0])
-        command = style.label(input_names(widths(leading(model).data[0])[1])[j], model.units)
+        command = style.label(input_names(len(traits_of(model).inputs))[j], model.units)
         axes.set(xlabel=f"command {command}", ylabel="what acts, $g(u)$", xlim=(u[0], u[-1]))
     held = ", ".join(
         f"{style.label(name)} = {value:.3g}" for name, value in zip(names, rest[:d], strict=False)
@@ -80,7 +80,7 @@ def rig(model: RigPredictor, *, level: float = 0.95, resolution: int = 150) -> F
     return figure
 
 
-def _bent_commands(model: RigPredictor, resolution: int) -> dict[int, Array]:
+def _bent_commands(model: Predictor, resolution: int) -> dict[int, Array]:
     """The range of each input whose force is not in proportion to it."""
     best, found = leading(model), {}
     inputs = [recording.inputs for recording in best.data if recording.inputs is not None]

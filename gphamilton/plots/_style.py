@@ -1,7 +1,9 @@
 """The look that all figures share."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -19,11 +21,26 @@ SPREAD_COLOURS = "magma"
 ESTIMATE, SECOND, TRUTH = "#0072b2", "#d55e00", "black"  # distinct with any colour vision
 COLOURS = (ESTIMATE, SECOND, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", TRUTH)
 _MOST_POINTS = 1500
+_WIDTH: ContextVar[float | None] = ContextVar("width", default=None)
+
+
+@contextmanager
+def within_width(inches: float) -> Iterator[None]:
+    """Wider figures that are made in the block get two columns of panels, and shrink to fit."""
+    token = _WIDTH.set(inches)
+    try:
+        yield
+    finally:
+        _WIDTH.reset(token)
 
 
 def panels(
     count: int, columns: int, size: tuple[float, float] = (4.3, 3.6)
 ) -> tuple[Figure, list[Axes]]:
+    if (limit := _WIDTH.get()) and columns * size[0] > limit:
+        columns = min(columns, 2)
+        shrink = min(1.0, limit / (columns * size[0]))
+        size = size[0] * shrink, size[1] * max(shrink, 0.8)
     rows = -(-count // columns)
     figure = plt.figure(figsize=(size[0] * columns, size[1] * rows + 0.3), layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]

@@ -5,17 +5,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .._names import frequency_unit, reading_names
-from ..data import Array
 from ..errors import DataError
-from ..gp import leading
-from ..gp.mechanical import RigPredictor
-from ..posterior import checked
+from ..posterior import Predictor, mechanics_of, traits_of
 from ..readouts import modes
-from ..recordings import Recording, orders_of, readings_of
+from ..recordings import orders_of, readings_of
 from . import _style as style
 from ._readouts import Z_95, require
-
-_LONGEST_SEGMENT, _FEWEST = 2048, 16  # samples
+from ._spectra import FEWEST, cross_spectra
 
 
 def mode_shapes(table: pd.DataFrame) -> Figure:
@@ -42,22 +38,27 @@ def mode_shapes(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def spectrum(model: RigPredictor, table: pd.DataFrame | None = None) -> Figure:
+def spectrum(model: Predictor, table: pd.DataFrame | None = None) -> Figure:
     """The power spectral density of each sensor's data, with the model's modes marked.
 
     The line of a mode lies in a strip as wide as its peak is at half power.
 
     :param table: the result of ``modes``, if you have it already.
     """
-    recordings = leading(checked(model, RigPredictor)).data
+    mechanics_of(model, "a spectrum")
+    recordings = traits_of(model).recordings
     table = modes(model, draws=20) if table is None else table
     require(table, "frequency_std", "modes")
     orders, shown = orders_of(recordings), _swinging(table)
     names = reading_names(recordings[0].names, orders)
-    spectra = {name: _density(recordings, orders, column) for column, name in enumerate(names)}
-    spectra = {name: found for name, found in spectra.items() if found.size}
+    spectra = {}
+    for column, name in enumerate(names):
+        series = [(each.t, readings_of(each, orders)[:, [column]]) for each in recordings]
+        frequencies, densities = cross_spectra(series)
+        if len(frequencies):
+            spectra[name] = frequencies, densities[:, 0, 0].real
     if not spectra:
-        raise DataError(f"a spectrum needs a recording of at least {_FEWEST} samples")
+        raise DataError(f"a spectrum needs a recording of at least {FEWEST} samples")
     figure, panels = style.panels(len(spectra), 1, (8.0, 1.3 + 1.7 / len(spectra)))
     for axes, (name, (frequencies, density)) in zip(panels, spectra.items(), strict=True):
         axes.semilogy(frequencies, density, color=style.TRUTH, linewidth=0.8)
@@ -81,23 +82,3 @@ def spectrum(model: RigPredictor, table: pd.DataFrame | None = None) -> Figure:
 
 def _swinging(table: pd.DataFrame) -> pd.DataFrame:
     return table[(table["equilibrium"] == table["equilibrium"].iloc[0]) & (table["frequency"] > 0)]
-
-
-def _density(recordings: tuple[Recording, ...], orders: list[int], column: int) -> Array:
-    """The frequencies and Welch's estimate [2, n], averaged over the recordings; empty if the
-    column has too few readings."""
-    from scipy.signal import welch  # late, as it is slow to import
-
-    series = [(each.t, readings_of(each, orders)[:, column]) for each in recordings]
-    series = [(t[np.isfinite(y)], y[np.isfinite(y)]) for t, y in series]
-    if not (series := [(t, y) for t, y in series if len(t) >= _FEWEST]):
-        return np.empty((2, 0))
-    step = np.median(np.concatenate([np.diff(t) for t, _ in series]))
-    longest = max(len(t) for t, _ in series)
-    size = int(np.clip(longest // 4, min(longest, 256), _LONGEST_SEGMENT))
-    densities = []
-    for t, y in series:
-        even = np.interp(t[0] + step * np.arange(min(np.ptp(t) / step, 10 * len(t))), t, y)
-        frequencies, density = welch(even, 1 / step, nperseg=min(size, len(even)), nfft=size)
-        densities.append(density)
-    return np.array([frequencies, np.average(densities, 0, [len(t) for t, _ in series])])[:, 1:]

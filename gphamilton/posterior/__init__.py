@@ -6,8 +6,10 @@ from ._formula import moments_formula
 from ._inducing import Basis, choose_inducing
 from ._left_out import LeftOut
 from ._mixture import MOST_SETTINGS, Mixture, resampled
+from ._plant import Plant
 from ._posterior import CHUNK_ENTRIES, Posterior, kernel_posterior
-from ._predictor import Predictor, checked, mixture_of
+from ._predictor import Predictor, checked, mechanics_of, mixture_of, traits_of
+from ._traits import Mechanics, Traits
 
 __all__ = [
     "CHUNK_ENTRIES",
@@ -15,14 +17,19 @@ __all__ = [
     "Basis",
     "Conditional",
     "LeftOut",
+    "Mechanics",
     "Mixture",
     "Moments",
+    "Plant",
     "Posterior",
     "Predictor",
+    "Traits",
     "checked",
     "choose_inducing",
     "kernel_posterior",
+    "mechanics_of",
     "mixture_of",
     "moments_formula",
     "resampled",
+    "traits_of",
 ]

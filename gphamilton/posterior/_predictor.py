@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import tensorflow as tf
@@ -29,6 +29,7 @@ from ..linalg import covariance_root
 from ..prior import Kind
 from ._autodiff import Moments, predict
 from ._mixture import Mixture
+from ._traits import Mechanics, Traits
 
 _Model = TypeVar("_Model", bound="Predictor")
 
@@ -62,6 +63,10 @@ class Predictor:
 
     def _mixture(self) -> Mixture:
         raise NotImplementedError
+
+    def _traits(self) -> Traits:
+        names = self.coordinate_names
+        return Traits(names if len(names) % 2 else names[: len(names) // 2], names)
 
     def _reads(self) -> Sequence[tf.Variable]:
         """The variables that a compiled prediction depends on."""
@@ -241,9 +246,21 @@ def mixture_of(model: Predictor) -> Mixture:
     return checked(model)._mixture()
 
 
+def traits_of(model: Predictor) -> Traits:
+    """What a model can do."""
+    return checked(model)._traits()
+
+
+def mechanics_of(model: Predictor, purpose: str) -> Mechanics:
+    """The model, if it has masses, friction and motors; else an error that names the purpose."""
+    if not traits_of(model).has_mechanics:
+        raise DataError(f"{purpose} needs a MechanicalGP, got {type(model).__name__}")
+    return cast(Mechanics, model)
+
+
 def checked(model: _Model, kind: type = Predictor) -> _Model:
     if not isinstance(model, kind):
-        advice = "; pass its .best" * isinstance(getattr(model, "best", None), kind)
+        advice = "; pass its .best" if isinstance(getattr(model, "best", None), kind) else ""
         raise DataError(f"model must be a gphamilton GP model, got {type(model).__name__}{advice}")
     return model
 

@@ -1,7 +1,21 @@
-"""Numbers to quote, with errors from the posterior: modes, the backbone curve, and a formula."""
+"""What a fit is used for, with errors from the posterior: numbers to quote, and linear models."""
 
 from ._backbone import backbone, resting_state
-from ._formula import Formula, formula
+from ._formula import Formula, formula, formula_of
+from ._linearize import Linearization, linearize
 from ._modes import modes
+from ._python_control import to_control
+from ._response import frequency_response
 
-__all__ = ["Formula", "backbone", "formula", "modes", "resting_state"]
+__all__ = [
+    "Formula",
+    "Linearization",
+    "backbone",
+    "formula",
+    "formula_of",
+    "frequency_response",
+    "linearize",
+    "modes",
+    "resting_state",
+    "to_control",
+]

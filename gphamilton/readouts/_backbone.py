@@ -11,8 +11,7 @@ from .._types import Seed
 from ..data import Array, as_array, as_count, spread
 from ..dynamics import SampledHamiltonian, sample_hamiltonians
 from ..errors import DataError, GPHamiltonWarning
-from ..gp.mechanical import RigPredictor, is_modal
-from ..posterior import Predictor, checked
+from ..posterior import Predictor, checked, traits_of
 from ..studies import with_uncertain_structure
 from ._functions import equilibria, mean_function, nudges
 from ._level_curves import LevelCurves
@@ -44,8 +43,9 @@ def backbone(
         position that the mode moves most, relative to the data's spread.
     """
     states, peaks = checked(model).states, as_array(amplitudes, "amplitudes").ravel()
-    is_rig, is_single = isinstance(model, RigPredictor), states.shape[1] == 2
-    if not is_single and not (is_rig and (mode is not None or is_modal(model))):
+    traits, is_single = traits_of(model), states.shape[1] == 2
+    is_rig = traits.has_mechanics
+    if not is_single and not (is_rig and (mode is not None or traits.is_modal)):
         raise DataError(
             f"backbone needs one degree of freedom, but the states have {states.shape[1]} "
             f"coordinates; use modes{', or choose one with mode=' if is_rig else ''}"

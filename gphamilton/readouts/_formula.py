@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from html import escape
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,9 @@ import sympy
 
 from .._html import verbatim
 from ..data import Array, sample_rows
+from ..dynamics import friction_root
 from ..errors import GPHamiltonWarning
-from ..gp.mechanical import MechanicalPosterior, RigPredictor
-from ..posterior import Predictor, checked, mixture_of
+from ..posterior import Predictor, checked, mixture_of, traits_of
 from ._functions import derivatives, mean_function, nudges
 from ._regression import Sparse, sparse_fit
 from ._terms import (
@@ -59,15 +59,12 @@ class Formula:
         return self.expression is not None
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [*self._lines(), self._shown().to_string(index=False)][
-                : None if len(self.table) else -1
-            ]
-        )
+        table = [self._shown().to_string(index=False)] if len(self.table) else []
+        return "\n".join([*self._lines(), *table])
 
     def _repr_html_(self) -> str:
         lines = "".join(f"<p>{escape(line)}</p>" for line in self._lines())
-        return verbatim(lines + self._shown().to_html(index=False) * bool(len(self.table)))
+        return verbatim(lines + (self._shown().to_html(index=False) if len(self.table) else ""))
 
     def _shown(self) -> pd.DataFrame:
         formats = {"term": str, "coefficient": "{:.5g}".format, "std_error": "{:.2g}".format}
@@ -100,6 +97,14 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
         differences. Where the data lie to one side of zero, monomials about their equilibrium
         are tried too. For a rig these make up V, and with degree two each entry of M.
     """
+    found = formula_of(model, terms)
+    if not found.sufficient:
+        warnings.warn(_verdict(found.unexplained), GPHamiltonWarning, stacklevel=2)
+    return found
+
+
+def formula_of(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Formula:
+    """As ``formula``, with no warning."""
     data, symbols = checked(model).states, [sympy.Symbol(name) for name in model.coordinate_names]
     if terms is None:
         choices = [energy_terms(model, symbols, centre) for centre in centres(model)]
@@ -109,7 +114,7 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
     a, b = some[rng.integers(len(some), size=(2, max(_STATES, 2 * len(choices[0]))))]
     states = np.vstack([some, a + rng.uniform(0, 0.3, (len(a), 1)) * (b - a)])
     mean, covariance = (part.numpy() for part in model.predict_energy(states, full_cov=True))
-    steps = nudges(model)
+    steps, has_mechanics = nudges(model), traits_of(model).has_mechanics
     learned = derivatives(mean_function(model), some, steps) * steps
 
     def fitted(candidates: Terms) -> tuple[sympy.Expr | None, list[tuple[Any, ...]], float]:
@@ -117,7 +122,7 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
         chosen = [candidates[i] for i in found.chosen]
         own = derivatives(lambda Z: evaluated(chosen, symbols, Z) @ found.coefficients, some, steps)
         unexplained = _share(own * steps, learned)
-        if isinstance(model, RigPredictor) and unexplained > _TOLERATED and not found.is_misfit:
+        if has_mechanics and unexplained > _TOLERATED and not found.is_misfit:
             energy = sympy.Add(*map(sympy.Mul, found.coefficients.tolist(), chosen))
             found = replace(found, is_misfit=_misses_the_motion(model, energy, symbols, some))
         return *_written(found, candidates, unexplained, "H"), unexplained
@@ -125,9 +130,7 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
     expression, rows, unexplained = min(
         map(fitted, choices), key=lambda own: (own[0] is None, len(own[1]), own[2])
     )
-    if expression is None:
-        warnings.warn(_verdict(unexplained), GPHamiltonWarning, stacklevel=2)
-    if not isinstance(model, RigPredictor):
+    if not has_mechanics:
         return Formula(pd.DataFrame(rows, columns=_COLUMNS), expression, unexplained)
     velocities, potential, mass = symbols[len(symbols) // 2 :], None, None
     rows = [("M" if term.has(*velocities) else "V", term, *rest) for _, term, *rest in rows]
@@ -166,15 +169,8 @@ def _friction(model: Predictor, symbols: list[sympy.Symbol], i: int) -> _Written
     v = model.states[sample_rows(len(model.states), 2 * _STATES), len(symbols) :]
     speeds = evaluated(friction_arguments(symbols, i), symbols, v)
     v = v[np.all(np.abs(speeds) >= _SLOW * speeds.std(axis=0), axis=1)]
-    mixture, terms = mixture_of(model), friction_terms(symbols, i)
-    parts = [cast(MechanicalPosterior, each()).friction_root(v) for each in mixture.components]
-    mean = mixture.weights @ [own[:, i] for own, _ in parts]
-    root = np.hstack(
-        [
-            np.sqrt(weight) * np.column_stack([root[:, i], own[:, i] - mean])
-            for weight, (own, root) in zip(mixture.weights, parts, strict=True)
-        ]
-    )
+    mean, root = (part[:, i] for part in friction_root(mixture_of(model), v))
+    terms = friction_terms(symbols, i)
     columns = evaluated(terms, symbols, v)
     found = sparse_fit(columns, mean, root @ root.T, False)
     # Friction is known far less well than the energy, and matters less.

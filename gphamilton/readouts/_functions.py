@@ -8,8 +8,7 @@ import numpy as np
 from ..data import Array, spread
 from ..dynamics import SampledHamiltonian, mean_field
 from ..gp import leading
-from ..gp.mechanical import MechanicalPosterior
-from ..posterior import Predictor, checked, mixture_of
+from ..posterior import Predictor, checked, mixture_of, traits_of
 from ..prior import Kind, Sites
 
 _NUDGE = 1e-3  # of each coordinate's spread, for derivatives
@@ -77,8 +76,8 @@ def lost_energy(h: SampledHamiltonian, orbits: Array, moves: Array) -> Array:
 def angles_of(model: Predictor) -> tuple[int, ...]:
     """The coordinates in which the leading model has period 2π."""
     best = leading(model)
-    if isinstance(central := mixture_of(model).central(), MechanicalPosterior):
-        return tuple(np.flatnonzero(central.equation.is_periodic).tolist())
+    if (periodic := traits_of(model).periodic) is not None:
+        return periodic
     some = best.states[:: 1 + len(best.states) // 8]
     return tuple(
         i

@@ -11,11 +11,11 @@ from .._progress import tracked
 from .._types import Document, Seed
 from ..data import Array, as_count
 from ..errors import GPHamiltonWarning
-from ..posterior import Predictor
+from ..posterior import Predictor, traits_of
 from ..studies import with_uncertain_structure
 from ._functions import mean_function
 from ._rests import Rest, Rests, unstable
-from ._shapes import draws_with_views, mean_view, real_shapes, sensor_names
+from ._shapes import draws_with_views, mean_view, real_shapes
 
 _SEARCHED_DRAWS, _MOST = 8, 12
 _CERTAIN = 0.95
@@ -42,7 +42,7 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
     found = search.all_of(mean)
     near = np.array([rest.state for rest in found]) if found else None
     drawn, view = draws_with_views(model, draws, seed, near), mean_view(model)
-    columns = (*_QUANTITIES, *(f"shape_{name}" for name in sensor_names(model)))
+    columns = (*_QUANTITIES, *(f"shape_{name}" for name in traits_of(model).positions))
     count = len(found)
     for h, _ in drawn[:: 1 + draws // _SEARCHED_DRAWS]:
         found += [

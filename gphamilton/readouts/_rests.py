@@ -7,12 +7,11 @@ import numpy as np
 
 from ..data import Array, sample_rows, spread
 from ..dynamics import SampledHamiltonian
-from ..gp.mechanical import RigPredictor
-from ..posterior import Predictor
+from ..posterior import Predictor, traits_of
 from ._functions import angles_of, derivatives, equilibria, nudges
 
 _STARTS = 40
-_MARGIN = 0.05  # of the data's range: so far beyond it, a state still counts as within
+MARGIN = 0.05  # of the data's range: so far beyond it, a state still counts as within
 _SAME = 0.5  # spreads: so close, two functions' equilibria of one type are the same
 _NEUTRAL = 1e-4  # of the largest eigenvalue: slower growth is rounding
 
@@ -34,10 +33,10 @@ class Rests:
         self._steps, self._scale = nudges(model), spread(states)
         self._secants, self._middle = self._steps.copy(), np.median(states, axis=0)
         self._starts = np.vstack([self._middle, states[sample_rows(len(states), _STARTS)]])
-        if isinstance(model, RigPredictor):
+        if traits_of(model).has_mechanics:
             d = len(self._scale) // 2
             self._secants[d:], self._starts[:, d:] = self._scale[d:], 0.0
-        margin = _MARGIN * np.ptp(states, axis=0)
+        margin = MARGIN * np.ptp(states, axis=0)
         self._low, self._high = states.min(axis=0) - margin, states.max(axis=0) + margin
 
     def all_of(self, h: SampledHamiltonian) -> list[Rest]:

@@ -9,8 +9,7 @@ import sympy
 
 from ..data import Array, roundest, spread
 from ..errors import DataError
-from ..gp.mechanical import RigPredictor
-from ..posterior import Predictor
+from ..posterior import Predictor, traits_of
 from ._functions import angles_of, mean_function
 from ._rests import Rests
 
@@ -32,7 +31,7 @@ def energy_terms(model: Predictor, symbols: Sequence[sympy.Symbol], centre: Arra
     waves = [wave(argument) for argument in arguments for wave in (sympy.cos, sympy.sin)]
     lines = [symbols[i] - sympy.Float(c) if c else symbols[i] for i, c in enumerate(centre)]
     lines = [line for i, line in enumerate(lines) if i not in angles]
-    if not isinstance(model, RigPredictor):
+    if not traits_of(model).has_mechanics:
         return _monomials(lines, 4) + waves
     lines, squares = lines[:-d], _monomials(symbols[d:], 2)[d:]
     masses = [sympy.Integer(1), *_monomials(lines, 2), *waves]
@@ -44,7 +43,7 @@ def centres(model: Predictor) -> list[Array]:
     states, found = model.states, [np.zeros(model.states.shape[1])]
     is_far = (states.min(axis=0) > 0) | (states.max(axis=0) < 0)
     is_far[list(angles_of(model))] = False
-    if isinstance(model, RigPredictor):
+    if traits_of(model).has_mechanics:
         is_far[len(is_far) // 2 :] = False
     if is_far.any():
         rests = Rests(model).all_of(mean_function(model))

@@ -1,6 +1,6 @@
-"""The usual figures of a fit, and the report that holds them."""
+"""The report of a fit."""
 
-from ._figures import usual_figures
 from ._report import report, write_report
+from ._subject import Subject
 
-__all__ = ["report", "usual_figures", "write_report"]
+__all__ = ["Subject", "report", "write_report"]

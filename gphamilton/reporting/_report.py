@@ -1,162 +1,82 @@
 """``report``: all that a fit has to say, in one file."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 
-import numpy as np
-import pandas as pd
+import matplotlib.pyplot as plt
 
-from .. import plots
-from .._names import counted, with_unit
+from .._progress import tracked
 from .._types import FilePath
 from ..errors import GPHamiltonError, GPHamiltonWarning
-from ..gp import leading
-from ..gp.mechanical import RigPredictor, is_modal
 from ..io import replacing
-from ..posterior import Predictor
-from ..readouts import backbone, formula, modes, resting_state
-from ..studies import Diagnostics, Ensemble, diagnose
+from ..plots import _within_width
+from ..posterior import Predictor, checked, traits_of
+from . import _answers, _sections
 from . import _page as html
-from ._figures import png, usual_figures
+from ._script import script
+from ._subject import Subject
 
-_CAPTIONS = {
-    "rig": "The potential, the mass, the friction, and any curve from command to force.",
-    "uncertainty_map": "The learned energy, and how sure it is.",
-    "phase_portrait": "The learned motion.",
-    "energy_cut": "The energy along one coordinate.",
-    "calibration": "Whether the error bars hold for measurements that were left out.",
-}
-_ABOUT_DATA = (
-    "data",
-    "units",
-    "notes",
-    "samples",
-    "glitches",
-    "clipped",
-    "cut out",
-    "links",
-    "unobserved",
-)
-_CANDIDATES = ["kernel", "noise", "structure", "weight", "integrated_evidence", "status"]
+_WIDTH = 7.0  # inches: wider figures are hard to read on a phone
+
+_Section = Callable[[Subject], Iterator[str]]
 
 
 def report(model: Predictor, path: FilePath) -> None:
     """Writes one HTML file with no outside resources, for a model or an ``Ensemble``.
 
-    It has the verdict and any warnings, the data as read, the figures, the modes, the backbone and
-    the formula, the candidates and the hyperparameters.
+    It opens with a verdict, any warnings and the numbers to quote, and then draws the data with the
+    model over them. The energy, the modes, a driven rig's frequency response, the hyperparameters,
+    the candidates and the lines that repeat the fit follow. A section that cannot be made says why.
+
+    >>> gh.report(rig, "report.html")
     """
-    diagnostics = diagnose(model)
-    write_report(model, path, diagnostics, usual_figures(model, diagnostics))
+    write_report(Subject(checked(model)), path)
 
 
-def write_report(
-    model: Predictor, path: FilePath, diagnostics: Diagnostics, figures: Mapping[str, bytes]
-) -> None:
-    summary = (model if isinstance(model, Ensemble) else leading(model)).summary()
-    facts, states = pd.DataFrame(summary.facts), model.states
-    ranges = {"least": states.min(axis=0), "most": states.max(axis=0), "spread": states.std(axis=0)}
-    coordinates = [with_unit(name, model.units) for name in model.coordinate_names]
-    count = len(diagnostics.warnings)
-    headline = (
-        f"Take care: the fit has {counted(count, 'warning')}."
-        if count
-        else "The fit passed its checks."
-    )
-    has_backbone = states.shape[1] == 2 or is_modal(model)
-    body = [
-        html.verdict(headline, diagnostics.warnings),
-        html.tag(
-            "p",
-            f"Each left out in turn, the measurements are predicted with an RMSE of "
-            f"{diagnostics.rmse:.3g}, and {diagnostics.coverage:.0%} of them lie inside their 95% "
-            "intervals.",
-        ),
-        html.tag("h2", "The data as read"),
-        html.table(facts[facts[0].isin(_ABOUT_DATA)], header=False),
-        html.table(pd.DataFrame({"coordinate": coordinates} | ranges)),
-        html.tag("h2", "Figures"),
-        *(html.image(content, _CAPTIONS[name]) for name, content in figures.items()),
-        *_section("Modes", _modes, model),
-        *(_section("Period against amplitude", _backbone, model) if has_backbone else ()),
-        *_section("Formula", _formula, model),
-        *(_section("Couplings", _couplings, model) if states.shape[1] > 5 else ()),
-        html.tag("h2", "Candidates"),
-        html.table(model.table[_CANDIDATES])
-        if isinstance(model, Ensemble)
-        else html.tag("p", "One model was fitted. gphamilton.fit would compare several."),
-        html.tag("h2", "Model and hyperparameters"),
-        html.table(facts[~facts[0].isin(_ABOUT_DATA)], header=False),
-        html.table(pd.DataFrame(summary.parameters, columns=["parameter", "value", ""])),
-        *(html.tag("p", note) for note in diagnostics.notes),
-    ]
+def write_report(subject: Subject, path: FilePath) -> None:
+    with _within_width(_WIDTH):
+        sections = tracked(list(_contents(subject.model).items()), "Reporting", "sections")
+        body = [part for title, build in sections for part in _section(title, build, subject)]
+    name = "" if subject.source is None else f": {subject.source[0]}"
     with replacing(path) as stream:
-        stream.write(html.page("The learned energy", body).encode())
+        stream.write(html.page(f"What the fit found{name}", body).encode(errors="replace"))
 
 
-def _section(
-    title: str, build: Callable[[Predictor], Iterator[str]], model: Predictor
-) -> list[str]:
-    """A read-out's warnings, or the reason that there is none, are written where it stands."""
+def _contents(model: Predictor) -> dict[str, _Section]:
+    traits, width = traits_of(model), len(model.coordinate_names)
+    sections = {
+        "": _answers.verdict,
+        "Numbers to quote": _answers.numbers,
+        "The data and the model": _sections.data_fit,
+        "The energy": _sections.energy,
+        "Modes": _sections.modes,
+        "Frequency response": _sections.frequency_response if traits.inputs else None,
+        "Period against amplitude": _sections.backbones if width == 2 or traits.is_modal else None,
+        "Formula": _sections.formula,
+        "Couplings": _sections.couplings if width > 5 else None,
+        "Hyperparameters": _sections.hyperparameters,
+        "Candidates": _sections.candidates,
+        "Calibration": _sections.calibration,
+        "Details": _sections.details,
+        "To repeat the fit": script,
+    }
+    return {title: build for title, build in sections.items() if build is not None}
+
+
+def _section(title: str, build: _Section, subject: Subject) -> list[str]:
+    """Its warnings, and why any part of it cannot be made, are written where it stands."""
+    parts, figures = [], set(plt.get_fignums())
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GPHamiltonWarning)
         try:
-            parts = list(build(model))
-        except GPHamiltonError as error:
-            parts = [html.tag("p", f"Not available: {error}.")]
-    texts = list(dict.fromkeys(str(w.message) for w in caught if w.category is GPHamiltonWarning))
-    return [html.tag("h2", title), *[html.verdict("Take care:", texts)] * bool(texts), *parts]
-
-
-def _modes(model: Predictor) -> Iterator[str]:
-    if len(found := modes(model)):
-        yield html.table(_with_errors(found))
-        yield html.image(png(plots.modes(found)), "A frequency counts whole cycles.")
-        if isinstance(model, RigPredictor):
-            yield html.image(png(plots.spectrum(model, found)), "Where the modes lie in the data.")
-        if sum(name.startswith("shape_") for name in found) > 2 and found["frequency"].any():
-            yield html.image(png(plots.mode_shapes(found)), "How far each mode moves each sensor.")
-
-
-def _backbone(model: Predictor) -> Iterator[str]:
-    positions = np.hsplit(model.states - resting_state(model), 2)[0]
-    for mode, offsets in enumerate(positions.T):
-        reach = max(min(offsets.max(), -offsets.min()), offsets.std())
-        found = backbone(model, reach * np.linspace(0.1, 0.9, 7), draws=60, mode=mode)
-        caption = "The amplitude is the peak displacement from rest."
-        if positions.shape[1] > 1:
-            yield html.tag("h3", f"Mode {mode + 1}")
-        yield html.table(_with_errors(found))
-        yield html.image(png(plots.backbone(found)), caption)
-
-
-def _formula(model: Predictor) -> Iterator[str]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the terms do not suffice")  # it says so itself
-        found = formula(model)
-    yield f'<div class="wide">{found._repr_html_()}</div>'
-    if len(found.table):
-        yield html.image(png(plots.formula(found)), "The terms that the data support.")
-
-
-def _couplings(model: Predictor) -> Iterator[str]:
-    yield html.image(png(plots.couplings(model)), "How strongly each pair of positions interacts.")
-
-
-def _with_errors(frame: pd.DataFrame) -> pd.DataFrame:
-    """Each column and its ``_std`` as one, headed with its unit."""
-    shown = frame.copy()
-    for name in [name for name in frame if f"{name}_std" in frame]:
-        shown[name] = list(map(_quoted, frame[name], shown.pop(f"{name}_std")))
-    return shown.rename(columns=lambda name: with_unit(name, frame.attrs.get("units", {})))
-
-
-def _quoted(value: float, error: float) -> str:
-    """With the digits that the error allows."""
-    if not error > 0:
-        return "" if np.isnan(value) else f"{value:.4g}"
-    places = 1 - int(np.floor(np.log10(error)))
-    shown = [f"{round(x, places) + 0.0:.{max(places, 0)}f}" for x in (value, error)]
-    return "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}".join(
-        shown if places < 9 else [f"{value:.4g}", f"{error:.2g}"]
-    )
+            for part in build(subject):
+                parts.append(part)
+        except Exception as error:  # whatever it is, the other sections are still wanted
+            kind = "" if isinstance(error, GPHamiltonError) else f"{type(error).__name__}: "
+            parts.append(html.tag("p", f"Not available: {kind}{error}."))
+            for number in set(plt.get_fignums()) - figures:
+                plt.close(number)
+    ours = (each for each in caught if issubclass(each.category, GPHamiltonWarning))
+    if texts := list(dict.fromkeys(str(each.message) for each in ours)):
+        parts.insert(0, html.verdict("Take care:", texts))
+    return [html.tag("h2", title), *parts] if title else parts

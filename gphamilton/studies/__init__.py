@@ -1,11 +1,12 @@
 """Studies of a model: kernel selection, likelihood surfaces, sampling and diagnostics."""
 
 from ._automatic import fit
-from ._averaged import HyperparameterPosterior, Setting
+from ._averaged import HyperparameterPosterior, Setting, settings_of
 from ._couplings import coupling_strengths
 from ._diagnose import Diagnostics, diagnose
 from ._ensemble import (
     Ensemble,
+    Parts,
     RigEnsemble,
     ensemble_of,
     hyperparameters_of,
@@ -27,6 +28,7 @@ __all__ = [
     "Ensemble",
     "HyperparameterPosterior",
     "Laplace",
+    "Parts",
     "RigEnsemble",
     "Sample",
     "Selection",
@@ -41,6 +43,7 @@ __all__ = [
     "parts_of",
     "sample_hyperparameters",
     "select_kernel",
+    "settings_of",
     "suggest_states",
     "thinned",
     "with_uncertain_structure",

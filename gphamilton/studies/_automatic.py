@@ -14,13 +14,13 @@ from .._types import Angles, Executor, Seed
 from ..data import Array, FieldsLike
 from ..errors import DataError
 from ..gp import EnergyModel, engine_of
-from ..gp.mechanical import MechanicalGP, fit_forms
-from ..posterior import resampled
+from ..gp.mechanical import fit_recordings
+from ..posterior import traits_of
 from ..recordings import Recording, as_recordings
 from ..structures import Structure
 from ..trajectories import TrajectoriesLike
-from ._averaged import Setting
-from ._ensemble import Ensemble, ensemble_of
+from ._averaged import resampled_settings, settings_of
+from ._ensemble import Ensemble, Parts, ensemble_of
 from ._integration import Gaussian, Integral, about_fit, integrate
 from ._select import Selection, select_kernel
 from ._target import Target
@@ -63,10 +63,9 @@ def fit(
     if isinstance(first, Recording):
         if structure is not None:
             raise DataError("structure does not apply to recordings of positions")
-        model = MechanicalGP(
-            as_recordings(data), angles=angles, max_gap=max_gap, hidden=hidden, progress=progress
+        rows, models = fit_recordings(
+            as_recordings(data), progress, angles=angles, max_gap=max_gap, hidden=hidden
         )
-        rows, models = fit_forms(model, progress)
         selection = Selection(pd.DataFrame(rows), models)
     elif hidden is not None:
         raise DataError("hidden applies only to recordings; pass a Recording")
@@ -80,12 +79,20 @@ def fit(
             structure=structure,
         )
     with keeping(lambda: selection.best):
-        return _averaged(selection, executor, np.random.default_rng(seed), progress)
+        parts = _averaged(selection, executor, np.random.default_rng(seed), progress)
+    arguments = {
+        "angles": [a if isinstance(a, str) else int(a) for a in np.array(angles, object, ndmin=1)],
+        "seed": int(seed) if isinstance(seed, int | np.integer) else None,
+        "max_gap": None if max_gap is None else float(max_gap),
+        "structure": structure is not None,
+        "hidden": hidden if isinstance(hidden, str | None) else int(hidden),
+    }
+    return ensemble_of(replace(parts, arguments=arguments))
 
 
 def _averaged(
     selection: Selection, executor: Executor | None, rng: np.random.Generator, progress: bool | None
-) -> Ensemble:
+) -> Parts:
     table = selection.table.assign(weight=0.0, method="")
     rows = np.flatnonzero(_weights(table) > 0)
     seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(len(rows))
@@ -103,16 +110,16 @@ def _averaged(
     for member, (row, weight) in enumerate(table["weight"][table["weight"] > 0].items()):
         members.append(cast(EnergyModel, selection.models[row]))
         count, integral = max(4, round(weight * _SETTINGS)), integrals[row]
-        thetas, shares = integral.thetas, integral.weights
-        if len(thetas) > _SETTINGS:
-            picks, repeats = np.unique(resampled(shares, count, rng), return_counts=True)
-            thetas, shares = thetas[picks], repeats / count
-        settings += [Setting(member, *pair) for pair in zip(thetas, weight * shares, strict=True)]
+        own = settings_of(member, integral.thetas, weight * integral.weights)
+        if len(own) > _SETTINGS:
+            own = resampled_settings(own, count, rng)
+        settings += own
         if integral.finer is not None:
-            thetas, shares = integral.finer, np.full(len(integral.finer), 1 / len(integral.finer))
-        finer += [Setting(member, *pair) for pair in zip(thetas, weight * shares, strict=True)]
+            shares = np.full(len(integral.finer), weight / len(integral.finer))
+            own = settings_of(member, integral.finer, shares)
+        finer += own
     finer = finer if len(finer) > len(settings) else []
-    return ensemble_of(
+    return Parts(
         members, settings, table.reset_index(drop=True), finer, integrals[table.index[0]].sample
     )
 
@@ -131,7 +138,7 @@ def _weights(table: pd.DataFrame) -> Array:
 def _integral(task: tuple[EnergyModel, np.random.SeedSequence]) -> Integral:
     model, seed = task
     engine = engine_of(model)
-    if isinstance(model, MechanicalGP):  # its forms are weighed by the search that found them
+    if traits_of(model).has_mechanics:  # its forms are weighed by the search that found them
         return replace(about_fit(model), method="the fitted hyperparameters")
     if engine.solver.observed >= _PLENTY * len(engine.objective().space.index):
         return about_fit(model)

@@ -12,7 +12,7 @@ from .._html import verbatim
 from .._tf import deep_copy
 from ..data import Array, as_count
 from ..gp import EnergyModel, Engine, engine_of
-from ..posterior import Conditional, Mixture, Predictor
+from ..posterior import Conditional, Mixture, Predictor, Traits, resampled, traits_of
 from ..prior import Prior
 from ._hyperparameters import Hyperparameters
 from ._integration import Sample
@@ -29,6 +29,20 @@ class Setting(NamedTuple):
     member: int
     theta: Array
     weight: float
+
+
+def settings_of(member: int, thetas: Array, weights: Array) -> list[Setting]:
+    return [Setting(member, *pair) for pair in zip(thetas, weights, strict=True)]
+
+
+def resampled_settings(
+    settings: Sequence[Setting], count: int, rng: np.random.Generator
+) -> list[Setting]:
+    """At most ``count`` of them, with the same weight in all."""
+    weights = np.array([setting.weight for setting in settings])
+    picks, repeats = np.unique(resampled(weights, count, rng), return_counts=True)
+    shares = weights.sum() * repeats / count
+    return [settings[i]._replace(weight=share) for i, share in zip(picks, shares, strict=True)]
 
 
 class Averaged(Predictor):
@@ -79,6 +93,9 @@ class Averaged(Predictor):
 
     def _repr_html_(self) -> str:
         return verbatim(f"<pre>{escape(repr(self))}</pre>")
+
+    def _traits(self) -> Traits:
+        return traits_of(self._members[0])
 
     def _settings(self) -> Sequence[Setting]:
         raise NotImplementedError

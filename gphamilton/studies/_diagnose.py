@@ -1,6 +1,6 @@
 """Checking a model against its own data, one state left out at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from html import escape
@@ -17,7 +17,7 @@ from ..errors import DataError
 from ..gp import EnergyModel, engine_of, leading
 from ..gp.paths import FreeRun
 from ..gp.trajectory import TrajectoryGP
-from ..posterior import Predictor
+from ..posterior import Predictor, traits_of
 from ._laplace import approximate
 from ._residuals import residual_warnings
 
@@ -31,7 +31,8 @@ class Diagnostics:
 
     ``residuals`` and their predictive ``variances`` are [N, D], NaN where nothing was observed.
     ``log_densities`` [N] are joint over a state's components, and NaN if it has none. ``warnings``
-    and the harmless ``notes`` are lists of sentences.
+    and the harmless ``notes`` are lists of sentences. ``measured`` [N, D] is the field itself, and
+    None for time series. ``units`` are the model's.
     """
 
     residuals: Array
@@ -40,6 +41,8 @@ class Diagnostics:
     coordinate_names: tuple[str, ...]
     warnings: list[str]
     notes: list[str]
+    measured: Array | None = field(default=None, kw_only=True)
+    units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     _free_run: FreeRun | Callable[[], FreeRun | None] | None = field(default=None, kw_only=True)
 
     @cached_property
@@ -108,6 +111,8 @@ def diagnose(model: Predictor) -> Diagnostics:
         (engine.solver.reading_names or model.coordinate_names)[: left_out.residuals.shape[1]],
         residual_warnings(model, left_out) + warnings,
         notes,
+        measured=engine.solver.measured_field,
+        units=model.units,
         _free_run=partial(trajectory_free_run, deep_copy(model))
         if isinstance(model, TrajectoryGP)
         else engine.solver.free_run(engine),
@@ -119,7 +124,7 @@ def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
     notes: list[str] = []
     result = model.fit_result
     # A rig's search has left out what the data do not identify.
-    if result is not None and engine_of(model).solver.MEASURES == "positions":
+    if result is not None and traits_of(model).has_mechanics:
         return [] if result.converged else [result.message], notes
     laplace, at_minimum = approximate(model)
     space, status = engine_of(model).objective().space, laplace.table["status"]

@@ -1,7 +1,7 @@
 """The result of ``fit``."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._names import counted
+from .._types import Document
 from ..gp import EnergyModel, Summary, leading
 from ..gp.mechanical import RigPredictor
-from ..posterior import Mixture, Predictor, checked, resampled
+from ..posterior import Mixture, Predictor, checked
 from ..prior import Kind, Sites
-from ._averaged import Averaged, HyperparameterPosterior, Setting
+from ._averaged import Averaged, HyperparameterPosterior, Setting, resampled_settings, settings_of
 from ._couplings import interacting_pairs
 from ._hyperparameters import FIXED_BY, Hyperparameters
 from ._integration import Sample, about_fit, quick_sample
@@ -25,7 +26,18 @@ if TYPE_CHECKING:
 _FEWEST, _PROBES = 4, 30  # settings and states, for the prior's effect on predictions
 _MATTERS = 0.25  # of their standard deviation
 
-_Parts = tuple[list[EnergyModel], list[Setting], list[Setting], Sample | None]
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """All that an ensemble holds. Whole draws of H come from the ``finer`` settings, if there are
+    any. ``sample`` is the leading member's, and ``arguments`` are those of ``fit``, where known."""
+
+    members: list[EnergyModel]
+    settings: list[Setting]
+    table: pd.DataFrame
+    finer: Sequence[Setting] = ()
+    sample: Sample | None = None
+    arguments: Document | None = None
 
 
 class Ensemble(Averaged):
@@ -45,10 +57,11 @@ class Ensemble(Averaged):
         table: pd.DataFrame,
         finer: Sequence[Setting] = (),
         sample: Sample | None = None,
+        arguments: Document | None = None,
     ) -> None:
         super().__init__(members)
         self.table, self._weighted, self._finer = table, list(settings), list(finer)
-        self._sample = sample
+        self._sample, self._arguments = sample, arguments
 
     @cached_property
     def idata(self) -> "InferenceData":
@@ -84,8 +97,10 @@ class Ensemble(Averaged):
         )
         return f"Ensemble of {len(self._members)} of {len(self.table)} candidates\n{shown}"
 
-    def _parts(self) -> "_Parts":
-        return self._members, self._weighted, self._finer, self._sample
+    def _parts(self) -> Parts:
+        return Parts(
+            self._members, self._weighted, self.table, self._finer, self._sample, self._arguments
+        )
 
     def _settings(self) -> list[Setting]:
         return self._weighted
@@ -108,17 +123,22 @@ class Ensemble(Averaged):
             if key == "data" or key in fixed_by.to_numpy()
         ]
         facts[0] = facts[0][0], facts[0][1] or "none"
-        if len(own := [setting for setting in self._weighted if setting.member == 0]) < _FEWEST:
-            return [*facts, ("effect of the prior", "none: predictions use the fitted values")]
-        shift = self._shift_by_prior(own)
+        if sum(setting.member == 0 for setting in self._weighted) < _FEWEST:
+            return [
+                *facts,
+                ("effect of the prior", "none: the predictions rest on the likelihood alone"),
+            ]
+        shift = self._shift_by_prior
         verdict = "it matters" if shift > _MATTERS else "it does not matter"
         text = (
             f"{verdict}: counted twice, it would move the predictions by {shift:.0%} of their error"
         )
         return [*facts, ("effect of the prior", text)]
 
-    def _shift_by_prior(self, settings: list[Setting]) -> float:
-        """For the field halfway between pairs of the states."""
+    @cached_property
+    def _shift_by_prior(self) -> float:
+        """For the leading member's field, halfway between pairs of the states."""
+        settings = [setting for setting in self._weighted if setting.member == 0]
         pairs = np.random.default_rng(0).integers(len(self.states), size=(2, _PROBES))
         sites = Sites(Kind.FIELD, self.states[pairs].mean(axis=0))
         moments = [self._posterior(setting).moments(sites) for setting in settings]
@@ -144,36 +164,28 @@ class RigEnsemble(Ensemble, RigPredictor):
     _SHOWN = ("change", "weight")
 
 
-def ensemble_of(
-    members: Sequence[EnergyModel],
-    settings: Sequence[Setting],
-    table: pd.DataFrame,
-    finer: Sequence[Setting] = (),
-    sample: Sample | None = None,
-) -> Ensemble:
-    cls = RigEnsemble if isinstance(members[0], RigPredictor) else Ensemble
-    return cls(members, settings, table, finer, sample)
+def ensemble_of(parts: Parts) -> Ensemble:
+    cls = RigEnsemble if isinstance(parts.members[0], RigPredictor) else Ensemble
+    return cls(**vars(parts))
 
 
-def parts_of(ensemble: Ensemble) -> _Parts:
+def parts_of(ensemble: Ensemble) -> Parts:
     return ensemble._parts()
 
 
-def hyperparameters_of(result: Ensemble | HyperparameterPosterior) -> Hyperparameters:
-    return result._hyperparameters
+def hyperparameters_of(result: Predictor) -> Hyperparameters:
+    """Those of an average. For a single model they are sampled now."""
+    if isinstance(result, Ensemble | HyperparameterPosterior):
+        return result._hyperparameters
+    return Hyperparameters(leading(result), quick_sample(leading(result)))
 
 
 def thinned(model: Predictor, count: int) -> Predictor:
     """An average over about that many settings of the hyperparameters: enough for a figure."""
-    if not isinstance(model, Ensemble):
+    if not isinstance(model, Ensemble) or len((parts := parts_of(model)).settings) <= count:
         return model
-    members, settings, *_ = parts_of(model)
-    if len(settings) <= count:
-        return model
-    weights, rng = np.array([setting.weight for setting in settings]), np.random.default_rng(0)
-    picks, repeats = np.unique(resampled(weights, count, rng), return_counts=True)
-    few = [settings[i]._replace(weight=n / count) for i, n in zip(picks, repeats, strict=True)]
-    return ensemble_of(members, few, model.table)
+    few = resampled_settings(parts.settings, count, np.random.default_rng(0))
+    return ensemble_of(replace(parts, settings=few, finer=()))
 
 
 def with_uncertain_structure(model: Predictor) -> Predictor:
@@ -185,6 +197,5 @@ def with_uncertain_structure(model: Predictor) -> Predictor:
     ):
         return model
     found = about_fit(best := leading(model))
-    settings = [Setting(0, *pair) for pair in zip(found.thetas, found.weights, strict=True)]
     table = pd.DataFrame({"weight": [1.0], "method": [found.method]})
-    return ensemble_of([best], settings, table)
+    return ensemble_of(Parts([best], settings_of(0, found.thetas, found.weights), table))

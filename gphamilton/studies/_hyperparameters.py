@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 FIXED_BY = {"data": "the data", "prior": "the prior", "both": "data and prior"}
 _PRIOR_DRAWS = 4000
+_UNLEARNED = 0.5  # of the prior's variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,9 @@ class Hyperparameters:
         }
         table = pd.DataFrame(columns, self.posterior.columns)
         by_prior, by_data = (table[name] > SENSITIVE for name in columns)
+        # With few effective draws, chance hides even a posterior that is nearly its prior.
+        variances = sample.weights @ (x - sample.weights @ x) ** 2
+        by_prior |= variances > _UNLEARNED * self._target.width**2
         return table.assign(fixed_by=np.where(by_prior, np.where(by_data, "both", "prior"), "data"))
 
     def log_prior(self, thetas: Array) -> Array:

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist, squareform
 from ..data import Array, spread
 from ..gp import EnergyModel, Solver, engine_of
 from ..gp.paths import Links
-from ..posterior import LeftOut, Posterior
+from ..posterior import LeftOut, Posterior, traits_of
 from ..prior import Kind, Sites, is_at_floor
 from ..structures import Structure
 
@@ -30,7 +30,7 @@ def residual_warnings(model: EnergyModel, left_out: LeftOut) -> list[str]:
     shared = model.noise_variance.shape.rank == 0 and not solver.advice()
     return [
         *_width(z, floored, solver),
-        *_structure(left_out.states, z, floored, solver),
+        *_structure(left_out.states, z, floored, traits_of(model).has_mechanics),
         *_dissipation(model, left_out),
         *(_unequal_noise(z, model.coordinate_names) if shared and not floored.any() else ()),
     ]
@@ -44,7 +44,7 @@ def _width(z: Array, floored: Array, solver: Solver) -> Iterator[str]:
             f"The intervals are too narrow: the 95% intervals hold only {inside / len(sizes):.0%} "
             "of the left-out measurements."
         )
-    elif len(outliers := _outliers(z, floored, solver.MEASURES != "fields")):
+    elif len(outliers := _outliers(z, floored, solver.measured_field is None)):
         yield (
             f"The intervals are too narrow for {len(outliers)} of the states, by up to "
             f"{sizes.max():.0f} standard deviations: {_places(outliers, solver)}. "
@@ -83,7 +83,7 @@ def _places(samples: Array, solver: Solver) -> str:
     return ", ".join(map(str.strip, parts)) + ", and more" * (len(samples) > _MOST_NAMED)
 
 
-def _structure(states: Array, z: Array, floored: Array, solver: Solver) -> Iterator[str]:
+def _structure(states: Array, z: Array, floored: Array, is_rig: bool) -> Iterator[str]:
     """Whether nearby states have alike residuals, at any of several distances."""
     step = 1 + (len(states) - 1) // _MOST_STATES
     scaled, z = (states / spread(states))[::step], np.nan_to_num(z[::step]) * ~floored
@@ -93,9 +93,10 @@ def _structure(states: Array, z: Array, floored: Array, solver: Solver) -> Itera
         alike = np.sum(z * (nearness @ z))
         by_chance = np.sqrt(2 * np.sum(z**2 * (nearness**2 @ z**2)))
         if alike > _SIGMAS * by_chance > 0:
-            order = ", and check that the columns run q1..qd, p1..pd" * (states.shape[1] > 2)
-            cure = f"Try select_kernel{order}"
-            if solver.MEASURES == "positions":
+            cure = "Try select_kernel"
+            if states.shape[1] > 2:
+                cure += ", and check that the columns run q1..qd, p1..pd"
+            if is_rig:
                 cure = "An input or a position may be missing, or a sensor may distort"
             yield (
                 "The residuals have structure: nearby states are missed in the same way, so the "

@@ -5,20 +5,22 @@ import itertools
 import warnings
 
 import arviz as az
+import control
 import gpflow
 import numpy as np
 import pytest
 import tensorflow_probability as tfp
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.integrate import solve_ivp
 
 import gphamilton as gh
-from tests import rigs
+from tests import rigs, vibration
 from tests.fitting.test_fit import fit
 from tests.readouts.test_formula import HENON_HEILES
 from tests.readouts.test_modes import FREQUENCIES, oscillators
 from tests.recordings import PENDULUM, record, ring
-from tests.reference import Dense, coverage, rmse
+from tests.reference import Dense, coverage, rmse, standard_error
 
 pendulum, tfd = gh.systems.pendulum(), tfp.distributions
 
@@ -222,3 +224,36 @@ def test_well_specified_fits_seldom_warn():
             caught.clear()
     print("warnings:", [(i, found) for i, found in enumerate(warned) if found])
     assert len(warned) == 100 and sum(map(bool, warned)) <= 2
+
+
+def test_the_band_of_the_gain_holds_the_truth():
+    """Ten chains of one or two masses, with a sensor of position on each."""
+    shares = []
+    for seed in range(10):
+        rng, d = np.random.default_rng(seed), 1 + seed % 2
+        masses, springs = np.exp(rng.uniform(-0.5, 0.5, (2, d)))
+        chain = vibration.Chain(masses, 40 * springs, rng.uniform(0.02, 0.1, d))
+        step, push = 1 / chain.frequencies[-1] / 12, np.eye(2 * d)[-1] / masses[-1]
+        motion, u = chain.driven(step, 500, rng)
+        result = gh.fit(vibration.sensed(motion, step, 0, list(range(d)), 0.03, rng, u))
+        f = np.geomspace(chain.frequencies[0] / 4, 2 * chain.frequencies[-1], 50)
+        x = [np.linalg.solve(2j * np.pi * each * np.eye(2 * d) - chain.matrix, push) for each in f]
+        table, gain = gh.frequency_response(result, f), np.abs(x)[:, :d].T.ravel()
+        shares.append(np.mean((table.gain_lower <= gain) & (gain <= table.gain_upper)))
+    print("the bands hold", np.round(shares, 2), np.mean(shares), standard_error(shares))
+    assert 0.80 <= np.mean(shares) <= 0.98
+
+
+def test_an_lqr_designed_on_the_fit_balances_the_true_pendulum():
+    (log,), states = rigs.CART.record(0)
+    assert np.ptp(states[:, 1]) > 2 * np.pi
+    top = np.array([0, np.pi, 0, 0])
+    linear = gh.linearize(gh.fit(log, angles=["q2"]), top)
+    (gains,), *_ = control.lqr(linear.to_control(), np.diag([10, 10, 1, 1]), 1)
+
+    def rates(_, z):
+        return np.append(z[2:], rigs.CART.acceleration(z[:2], z[2:], -gains @ (z - top)))
+
+    assert_allclose(solve_ivp(rates, (0, 10), np.add(top, [0, 0.2, 0, 0])).y[:, -1], top, atol=0.01)
+    closed = [np.linalg.eigvals(each.A - each.B * gains).real.max() for each in linear.draws]
+    assert np.mean(np.less(closed, 0)) > 0.95

@@ -31,6 +31,10 @@ class ExactSolver(Solver):
         return self.data.Z
 
     @property
+    def measured_field(self) -> Array:
+        return self.data.X
+
+    @property
     def chosen_backend(self) -> str:
         if self.backend != "auto":
             return self.backend

@@ -1,24 +1,21 @@
 """Recorded positions of a rig, with its masses, friction and motors."""
 
-from ._candidates import fit_forms
+from ._candidates import fit_recordings
 from ._kernels import SeriesKernel
 from ._model import MechanicalGP
-from ._parts import RigPredictor, is_modal
+from ._new_runs import free_runs_on
+from ._parts import RigPredictor
 from ._solver import MechanicalSolver
-from .likelihood import FreeRuns, MechanicalPosterior, disturbances
-from .samples import Inputs, gathered, unwrap_counters
+from .likelihood import MechanicalPosterior, RigPlant, disturbances
 
 __all__ = [
-    "FreeRuns",
-    "Inputs",
     "MechanicalGP",
     "MechanicalPosterior",
     "MechanicalSolver",
+    "RigPlant",
     "RigPredictor",
     "SeriesKernel",
     "disturbances",
-    "fit_forms",
-    "gathered",
-    "is_modal",
-    "unwrap_counters",
+    "fit_recordings",
+    "free_runs_on",
 ]

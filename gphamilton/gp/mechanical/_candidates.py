@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..._progress import keeping
 from ..._tf import deep_copy
 from ..._types import Document
 from ...errors import FactorizationError, GPHamiltonWarning
+from ...recordings import RecordingsLike
 from .._model import EnergyModel, engine_of
 from ._model import MechanicalGP
 from ._solver import MechanicalSolver
@@ -20,11 +21,12 @@ from .search import Candidate
 from .terms import CouplingShape, SmoothPotential, Term
 
 
-def fit_forms(
-    model: MechanicalGP, progress: bool | None
+def fit_recordings(
+    recordings: RecordingsLike, progress: bool | None, **options: Any
 ) -> tuple[list[Document], list[EnergyModel | None]]:
-    """Fits the model. Returns a row for each form that its search tried, and a model for those
-    that the data cannot rule out."""
+    """Fits a model with these options. Returns a row for each form that its search tried, and a
+    model for those that the data cannot rule out."""
+    model = MechanicalGP(recordings, progress=progress, **options)
     with keeping(lambda: model):
         result = model.fit(progress=progress)
     engine = engine_of(model)

@@ -37,10 +37,9 @@ def write_rig(prepared: Prepared, choice: Choice) -> Document:
         "hold": estimate.form.hold,
         "phase_a_step": estimate.form.phase_a_step,
     }
-    angles = list(data.angles)
     return {
         "data": [vars(recording) for recording in prepared.recordings],
-        "options": {"angles": angles, "max_gap": cleaning.max_gap, **prepared.options.arguments},
+        "options": prepared.arguments,
         "rig": rig,
     }
 

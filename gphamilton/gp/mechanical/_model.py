@@ -13,11 +13,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..._conversion import in_model_units
+from ..._names import input_names
 from ..._tf import positive
 from ..._types import Angles
 from ...data import Array, as_angles, as_choice, as_count, as_positive, spread
 from ...errors import FactorizationError, GPHamiltonWarning
 from ...kernels._internal import Scales, Typical, check_kernel, typical
+from ...posterior import Traits
 from ...prior import NOISE_SHARE, DataScales, Form, Slots, freeze, gaussian_noise
 from ...recordings import (
     Recording,
@@ -221,6 +223,18 @@ class MechanicalGP(EnergyModel, RigPredictor):
     @property
     def _solver(self) -> MechanicalSolver:
         return cast(MechanicalSolver, self._state.solver)
+
+    def _traits(self) -> Traits:
+        first, prepared = self.data[0], self._solver.prepared
+        return Traits(
+            first.names,
+            tuple(prepared.names.readings[i] for i in prepared.data.sensors),
+            first.input_headings or input_names(widths(first)[1]),
+            has_mechanics=True,
+            is_modal=prepared.geometry.is_modal,
+            periodic=self._solver.periodic,
+            recordings=self.data,
+        )
 
     def _freeze(self) -> tuple[Form, Slots]:
         parts = self.kernel, self.structure, None, self._noise(), self.process_variance

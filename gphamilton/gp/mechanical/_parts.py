@@ -10,16 +10,10 @@ from numpy.typing import ArrayLike
 
 from ...data import Array, as_array, as_count, as_states, by_name
 from ...errors import DataError
-from ...posterior import Moments, Predictor, mixture_of
+from ...posterior import Moments, Predictor
 from .likelihood import MechanicalPosterior
 from .samples import Frame
 from .terms import Delay, Gain, Term
-
-
-def is_modal(model: Predictor) -> bool:
-    """Whether it is a rig whose coordinates are modes."""
-    central = mixture_of(model).central() if isinstance(model, RigPredictor) else None
-    return isinstance(central, MechanicalPosterior) and central.equation.geometry.is_modal
 
 
 class RigPredictor(Predictor):

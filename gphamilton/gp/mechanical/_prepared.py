@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._types import Document
 from ...data import Array
 from ...recordings import Recording, state_names
 from .checks import Names
@@ -97,6 +98,12 @@ class Prepared:
     @cached_property
     def names(self) -> Names:
         return Names.of(self.recordings, self.geometry)
+
+    @property
+    def arguments(self) -> Document:
+        """Those of the model's constructor."""
+        angles = list(self.data.angles)
+        return {"angles": angles, "max_gap": self.cleaning.max_gap, **self.options.arguments}
 
     @property
     def noise_floor(self) -> Array:

@@ -40,17 +40,21 @@ class MechanicalSolver(Solver):
 
     GROWING = ("friction_prior", "term_prior", "noise_prior")
     PARAMETERS = ("process_variance", "mass_kernel", "offset_variance", *GROWING)
-    MEASURES = "positions"
 
     @cached_property
     def line(self) -> Linearisation:
         return Linearisation(self.prepared.data, self.choice.estimate)
 
+    @property
+    def periodic(self) -> tuple[int, ...]:
+        """The angles in which the equation is the same on every turn."""
+        return tuple(np.flatnonzero(self.choice.estimate.form.equation.is_periodic).tolist())
+
     @cached_property
     def states(self) -> Array:
         """With each periodic angle within half a turn of its middle."""
         states = self.prepared.data.frame.outward(self.choice.estimate.states)
-        angles = np.flatnonzero(self.choice.estimate.form.equation.is_periodic).tolist()
+        angles = list(self.periodic)
         middle = np.zeros(states.shape[1])
         middle[angles] = np.angle(np.exp(1j * states[:, angles]).mean(axis=0))
         positions = np.vstack([readings_of(each, [0]) for each in self.prepared.recordings])
@@ -179,6 +183,10 @@ class MechanicalSolver(Solver):
                 "follow; use a smoother kernel, and one of period 2π in each angle"
             )
         return found
+
+    @property
+    def arguments(self) -> Document:
+        return self.prepared.arguments
 
     def document(self, engine: Engine) -> Document:
         return write_rig(self.prepared, self.choice)

@@ -1,6 +1,6 @@
 """What the likelihoods of recorded motion share: linearised flows, and their Kalman smoother."""
 
-from ._free_run import FreeRun
+from ._free_run import FreeRun, Track, curves_of, tracks_of
 from ._kalman import KalmanFilter, Smoother, outer
 from ._linear import LinearModel, Series
 from ._linked import LinkedFilter, LinkedSmoother
@@ -22,8 +22,10 @@ __all__ = [
     "Smoothed",
     "Smoother",
     "Subspace",
+    "Track",
     "block_matrix",
     "chains",
+    "curves_of",
     "fastest_rate",
     "finite_flow",
     "glitches_among",
@@ -33,5 +35,6 @@ __all__ = [
     "smooth_coordinate",
     "step_counts",
     "stretches",
+    "tracks_of",
     "wrapped",
 ]

@@ -1,9 +1,37 @@
 """The result of a model's check of itself by free runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data import Array
 
 _CLEAR_LOSS, _LEAST_LOSS = 1.5, 0.08  # times the linear model's error, and beyond it
 _LEAST_COVERAGE = 0.65
+
+
+class Track(NamedTuple):
+    """The free runs along one recording, in its units. ``is_run`` [n] marks their samples, outside
+    which the curves [n, k] are NaN. ``cuts`` are the first and last times of the parts left out."""
+
+    t: Array
+    measured: Array
+    is_run: Array
+    mean: Array
+    lower: Array
+    upper: Array
+    linear: Array
+    cuts: tuple[tuple[float, float], ...] = ()
+
+
+def tracks_of(source: Array, t: Array, measured: Array, rows: Array, curves: Array) -> list[Track]:
+    """One for each ``source`` of the samples. ``curves`` [4, len(rows), k] are the mean, the ends
+    of its band and the linear model's run, at some ``rows`` of them."""
+    whole, is_run = np.full((4, *measured.shape), np.nan), np.isin(np.arange(len(t)), rows)
+    whole[:, rows] = curves
+    owners = (source == i for i in np.unique(source))
+    return [Track(t[own], measured[own], is_run[own], *whole[:, own]) for own in owners]
 
 
 @dataclass(frozen=True)
@@ -22,6 +50,8 @@ class FreeRun:
     coverage: float
     horizon: float
     held_out: bool
+    _names: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    _tracks: tuple[Track, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def loses(self) -> bool:
@@ -40,3 +70,8 @@ class FreeRun:
             f"{self.horizon:.3g} on "
             + ("held-out stretches" if self.held_out else "the training data")
         )
+
+
+def curves_of(free_run: FreeRun) -> tuple[tuple[str, ...], tuple[Track, ...]]:
+    """The names of the scored columns, and the runs that the scores come from."""
+    return free_run._names, free_run._tracks

@@ -34,6 +34,10 @@ class SparseSolver(Solver):
         return self.source.local.Z
 
     @property
+    def measured_field(self) -> Array:
+        return self.source.local.X
+
+    @property
     def observed(self) -> int:
         return round(
             np.isfinite(self.source.local.X).mean() * self.source.count * self.states.shape[1]
@@ -74,6 +78,10 @@ class SparseSolver(Solver):
 
     def fit(self, engine: Engine, options: FitOptions) -> Outcome:
         return Outcome(fit_in_stages(engine, self, options))
+
+    @property
+    def arguments(self) -> Document:
+        return {"num_inducing": self.asked}
 
     def document(self, engine: Engine) -> Document:
         """Dask data are fetched, unless they are too many; then their sums stand in for them."""

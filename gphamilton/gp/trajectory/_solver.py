@@ -38,7 +38,6 @@ class TrajectorySolver(Solver):
     is_calm: bool = False
 
     PARAMETERS = ("process_variance",)
-    MEASURES = "states"
 
     @cached_property
     def states(self) -> Array:
@@ -111,6 +110,10 @@ class TrajectorySolver(Solver):
             "the true states do not settle at these parameters; fit a new model"
         )
 
+    @property
+    def arguments(self) -> Document:
+        return {"angles": self.angles, "max_gap": self.max_gap, "num_inducing": self.limit}
+
     def document(self, engine: Engine) -> Document:
         times, states = zip(*self.data, strict=True)
         return {
@@ -122,7 +125,7 @@ class TrajectorySolver(Solver):
                 "notes": self.data.notes,
                 "units": self.data.units,
             },
-            "options": {"angles": self.angles, "max_gap": self.max_gap, "num_inducing": self.limit},
+            "options": self.arguments,
             "linearisation": asdict(self.linearisation),
             "inducing": self.inducing,
             "is_calm": self.is_calm,

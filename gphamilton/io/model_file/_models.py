@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
 from types import SimpleNamespace
@@ -22,7 +22,16 @@ from ...gp.sparse import SparseHamiltonianGP, SparseSolver
 from ...gp.trajectory import TrajectoryGP, TrajectorySolver
 from ...posterior import Predictor
 from ...ridge import HamiltonianRidge, HamiltonianRidgeCV
-from ...studies import Ensemble, RigEnsemble, Sample, Setting, ensemble_of, parts_of
+from ...studies import (
+    Ensemble,
+    Parts,
+    RigEnsemble,
+    Sample,
+    Setting,
+    ensemble_of,
+    parts_of,
+    settings_of,
+)
 from ._objects import decode, encode
 from ._parameters import restore_parameters
 from ._parts import PARTS, read_parts, write_parts
@@ -94,7 +103,8 @@ def _read_ridge(cls: type[HamiltonianRidge], document: Document) -> HamiltonianR
 
 
 def _ensemble_document(ensemble: Ensemble) -> Document:
-    members, settings, finer, sample = parts_of(ensemble)
+    parts = parts_of(ensemble)
+    members, settings, finer, sample = parts.members, parts.settings, parts.finer, parts.sample
     documents = []
     for i, model in enumerate(members):
         documents.append({"model": _gp_document(model), **_settings_document(settings, i, model)})
@@ -106,10 +116,10 @@ def _ensemble_document(ensemble: Ensemble) -> Document:
         [name, column.to_numpy() if column.dtype.kind in "if" else list(column)]
         for name, column in ensemble.table.items()
     ]
-    return {"model": "Ensemble", "members": documents, "table": table}
+    return {"model": "Ensemble", "members": documents, "table": table, "arguments": parts.arguments}
 
 
-def _settings_document(settings: list[Setting], member: int, model: EnergyModel) -> Document:
+def _settings_document(settings: Sequence[Setting], member: int, model: EnergyModel) -> Document:
     own = [setting for setting in settings if setting.member == member]
     thetas = np.array([setting.theta for setting in own])
     return {
@@ -135,12 +145,13 @@ def _read_ensemble(document: Document) -> Ensemble:
     if (sample := document["members"][0].get("sample")) is not None:
         thetas = _thetas(sample["thetas"], len(sample["weights"]), members[0])
         sample = Sample(**sample | {"thetas": thetas})
-    return ensemble_of(members, settings, pd.DataFrame(dict(document["table"])), finer, sample)
+    table, arguments = pd.DataFrame(dict(document["table"])), document.get("arguments")
+    return ensemble_of(Parts(members, settings, table, finer, sample, arguments))
 
 
 def _read_settings(saved: Document, member: int, model: EnergyModel) -> list[Setting]:
     thetas = _thetas(saved["draws"], len(saved["weights"]), model)
-    return [Setting(member, *pair) for pair in zip(thetas, saved["weights"], strict=True)]
+    return settings_of(member, thetas, saved["weights"])
 
 
 def _thetas(by_name: dict[str, Array], count: int, model: EnergyModel) -> Array:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ....data import Array
-from ...paths import FreeRun, LinearModel, Series, interpolated
+from ...paths import FreeRun, LinearModel, Series, interpolated, tracks_of
 from ..likelihood import Misses, Windows, held_out_misses, run_misses
 from ..samples import Inputs
+from ._cut_table import cut_table
 from ._fitted import FittedRig
 
 _DRAWS = 30
@@ -16,9 +17,7 @@ def check_free_runs(rig: FittedRig) -> FreeRun | None:
     windows = Windows.of(rig.evidence.line)
     if not windows.rows:
         return None
-    inputs, times = rig.evidence.data.inputs, windows.samples.t
-    horizon = np.median([np.ptp(times[rows[~windows.is_warm[rows]]]) for rows in windows.rows])
-    horizon = float(horizon * rig.posterior.frame.time)
+    inputs = rig.evidence.data.inputs
     if windows.can_hold_out:
         ours = held_out_misses(rig.evidence, windows, _DRAWS)
         folds, parts = list(windows.folds()), []
@@ -27,7 +26,7 @@ def check_free_runs(rig: FittedRig) -> FreeRun | None:
             parts.append(
                 _linear_misses(Windows(windows.samples, others, windows.is_warm), fold, inputs)
             )
-        found = FreeRun(ours.error, Misses.joined(parts).error, ours.coverage, horizon, True)
+        found = _scored(rig, windows, ours, Misses.joined(parts), True)
         # A fold may hold the only wide swings. Then its runs extrapolate, as the fit's need not.
         if not (found.loses or found.misses):
             return found
@@ -35,8 +34,30 @@ def check_free_runs(rig: FittedRig) -> FreeRun | None:
         run_misses(rig.posterior, windows, _DRAWS),
         _linear_misses(windows, windows, inputs),
     )
-    own = FreeRun(ours.error, linear.error, ours.coverage, horizon, False)
+    own = _scored(rig, windows, ours, linear, False)
     return found if windows.can_hold_out and (own.loses or own.misses) else own
+
+
+def _scored(
+    rig: FittedRig, windows: Windows, ours: Misses, linear: Misses, held_out: bool
+) -> FreeRun:
+    samples, frame = rig.evidence.data.samples, rig.posterior.frame
+    lengths = [np.ptp(samples.t[rows[~windows.is_warm[rows]]]) for rows in windows.rows]
+    primary, starts = samples.primary, np.array([each.t[0] for each in rig.recordings])
+    curves = np.array([*ours.curves.transpose(1, 0, 2), linear.curves[:, 0]])
+    tracks = tracks_of(
+        samples.source,
+        starts[samples.source] + samples.t * frame.time,
+        frame.readings_outward(samples.values)[:, primary],
+        ours.rows,
+        curves * frame.reading_scale[primary] + frame.reading_centre[primary],
+    )
+    table = cut_table(rig)
+    for i, source in enumerate(np.unique(samples.source)):
+        own = table[table["recording"] == source]
+        tracks[i] = tracks[i]._replace(cuts=tuple(zip(own["start"], own["end"], strict=True)))
+    scores = ours.error, linear.error, ours.coverage, float(np.median(lengths) * frame.time)
+    return FreeRun(*scores, held_out, tuple(rig.names.readings[i] for i in primary), tuple(tracks))
 
 
 def _linear_misses(training: Windows, tested: Windows, inputs: Inputs) -> Misses:

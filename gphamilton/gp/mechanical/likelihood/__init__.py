@@ -5,6 +5,7 @@ from ._evidence import CondensedEvidence, FormEvidence, cost
 from ._form import Estimate, Form, Piece, RigData, key_of
 from ._free_runs import FreeRuns, Paths
 from ._linearisation import Linearisation, motor_forces
+from ._plant import RigPlant
 from ._posterior import MechanicalPosterior
 from ._regression import KERNEL_ROOT, PriorRoot, Regression
 from ._state_space import StateSpace, noise_entries
@@ -25,6 +26,7 @@ __all__ = [
     "PriorRoot",
     "Regression",
     "RigData",
+    "RigPlant",
     "StateSpace",
     "Windows",
     "cost",

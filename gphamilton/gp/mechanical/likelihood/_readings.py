@@ -17,6 +17,17 @@ from ..terms import Equation, Motion, Points, Term
 _NUDGE = 1e-5
 
 
+def sensor_offsets(
+    equation: Equation, weights: Array, points: Points, chosen: Callable[[Term], bool]
+) -> Array:
+    """What the chosen ones of the sensors' own terms add to the readings, [N, C]."""
+    offsets = np.zeros((len(points.q), len(equation.geometry.readout)))
+    for term, block in equation.of_kind(SensorTerm):
+        if chosen(term):
+            offsets[:, term.column] += term.shapes(points) @ weights[block]
+    return offsets
+
+
 class Readings:
     """Arrays have a row for each sample and its state, and then one for each column of a sample."""
 
@@ -87,11 +98,7 @@ class Readings:
 
     def _offsets(self, states: Array, chosen: Callable[[Term], bool]) -> Array:
         points = self._points_at(states, np.zeros((len(states), self._geometry.d)))
-        offsets = np.zeros((len(states), len(self._geometry.readout)))
-        for term, block in self._equation.of_kind(SensorTerm):
-            if chosen(term):
-                offsets[:, term.column] += term.shapes(points) @ self._weights[block]
-        return offsets
+        return sensor_offsets(self._equation, self._weights, points, chosen)
 
     def _slopes(self, function: Callable[[Array], Array]) -> Array:
         changes = [

@@ -68,12 +68,15 @@ class Windows:
 @dataclass(frozen=True, eq=False)
 class Misses:
     """Of the primary readings [n, k] after the warm-ups, NaN where none was read. ``leads`` [n] is
-    the time since the warm-up, and ``inside`` marks what the 90% bands hold, if there are any."""
+    the time since the warm-up, and ``inside`` marks what the 90% bands hold, if there are any.
+    ``curves`` [n, 3, k] are the prediction and its band, at these ``rows`` of the samples."""
 
     readings: Array
     misses: Array
     leads: Array
     inside: Array
+    rows: Array
+    curves: Array
 
     @classmethod
     def of(cls, windows: Windows, predicted: Array, band: Array | None = None) -> "Misses":
@@ -81,16 +84,15 @@ class Misses:
         (samples, is_warm), primary = windows.stacked(), windows.samples.primary
         readings, leads = samples.values[:, primary], np.zeros(len(samples))
         misses = np.where(np.isnan(predicted), np.inf, predicted) - readings
-        inside = (
-            np.zeros(readings.shape, bool)
-            if band is None
-            else (band[0] <= readings) & (readings <= band[1])
-        )
+        lower, upper = np.full((2, *readings.shape), np.nan) if band is None else band
+        inside = (lower <= readings) & (readings <= upper)
         for rows in samples.chains():
             leads[rows] = samples.t[rows] - samples.t[rows[is_warm[rows]][-1]]
             readings[rows] -= np.nanmean(readings[rows], axis=0)
         worst = _WORST * np.nanstd(windows.samples.values[:, primary], axis=0)
-        return cls(*(a[~is_warm] for a in (readings, misses.clip(-worst, worst), leads, inside)))
+        scored = readings, misses.clip(-worst, worst), leads, inside
+        shown = np.concatenate(windows.rows), np.stack([predicted, lower, upper], axis=1)
+        return cls(*(array[~is_warm] for array in (*scored, *shown)))
 
     @classmethod
     def joined(cls, parts: list["Misses"]) -> "Misses":

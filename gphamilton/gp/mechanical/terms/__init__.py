@@ -16,6 +16,7 @@ from ._friction import (
 )
 from ._mass import MassCoupling, MassRatios, VaryingMass, mass_series
 from ._motion import Motion, Shot
+from ._motion_loops import SPEEDS
 from ._passivity import Passivity
 from ._potential import (
     Anharmonic,
@@ -32,6 +33,7 @@ from ._prior import Entry, Hyperparameter, Values, WeightPrior, Weights
 from ._term import TERMS, Physics, Points, Term, entries_of
 
 __all__ = [
+    "SPEEDS",
     "STEP_WIDTHS",
     "TERMS",
     "Anharmonic",

@@ -139,7 +139,7 @@ class Lag(Bend):
 
     def add_to(self, physics: Physics, w: Array) -> None:
         super().add_to(physics, w)
-        physics.memories[self.input] = self._time(w[1])
+        physics.memories[self.input] = self.time_constant(w[1])
 
     def added(self, t: Array, u: Array, w: Array) -> Array:
         return w[0] * self._change(t, u, w[1])
@@ -148,14 +148,14 @@ class Lag(Bend):
         behind, here, ahead = (self._change(t, u, w[1] + nudge) for nudge in (-1e-4, 0.0, 1e-4))
         return np.column_stack([here, w[0] * (ahead - behind) / 2e-4])
 
-    def _time(self, log_ratio: float) -> float:
+    def time_constant(self, log_ratio: float) -> float:
         return float(self.time * np.exp(np.clip(log_ratio, -10, 10)))
 
     def _change(self, t: Array, u: Array, log_ratio: float) -> Array:
         from scipy.signal import lfilter  # late, as it is slow to import
 
         step = np.median(np.diff(t)) if len(t) > 1 else 1.0
-        keep = 1 / (1 + step / self._time(log_ratio))
+        keep = 1 / (1 + step / self.time_constant(log_ratio))
         return lfilter([1 - keep], [1, -keep], u - u[0]) + u[0] - u
 
 

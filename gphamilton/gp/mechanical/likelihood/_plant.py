@@ -1,0 +1,92 @@
+"""A rig under one vector of weights, as a system with inputs and readings."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....data import Array
+from ....posterior import Plant
+from ..sensors import Direct
+from ..terms import SPEEDS, Bend, DeadBand, FrictionLaw, Lag, Motion, Physics, Points
+from ._posterior import MechanicalPosterior
+from ._readings import sensor_offsets
+
+_NUDGE = 1e-4  # of an input's spread
+_CREEP = 0.003  # of the usual speed: within this, friction that sticks is smoothed
+_AT_REST = 0.1  # of the usual speed
+
+
+class RigPlant(Plant):
+    """Friction that sticks is made a steep but smooth step, which any integrator can follow."""
+
+    def __init__(self, posterior: MechanicalPosterior, physics: Physics | None = None) -> None:
+        self._posterior, self._frame = posterior, posterior.frame
+        equation, time = posterior.equation, self._frame.time
+        physics, self._motion = physics or posterior.motion.physics, posterior.motion
+        if physics.dry or physics is not self._motion.physics:
+            steps = [(channel, force * np.tanh(SPEEDS / _CREEP)) for channel, force in physics.dry]
+            smooth = replace(physics, laws=physics.laws + steps, dry=[])
+            self._motion = Motion(smooth, posterior.least_mass)
+        self.delays, step = physics.delays * time, posterior.data.inputs.step * time
+        self.lag_shares, self.lag_times = (
+            np.zeros(equation.inputs),
+            np.full(equation.inputs, np.nan),
+        )
+        for lag, block in equation.of_kind(Lag):
+            share, log_ratio = posterior.weights[block]
+            # The model filters samples. That is a slightly slower lag, whose result comes early.
+            j, mean_delay = lag.input, lag.time_constant(log_ratio) * time
+            self.lag_times[j] = step / np.log1p(step / mean_delay)
+            delay = self.delays[j] - share * (self.lag_times[j] - mean_delay)
+            # To first order, a lag that comes early is a smaller share of it.
+            self.lag_shares[j] = share + min(delay, 0.0) / self.lag_times[j]
+            self.delays[j] = max(delay, 0.0)
+        taps = max((term.steps for term, _ in equation.of_kind(Direct)), default=0)
+        self.tap_times = np.arange(taps) * step
+        # Within a dead band there is no slope, so that is taken over the input's usual size.
+        dead = [band.input for band, _ in equation.of_kind(DeadBand)]
+        is_dead = np.isin(np.arange(equation.inputs), dead)
+        self.input_steps = np.where(is_dead, 1.0, _NUDGE) * self._frame.inputs
+
+    def rates(self, states: Array, drive: Array) -> Array:
+        return self._field(self._frame.inward(states), drive) * self._frame.scale / self._frame.time
+
+    def readings(self, states: Array, drive: Array, taps: Array, t: float = 0.0) -> Array:
+        posterior, physics, z = self._posterior, self._motion.physics, self._frame.inward(states)
+        (q, v), a = np.hsplit(z, 2), np.hsplit(self._field(z, drive), 2)[1]
+        times, earlier = np.full(len(z), t / self._frame.time), self._inward(taps)
+        points = Points(q, v, a, physics, t=times, earlier=lambda j, n: earlier[:, n, [j]])
+        offsets = sensor_offsets(posterior.equation, posterior.weights, points, lambda _: True)
+        readings = np.hstack([z, a]) @ physics.readout.T + offsets
+        return self._frame.readings_outward(readings)[:, posterior.data.sensors]
+
+    def curve(self, u: Array) -> Array:
+        commands, acting = self._inward(u), np.array(u, float)
+        for bend, block in self._posterior.equation.of_kind(Bend):
+            if bend.IS_STATIC:
+                own, weights = commands[:, bend.input], self._posterior.weights[block]
+                added = bend.added(np.zeros(len(u)), own, weights)
+                acting[:, bend.input] += added * self._frame.inputs[bend.input]
+        return acting
+
+    def with_slopes_at(self, state: Array) -> "RigPlant":
+        """Dry friction at rest becomes the viscous one of equal force at the data's usual speed."""
+        equation, weights = self._posterior.equation, self._posterior.weights.copy()
+        v, viscous = self._frame.inward(state)[equation.d :], np.zeros((equation.d, equation.d))
+        for law, block in equation.of_kind(FrictionLaw):
+            if law.IS_DRY and abs(v @ law.channel) < _AT_REST:
+                force = law.shapes(np.ones(1))[0] @ weights[block]
+                viscous += force * np.outer(law.channel, law.channel)
+                weights[block] = 0.0
+        if not viscous.any():
+            return self
+        physics = equation.physics(weights)
+        physics.viscous += viscous
+        return RigPlant(self._posterior, physics)
+
+    def _field(self, z: Array, drive: Array) -> Array:
+        physics = self._motion.physics
+        return self._motion.field(z, physics.offset + self._inward(drive) @ physics.gains.T)
+
+    def _inward(self, u: Array) -> Array:
+        return (u - self._frame.input_centre) / self._frame.inputs

@@ -1,0 +1,59 @@
+"""A model's mean and its draws, as systems with inputs and readings."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._types import Seed
+from ..data import Array, as_array, by_name
+from ..dynamics import SampledHamiltonian, rig_draws, rig_plant, sample_hamiltonians
+from ..errors import DataError
+from ..posterior import Plant, Predictor, mixture_of, traits_of
+from ._functions import mean_function
+
+
+class _FieldPlant(Plant):
+    def __init__(self, h: SampledHamiltonian) -> None:
+        self._h = h
+
+    def rates(self, states: Array, drive: Array) -> Array:
+        return self._h.field(states)
+
+
+def mean_plant(model: Predictor) -> Plant:
+    """For a rig it is that of the leading form, which ``simulate`` follows too."""
+    if traits_of(model).has_mechanics:
+        return rig_plant(mixture_of(model).central())
+    return _FieldPlant(mean_function(model))
+
+
+def drawn_plants(model: Predictor, count: int, seed: Seed, near: Array) -> list[Plant]:
+    if traits_of(model).has_mechanics:
+        return list(
+            map(rig_plant, rig_draws(mixture_of(model), count, np.random.default_rng(seed)))
+        )
+    drawn = sample_hamiltonians(model, count, seed=seed, near=near) if count else []
+    return list(map(_FieldPlant, drawn))
+
+
+def steady_inputs(model: Predictor, given: ArrayLike | None = None) -> Array:
+    """[m]. By default each is zero, or its median if zero lies outside what was recorded."""
+    traits = traits_of(model)
+    if given is not None:
+        inputs = as_array(by_name(given, traits.inputs), "inputs").ravel()
+        if len(inputs) != len(traits.inputs) or not np.isfinite(inputs).all():
+            raise DataError(
+                f"inputs must have a finite value for each of the model's {len(traits.inputs)}, "
+                f"got {given!r}"
+            )
+        return inputs
+    if not traits.inputs:
+        return np.empty(0)
+    u = np.vstack([each.inputs for each in traits.recordings if each.inputs is not None])
+    has_zero = (np.nanmin(u, axis=0) <= 0) & (np.nanmax(u, axis=0) >= 0)
+    return np.where(has_zero, 0.0, np.nanmedian(u, axis=0))
+
+
+def state_names(model: Predictor, plant: Plant) -> tuple[str, ...]:
+    """The model's coordinates, and then the filtered value of each input that has a lag."""
+    lagged = np.flatnonzero(np.isfinite(plant.lag_times))
+    return (*model.coordinate_names, *(f"{traits_of(model).inputs[j]}_lag" for j in lagged))

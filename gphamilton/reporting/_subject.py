@@ -1,0 +1,62 @@
+"""The fit that a report is about, with the results that several sections share."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..gp import Summary, leading
+from ..posterior import Predictor
+from ..readouts import Formula, formula_of, modes
+from ..studies import Diagnostics, Ensemble, diagnose, thinned
+from ..systems import System
+from . import _page as html
+
+_SETTINGS = 10  # of the hyperparameters, among those of an average
+_DPI, _CSS_DPI = 130, 100
+
+
+@dataclass(eq=False)
+class Subject:
+    """``source`` is the file that the data were read from, with ``read_table``'s options, and
+    ``truth`` the system that made them. ``images`` collects the named figures, as PNG."""
+
+    model: Predictor
+    source: tuple[str, Mapping[str, object]] | None = None
+    truth: System | None = None
+    images: dict[str, bytes] = field(default_factory=dict)
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        return diagnose(self.model)
+
+    @cached_property
+    def modes(self) -> pd.DataFrame:
+        return modes(self.model)
+
+    @cached_property
+    def formula(self) -> Formula:
+        return formula_of(self.model)
+
+    @cached_property
+    def thinned(self) -> Predictor:
+        """The model, averaged just finely enough for a figure."""
+        return thinned(self.model, _SETTINGS)
+
+    def summary(self) -> Summary:
+        return (self.model if isinstance(self.model, Ensemble) else leading(self.model)).summary()
+
+    def figure(self, figure: Figure, caption: str, name: str = "") -> str:
+        """As HTML. Closes the figure."""
+        stream = io.BytesIO()
+        try:
+            figure.savefig(stream, format="png", dpi=_DPI)
+        finally:
+            plt.close(figure)
+        if name:
+            self.images[name] = stream.getvalue()
+        return html.image(stream.getvalue(), round(figure.get_figwidth() * _CSS_DPI), caption)
