@@ -1,7 +1,7 @@
 """Energies as whole functions: weighted sums of kernel sections, added to the prior mean."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import cast
 
@@ -20,6 +20,7 @@ class Energies:
 
     prior: Prior
     terms: tuple[tuple[Sites, Array], ...]
+    _loop_terms: dict[Kind, tuple[Term, Term]] = field(default_factory=dict, init=False)
 
     @classmethod
     def mean_of(cls, posterior: Posterior) -> "Energies":
@@ -31,15 +32,17 @@ class Energies:
     def pick(self, which: list[int]) -> "Energies":
         return Energies(self.prior, tuple((basis, weights[which]) for basis, weights in self.terms))
 
-    @property
+    @cached_property
     def has_loops(self) -> bool:
         """Whether ``_loops`` can evaluate them."""
         return self.prior.form.mean is None and can_be_recorded(self.prior.form.covariance)
 
     def loop_terms(self, kind: Kind) -> tuple[Term, Term]:
         """Those with a basis of values, and of fields."""
-        values, fields = (self._loop_term(kind, right) for right in (Kind.VALUE, Kind.FIELD))
-        return values, fields
+        if kind not in self._loop_terms:
+            values, fields = (self._loop_term(kind, right) for right in (Kind.VALUE, Kind.FIELD))
+            self._loop_terms[kind] = values, fields
+        return self._loop_terms[kind]
 
     def _loop_term(self, left: Kind, right: Kind) -> Term:
         own = cast(RecordedProgram, program(self.prior.form.covariance, left, right, False))

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator
 
 from ..data import Array
 from ..posterior import Predictor
@@ -59,7 +59,7 @@ def _panel(axes: Axes, prior: Array, posterior: Array, fitted: float) -> None:
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(numticks=5))
         axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.minorticks_off()
     axes.set(xlim=(x[0], x[-1]), ylim=(0, 1.1), yticks=[])
 
 

@@ -14,7 +14,8 @@ from .._html import verbatim
 from ..data import Array, sample_rows
 from ..dynamics import friction_root
 from ..errors import GPHamiltonWarning
-from ..posterior import Predictor, checked, mixture_of, traits_of
+from ..posterior import MOST_SETTINGS, Predictor, checked, mixture_of, traits_of
+from ..studies import thinned
 from ._functions import derivatives, mean_function, nudges
 from ._regression import Sparse, sparse_fit
 from ._terms import (
@@ -105,6 +106,7 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
 
 def formula_of(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Formula:
     """As ``formula``, with no warning."""
+    model = thinned(model, MOST_SETTINGS)
     data, symbols = checked(model).states, [sympy.Symbol(name) for name in model.coordinate_names]
     if terms is None:
         choices = [energy_terms(model, symbols, centre) for centre in centres(model)]

@@ -12,12 +12,13 @@ from .._types import Document, Seed
 from ..data import Array, as_count
 from ..errors import GPHamiltonWarning
 from ..posterior import Predictor, traits_of
-from ..studies import with_uncertain_structure
+from ..studies import thinned, with_uncertain_structure
 from ._functions import mean_function
 from ._rests import Rest, Rests, unstable
 from ._shapes import draws_with_views, mean_view, real_shapes
 
 _SEARCHED_DRAWS, _MOST = 8, 12
+_ROUGH_SETTINGS = 4
 _CERTAIN = 0.95
 _QUANTITIES = ("frequency", "damping_ratio", "growth_rate")
 
@@ -39,7 +40,7 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
     model = with_uncertain_structure(model)
     search = Rests(model)
     mean, draws = mean_function(model), as_count(draws, "draws", 2)
-    found = search.all_of(mean)
+    found = search.all_of(mean, mean_function(thinned(model, _ROUGH_SETTINGS)))
     near = np.array([rest.state for rest in found]) if found else None
     drawn, view = draws_with_views(model, draws, seed, near), mean_view(model)
     columns = (*_QUANTITIES, *(f"shape_{name}" for name in traits_of(model).positions))

@@ -1,6 +1,5 @@
 """The equilibria of one function, with their eigenvalues."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -39,10 +38,12 @@ class Rests:
         margin = MARGIN * np.ptp(states, axis=0)
         self._low, self._high = states.min(axis=0) - margin, states.max(axis=0) + margin
 
-    def all_of(self, h: SampledHamiltonian) -> list[Rest]:
-        """Those within the data, from its middle outwards."""
+    def all_of(self, h: SampledHamiltonian, rough: SampledHamiltonian | None = None) -> list[Rest]:
+        """Those within the data, from its middle outwards. With a cheaper function that is
+        ``rough``ly the same, only its equilibria are tried as starts."""
         found: list[Rest] = []
-        for rest in self.from_starts(h, self._starts):
+        near = [] if rough is None else [rest.state for rest in self.all_of(rough)]
+        for rest in self.from_starts(h, np.array(near) if near else self._starts):
             state = rest.state
             turns = np.round((state - self._middle) / (2 * np.pi))[self._angles]
             state[self._angles] -= 2 * np.pi * turns
@@ -52,9 +53,7 @@ class Rests:
         return sorted(found, key=lambda rest: self._distance(rest.state, self._middle))
 
     def from_starts(self, h: SampledHamiltonian, starts: Array) -> list[Rest]:
-        with warnings.catch_warnings():  # a search may stray to where a rig has no positive mass
-            warnings.filterwarnings("ignore", "the learned mass matrix")
-            states = equilibria(h, starts, self._steps)
+        states = equilibria(h, starts, self._steps)
         values, rows = np.full(states.shape, np.nan, complex), np.isfinite(states[:, 0])
         vectors = np.full((*states.shape, len(self._scale)), np.nan, complex)
         if rows.any():

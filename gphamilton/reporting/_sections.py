@@ -106,13 +106,16 @@ def candidates(subject: Subject) -> Iterator[str]:
         yield html.tag("p", "One model was fitted. gphamilton.fit would compare several.")
         return
     table = subject.model.table
-    columns = ["change"] if "change" in table else ["kernel", "noise", "structure"]
     shown = table[:_MOST_CANDIDATES]
-    words = shown[columns].agg("; ".join, axis=1)
+    if "change" in table:
+        words = shown["change"]
+    else:
+        noise = shown["noise"].str.replace("_", "-")
+        words = shown["kernel"] + "; " + noise + " noise; " + shown["structure"]
     weights = shown["weight"].map("{:.0%}".format)
     yield html.table(pd.DataFrame({"candidate": words, "weight": weights}))
     if len(table) > len(shown):
-        yield html.tag("p", f"The other {len(table) - len(shown)} have no weight.")
+        yield html.tag("p", f"Of {len(table)} candidates, those not shown have no weight.")
 
 
 def calibration(subject: Subject) -> Iterator[str]:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..gp import Summary, leading
@@ -16,7 +17,7 @@ from ..studies import Diagnostics, Ensemble, diagnose, thinned
 from ..systems import System
 from . import _page as html
 
-_SETTINGS = 10  # of the hyperparameters, among those of an average
+_SETTINGS = 6  # of the hyperparameters, among those of an average
 _DPI, _CSS_DPI = 130, 100
 
 
@@ -54,7 +55,8 @@ class Subject:
         """As HTML. Closes the figure."""
         stream = io.BytesIO()
         try:
-            figure.savefig(stream, format="png", dpi=_DPI)
+            figure.set_dpi(_DPI)
+            FigureCanvasAgg(figure).print_png(stream)  # savefig would draw it twice
         finally:
             plt.close(figure)
         if name:
