@@ -31,6 +31,7 @@ class _Shown:
 
 def prose(thing):
     text = inspect.cleandoc(thing.__doc__ or "").replace("``", "`")
+    text = re.sub(r"(?ms)^(>>> .*)", r"```pycon\n\1\n```", text)
     return re.sub(r"^:param (\w+):", r"- `\1`:", text, flags=re.M)
 
 
@@ -99,7 +100,7 @@ def page():
     }.items():
         parts += [
             f"## {title}",
-            prose(module) if module is not gh else "",
+            prose(module) if module is not gh else prose(module).split("\n\n", 2)[2],
             *entries(module, documented),
         ]
     return "\n\n".join(filter(None, parts)) + "\n"

@@ -2,6 +2,25 @@
 
 ``__init__.pyi`` lists the public names. They are imported on first use, so that importing the
 package does not load TensorFlow.
+
+The examples in the docstrings share these names. ``model`` and ``result`` have learned a pendulum
+from its field, ``paths`` from its trajectories, and ``rig`` a driven spring from a ``log``.
+
+>>> import numpy as np, scipy.signal, gphamilton as gh
+>>> system = gh.systems.pendulum()
+>>> Z, X = system.sample(40, noise=0.05, seed=0)
+>>> result = gh.fit((Z, X))
+>>> model = gh.HamiltonianGP((Z, X))
+>>> model.fit().converged
+True
+>>> t, rng = 0.1 * np.arange(300), np.random.default_rng(0)
+>>> paths = gh.TrajectoryGP(system.trajectories([[1, 0], [2, 0]], t[:70], noise=0.01, seed=0))
+>>> paths.fit().converged
+True
+>>> u = rng.standard_normal(300)
+>>> q = scipy.signal.lsim(([3], [1, 0.3, 9]), u, t, interp=False)[1]
+>>> log = gh.Recording(t, q + rng.normal(0, 0.002, 300), inputs=u)
+>>> rig = gh.fit(log)
 """
 
 import lazy_loader as _lazy_loader

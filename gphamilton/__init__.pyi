@@ -20,6 +20,7 @@ from .errors import TooLargeError as TooLargeError
 from .experiments import Convergence as Convergence
 from .experiments import convergence_study as convergence_study
 from .fitting import FitResult as FitResult
+from .fitting import FitStatus as FitStatus
 from .gp.exact import HamiltonianGP as HamiltonianGP
 from .gp.mechanical import MechanicalGP as MechanicalGP
 from .gp.paths import FreeRun as FreeRun

@@ -58,7 +58,7 @@ def seconds(value: ArrayLike, name: str) -> Array:
 
 def date_notes(value: ArrayLike) -> tuple[str, ...]:
     """For the summary."""
-    return ("dates or durations converted to seconds",) * holds_dates(value)
+    return ("dates or durations converted to seconds",) if holds_dates(value) else ()
 
 
 def burst_step(t: Array, values: Array) -> float | None:

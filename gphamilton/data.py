@@ -24,6 +24,9 @@ class FieldData:
     ``names`` labels the D coordinates. A NaN in ``X`` is an unobserved component. ``notes``
     say what was dropped or converted, and ``degrees`` which coordinates a file gave in degrees.
     ``units`` are those that it gave, by our names for the columns, as in ``{"q1": "mm"}``.
+
+    >>> gh.FieldData(Z, X, ("angle", "momentum")).names
+    ('angle', 'momentum')
     """
 
     Z: Array
@@ -199,10 +202,10 @@ def spread(states: Array) -> Array:
     return np.where(np.ptp(states, axis=0) > 0, states.std(axis=0), 1.0)
 
 
-def roundest(value: float, slack: float) -> float:
-    """The number within ``slack`` of a value that has the fewest digits."""
+def roundest(value: float, tolerance: float) -> float:
+    """The number within ``tolerance`` of a value that has the fewest digits."""
     candidates = (float(f"{value:.{digits}e}") for digits in range(16))
-    return next((each for each in candidates if abs(each - value) <= slack), value)
+    return next((each for each in candidates if abs(each - value) <= tolerance), value)
 
 
 def _is_plain(frame: Any) -> bool:

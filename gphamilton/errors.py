@@ -13,11 +13,23 @@ __all__ = [
 
 
 class GPHamiltonError(Exception):
-    """Base of every error that gphamilton raises."""
+    """Base of every error that gphamilton raises.
+
+    >>> try:
+    ...     gh.load("absent.gph")
+    ... except gh.GPHamiltonError as error:
+    ...     print(type(error).__name__)
+    ModelFileError
+    """
 
 
 class DataError(GPHamiltonError, ValueError):
-    """An array, a table or an argument cannot be used."""
+    """An array, a table or an argument cannot be used.
+
+    >>> gh.Recording([0, 1])
+    Traceback (most recent call last):
+    gphamilton.errors.DataError: a Recording needs positions, velocities or accelerations
+    """
 
 
 class KernelError(GPHamiltonError, ValueError):
@@ -33,7 +45,11 @@ class ModelFileError(DataError):
 
 
 class GPHamiltonWarning(UserWarning):
-    """A result was computed but should not be trusted as it stands."""
+    """A result was computed but should not be trusted as it stands.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", gh.GPHamiltonWarning)  # stop at any doubt
+    """
 
 
 class IntegrationError(GPHamiltonError, ArithmeticError):
@@ -42,3 +58,7 @@ class IntegrationError(GPHamiltonError, ArithmeticError):
 
 class TooLargeError(GPHamiltonError, MemoryError):
     """The exact model would not fit in memory."""
+
+
+class AngleWarning(GPHamiltonWarning):
+    """A column seems to be an angle that was not declared, or not in radians. Internal."""

@@ -37,6 +37,9 @@ class Recording:
     others follow those of the first recording or the model. ``units`` go by our names, as in
     ``{"t": "ms", "q1": "deg", "v1": "rpm", "u": "V"}``. They and the attributes ``notes`` and
     ``degrees`` are as in ``FieldData``.
+
+    >>> gh.Recording(t, q, inputs=u, units={"t": "s", "q": "mm"})
+    Recording(300 samples of q, 1 input)
     """
 
     def __init__(

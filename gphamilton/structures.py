@@ -21,7 +21,11 @@ _Entries = dict[tuple[int, int], Any]
 
 
 class Structure(gpflow.Module):
-    """Base of the structures in this module."""
+    """Base of the structures in this module.
+
+    >>> model.structure.matrix(Z).shape
+    (40, 2, 2)
+    """
 
     def matrix(self, Z: ArrayLike) -> Array:
         """S at each state, [N, D, D]."""
@@ -58,7 +62,11 @@ class Structure(gpflow.Module):
 
 
 class Canonical(Structure):
-    """S = J, Hamilton's equations: dq/dt = ∂H/∂p and dp/dt = −∂H/∂q."""
+    """S = J, Hamilton's equations: dq/dt = ∂H/∂p and dp/dt = −∂H/∂q.
+
+    >>> gh.structures.Canonical().matrix([[0.0, 0.0]])[0].tolist()
+    [[0.0, 1.0], [-1.0, 0.0]]
+    """
 
     def _entries(self, z: Sequence[tf.Tensor]) -> _Entries:
         d = len(z) // 2
@@ -79,6 +87,8 @@ class Dissipative(Canonical):
         coordinate, made when the structure joins a model. One number is shared by them all.
     :param on: ``"momenta"``, for friction: dp/dt = −∂H/∂q − R ∂H/∂p. Or ``"diagonal"``, for an
         entry on every coordinate.
+
+    >>> unfitted = gh.HamiltonianGP((Z, X), structure=gh.structures.Dissipative())
     """
 
     def __init__(self, damping: ArrayLike | None = None, *, on: str = "momenta") -> None:
@@ -125,14 +135,21 @@ class Dissipative(Canonical):
 
 
 class Gradient(Structure):
-    """S = −I: the state runs downhill on H, in any number of coordinates."""
+    """S = −I: the state runs downhill on H, in any number of coordinates.
+
+    >>> gh.structures.Gradient().matrix([[0.0]]).tolist()
+    [[[-1.0]]]
+    """
 
     def _entries(self, z: Sequence[tf.Tensor]) -> _Entries:
         return {(i, i): -1.0 for i in range(len(z))}
 
 
 class Linear(Structure):
-    """S is a known constant matrix [D, D]."""
+    """S is a known constant matrix [D, D].
+
+    >>> for_a_mass_of_two = gh.structures.Linear([[0, 0.5], [-0.5, 0]])
+    """
 
     def __init__(self, matrix: ArrayLike) -> None:
         super().__init__()
@@ -157,6 +174,10 @@ class Poisson(Structure):
     ``B`` maps states [N, D] to matrices [N, D, D], or one state [D] to [D, D]. It may be written in
     NumPy; in TensorFlow it is faster. To save the model, decorate it with ``gphamilton.saveable``.
     The data say nothing about the part of H that B annihilates (a function of its Casimirs).
+
+    >>> top = gh.structures.Poisson(lambda m: np.cross(np.eye(3), m))
+    >>> top.matrix([[1.0, 2.0, 3.0]]).shape
+    (1, 3, 3)
     """
 
     def __init__(self, B: Callable[[Any], Any]) -> None:

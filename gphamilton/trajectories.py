@@ -23,6 +23,10 @@ class Trajectories(Sequence[Trajectory]):
 
     A NaN is a component that was not measured. ``notes``, ``degrees`` and ``units`` are as in
     ``FieldData``.
+
+    >>> (times, states), *others = paths.data
+    >>> states.shape
+    (70, 2)
     """
 
     items: tuple[Trajectory, ...]
@@ -103,10 +107,11 @@ def as_trajectories(value: Any, width: int | None = None) -> Trajectories:
     if not items:
         raise DataError("no trajectory has more than one sample; at least 2 are needed")
     short = len(given) - len(items)
-    notes = date_notes(given[0][0]) + (f"{counted(empty, 'empty sample')} left out",) * bool(empty)
-    notes += (
-        f"{counted(short, 'trajectory', 'trajectories')} of a single sample left out",
-    ) * bool(short)
+    notes = date_notes(given[0][0])
+    if empty:
+        notes += (f"{counted(empty, 'empty sample')} left out",)
+    if short:
+        notes += (f"{counted(short, 'trajectory', 'trajectories')} of a single sample left out",)
     if not isinstance(value, Trajectories):
         value = Trajectories((), coordinate_names(items[0][1].shape[1]))
     moved = {"_origins": tuple(origins)} if empty or short else {}

@@ -35,6 +35,7 @@ def client():
         yield client
 
 
+@pytest.mark.example
 def test_restarts_candidates_grids_and_repeats(client):
     here, there = gh.HamiltonianGP(data), gh.HamiltonianGP(data)
     assert_allclose(

@@ -2,6 +2,7 @@
 
 import ast
 import gc
+import graphlib
 import json
 import os
 import subprocess
@@ -54,6 +55,33 @@ def test_imports_run_downwards():
             elif isinstance(node, ast.Import | ast.ImportFrom) and parts[0] != "cli":
                 assert "gphamilton" not in ast.unparse(node), file
     assert seen > 100 and upwards == []
+
+
+def imported_files(file):
+    """By any relative import: for type checking and inside functions too."""
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            folder = file.parents[node.level - 1]
+            for name in [node.module] if node.module else [alias.name for alias in node.names]:
+                path = folder.joinpath(*name.split("."))
+                places = path.with_suffix(".py"), path / "__init__.py", folder / "__init__.py"
+                yield next(place for place in places if place.exists())
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {file: set(imported_files(file)) for file in PACKAGE.rglob("*.py")}
+    assert sum(map(len, graph.values())) > 1000
+    graphlib.TopologicalSorter(graph).prepare()  # raises, and names the circle
+
+
+def test_few_files_know_the_rigs_class():
+    knowing = set()
+    for file in set(PACKAGE.rglob("*.py")) - set((PACKAGE / "gp" / "mechanical").rglob("*.py")):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            name = getattr(node, "id", None) or getattr(node, "attr", None)
+            if name in ("MechanicalGP", "MechanicalPosterior", "MechanicalSolver", "RigPredictor"):
+                knowing.add(file)
+    assert 0 < len(knowing) <= 4, knowing
 
 
 def test_a_folder_is_entered_through_its_list():

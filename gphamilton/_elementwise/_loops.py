@@ -12,14 +12,14 @@ from ._recipe import BY_BOTH, BY_LEFT, BY_RIGHT, FIXED, Recipe
 
 LANES = 128
 
-# As in ``Operation``.
+# As in ``Operation``. They are not imported, since Numba's cache would not see them change there.
 _CONSTANT, _THETA, _ORIGIN, _LEFT, _RIGHT, _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE = range(9)
 _NEGATIVE, _EXP, _EXPM1, _LOG, _LOG1P, _SQRT, _SIN, _COS = range(9, 17)
 
 
 @jit()
 def values(recipe: Recipe, theta: Array, left: Array, right: Array, origin: Array) -> Array:
-    """[results, N, M], for the states ``left`` [N, D] and ``right`` [D, M]."""
+    """The results [results, N, M], for the states ``left`` [N, D] and ``right`` [D, M]."""
     out = np.empty((len(recipe.results), len(left), right.shape[1]))
     work = np.zeros((len(recipe.steps), LANES))
     run_once(recipe, FIXED, theta, origin, right, work)

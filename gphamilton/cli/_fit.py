@@ -41,16 +41,15 @@ def run(arguments: Namespace) -> None:
     if arguments.model and isinstance(data, gh.Trajectories):
         raise gh.DataError(f"--model is for a field, but {arguments.data} holds trajectories")
     angles = as_angles(arguments.angles, data.names)
-    claim(
-        (arguments.output / name for name in FILES + (_TABLE,) * arguments.select),
-        arguments.overwrite,
-    )
+    files = (*FILES, _TABLE) if arguments.select else FILES
+    claim((arguments.output / name for name in files), arguments.overwrite)
     start_tensorflow()
     structure = arguments.structure and getattr(gh.structures, arguments.structure.title())()
     if arguments.select:
-        selection = gh.select_kernel(
-            data, angles=angles, structure=structure, max_gap=arguments.max_gap
-        )
+        with saving_unfinished(arguments.output):
+            selection = gh.select_kernel(
+                data, angles=angles, structure=structure, max_gap=arguments.max_gap
+            )
         write_table(arguments.output / _TABLE, selection.table)
         print(f"{selection}\n")
         model = selection.best
@@ -78,11 +77,11 @@ def _refuse(arguments: Namespace, flags: tuple[str, ...], contents: str) -> None
 
 
 def _fit_ensemble(arguments: Namespace, data: FieldData | Trajectories | list[Recording]) -> None:
-    is_rig, folder = isinstance(data, list), arguments.output
+    files, folder = FILES + RIG_FILES if isinstance(data, list) else FILES, arguments.output
     angles = as_angles(
         arguments.angles, state_names(data[0]) if isinstance(data, list) else data.names
     )
-    claim((folder / name for name in (*FILES, ENSEMBLE, *RIG_FILES * is_rig)), arguments.overwrite)
+    claim((folder / name for name in (*files, ENSEMBLE)), arguments.overwrite)
     start_tensorflow()
     with saving_unfinished(folder):
         ensemble = gh.fit(

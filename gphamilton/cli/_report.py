@@ -56,6 +56,7 @@ def write_results(
     more: str = "",
     source: tuple[str, Mapping[str, object]] | None = None,
 ) -> None:
+    from ..fitting import own_warnings
     from ..reporting import Subject, write_report
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -76,14 +77,5 @@ def write_results(
     if best is model and (folder / ENSEMBLE).exists():
         message = f"{folder / ENSEMBLE} is left from an earlier fit"
         warnings.warn(message, gh.GPHamiltonWarning, stacklevel=1)
-    _warn_unless_converged(best)
-
-
-def _warn_unless_converged(model: "EnergyModel") -> None:
-    from ..gp import engine_of
-
-    engine, result = engine_of(model), model.fit_result
-    if result and not result.converged:
-        already_warned = any(text in result.message for text in engine.solver.problems(engine))
-        if not already_warned:
-            warnings.warn(result.message, gh.GPHamiltonWarning, stacklevel=1)
+    for message in own_warnings(best.fit_result):
+        warnings.warn(message, gh.GPHamiltonWarning, stacklevel=1)

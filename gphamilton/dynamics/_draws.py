@@ -46,6 +46,9 @@ def sample_hamiltonians(
     A draw is the same function wherever, and in whatever batches, it is evaluated. The draws have
     the posterior's variance within about twice the data's range, and at the states ``near``; much
     further out they have less. A warning says if they fall short even amid the data.
+
+    >>> [h(Z[:5]).shape for h in gh.sample_hamiltonians(model, 2, seed=0)]
+    [(5,), (5,)]
     """
     width = checked(model).states.shape[1]
     near = np.empty((0, width)) if near is None else as_states(near, "near", width)

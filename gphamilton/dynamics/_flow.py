@@ -11,7 +11,7 @@ from .._progress import tracked
 from ..data import Array
 from ..errors import IntegrationError
 from ..integrators import integrate
-from ..prior import Form, Kind, Sites, covariance_blocks, thaw
+from ..prior import Form, Kind, Prior, Sites, covariance_blocks, thaw
 from . import _loops
 from ._energies import Energies
 
@@ -83,9 +83,14 @@ def flow_with_noise(
     counts = np.ceil(np.abs(np.diff(t)) / step).astype(int)
     rows = np.append(0, np.cumsum(counts))
     grid = np.interp(np.arange(rows[-1] + 1), rows, t)
-    gained = energies.prior.process_noise * np.abs(np.diff(grid))[:, None, None, None]
-    kicks = np.sqrt(gained) * rng.standard_normal((rows[-1], *z0.shape))
+    kicks = random_kicks(energies.prior, grid, z0.shape, rng)
     return flow(energies, z0, grid, step, scale, kicks)[:, :, rows]
+
+
+def random_kicks(prior: Prior, t: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """What the process noise adds to states of this shape between the times, [len(t) − 1, ...]."""
+    gained = prior.process_noise * np.abs(np.diff(t))[:, None, None, None]
+    return np.sqrt(gained) * rng.standard_normal((len(t) - 1, *shape))
 
 
 @lru_cache(maxsize=64)

@@ -15,7 +15,7 @@ from ..gp.trajectory import PathPosterior, TrajectoryGP
 from ..linalg import covariance_root
 from ..posterior import Predictor, mixture_of
 from ._draws import draw_energies
-from ._flow import flow
+from ._flow import flow, random_kicks
 from ._rollout import Rollout, longest_step, mean_paths
 
 
@@ -34,6 +34,11 @@ def forecast(
     Each sampled path follows its own draw of H, from a last true state that is drawn along with it,
     and receives the fitted process noise. With ``measured`` it also gets the measurement noise, for
     comparison with new samples.
+
+    Returns a ``Rollout``, with a ``mean`` [len(t), D] in the data's units.
+
+    >>> gh.forecast(paths, [7.0, 7.5, 8.0], draws=10, seed=0).samples.shape
+    (10, 3, 2)
     """
     if not isinstance(leader := leading(model), TrajectoryGP):
         raise DataError(
@@ -56,12 +61,10 @@ def forecast(
         own, shape = cast(PathPosterior, group.posterior), (len(group), 1, mean.shape[1])
         starts = (own.means[end] + group.latent @ own.spread[end].T)[:, None]
         starts += rng.standard_normal(shape) @ covariance_root(own.rest[end]).T
-        gained = own.prior.process_noise * np.diff(grid)[:, None, None, None]
-        pushes = np.sqrt(gained) * rng.standard_normal((len(grid) - 1, *shape))
+        pushes = random_kicks(own.prior, grid, shape, rng)
         paths = flow(group, starts, grid, step, spread(model.states), pushes)[:, 0]
-        samples.append(
-            paths + measured * np.sqrt(own.state_noise) * rng.standard_normal(paths.shape)
-        )
+        errors = np.sqrt(own.state_noise) * rng.standard_normal(paths.shape)
+        samples.append(paths + errors if measured else paths)
     rows, names = np.searchsorted(grid, t), model.coordinate_names
     paths, step = np.concatenate(samples)[:, rows], longest_step(grid, step)
     return Rollout(t, mean[rows], paths, names, step, units=model.units)

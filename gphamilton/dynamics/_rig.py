@@ -100,7 +100,7 @@ def roll_rig(
         np.ones(len(t) - 1, int) if step is None else np.ceil(np.abs(np.diff(t)) / step).astype(int)
     )
     durations = np.repeat(np.abs(np.diff(t)) / parts, parts) / frame.time
-    forces, calm = np.zeros((len(durations), 4, d)), np.zeros((len(durations), 2 * d))
+    forces, no_kicks = np.zeros((len(durations), 4, d)), np.zeros((len(durations), 2 * d))
     mirror, rows = np.repeat([1.0, sign], d), np.append(0, np.cumsum(parts))
 
     def run(
@@ -112,7 +112,7 @@ def roll_rig(
         motion = posterior.with_weights(posterior.weights * np.where(is_friction, sign, 1)).motion
         runs = []
         for i, z in enumerate(frame.inward(origins)):
-            pushes, kicks = forces, calm
+            pushes, kicks = forces, no_kicks
             if along is not None:
                 random, kicks = disturbances(posterior, np.nan_to_num(along[i]), durations, rng)
                 pushes = np.pad(random[:, None], [(0, 0), (0, 3), (0, 0)])

@@ -32,6 +32,10 @@ class Rollout:
     [draws, len(t), D] those of posterior draws. A batch of B starts adds an axis before time.
 
     ``step`` is the longest substep taken. Angles are not wrapped. ``units`` are the model's.
+
+    >>> lower, upper = gh.rollout(model, [1, 0], t[:10], draws=20, seed=0).band(0.9)
+    >>> lower.shape
+    (10, 2)
     """
 
     t: Array
@@ -71,6 +75,8 @@ def rollout(
     It warns if the path leaves the data, and raises ``IntegrationError`` if a step fails. A
     ``MechanicalGP`` runs with its motors off, by Runge–Kutta steps under error control.
 
+    Returns a ``Rollout``, with a ``mean`` [len(t), D] in the data's units.
+
     :param z0: one state [D], or a batch [B, D].
     :param t: rising or falling times; the substeps between them are chosen from the field.
     :param draws: the number of sampled paths. Each follows one whole draw of H, as
@@ -80,6 +86,9 @@ def rollout(
     :param process_noise: adds to the sampled paths the random forces that were fitted to
         recordings or trajectories. With it a band is one for a new run of the system; without, it
         shows only how well the equation is known.
+
+    >>> gh.rollout(model, [1, 0], t[:10], draws=20, seed=0).samples.shape
+    (20, 10, 2)
     """
     t, width = as_times(t, "t", may_fall=True), checked(model).states.shape[1]
     rng, mixture = np.random.default_rng(seed), mixture_of(model)

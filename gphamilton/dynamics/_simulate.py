@@ -24,6 +24,9 @@ class Simulation(Rollout):
     accelerations. Its samples hold the sensors' noise, so its ``band`` is one for new readings.
     ``sensors`` says where each is in a ``Recording``, such as ``("accelerations", 0)``.
     ``convert`` gives a recording the model's units and order of columns, for comparison with these.
+
+    >>> gh.simulate(rig, log, warmup=20).readings.mean.shape
+    (300, 1)
     """
 
     readings: Rollout
@@ -49,11 +52,16 @@ def simulate(
     count from this recording's own; where it found a bent scale, they lie on that scale. It warns
     if the path leaves the data; should it then run away, the rest is NaN.
 
+    Returns a ``Simulation``, in the model's units.
+
     :param model: a ``MechanicalGP``, or an average over such models.
     :param draws: the number of sampled paths. Each has its own V, M, friction, gains and delays,
         a start that suits them, and the fitted process noise.
     :param measured: adds the sensors' noise to those paths, for comparison with new samples. The
         ``readings`` always have it.
+
+    >>> gh.simulate(rig, log, warmup=20, draws=5, seed=0).samples.shape
+    (5, 300, 2)
     """
     if not (traits := traits_of(model)).has_mechanics:
         raise DataError(f"simulate needs a MechanicalGP, got {type(model).__name__}; use rollout")

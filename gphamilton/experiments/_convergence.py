@@ -20,7 +20,12 @@ from ..systems import System, rkhs_test_function
 
 @dataclass(frozen=True, eq=False)
 class Convergence:
-    """``errors`` has the ``rkhs`` and ``sup`` error for each size ``n`` and ``repeat``."""
+    """``errors`` has the ``rkhs`` and ``sup`` error for each size ``n`` and ``repeat``.
+
+    >>> study = gh.convergence_study(sizes=(10, 20), repeats=2, resolution=3)
+    >>> len(study.errors)
+    4
+    """
 
     errors: pd.DataFrame
 
@@ -62,6 +67,10 @@ def convergence_study(
 
     The supremum error is the largest |ĥ − H|, with no shift, on a grid of ``resolution`` points
     along each coordinate of the system's box. ``norm`` is as in ``rkhs_distance``.
+
+    Returns a ``Convergence``.
+
+    >>> study = gh.convergence_study(sizes=(10, 20), repeats=2, resolution=3)
     """
     system = rkhs_test_function(eta=eta) if system is None else system
     sizes = sorted({as_count(size, "a size") for size in np.ravel(sizes)})

@@ -95,4 +95,4 @@ def fitted_gp(Z: Array, X: Array) -> tuple[HamiltonianGP, str]:
     if len(Z) > _SELECTION_STATES:
         model.update(Z[_SELECTION_STATES:], X[_SELECTION_STATES:])
         model.fit(start="current")
-    return model, best.kernel + ", dissipative" * (best.structure == "Dissipative")
+    return model, f"{best.kernel}, dissipative" if best.structure == "Dissipative" else best.kernel

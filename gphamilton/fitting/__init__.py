@@ -8,7 +8,7 @@ from ._objective import Objective
 from ._optimize import CLOSE, NEGLIGIBLE, Loss, Minimum, hessian, minimize, polish
 from ._pilot import Pilot
 from ._plateaus import below_noise_floor
-from ._result import FitResult, Outcome, with_total_effort
+from ._result import FitResult, FitStatus, Outcome, not_converged, own_warnings, with_total_effort
 from ._rounding import Rounding
 from ._space import Space, element_names
 
@@ -22,6 +22,7 @@ __all__ = [
     "Fit",
     "FitOptions",
     "FitResult",
+    "FitStatus",
     "Hyperprior",
     "Loss",
     "Minimum",
@@ -38,6 +39,8 @@ __all__ = [
     "element_names",
     "hessian",
     "minimize",
+    "not_converged",
+    "own_warnings",
     "polish",
     "with_total_effort",
 ]

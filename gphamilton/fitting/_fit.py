@@ -16,7 +16,7 @@ from ._cache import EvidenceCache
 from ._objective import Objective
 from ._optimize import Loss, Minimum, hessian, minimize, polish
 from ._plateaus import below_noise_floor, escapes
-from ._result import FitResult
+from ._result import FitResult, FitStatus
 from ._space import Space
 
 STRETCHES = (0.5, 1.0, 2.0)  # the lengthscales tried as a start, in units of the data's spread
@@ -120,10 +120,10 @@ class Fit:
 
     def report(self, minimum: Minimum, loss: float) -> FitResult:
         space, x = self.objective.space, minimum.x
-        converged = minimum.converged
+        converged, status = minimum.converged, FitStatus.STOPPED
         notes = [f"{'Converged' if converged else 'Not converged'}: {minimum.message}."]
         if converged and self._found_no_signal(minimum):
-            converged = False
+            converged, status = False, FitStatus.NO_SIGNAL
             notes = ["Not converged: noise alone explains the data as well as any energy does."]
 
         prior = self.objective.prior(x)
@@ -146,12 +146,13 @@ class Fit:
             tuple(names[low | high | at_floor]),
             minimum.iterations,
             self.objective.failures,
+            status=status,
         )
 
     def _polish(self, start: Array, warm: WarmStart) -> Minimum:
         space, steps = self.objective.space, min(self.options.maxiter, 30)
         start, ways_out = below_noise_floor(self.objective, start), partial(escapes, self.objective)
-        box = _within(space, start, self.options.reach)
+        box = _within(space, np.clip(start, space.lower, space.upper), self.options.reach)
         if (curvature := warm.curvature) is None:
             curvature = hessian(self, start, np.eye(len(start)))
             start = start if self.best is None else self.best
@@ -201,7 +202,8 @@ def descend(
 ) -> Minimum:
     """Minimises ``loss``, which evaluates ``objective``, minding its plateaus."""
     space, ways_out = objective.space, partial(escapes, objective)
-    start, box = np.clip(start, space.lower, space.upper), _within(space, start, reach)
+    start = np.clip(start, space.lower, space.upper)
+    box = _within(space, start, reach)
     # While precise data send the noise down, the steps are long. One could shrink a lengthscale
     # until its part of the kernel acts as noise, and from there no slope leads back.
     may_be_length = np.isin(space.roles, ("length", ""))
@@ -216,5 +218,4 @@ def descend(
 
 
 def _within(space: Space, start: Array, reach: float) -> tuple[Array, Array]:
-    start = np.clip(start, space.lower, space.upper)
     return np.maximum(space.lower, start - reach), np.minimum(space.upper, start + reach)

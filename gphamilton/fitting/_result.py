@@ -1,9 +1,24 @@
 """What a fit reports."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from enum import Enum
 
 from ..data import Array
+
+
+class FitStatus(Enum):
+    """How a fit ended.
+
+    >>> model.fit_result.status is gh.FitStatus.CONVERGED
+    True
+    """
+
+    CONVERGED = "converged"
+    STOPPED = "stopped"  # the search ended short of a minimum, or was interrupted
+    UNSETTLED = "unsettled"  # the rounds around the search ran out
+    NO_SIGNAL = "no signal"  # noise alone explains a field
+    UNEXPLAINED = "unexplained"  # noise explains a motion; the model's warnings say why
 
 
 @dataclass(frozen=True)
@@ -12,7 +27,11 @@ class FitResult:
 
     ``loss`` is the training loss at the fitted parameters. ``evaluations`` counts the likelihoods
     asked for, and ``failures`` those that could not be computed. ``at_bounds`` names the
-    parameters that ended at a limit of the search or at the noise floor.
+    parameters that ended at a limit of the search or at the noise floor. ``status`` is for
+    programs, as ``message`` is for people.
+
+    >>> model.fit_result.converged
+    True
     """
 
     converged: bool
@@ -22,9 +41,25 @@ class FitResult:
     at_bounds: tuple[str, ...] = ()
     iterations: int = 0
     failures: int = 0
+    status: FitStatus = field(default=FitStatus.STOPPED, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.converged:
+            object.__setattr__(self, "status", FitStatus.CONVERGED)
 
     def __str__(self) -> str:
         return f"{self.message} Loss {self.loss:.6g} after {self.evaluations} evaluations."
+
+
+def own_warnings(result: FitResult | None) -> list[str]:
+    """Its message, unless all is well or the solver's problems give the reason already."""
+    if result is None or result.status in (FitStatus.CONVERGED, FitStatus.UNEXPLAINED):
+        return []
+    return [result.message]
+
+
+def not_converged(result: FitResult, status: FitStatus, reason: str) -> FitResult:
+    return replace(result, converged=False, status=status, message=f"Not converged: {reason}.")
 
 
 def with_total_effort(result: FitResult, stages: Sequence[FitResult]) -> FitResult:

@@ -1,9 +1,8 @@
 """What the GPflow models share. Each likelihood has a folder of its own here."""
 
 from ._angles import warn_unless_radians
-from ._engine import Engine
+from ._engine import Engine, Solver
 from ._model import EnergyModel, engine_of, leading
-from ._solver import Solver
 from ._summary import Summary, describe_kernel
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""Doubting that an angle with no unit is in radians."""
+"""A warning for an angle with no unit that does not seem to be in radians."""
 
 import warnings
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data import Array, FieldData
-from ..errors import GPHamiltonWarning
+from ..errors import AngleWarning
 from ..recordings import Recording
 from ..trajectories import Trajectories
 
@@ -34,7 +34,7 @@ def warn_unless_radians(
                 f"{name} is an angle, but its values look like degrees and not radians; convert it "
                 f'and its rate with np.radians, or head its column "{name} (deg)"'
             )
-            warnings.warn(message, GPHamiltonWarning, stacklevel=3)
+            warnings.warn(message, AngleWarning, stacklevel=3)
 
 
 def _is_odd(angle: Array, is_driven: bool) -> bool:

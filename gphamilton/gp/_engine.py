@@ -1,11 +1,14 @@
-"""A model as the rest of the package sees it."""
+"""A model as the rest of the package sees it: an engine, and the solver that drives it."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
+from .._types import Document
 from ..fitting import (
     STRETCHES,
     CannotWin,
@@ -25,7 +28,51 @@ from ..fitting import (
 from ..kernels._internal import Typical, UserRule
 from ..posterior import Conditional
 from ..prior import Form, Prior, Slots
-from ._solver import Solver
+from ._observations import Observations
+from .paths import FreeRun
+
+
+@dataclass(frozen=True, eq=False)
+class Solver(Observations):
+    """Observations with the way to fit, describe and save them: all that a likelihood supplies."""
+
+    # The model's attributes that hold parameters, beside its kernel, structure, mean and noise.
+    PARAMETERS: ClassVar[tuple[str, ...]] = ()
+    GROWING: ClassVar[tuple[str, ...]] = ()  # those that may hold more than an older file does
+
+    @abstractmethod
+    def fit(self, engine: "Engine", options: FitOptions) -> Outcome:
+        """The outer loop: calls ``engine.search``, and may give the engine other solvers."""
+
+    @abstractmethod
+    def document(self, engine: "Engine") -> Document:
+        """The state to save. ``"data"`` and ``"options"`` are for the model's constructor."""
+
+    @staticmethod
+    @abstractmethod
+    def read_data(document: Document) -> object:
+        """The first argument of the model's constructor."""
+
+    @property
+    def arguments(self) -> Document:
+        """The options that the model's constructor was given, as far as they are plain values."""
+        return {}
+
+    def restored(self, document: Document, prior: Prior) -> "Solver":
+        """This solver, of a model just built from ``document``, with the rest of its state."""
+        return self
+
+    def facts(self, engine: "Engine") -> dict[str, str]:
+        """Rows for the summary: what was chosen, and whatever was done to the data."""
+        return {}
+
+    def problems(self, engine: "Engine") -> list[str]:
+        """Cheap reasons not to trust a fit at the present parameters, each with its cure."""
+        return []
+
+    def free_run(self, engine: "Engine") -> FreeRun | None:
+        """The fit's check of itself, where it makes one."""
+        return None
 
 
 @dataclass(eq=False)

@@ -19,9 +19,8 @@ from ..kernels._internal import Typical
 from ..posterior import Conditional, Mixture, Predictor, checked
 from ..prior import Form, Prior, Slots, Variable, freeze, variance_of
 from ..structures import Structure
-from ._engine import Engine, State
+from ._engine import Engine, Solver, State
 from ._problems import warn_if_shared
-from ._solver import Solver
 from ._summary import Summary, summarize
 
 if TYPE_CHECKING:

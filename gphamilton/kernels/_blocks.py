@@ -16,6 +16,11 @@ class Blocks:
 
     ``dx[i]`` is ∂k/∂xᵢ, ``dy[j]`` is ∂k/∂yⱼ and ``dxdy[i, j]`` is ∂²k/∂xᵢ∂yⱼ. Each is a tensor that
     broadcasts to the shape of ``x[0] - y[0]``. Blocks add and multiply as their kernels do.
+
+    >>> x, y = 2.0, 3.0
+    >>> product = gh.kernels.Blocks(x * y, {0: y}, {0: x}, {(0, 0): 1.0})  # of k = x y
+    >>> (product + product).dx
+    {0: 6.0}
     """
 
     value: tf.Tensor

@@ -64,6 +64,13 @@ def register(*classes: type) -> Callable[[BlockRule], BlockRule]:
 
     ``x`` and ``y`` are lists with one tensor per active coordinate; they broadcast against each
     other, so write the rule elementwise. The rule travels with a model to other processes.
+
+    >>> import gpflow
+    >>> class Product(gpflow.kernels.Linear):
+    ...     "k = x y, in one coordinate."
+    >>> @gh.kernels.register(Product)
+    ... def rule(kernel, x, y):
+    ...     return gh.kernels.Blocks(x[0] * y[0], {0: y[0]}, {0: x[0]}, {(0, 0): x[0] * 0 + 1})
     """
     return BLOCK_RULES.register(*classes)
 
@@ -102,6 +109,13 @@ def blocks(kernel: gpflow.kernels.Kernel, x: Coordinates, y: Coordinates) -> Blo
     """The derivative blocks of ``kernel``, after its ``active_dims`` have picked from x and y.
 
     ``x[i]`` has shape [N, 1]. ``y[i]`` has shape [1, M] for all pairs, or [N, 1] for row by row.
+
+    Returns ``Blocks``.
+
+    >>> import tensorflow as tf
+    >>> x = tf.constant(Z[:3, :1])
+    >>> gh.kernels.blocks(gh.kernels.gaussian(1.0), [x], [tf.transpose(x)]).dxdy[0, 0].shape
+    TensorShape([3, 3])
     """
     rule = BLOCK_RULES.find(type(kernel)) or autodiff_blocks
     dims = active(kernel, len(x))

@@ -26,7 +26,13 @@ _LOGARITHMS.register(RationalQuadratic)(lambda k, s: -k.alpha * ew.log1p(s / (2 
 
 
 def gaussian(eta: float) -> SquaredExponential:
-    """The paper's kernel exp(−‖x − y‖²/η²): a squared exponential of lengthscale η/√2."""
+    """The paper's kernel exp(−‖x − y‖²/η²): a squared exponential of lengthscale η/√2.
+
+    Returns a GPflow kernel.
+
+    >>> round(float(gh.kernels.gaussian(2.0).lengthscales), 3)
+    1.414
+    """
     return SquaredExponential(lengthscales=as_positive(eta, "eta") / np.sqrt(2.0))
 
 

@@ -22,6 +22,8 @@ class Sobolev(gpflow.kernels.Stationary):
     At its defaults this is the paper's kernel, so k(x, x) is variance · (2/3π)^D. Its functions
     hold no wavelength below 2π lengthscales. For a finite order use a Matérn kernel, whose norm
     is equivalent to a Sobolev norm.
+
+    >>> unfitted = gh.HamiltonianGP((Z, X), gh.kernels.Sobolev())
     """
 
     def K(self, X: tf.Tensor, X2: tf.Tensor | None = None) -> tf.Tensor:

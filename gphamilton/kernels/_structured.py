@@ -22,6 +22,10 @@ def separable(d: int, angles: Angles = (), *, base: type = SquaredExponential) -
     """For H = V(q) + T(p) with ``d`` degrees of freedom; V has period 2π in the ``angles``.
 
     ``angles`` are names (``"q1"``) or positions. ``base`` is the class of the smooth parts.
+
+    Returns a GPflow kernel of the 2d coordinates.
+
+    >>> unfitted = gh.HamiltonianGP((Z, X), gh.kernels.separable(1, angles=["q"]))
     """
     q, p, angles = _coordinates(d, angles)
     return smooth(q, angles, base) + smooth(p, (), base)
@@ -33,6 +37,10 @@ def mechanical(
     """For H = V(q) + pᵀM(q)p; V and M have period 2π in the ``angles``.
 
     With ``constant_mass``, M does not depend on q. The other arguments are as in ``separable``.
+
+    Returns a GPflow kernel of the 2d coordinates.
+
+    >>> double_pendulum = gh.kernels.mechanical(2, angles=["q1", "q2"])
     """
     q, p, angles = _coordinates(d, angles)
     kinetic = _quadratic(p)
@@ -49,6 +57,10 @@ def pairwise(
 
     The sum is over ``pairs`` of names or positions, by default over all. The terms share one
     variance and one lengthscale, so the positions should be of like size.
+
+    Returns a GPflow kernel of the 2d coordinates.
+
+    >>> chain = gh.kernels.pairwise(3, pairs=[("q1", "q2"), ("q2", "q3")])
     """
     q, p, angles = _coordinates(d, angles)
     given = itertools.combinations(q, 2) if pairs is None else pairs
@@ -67,6 +79,10 @@ def central(d: int, *, bodies: int = 1, centre: ArrayLike | None = None) -> Kern
 
     With several ``bodies``, the positions run body by body, as in x₁, y₁, x₂, y₂, and the potential
     is a sum over the distances between them.
+
+    Returns a GPflow kernel of the 2d coordinates.
+
+    >>> three_planets_in_a_plane = gh.kernels.central(6, bodies=3)
     """
     (q, p, _), bodies = _coordinates(d, ()), as_count(bodies, "bodies")
     if d % bodies:

@@ -14,6 +14,8 @@ def calibration(diagnostics: Diagnostics | EnergyModel) -> Figure:
 
     Takes the result of ``diagnose``, or a model. A curve below the diagonal means intervals that
     are too narrow.
+
+    >>> figure = gh.plots.calibration(model)
     """
     if not isinstance(diagnostics, Diagnostics):
         diagnostics = diagnose(diagnostics)

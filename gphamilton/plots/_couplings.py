@@ -10,7 +10,11 @@ from . import _style as style
 
 
 def couplings(model: Predictor) -> Figure:
-    """The size over the data of ∂²H/∂qᵢ∂qⱼ, for each pair of positions, under the mean of H."""
+    """The size over the data of ∂²H/∂qᵢ∂qⱼ, for each pair of positions, under the mean of H.
+
+    >>> two = gh.systems.henon_heiles()
+    >>> figure = gh.plots.couplings(gh.HamiltonianGP(two.sample(20, seed=0)))
+    """
     strengths = coupling_strengths(model)
     if (d := len(strengths)) < 2:
         raise DataError("couplings are between positions, and this model has only one")

@@ -30,6 +30,8 @@ def energy_cut(
 
     The band is often thinner than the line, so a second panel shows it with the mean taken away.
     The other arguments are as in ``uncertainty_map``.
+
+    >>> figure = gh.plots.energy_cut(model, "q", truth=system)
     """
     section = Section.of(checked(model), [coordinate], fixed, limits, resolution)
     anchor = section.anchor(model, reference)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -66,8 +67,8 @@ def _free_runs(free_run: FreeRun, units: dict[str, str]) -> Figure:
             _draw(axes, track, i)
             axes.set_ylabel(style.label(names[i], units))
             axes.tick_params(labelbottom=i == shown - 1)
-        line = {"color": style.SECOND, "linewidth": 0.9, "linestyle": "--", "zorder": 1.5}
-        panels[shown + i].plot(typical.t, typical.linear[:, i], label="linear model", **line)
+        line = typical.t, typical.linear[:, i], "--"
+        panels[shown + i].plot(*line, color=style.SECOND, lw=0.9, zorder=1.5, label="linear model")
     time, count = style.label("t", units), min(len(with_runs), _MOST_TRACKS)
     joined = f", with {count} of {len(tracks)} recordings end to end" if len(tracks) > 1 else ""
     panels[shown - 1].set_xlabel(time + joined)
@@ -80,7 +81,7 @@ def _free_runs(free_run: FreeRun, units: dict[str, str]) -> Figure:
         f"a linear model's by {percent(free_run.linear_error)}",
         fontsize="medium",
     )
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in panels[0], panels[-1]:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
@@ -93,8 +94,8 @@ def _draw(axes: Axes, track: Track, i: int) -> None:
     t, measured = track.t, track.measured[:, i]
     size = float(np.clip(60 / np.sqrt(len(t)), 0.6, 3.5))
     axes.plot(t, measured, ".", color=style.TRUTH, markersize=size, label="measured", zorder=1.8)
-    band = {"color": style.ESTIMATE, "alpha": 0.3, "linewidth": 0, "label": "90% band"}
-    axes.fill_between(t, track.lower[:, i], track.upper[:, i], **band)
+    lower, upper = track.lower[:, i], track.upper[:, i]
+    axes.fill_between(t, lower, upper, color=style.ESTIMATE, alpha=0.3, lw=0, label="90% band")
     axes.plot(t, track.mean[:, i], color=style.ESTIMATE, linewidth=0.9, label="model")
     for start, end in track.cuts:
         axes.axvspan(start, end, color="#e69f00", alpha=0.35, zorder=0, label="cut out")

@@ -18,6 +18,8 @@ def hyperparameters(result: Predictor) -> Figure:
     maximum of the likelihood. Each density is scaled to a peak of one.
 
     :param result: that of ``fit`` or of ``sample_hyperparameters``, or a fitted model.
+
+    >>> figure = gh.plots.hyperparameters(result)
     """
     found = hyperparameters_of(result)
     names = list(found.posterior)

@@ -38,6 +38,8 @@ def uncertainty_map(
     :param anchored: False shows H and the paper's variance, which is mostly an unknown constant.
     :param limits: (low, high), or one such pair an axis; by default a little beyond the data.
     :param resolution: grid points along each axis.
+
+    >>> figure = gh.plots.uncertainty_map(model, gh.HamiltonianRidge.from_gp(model))
     """
     section = Section.of(checked(model), plane(coordinates, (0, 1)), fixed, limits, resolution)
     anchor = section.anchor(model, reference) if anchored else None

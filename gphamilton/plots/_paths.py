@@ -28,6 +28,8 @@ def fan(
     :param data: measurements ``(t, states)`` to draw as points.
     :param truth: a true path ``(t, states)`` to draw as a line.
     :param start: which of a batch of starts to show.
+
+    >>> figure = gh.plots.fan(gh.rollout(model, [1, 0], t[:30], draws=10, seed=0))
     """
     mean, samples = _one_start(result, start)
     names = result.coordinate_names
@@ -71,6 +73,9 @@ def energy_along(
     """The change of the learned energy along the paths: flat unless the system is dissipative.
 
     :param truth: a system; adds its true energy along the same mean path.
+
+    >>> run = gh.rollout(model, [1, 0], t[:30], draws=10, seed=0)
+    >>> figure = gh.plots.energy_along(model, run)
     """
     mean, samples = _one_start(result, start)
     posterior = mixture_of(model).central()

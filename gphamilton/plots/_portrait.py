@@ -25,6 +25,8 @@ def phase_portrait(
     The default plane is the first position and its momentum. With more than two coordinates the
     lines follow the field's components within the plane, and are not orbits. The arguments are as
     in ``uncertainty_map``.
+
+    >>> figure = gh.plots.phase_portrait(model, resolution=30)
     """
     default = 0, max(1, len(checked(model).coordinate_names) // 2)
     section = Section.of(model, plane(coordinates, default), fixed, limits, resolution)

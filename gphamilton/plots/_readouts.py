@@ -17,7 +17,10 @@ Z_95 = 1.96
 
 
 def modes(table: pd.DataFrame) -> Figure:
-    """Each mode's frequency and damping ratio, or its growth rate where it is unstable."""
+    """Each mode's frequency and damping ratio, or its growth rate where it is unstable.
+
+    >>> figure = gh.plots.modes(gh.modes(model, draws=10))
+    """
     require(table, "frequency_std", "modes")
     grows = table["growth_rate"].gt(0) & ~table["stable"]
     shown = {
@@ -30,8 +33,8 @@ def modes(table: pd.DataFrame) -> Figure:
         len(shown), len(shown), (3.2 + 1.6 / len(shown), 1.0 + 0.3 * len(table))
     )
     names = [
-        f"{'stable' if row.stable else 'unstable'} rest {row.equilibrium}"
-        + " (uncertain)" * (not row.certain)
+        f"{'stable' if row.stable else 'unstable'} equilibrium {row.equilibrium}"
+        + ("" if row.certain else " (uncertain)")
         for row in table.itertuples()
     ]
     for axes, (name, rows) in zip(panels, shown.items(), strict=True):
@@ -47,10 +50,13 @@ def modes(table: pd.DataFrame) -> Figure:
 
 
 def backbone(table: pd.DataFrame) -> Figure:
-    """The period against the amplitude, and Q if there is friction."""
+    """The period against the amplitude, and Q if there is friction.
+
+    >>> figure = gh.plots.backbone(gh.backbone(model, [0.5, 1.0], draws=10))
+    """
     require(table, "period_std", "backbone")
     table = table.sort_values("amplitude")
-    names = ["period"] + ["quality"] * bool(np.isfinite(table["quality"]).any())
+    names = ["period", "quality"] if np.isfinite(table["quality"]).any() else ["period"]
     figure, panels = style.panels(len(names), len(names), (4.3, 3.0))
     for axes, name in zip(panels, names, strict=True):
         x, y, error = table["amplitude"], table[name], Z_95 * table[f"{name}_std"]
@@ -63,7 +69,10 @@ def backbone(table: pd.DataFrame) -> Figure:
 
 
 def formula(result: "Formula") -> Figure:
-    """The coefficient of each term."""
+    """The coefficient of each term.
+
+    >>> figure = gh.plots.formula(gh.formula(model))
+    """
     table = getattr(result, "table", None)
     require(table, "std_error", "formula")
     figure, (axes,) = style.panels(1, 1, (6.0, 1.0 + 0.3 * len(result.table)))

@@ -56,9 +56,9 @@ def frequency_response(
                 values, at = (a[(at >= f[0]) & (at <= f[-1])] for a in (values, at))
                 near = np.interp(at, f, own["phase"])
                 turned = np.degrees(near + np.angle(values * np.exp(-1j * near)))
-                dots = {"color": colour if measured.keys() - {(name, output)} else style.TRUTH}
-                gains.plot(at, np.abs(values), ".", ms=2.5, label="from the data's spectra", **dots)
-                phases.plot(at, turned, ".", ms=2.5, **dots)
+                dots = colour if len(measured) > len(inputs) else style.TRUTH
+                gains.plot(at, np.abs(values), ".", ms=2.5, c=dots, label="from the data's spectra")
+                phases.plot(at, turned, ".", ms=2.5, c=dots)
         gains.set(yscale="log", ylabel=f"gain from {style.label(name, units)}")
         gains.tick_params(labelbottom=False)
         gains.legend(frameon=False, fontsize="small")

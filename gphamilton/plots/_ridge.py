@@ -14,7 +14,10 @@ from ._section import Section
 
 
 def cv_scores(search: HamiltonianRidgeCV) -> Figure:
-    """A heat map of a fitted ``HamiltonianRidgeCV``'s scores, with the best marked."""
+    """A heat map of a fitted ``HamiltonianRidgeCV``'s scores, with the best marked.
+
+    >>> figure = gh.plots.cv_scores(gh.HamiltonianRidgeCV().fit(Z, X))
+    """
     if not hasattr(search, "scores_"):
         raise DataError("pass a fitted HamiltonianRidgeCV")
     scores = search.scores_
@@ -36,7 +39,11 @@ def cv_scores(search: HamiltonianRidgeCV) -> Figure:
 
 
 def convergence(study: Convergence) -> Figure:
-    """The mean errors of a ``convergence_study`` against N, with their spread and fitted slopes."""
+    """The mean errors of a ``convergence_study`` against N, with their spread and fitted slopes.
+
+    >>> study = gh.convergence_study(sizes=(10, 20), repeats=2, resolution=3)
+    >>> figure = gh.plots.convergence(study)
+    """
     if not isinstance(study, Convergence):
         raise DataError(f"pass the result of convergence_study, got {type(study).__name__}")
     figure, panels = style.panels(2, 2)
@@ -72,6 +79,11 @@ def potential_comparison(
 ) -> Figure:
     """The paper's view of a result, at p = 0: the true and learned potentials, and the errors after
     the vertical shift. The GP's standard deviation stands under the truth, on the errors' scale.
+
+    >>> two = gh.systems.henon_heiles()
+    >>> gp = gh.HamiltonianGP(two.sample(30, noise=0.1, seed=0))
+    >>> ridge = gh.HamiltonianRidge.from_gp(gp)
+    >>> figure = gh.plots.potential_comparison(two, gp, ridge, resolution=10)
     """
     limits = -system.half_width, system.half_width
     section = Section.of(checked(model), (0, 1), np.zeros(system.dimension), limits, resolution)

@@ -26,6 +26,8 @@ def rig(model: Predictor, *, level: float = 0.95, resolution: int = 150) -> Figu
     Each column varies one position, or its velocity, over the data's range. The other positions are
     held at ``reference_state``, and the other velocities at zero. If the fit found that a command
     saturates or bends, a last panel shows that curve.
+
+    >>> figure = gh.plots.rig(rig)
     """
     parts = mechanics_of(model, "plots.rig")
     states, names = model.states, model.coordinate_names
@@ -97,6 +99,8 @@ def simulation(
     """The result of ``simulate`` over the recording's readings, and under each the difference.
 
     :param warmup: shades that many samples, from which the state was estimated.
+
+    >>> figure = gh.plots.simulation(gh.simulate(rig, log, warmup=20), log, warmup=20)
     """
     if not isinstance(result, Rollout) or not isinstance(recording, Recording):
         raise DataError("pass the result of simulate, and the Recording that it ran on")

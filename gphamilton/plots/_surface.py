@@ -20,6 +20,9 @@ def likelihood_surface(surface: xr.DataArray) -> Figure:
 
     For a profile, the marked level encloses an approximate 95% confidence region. A slice holds
     the other parameters fixed, and understates the uncertainty.
+
+    >>> surface = gh.likelihood_surface(model, "noise_variance", points=5)
+    >>> figure = gh.plots.likelihood_surface(surface)
     """
     if "fitted_log_likelihood" not in getattr(surface, "attrs", {}):
         raise DataError(

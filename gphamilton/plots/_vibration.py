@@ -16,7 +16,10 @@ from ._spectra import FEWEST, cross_spectra
 
 def mode_shapes(table: pd.DataFrame) -> Figure:
     """From the result of ``modes``: how far each mode of the first equilibrium moves each sensor,
-    with 95% intervals."""
+    with 95% intervals.
+
+    >>> figure = gh.plots.mode_shapes(gh.modes(rig, draws=10))
+    """
     require(table, "frequency_std", "modes")
     table = _swinging(table)
     columns = [c for c in table if c.startswith("shape_") and f"{c}_std" in table]
@@ -44,6 +47,8 @@ def spectrum(model: Predictor, table: pd.DataFrame | None = None) -> Figure:
     The line of a mode lies in a strip as wide as its peak is at half power.
 
     :param table: the result of ``modes``, if you have it already.
+
+    >>> figure = gh.plots.spectrum(rig)
     """
     mechanics_of(model, "a spectrum")
     recordings = traits_of(model).recordings

@@ -18,7 +18,7 @@ class Conditional(ABC):
 
     @abstractmethod
     def mean(self, sites: Sites, anchor: Array | None = None) -> Array:
-        """[N, components]."""
+        """The posterior mean, [N, components]."""
 
     @abstractmethod
     def moments(self, sites: Sites, anchor: Array | None = None) -> tuple[Array, Array]:

@@ -1,20 +1,32 @@
 """A kernel posterior's moments in TensorFlow operations: for gradients, and for export."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from ..data import Array
-from ..prior import Kind, covariance_tensor, thaw
+from ..linalg import Bordered, Cholesky
+from ..prior import Kind, Prior, Sites, covariance_tensor, thaw
 
-if TYPE_CHECKING:
-    from ._posterior import Posterior
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """The ``weights`` of kernel sections at a ``basis``, the ``factor`` of its matrix, and for a
+    finite basis that of the ``precision`` of its whitened values."""
+
+    prior: Prior
+    basis: Sites
+    factor: Cholesky | Bordered
+    weights: Array
+    noise: Array  # of a measured field
+    precision: Cholesky | None = None
 
 
 def moments_formula(
-    posterior: "Posterior", kind: Kind, Z: tf.Tensor, anchor: Array | None, joint: bool
+    posterior: Expansion, kind: Kind, Z: tf.Tensor, anchor: Array | None, joint: bool
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """The mean and the covariance, for any number of states and with no call into Python."""
     form, theta, basis = posterior.prior.form, tf.constant(posterior.prior.theta), posterior.basis

@@ -25,10 +25,10 @@ class Plant(ABC):
 
     @abstractmethod
     def rates(self, states: Array, drive: Array) -> Array:
-        """[N, D], from the states [N, D] and the drive [N, m]."""
+        """The states' rates [N, D], from the states [N, D] and the drive [N, m]."""
 
     def readings(self, states: Array, drive: Array, taps: Array, t: float = 0.0) -> Array:
-        """[N, c]. ``taps`` is [N, len(tap_times), m], and ``t`` the time since the start."""
+        """What is read, [N, c]. ``taps`` is [N, len(tap_times), m], and ``t`` is the time."""
         return states
 
     def curve(self, u: Array) -> Array:

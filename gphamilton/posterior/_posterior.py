@@ -15,10 +15,10 @@ import tensorflow as tf
 
 from ..data import Array
 from ..errors import DataError
-from ..linalg import Bordered, Cholesky, inner
-from ..prior import Kind, Prior, Sites
+from ..linalg import inner
+from ..prior import Kind, Sites
 from ._conditional import Conditional
-from ._formula import moments_formula
+from ._formula import Expansion, moments_formula
 
 CHUNK_ENTRIES = 2**22  # of one cross-covariance matrix: 32 MB
 
@@ -28,15 +28,8 @@ _RESOLUTION = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior(Conditional):
+class Posterior(Expansion, Conditional):
     """H as a weighted sum of kernel sections."""
-
-    prior: Prior
-    basis: Sites
-    factor: Cholesky | Bordered
-    weights: Array
-    noise: Array  # of a measured field
-    precision: Cholesky | None = None
 
     @property
     def nbytes(self) -> int:

@@ -27,7 +27,7 @@ class Covariance:
     theta: Array
 
     def cross(self, left: Sites, right: Sites) -> Array:
-        """[left.size, right.size]."""
+        """The covariance of two sets of sites, [left.size, right.size]."""
         matrix = np.empty((left.size, right.size))
         if fast := self._gaussian(left, right, Kind.VALUE):
             fast.fill_cross(matrix, self.theta, left.states, right.states)

@@ -110,7 +110,7 @@ class Prior:
         return self.theta[list(self.form.process_noise)]
 
     def mean(self, sites: Sites) -> Array:
-        """[N, components]."""
+        """The prior mean at the sites, [N, components]."""
         if self.form.mean is None:
             return np.zeros(sites.shape)
         states = tf.constant(sites.states)

@@ -13,10 +13,10 @@ from ..dynamics import SampledHamiltonian, sample_hamiltonians
 from ..errors import DataError, GPHamiltonWarning
 from ..posterior import Predictor, checked, traits_of
 from ..studies import with_uncertain_structure
+from ._equilibria import Equilibrium, EquilibriumFinder, unstable
 from ._functions import equilibria, mean_function, nudges
 from ._level_curves import LevelCurves
 from ._normal_modes import NormalMode
-from ._rests import Rest, Rests, unstable
 
 _LOSSLESS = 1e-5  # a smaller 1/Q is rounding
 _BEYOND = 0.05  # of the data's range
@@ -38,9 +38,14 @@ def backbone(
     that equilibrium and its loss in a cycle, and is infinite without friction. Each has a ``_std``
     over ``draws`` of H. It warns beyond the data, and beyond a separatrix, where rows are NaN.
 
+    The result is a data frame with a row for each amplitude, in the data's units.
+
     :param mode: counted from zero by rising frequency. Where the coordinates are modes it is zero
         by default, and the amplitude is at the sensor that sees the mode best. Else that is of the
         position that the mode moves most, relative to the data's spread.
+
+    >>> gh.backbone(model, [0.5, 1.5], draws=10).period.round(0).tolist()
+    [6.0, 7.0]
     """
     states, peaks = checked(model).states, as_array(amplitudes, "amplitudes").ravel()
     traits, is_single = traits_of(model), states.shape[1] == 2
@@ -55,7 +60,7 @@ def backbone(
     if not len(peaks) or not np.all(np.isfinite(peaks) & (peaks != 0)):
         raise DataError(f"amplitudes must be finite numbers other than zero, got {amplitudes!r}")
     model = with_uncertain_structure(model)
-    mean, steps, rest = mean_function(model), nudges(model), _stable_rest(model)
+    mean, steps, rest = mean_function(model), nudges(model), _stable_equilibrium(model)
     swings = (
         LevelCurves(mean, rest.state, peaks, steps, is_rig)
         if is_single
@@ -76,9 +81,9 @@ def backbone(
         margin = _BEYOND * np.ptp(states, axis=0)
         outside = (orbits < states.min(axis=0) - margin) | (orbits > states.max(axis=0) + margin)
         _warn(peaks[closed][outside.any(axis=(1, 2))], "the swing goes beyond the data")
-        doubtful = np.isnan(samples[:, 0]).mean(axis=0) > 0.05
+        is_uncertain = np.isnan(samples[:, 0]).mean(axis=0) > 0.05
         _warn(
-            peaks[closed][doubtful],
+            peaks[closed][is_uncertain],
             f"some draws pass {swings.BARRIER}, so the errors are too small",
         )
     _warn(
@@ -97,11 +102,11 @@ def backbone(
 
 
 def resting_state(model: Predictor) -> Array:
-    return _stable_rest(model).state
+    return _stable_equilibrium(model).state
 
 
-def _stable_rest(model: Predictor) -> Rest:
-    for rest in Rests(model).all_of(mean_function(model)):
+def _stable_equilibrium(model: Predictor) -> Equilibrium:
+    for rest in EquilibriumFinder(model).all_of(mean_function(model)):
         if not unstable(rest.values):
             return rest
     raise DataError("the model has no stable equilibrium within the data to swing about")

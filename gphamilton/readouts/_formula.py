@@ -46,6 +46,9 @@ class Formula:
     For a rig, a row's ``part`` is "V", "M" for the kinetic energy, or "F1" and so on. There are
     also the ``potential``, the ``mass`` matrix, and the ``friction`` on each coordinate; one for
     which the terms do not suffice is None.
+
+    >>> gh.formula(model).sufficient
+    True
     """
 
     table: pd.DataFrame
@@ -93,10 +96,15 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
 
     It warns, and gives no expression, if the best choice surely leaves over 2% of the field.
 
+    Returns a ``Formula``, whose coefficients are in the data's units.
+
     :param terms: SymPy expressions for H, in symbols named as ``model.coordinate_names``. By
         default: monomials to degree four, and the sines and cosines of angles, their sums and
         differences. Where the data lie to one side of zero, monomials about their equilibrium
         are tried too. For a rig these make up V, and with degree two each entry of M.
+
+    >>> sorted(map(str, gh.formula(model).table.term))
+    ['cos(q)', 'p**2']
     """
     found = formula_of(model, terms)
     if not found.sufficient:

@@ -13,8 +13,8 @@ from ..data import Array, as_count
 from ..errors import GPHamiltonWarning
 from ..posterior import Predictor, traits_of
 from ..studies import thinned, with_uncertain_structure
+from ._equilibria import Equilibrium, EquilibriumFinder, unstable
 from ._functions import mean_function
-from ._rests import Rest, Rests, unstable
 from ._shapes import draws_with_views, mean_view, real_shapes
 
 _SEARCHED_DRAWS, _MOST = 8, 12
@@ -36,9 +36,12 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
     Each number has a ``_std`` over ``draws`` of H, each linearised at its own equilibrium.
     ``probability`` is the share of them that have the equilibrium; below 0.95 it is not
     ``certain``. ``attrs["units"]`` has the columns' units, where the data came with any.
+
+    >>> round(gh.modes(rig, draws=20).frequency[0], 2)
+    0.48
     """
     model = with_uncertain_structure(model)
-    search = Rests(model)
+    search = EquilibriumFinder(model)
     mean, draws = mean_function(model), as_count(draws, "draws", 2)
     found = search.all_of(mean, mean_function(thinned(model, _ROUGH_SETTINGS)))
     near = np.array([rest.state for rest in found]) if found else None
@@ -57,10 +60,10 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
         if found
     ]
     for i, rest in enumerate(found):
-        twins = [(each[i], own) for each, own in others if search.same(each[i], rest)]
+        matches = [(each[i], own) for each, own in others if search.same(each[i], rest)]
         # One that the mean lacks has to turn up in more than a few draws.
-        if i < count or len(twins) > (1 - _CERTAIN) * draws:
-            rows.append(_rows(rest, view, twins, draws, model.coordinate_names, columns))
+        if i < count or len(matches) > (1 - _CERTAIN) * draws:
+            rows.append(_rows(rest, view, matches, draws, model.coordinate_names, columns))
     if not rows:
         warnings.warn("there is no equilibrium within the data", GPHamiltonWarning, stacklevel=2)
         numbers = [
@@ -76,9 +79,9 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
 
 
 def _rows(
-    rest: Rest,
+    rest: Equilibrium,
     view: Array,
-    twins: list[tuple[Rest, Array]],
+    matches: list[tuple[Equilibrium, Array]],
     draws: int,
     names: tuple[str, ...],
     columns: tuple[str, ...],
@@ -94,19 +97,19 @@ def _rows(
     kept = kept[np.argsort(values.imag[kept], kind="stable")]
     largest = np.abs(view @ rest.vectors[:, kept]).argmax(axis=0)
 
-    def numbers_of(own: Rest, own_view: Array) -> Array:
+    def numbers_of(own: Equilibrium, own_view: Array) -> Array:
         matched = linear_sum_assignment(np.abs(values[kept, None] - own.values))[1]
         shapes = real_shapes(own_view @ own.vectors[:, matched], largest)
         return np.hstack([_quantities(own.values[matched]), shapes])
 
-    means, has_spread = numbers_of(rest, view), len(twins) > 1
+    means, has_spread = numbers_of(rest, view), len(matches) > 1
     errors = (
-        np.std([numbers_of(*each) for each in twins], 0, ddof=1) if has_spread else np.nan * means
+        np.std([numbers_of(*each) for each in matches], 0, ddof=1) if has_spread else np.nan * means
     )
-    moves = np.std([own.state for own, _ in twins], 0, ddof=1) if has_spread else np.nan * state
+    moves = np.std([own.state for own, _ in matches], 0, ddof=1) if has_spread else np.nan * state
     shared = dict(zip(names, state, strict=True)) | {"stable": not unstable(values)}
     last = {f"{name}_std": move for name, move in zip(names, moves, strict=True)}
-    last |= {"probability": len(twins) / draws, "certain": len(twins) >= _CERTAIN * draws}
+    last |= {"probability": len(matches) / draws, "certain": len(matches) >= _CERTAIN * draws}
     rows = []
     for numbers, deviations in zip(means, errors, strict=True):
         own: Document = {}

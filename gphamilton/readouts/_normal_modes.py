@@ -8,8 +8,8 @@ import numpy as np
 from ..data import Array
 from ..dynamics import SampledHamiltonian
 from ..errors import DataError
+from ._equilibria import Equilibrium
 from ._functions import derivatives, lost_energy
-from ._rests import Rest
 
 _HARMONICS = np.arange(12)
 _PHASES = np.pi * (_HARMONICS + 0.5) / len(_HARMONICS)  # of half a cycle
@@ -29,7 +29,7 @@ class NormalMode:
     BARRIER = "a separatrix or a resonance"
 
     def __init__(
-        self, h: SampledHamiltonian, rest: Rest, peaks: Array, scale: Array, mode: int
+        self, h: SampledHamiltonian, rest: Equilibrium, peaks: Array, scale: Array, mode: int
     ) -> None:
         swinging, d = np.flatnonzero(rest.values.imag > 0), len(scale) // 2
         if mode >= len(swinging):

@@ -9,8 +9,8 @@ from ..data import Array, sample_rows, spread
 from ..dynamics import SampledHamiltonian
 from ..errors import GPHamiltonWarning
 from ..posterior import Plant, Predictor
+from ._equilibria import MARGIN, EquilibriumFinder, unstable
 from ._functions import angles_of, derivatives, nudges
-from ._rests import MARGIN, Rests, unstable
 
 _STILL = 0.02  # of a rate's usual size
 _PULL = 1e-3  # towards the middle of the data, for a coordinate that no force holds
@@ -29,7 +29,9 @@ def stable_state(model: Predictor, plant: Plant, inputs: Array) -> Array:
     def field(states: Array) -> Array:
         return steady_rates(plant, states, inputs)
 
-    for rest in Rests(model).all_of(SampledHamiltonian(lambda at: field(at.states), len(middle))):
+    for rest in EquilibriumFinder(model).all_of(
+        SampledHamiltonian(lambda at: field(at.states), len(middle))
+    ):
         if not unstable(rest.values):
             return rest.state
     usual = _usual_rates(model, plant, inputs)

@@ -10,8 +10,8 @@ import sympy
 from ..data import Array, roundest, spread
 from ..errors import DataError
 from ..posterior import Predictor, traits_of
+from ._equilibria import EquilibriumFinder
 from ._functions import angles_of, mean_function
-from ._rests import Rests
 
 _MOST = 1000  # default terms; where degree four has more, the degree is lowered
 _LEAST_TURN = 2 * np.pi / 3  # a position that spans this much may be an angle
@@ -46,7 +46,7 @@ def centres(model: Predictor) -> list[Array]:
     if traits_of(model).has_mechanics:
         is_far[len(is_far) // 2 :] = False
     if is_far.any():
-        rests = Rests(model).all_of(mean_function(model))
+        rests = EquilibriumFinder(model).all_of(mean_function(model))
         middle = min(
             [rest.state for rest in rests] or [states.mean(axis=0)],
             key=lambda state: np.linalg.norm((state - states.mean(axis=0)) / spread(states)),

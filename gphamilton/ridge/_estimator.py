@@ -54,6 +54,9 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
     :param structure: the matrix in place of J.
 
     After ``fit``: ``kernel_``, ``lam_``, ``data_``, and the coefficients ``dual_coef_`` [N, D].
+
+    >>> gh.HamiltonianRidge(eta=2.0, lam=1e-4).fit(Z, X).predict(Z[:5]).shape
+    (5, 2)
     """
 
     _METHOD = "lapack"  # for the memory that it needs

@@ -17,6 +17,11 @@ def rkhs_norm(estimate: HamiltonianRidge | EnergyModel) -> float:
     """‖h‖ = √(cᵀ ∇₁₂K c) for a ridge estimator, or for a model's posterior mean.
 
     A mean function is left out.
+
+    Returns a number.
+
+    >>> gh.rkhs_norm(model) > 0
+    True
     """
     return float(np.sqrt(_squared_norm(_expansion(estimate))))
 
@@ -26,9 +31,16 @@ def rkhs_distance(
 ) -> float:
     """‖h − H‖, from ‖h‖² + ‖H‖² − 2⟨h, H⟩. By the reproducing property, ⟨h, H⟩ = Σ cₙ · ∇H(zₙ).
 
+    Returns a number.
+
     :param truth: a system whose energy lies in the RKHS of the estimate's kernel.
     :param norm: ‖H‖ in that RKHS. It can be left out for ``systems.rkhs_test_function`` with the
         Gaussian kernel of the same η.
+
+    >>> truth = gh.systems.rkhs_test_function()
+    >>> ridge = gh.HamiltonianRidge(eta=2.0, lam=1e-6).fit(*truth.sample(50, seed=0))
+    >>> gh.rkhs_distance(ridge, truth) < truth.rkhs_norm
+    True
     """
     posterior = _expansion(estimate)
     basis = posterior.basis

@@ -33,6 +33,9 @@ class HamiltonianRidgeCV(HamiltonianRidge):
 
     After ``fit``: ``eta_``, ``c_``, the data frame ``scores_`` with a row for each η and a column
     for each c, and ``fold_scores_`` [η, c, fold].
+
+    >>> gh.HamiltonianRidgeCV([1.0, 3.0], [1e-4, 1e-2]).fit(Z, X).scores_.shape
+    (2, 2)
     """
 
     _METHOD = "eigenvectors"

@@ -34,6 +34,9 @@ def gaussian_kappa(eta: float, order: int = 1) -> float:
 
     Every h in the RKHS has derivatives up to ``order`` of at most κ‖h‖. The flow bound needs
     ``order=2``, and the others 1. The even derivatives peak at zero, with size (2j − 1)!! (2/η²)ʲ.
+
+    >>> round(gh.bounds.gaussian_kappa(1.0), 3)
+    1.414
     """
     rate = 2 / as_positive(eta, "eta") ** 2
     peaks = [
@@ -47,6 +50,9 @@ def approximation_error(lam: float, *, gamma: float, source_norm: float) -> floa
 
     Assumes the source condition: H = B^γ ψ, with 0 < γ < 1 and ``source_norm`` = ‖ψ‖, where B is
     the covariance operator of the field under the states' distribution.
+
+    >>> gh.bounds.approximation_error(0.01, gamma=0.5, source_norm=1.0)
+    0.1
     """
     return as_positive(lam, "lam") ** as_fraction(gamma, "gamma") * as_positive(
         source_norm, "source_norm"
@@ -67,6 +73,9 @@ def noisy_sampling_error(
 
     Assumes independent sub-Gaussian noise of deviation σ. ``hanson_wright`` is the constant c of
     the Hanson–Wright inequality.
+
+    >>> known = dict(d=1, kappa=1.0, sigma=0.1, hanson_wright=1.0)
+    >>> bound = gh.bounds.noisy_sampling_error(100, 0.01, **known)
     """
     size = (
         as_positive(sigma, "sigma", allow_zero=True)
@@ -94,6 +103,8 @@ def sampling_error(
     Assumes that H lies in the RKHS. With a ``coercivity`` constant c, such that the mean square
     field of every h is at least c‖h‖², the last factor is 2 + κ √(2d/c). No kernel with an RKHS of
     infinite dimension has one, since B is compact; so the Gaussian has none.
+
+    >>> bound = gh.bounds.sampling_error(100, 0.01, d=1, kappa=1.0, norm=1.0)
     """
     n, lam, d = as_count(n, "n"), as_positive(lam, "lam"), as_count(d, "d")
     kappa, log = as_positive(kappa, "kappa"), math.log(4 / as_fraction(delta, "delta"))
@@ -119,7 +130,11 @@ def total_error(
     delta: float = 0.05,
     coercivity: float | None = None,
 ) -> float:
-    """The sum of the three bounds, under all their assumptions, with probability at least 1 − δ."""
+    """The sum of the three bounds, under all their assumptions, with probability at least 1 − δ.
+
+    >>> known = dict(d=1, kappa=1.0, norm=1.0, gamma=0.5, source_norm=1.0)
+    >>> bound = gh.bounds.total_error(100, 0.01, sigma=0.1, hanson_wright=1.0, **known)
+    """
     return (
         approximation_error(lam, gamma=gamma, source_norm=source_norm)
         + noisy_sampling_error(
@@ -137,6 +152,9 @@ def rate_exponent(alpha: float, gamma: float, *, coercive: bool = False) -> floa
 
     Assumes α < 1/3, or with coercivity α < 1/2. That leaves out the GP's α = 1, and without
     coercivity the α = 0.4 of the paper's experiments.
+
+    >>> gh.bounds.rate_exponent(0.2, 0.5)
+    0.1
     """
     parts = 2 if coercive else 3
     if as_positive(alpha, "alpha") >= 1 / parts:
@@ -163,6 +181,9 @@ def total_rate(
     That C is the largest of the terms' leading constants at λ = n^−α, so this describes large n.
     For a bound at a given n and λ use ``total_error``. With coercivity and noise, C needs
     ``hanson_wright``.
+
+    >>> known = dict(d=1, kappa=1.0, norm=1.0, gamma=0.5, source_norm=1.0)
+    >>> bound = gh.bounds.total_rate(100, alpha=0.2, **known)
     """
     exponent, d = rate_exponent(alpha, gamma, coercive=coercivity is not None), as_count(d, "d")
     size = as_positive(kappa, "kappa") ** 2 * d * as_positive(norm, "norm")
@@ -190,6 +211,8 @@ def flow_error(distance: float, time: float, *, d: int, kappa: float, norm: floa
     Assumes five bounded derivatives of the kernel, and κ of order 2. The paper's proof derives the
     exponent with ‖ĥ‖ and states it with ‖H‖. Swapping the two flows in the proof shows that either
     is valid, so ``norm`` may be the smaller. Our results use ‖ĥ‖, which ``rkhs_norm`` computes.
+
+    >>> bound = gh.bounds.flow_error(0.1, 1.0, d=1, kappa=1.0, norm=1.0)
     """
     d, kappa, time = (
         as_count(d, "d"),

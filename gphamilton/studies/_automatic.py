@@ -52,12 +52,19 @@ def fit(
     For recordings it returns its best fit whatever the rig does, and warns if that is not to be
     trusted; the hyperparameters of each form are the fitted ones.
 
+    Returns an ``Ensemble``, which predicts in the data's units, with angles in radians.
+
     :param angles: positions known to be angles, by name or position.
     :param executor: runs the candidates side by side, with the same result.
     :param max_gap: for time series: samples further apart are not tied together.
     :param structure: a known S for fields or trajectories, in place of Hamilton's equations.
     :param hidden: for recordings: how many coordinates there are beyond the sensors' columns, or
         ``"auto"``, as in ``MechanicalGP``. The default is 0 with positions, and else ``"auto"``.
+
+    >>> result = gh.fit((Z, X), angles=["q"])
+    >>> mean, variance = result.predict_energy([[np.pi, 0]], reference=[0, 0])
+    >>> round(float(mean[0, 0]))
+    2
     """
     first = data[0] if isinstance(data, list | tuple) and data else data
     if isinstance(first, Recording):

@@ -133,6 +133,9 @@ class HyperparameterPosterior(Averaged):
     ``idata`` is for ArviZ, in natural units. ``priors`` says which prior each parameter had. The
     ``predict_*`` methods are a model's, for the mixture of ``predictive_draws`` evenly spaced
     draws; set that attribute to trade time for precision.
+
+    >>> posterior = gh.sample_hyperparameters(model, draws=20, tune=30, chains=1, seed=0)
+    >>> mean, variance = posterior.predict_field(Z[:5])
     """
 
     def __init__(

@@ -12,7 +12,7 @@ from gpflow.kernels import Kernel, Matern52, RationalQuadratic, SquaredExponenti
 from .._tf import deep_copy
 from .._types import Angles, MeanFunction
 from ..data import FieldData, as_angles
-from ..errors import DataError
+from ..errors import AngleWarning, DataError
 from ..gp import EnergyModel, describe_kernel, engine_of
 from ..gp.exact import HamiltonianGP, suits_exact
 from ..gp.sparse import SparseHamiltonianGP
@@ -39,7 +39,7 @@ _SMOOTH, _RATIONAL, _MATERN = "", "rational quadratic", "Matérn"
 _BASES = {_SMOOTH: SquaredExponential, _RATIONAL: RationalQuadratic, _MATERN: Matern52}
 _PRECISE = 1e-6  # a noise variance, as a share of the data's mean square
 
-_DOUBT = 2.0  # nats against each guess, and against friction, in the candidates' prior
+_GUESS_COST = 2.0  # nats against each guess, and against friction, in the candidates' prior
 
 # Over less than a third of a turn, a period of 2π could win only by chance.
 _LEAST_TURN = 2 * np.pi / 3
@@ -78,10 +78,8 @@ class SearchSpace:
         self.mechanical = isinstance(chosen, Canonical)
         states = data.Z if isinstance(data, FieldData) else np.vstack([z for _, z in data])
         self.known_angles = as_angles(angles, self.names)
-        wide = np.flatnonzero(
-            np.ptp(np.nanpercentile(states, [0, 100], axis=0), axis=0)[: self.d * self.mechanical]
-            > _LEAST_TURN
-        )
+        ranges = np.nanmax(states, axis=0) - np.nanmin(states, axis=0)
+        wide = np.flatnonzero(ranges[: self.d if self.mechanical else 0] > _LEAST_TURN)
         self.possible_angles = tuple(
             i for i in wide.tolist() if i not in self.known_angles + data.degrees
         )
@@ -118,9 +116,10 @@ class SearchSpace:
         ]
         # Distances are in two or three dimensions, and have no angles.
         radial = [form for form, n in _BODIES.items() if self.d in (2 * n, 3 * n)]
-        radial += [_CENTRAL] * (self.d in (2, 3))
-        first = [(_PAIRWISE, plain)] * (self.d > 2) + [(form, ()) for form in radial if not plain]
-        rounds[0][:0] = first
+        if self.d in (2, 3):
+            radial.append(_CENTRAL)
+        first = [(_PAIRWISE, plain)] if self.d > 2 else []
+        rounds[0][:0] = first + [(form, ()) for form in radial if not plain]
         bare = replace(candidate, base=_SMOOTH, pairs=None)
         return [[replace(bare, form=f, angles=a) for f, a in pairs] for pairs in rounds]
 
@@ -142,7 +141,7 @@ class SearchSpace:
 
     def neighbours(self, candidate: Candidate) -> Iterator[Candidate]:
         """The kernels that differ in their form, or in one angle."""
-        for form in self.own or _FLEXIBLE * self.mechanical:
+        for form in self.own or (_FLEXIBLE if self.mechanical else ()):
             yield replace(candidate, form=form, pairs=None)
         if not self.own and candidate.form in (*_FLEXIBLE, _PAIRWISE):
             for i in self.possible_angles:
@@ -161,13 +160,14 @@ class SearchSpace:
 
     def log_prior(self, candidate: Candidate) -> float:
         """Of the candidate itself, up to a constant."""
-        return -_DOUBT * (self.guesses(candidate) + candidate.dissipative)
+        return -_GUESS_COST * (self.guesses(candidate) + candidate.dissipative)
 
     def label(self, candidate: Candidate) -> str:
         angles = " and ".join(self.names[i] for i in candidate.angles)
         pairs = ", ".join(f"{self.names[i]}–{self.names[j]}" for i, j in candidate.pairs or ())
-        details = f" over {pairs}" * bool(pairs) + f", periodic in {angles}" * bool(angles)
-        return candidate.form + details + f", {candidate.base}" * bool(candidate.base)
+        form = f"{candidate.form} over {pairs}" if pairs else candidate.form
+        periodic = f"periodic in {angles}" if angles else ""
+        return ", ".join(filter(None, [form, periodic, candidate.base]))
 
     def structure_name(self, candidate: Candidate) -> str:
         return (
@@ -186,9 +186,7 @@ class SearchSpace:
             cls = HamiltonianGP if suits_exact(data) else SparseHamiltonianGP
             return cls(data, self._kernel(candidate), mean_function, **options)
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", ".*(jumps by about 2π|look like degrees)"
-            )  # the search tries angles itself
+            warnings.simplefilter("ignore", AngleWarning)  # the search tries angles itself
             return TrajectoryGP(
                 data,
                 self._kernel(candidate),

@@ -14,6 +14,7 @@ from .._tf import deep_copy
 from ..data import Array, as_array
 from ..dynamics import trajectory_free_run
 from ..errors import DataError
+from ..fitting import own_warnings
 from ..gp import EnergyModel, engine_of, leading
 from ..gp.paths import FreeRun
 from ..gp.trajectory import TrajectoryGP
@@ -33,6 +34,9 @@ class Diagnostics:
     ``log_densities`` [N] are joint over a state's components, and NaN if it has none. ``warnings``
     and the harmless ``notes`` are lists of sentences. ``measured`` [N, D] is the field itself, and
     None for time series. ``units`` are the model's.
+
+    >>> gh.diagnose(model).residuals.shape
+    (40, 2)
     """
 
     residuals: Array
@@ -96,6 +100,11 @@ def diagnose(model: Predictor) -> Diagnostics:
     """Leave-one-state-out residuals, log score and coverage in closed form, and plain warnings.
 
     For an ``Ensemble`` they are those of its best model.
+
+    Returns ``Diagnostics``, whose residuals are in the units of the measurements.
+
+    >>> gh.diagnose(rig).warnings
+    []
     """
     model = leading(model)
     engine = engine_of(model)
@@ -103,7 +112,7 @@ def diagnose(model: Predictor) -> Diagnostics:
     warnings, notes = _parameter_remarks(model)
     problems = engine.solver.problems(engine) if model.fit_result else []
     problems = list(dict.fromkeys(problems + engine.solver.advice()))
-    warnings += [f"{p[0].upper()}{p[1:]}." for p in problems if p not in " ".join(warnings)]
+    warnings += [f"{p[0].upper()}{p[1:]}." for p in problems]
     return Diagnostics(
         left_out.residuals,
         left_out.variances,
@@ -125,12 +134,11 @@ def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
     result = model.fit_result
     # A rig's search has left out what the data do not identify.
     if result is not None and traits_of(model).has_mechanics:
-        return [] if result.converged else [result.message], notes
+        return own_warnings(result), notes
     laplace, at_minimum = approximate(model)
     space, status = engine_of(model).objective().space, laplace.table["status"]
-    if result is not None and not result.converged:
-        warnings.append(result.message)
-    elif result is None and not at_minimum:
+    warnings += own_warnings(result)
+    if result is None and not at_minimum:
         warnings.append("The hyperparameters are not at an optimum; call fit().")
         return warnings, notes
 

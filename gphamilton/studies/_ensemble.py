@@ -46,6 +46,10 @@ class Ensemble(Averaged):
     It predicts, plots, rolls out, simulates and saves like a model. ``table`` lists the candidates,
     the weightiest first, with each one's ``weight`` and the ``method`` that integrated its
     hyperparameters out. The ``mean`` of a rollout is the path of ``best``.
+
+    >>> mean, variance = result.predict_field(Z[:5])
+    >>> round(result.table.weight.sum(), 6)
+    1.0
     """
 
     _SHOWN: tuple[str, ...] = ("kernel", "noise", "structure", "weight", "method")

@@ -26,6 +26,9 @@ class Laplace:
     ends ``lower`` and ``upper`` of its 95% interval, and a ``status``: "ok", "not identified",
     "at a bound" or "at the noise floor". The last two have no error. With priors, the estimate
     is the posterior's mode in those logarithms, which is not quite where ``fit`` ends.
+
+    >>> gh.laplace(model).table.status["likelihood.variance"]
+    'ok'
     """
 
     table: pd.DataFrame
@@ -51,6 +54,10 @@ def laplace(model: EnergyModel) -> Laplace:
     """The Gaussian that matches the curvature of a fitted model's training loss, priors included.
 
     It warns if the model is not at a minimum, where the result means little.
+
+    Returns a ``Laplace``, in the parameters' own units.
+
+    >>> errors = gh.laplace(model).std_error
     """
     result, at_minimum = approximate(model)
     if not at_minimum:

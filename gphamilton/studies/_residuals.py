@@ -80,7 +80,7 @@ def _places(samples: Array, solver: Solver) -> str:
         parts.append(
             f"{where} rows {', '.join(rows)} and {last}" if rows else f"{where} row {last}"
         )
-    return ", ".join(map(str.strip, parts)) + ", and more" * (len(samples) > _MOST_NAMED)
+    return ", ".join(map(str.strip, parts)) + (", and more" if len(samples) > _MOST_NAMED else "")
 
 
 def _structure(states: Array, z: Array, floored: Array, is_rig: bool) -> Iterator[str]:

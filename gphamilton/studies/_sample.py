@@ -42,10 +42,16 @@ def sample_hyperparameters(
     ``priors``. The sampler is preconditioned with the Laplace approximation, so ``tune`` steps
     have only the step size to find. It warns of divergences and of chains that disagree.
 
+    Returns a ``HyperparameterPosterior``, with draws [chains, draws] in the parameters' own units.
+
     :param target_accept: raise it towards 1 if there are divergences.
     :param log_likelihood: also store log p(xₙ | all other data, θ), the terms that ``az.loo``
         needs when H is integrated out.
     :param executor: runs the chains side by side, with the same result.
+
+    >>> posterior = gh.sample_hyperparameters(model, draws=20, tune=30, chains=1, seed=0)
+    >>> posterior.idata.posterior["likelihood.variance"].shape
+    (1, 20)
     """
     draws, tune, chains = (
         as_count(draws, "draws"),
@@ -68,7 +74,8 @@ def sample_hyperparameters(
         run = partial(run_chain, chain) if executor else partial(run_chain, chain, tick=bar.update)
         for result in run_tasks(executor, run, seeds):
             results.append(result)
-            bar.update((tune + draws) * bool(executor))
+            if executor:
+                bar.update(tune + draws)
 
     space = target.objective.space
     thetas = np.array([[space.theta(x) for x in result.x] for result in results])

@@ -17,6 +17,7 @@ from .._progress import keeping, progress_bar
 from .._types import Angles, Executor, MeanFunction
 from ..data import FieldData, FieldsLike, as_angles, as_field_data, subsample
 from ..errors import DataError, FactorizationError, GPHamiltonError, GPHamiltonWarning
+from ..fitting import own_warnings
 from ..gp import EnergyModel, engine_of, warn_unless_radians
 from ..structures import Structure
 from ..trajectories import Trajectories, TrajectoriesLike, as_trajectories, holds_trajectories
@@ -24,18 +25,22 @@ from ._candidates import Candidate, Kernels, SearchSpace
 from ._couplings import interacting_pairs
 from ._integration import Gaussian
 from ._target import Target
-from ._trial import Trial, run_trial
+from ._trial import Trial, TrialStatus, run_trial
 
 _CLOSE, _MOST_CLOSE = 12.0, 8  # in nats of the score, and in candidates
 _CHEAP = 2000  # observed numbers
-# A rehearsal has a quarter of the data. Its least states and numbers, and its most numbers:
-_LEAST_STATES, _LEAST_REHEARSED, _REHEARSED = 50, 200, 1200
+# The sample has a quarter of the data. Its least states and numbers, and its most numbers:
+_LEAST_STATES, _LEAST_SAMPLED, _SAMPLED = 50, 200, 1200
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
     """``table`` has one row a candidate, the best first. ``models[i]`` belongs to its row i, and
-    is None where the candidate failed."""
+    is None where the candidate failed.
+
+    >>> gh.select_kernel((Z, X), candidates=[gh.kernels.separable(1)]).table.status[0]
+    'converged'
+    """
 
     table: pd.DataFrame
     models: list[EnergyModel | None]
@@ -84,15 +89,22 @@ def select_kernel(
     hyperparameters, under the default priors of ``sample_hyperparameters``. Beyond 2,000 observed
     numbers it is left out if there is no close rival. ``log_prior`` is the candidate's own.
 
-    :param data: fields ``(Z, X)``, or a list of trajectories. Beyond 2,400 field components the
-        search runs on a sample, and only its winner and richer forms are fitted to all. Beyond
-        10,000 those are sparse models.
+    Returns a ``Selection``, whose scores are in nats.
+
+    :param data: fields ``(Z, X)``, or a list of trajectories. From 200 states on, each candidate is
+        first fitted to a quarter of them. Beyond 2,400 field components only the winner there and
+        richer forms are fitted to all. Beyond 10,000 those are sparse models, which make pilot fits
+        of their own.
     :param structure: use this one, instead of weighing ``Canonical`` against ``Dissipative``.
     :param angles: positions known to be angles. Any other that spans a third of a turn is
         tried as one, at the cost of a parameter.
     :param candidates: a list or a dictionary of GPflow kernels to compare instead. They are copied.
     :param executor: runs the fits of each round side by side, with the same result.
     :param max_gap: as in ``TrajectoryGP``.
+
+    >>> kernels = {"any": gh.kernels.gaussian(2.0), "separable": gh.kernels.separable(1)}
+    >>> gh.select_kernel((Z, X), candidates=kernels).table.kernel[0]
+    'separable'
     """
     data = as_trajectories(data) if holds_trajectories(data) else as_field_data(data)
     turning = as_angles(angles, data.names)
@@ -108,14 +120,14 @@ def select_kernel(
 
 @dataclass(eq=False)
 class _Search:
-    """A ``rehearsal`` is the same search on a sample. Its winner goes first, and its fits are the
+    """``on_sample`` is the same search on a sample. Its winner goes first, and its fits are the
     pilots of these."""
 
     space: SearchSpace
     data: FieldData | Trajectories
     executor: Executor | None
     bar: tqdm
-    rehearsal: "_Search | None" = None
+    on_sample: "_Search | None" = None
     entries: dict[Candidate, Trial] = field(default_factory=dict)
 
     @property
@@ -129,11 +141,11 @@ class _Search:
     def complete(self) -> None:
         data, is_large = self.data, False
         if isinstance(data, FieldData):
-            is_large, width = data.X.size > 2 * _REHEARSED, len(data.names)
-            count = min(len(data.Z) // 4, _REHEARSED // width)
-            if is_large or count >= max(_LEAST_STATES, _LEAST_REHEARSED / width):
-                self.rehearsal = replace(self, data=subsample(data, count), entries={})
-                self.rehearsal.explore()
+            is_large, width = data.X.size > 2 * _SAMPLED, len(data.names)
+            count = min(len(data.Z) // 4, _SAMPLED // width)
+            if is_large or count >= max(_LEAST_STATES, _LEAST_SAMPLED / width):
+                self.on_sample = replace(self, data=subsample(data, count), entries={})
+                self.on_sample.explore()
         if is_large and not self.space.own:
             self.confirm()
         else:
@@ -153,16 +165,16 @@ class _Search:
             pass
 
     def confirm(self) -> None:
-        """Fits only the rehearsal's winner, and whatever more data could favour."""
+        """Fits only the sample's winner, and whatever more data could favour."""
         self._open()
         while self.run(self.space.richer(self.leader)):
             pass
 
     def run(self, candidates: Iterable[Candidate]) -> bool:
         new = [each for each in dict.fromkeys(candidates) if each not in self.entries]
-        if self.rehearsal:
-            self.rehearsal.run(new)
-        tasks = [(each, self.rehearsal.entries[each] if self.rehearsal else None) for each in new]
+        if self.on_sample:
+            self.on_sample.run(new)
+        tasks = [(each, self.on_sample.entries[each] if self.on_sample else None) for each in new]
         trial = partial(run_trial, self.space, self.data, self.best)
         results = run_tasks(self.executor, trial, tasks)
         for candidate, entry in zip(new, results, strict=True):
@@ -172,7 +184,7 @@ class _Search:
         return bool(new)
 
     def _open(self) -> None:
-        self.run([self.rehearsal.leader if self.rehearsal else self.space.first()])
+        self.run([self.on_sample.leader if self.on_sample else self.space.first()])
         self.run(self.space.observation_models(self.leader))
 
 
@@ -183,13 +195,14 @@ def _ranked(
     best = ranked[0][1]
     if best.model is None:
         raise GPHamiltonError(f"every candidate failed, the first with {best.message}")
-    if best.status != "converged":
-        warnings.warn(f"The best candidate's fit: {best.message}", GPHamiltonWarning, stacklevel=3)
-    for problem in (engine := engine_of(best.model)).solver.problems(engine):
-        if problem not in best.message:
-            warnings.warn(problem, GPHamiltonWarning, stacklevel=3)
-    close = [e for _, e in ranked if e.status != "dropped" and e.score > best.score - _CLOSE]
-    close = close[: _MOST_CLOSE * (len(close) > 1 or engine.solver.observed <= _CHEAP)]
+    engine = engine_of(best.model)
+    texts = [f"The best candidate's fit: {text}" for text in own_warnings(engine.result)]
+    for text in texts + engine.solver.problems(engine):
+        warnings.warn(text, GPHamiltonWarning, stacklevel=3)
+    finished = [entry for _, entry in ranked if entry.status is not TrialStatus.DROPPED]
+    close = [entry for entry in finished if entry.score > best.score - _CLOSE][:_MOST_CLOSE]
+    if len(close) == 1 and engine.solver.observed > _CHEAP:
+        close = []
     found = run_tasks(executor, _integrated_evidence, close)
     integrated = dict(zip(close, found, strict=True))
     rows = [
@@ -202,7 +215,7 @@ def _ranked(
             "penalty": entry.penalty,
             "score": entry.log_evidence - entry.penalty,
             "behind": best.score - (entry.log_evidence - entry.penalty),
-            "status": entry.status,
+            "status": entry.status.value,
             "seconds": entry.seconds,
             "message": entry.message,
             "integrated_evidence": integrated.get(entry, np.nan),

@@ -20,6 +20,11 @@ def suggest_states(model: Predictor, candidates: ArrayLike, n: int = 1) -> Array
     Each is the one that most lowers the field's variance, averaged over the candidates, given the
     data and the suggestions before it. That does not depend on what will be measured. Components
     count relative to their mean squares, and the hyperparameters stay as they are.
+
+    Returns those states, [n, D].
+
+    >>> gh.suggest_states(model, system.sample(50, seed=1)[0], 3).shape
+    (3, 2)
     """
     engine = engine_of(model := leading(model))
     posterior = kernel_posterior(engine.posterior(), "suggest_states")

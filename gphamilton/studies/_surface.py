@@ -38,6 +38,8 @@ def likelihood_surface(
 ) -> xr.DataArray:
     """The log marginal likelihood on a grid, without priors. The model is not changed.
 
+    It is an xarray ``DataArray``, in nats.
+
     :param x: a name from ``model.summary()``, such as ``"kernel.lengthscales[0]"``; any unique
         ending of one; or ``"noise_variance"``. So is ``y``.
     :param x_values: in natural units; by default ``points`` values around the present one.
@@ -45,6 +47,9 @@ def likelihood_surface(
 
     The result has one dimension a parameter, and NaN where the likelihood cannot be computed. The
     attributes ``fitted`` and ``fitted_log_likelihood`` give the model's own point.
+
+    >>> gh.likelihood_surface(model, "noise_variance", points=5).shape
+    (5,)
     """
     engine = engine_of(model)
     objective = replace(engine.objective(), hyperprior=Hyperprior(Slots()))

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from enum import Enum
 
 import numpy as np
 
@@ -15,12 +16,19 @@ from ._candidates import Candidate, SearchSpace
 _FAR_BEHIND, _LEVEL = 20.0, 1.0  # nats
 
 
+class TrialStatus(Enum):
+    CONVERGED = "converged"
+    NOT_CONVERGED = "not converged"
+    DROPPED = "dropped"
+    FAILED = "failed"
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
     candidate: Candidate
-    status: str
-    message: str
-    seconds: float
+    status: TrialStatus = TrialStatus.NOT_CONVERGED
+    message: str = "Not fitted."
+    seconds: float = 0.0
     model: EnergyModel | None = None
     parameters: int = 0
     log_evidence: float = np.nan
@@ -48,7 +56,7 @@ def run_trial(
         free = [slot for slot in engine.slots.all if slot.trainable]
         parameters = sum(int(np.prod(slot.shape)) for slot in free) + space.guesses(candidate)
         penalty = parameters / 2 * np.log(engine.solver.observed)
-        trial = Trial(candidate, "", "", 0.0, model, parameters, penalty=penalty)
+        trial = Trial(candidate, model=model, parameters=parameters, penalty=penalty)
         if pilot is not None and pilot.model is not None and isinstance(model, HamiltonianGP):
             engine.slots.assign(engine_of(pilot.model).slots.values())
             trial = replace(trial, pilot=pilot, pilot_score=engine.evidence().value - penalty)
@@ -57,7 +65,7 @@ def run_trial(
         log_evidence = -result.loss - engine.log_prior() if result else engine.evidence().value
     except Exception as error:  # a user's kernel can fail in any way; the others go on
         message = f"{type(error).__name__}: {' '.join(str(error).split())}"
-        return Trial(candidate, "failed", message, time.perf_counter() - began)
+        return Trial(candidate, TrialStatus.FAILED, message, time.perf_counter() - began)
     return replace(trial, seconds=time.perf_counter() - began, log_evidence=log_evidence)
 
 
@@ -74,14 +82,14 @@ def _fitted(trial: Trial, model: EnergyModel, best: Trial | None) -> Trial:
             on_few = best.pilot.log_evidence - trial.pilot.log_evidence
             if best.pilot_score - trial.pilot_score > on_few > _FAR_BEHIND:
                 message = f"{on_few:.0f} behind on a sample, and more on all."
-                return replace(trial, status="dropped", message=message)
+                return replace(trial, status=TrialStatus.DROPPED, message=message)
     try:
         outcome = _fit_from_near(engine, options, trial.pilot) if is_near else engine.fit(options)
     except CannotWin:
         return replace(
-            trial, status="dropped", message="It could not catch up with the best so far."
+            trial, status=TrialStatus.DROPPED, message="It could not catch up with the best so far."
         )
-    status = "converged" if outcome.result.converged else "not converged"
+    status = TrialStatus.CONVERGED if outcome.result.converged else TrialStatus.NOT_CONVERGED
     return replace(
         trial, status=status, message=outcome.result.message, curvature=outcome.curvature
     )

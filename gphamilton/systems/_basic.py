@@ -11,7 +11,14 @@ from ._system import System, unit_mass
 
 
 def oscillator(d: int = 1, *, frequency: float = 1.0) -> System:
-    """H = (|p|² + ω²|q|²)/2 with ``d`` degrees of freedom, on [−1, 1]^D."""
+    """H = (|p|² + ω²|q|²)/2 with ``d`` degrees of freedom, on [−1, 1]^D.
+
+    Returns a ``System``.
+
+    >>> states, field = gh.systems.oscillator().sample(10, seed=0)
+    >>> field.shape
+    (10, 2)
+    """
     stiffness = as_positive(frequency, "frequency") ** 2
     return unit_mass(
         "harmonic oscillator",
@@ -27,6 +34,12 @@ def pendulum(
     """H = p²/(2 m length²) + m g length (1 − cos q), on [−3, 3]².
 
     With ``damping``, dp/dt gains the term −damping · ∂H/∂p.
+
+    Returns a ``System``.
+
+    >>> states, field = gh.systems.pendulum().sample(10, seed=0)
+    >>> field.shape
+    (10, 2)
     """
     inertia = as_positive(m, "m") * as_positive(length, "length") ** 2
     torque = m * as_positive(g, "g") * length
@@ -44,6 +57,12 @@ def rigid_body(*, inertia: ArrayLike = (1.0, 2.0, 3.0)) -> System:
     """Euler's top: H = Σ mᵢ²/(2 inertiaᵢ) and dm/dt = m × ∇H, on [−1, 1]³.
 
     Pass its ``structure`` to a model. Data fix H only up to a function of |m|.
+
+    Returns a ``System``.
+
+    >>> states, field = gh.systems.rigid_body().sample(10, seed=0)
+    >>> field.shape
+    (10, 3)
     """
     moments = as_array(inertia, "inertia")
     if moments.shape != (3,) or not np.all(moments > 0):

@@ -9,7 +9,14 @@ from ._system import System, unit_mass
 
 
 def double_pendulum(*, m: float = 1.0, length: float = 2.5, g: float = 9.8) -> System:
-    """Two equal masses on two equal strings, on [−3, 3]⁴. Not separable; q₁ and q₂ are angles."""
+    """Two equal masses on two equal strings, on [−3, 3]⁴. Not separable; q₁ and q₂ are angles.
+
+    Returns a ``System``.
+
+    >>> states, field = gh.systems.double_pendulum().sample(10, seed=0)
+    >>> field.shape
+    (10, 4)
+    """
     inertia = as_positive(m, "m") * as_positive(length, "length") ** 2
     torque = m * as_positive(g, "g") * length
 
@@ -33,7 +40,14 @@ def double_pendulum(*, m: float = 1.0, length: float = 2.5, g: float = 9.8) -> S
 
 
 def henon_heiles(*, textbook: bool = False) -> System:
-    """H = (|p|² + |q|²)/2 + q₁²q₂ + q₂³/3 on [−1, 1]⁴. With ``textbook`` the last sign is minus."""
+    """H = (|p|² + |q|²)/2 + q₁²q₂ + q₂³/3 on [−1, 1]⁴. With ``textbook`` the last sign is minus.
+
+    Returns a ``System``.
+
+    >>> states, field = gh.systems.henon_heiles().sample(10, seed=0)
+    >>> field.shape
+    (10, 4)
+    """
     sign = -1.0 if textbook else 1.0
 
     def potential(q: Array) -> Array:
@@ -48,7 +62,14 @@ def henon_heiles(*, textbook: bool = False) -> System:
 
 
 def frenkel_kontorova(*, g: float = 1.0) -> System:
-    """H = |p|²/2 − cos q₁ − cos q₂ + g (q₂ − q₁)²/2 on [−1, 1]⁴. The paper does not give its g."""
+    """H = |p|²/2 − cos q₁ − cos q₂ + g (q₂ − q₁)²/2 on [−1, 1]⁴. The paper does not give its g.
+
+    Returns a ``System``.
+
+    >>> states, field = gh.systems.frenkel_kontorova().sample(10, seed=0)
+    >>> field.shape
+    (10, 4)
+    """
     g = as_positive(g, "g", allow_zero=True)
     return unit_mass(
         "Frenkel–Kontorova",
@@ -59,7 +80,14 @@ def frenkel_kontorova(*, g: float = 1.0) -> System:
 
 
 def non_convex() -> System:
-    """H = |p|²/2 + sin(2πq₁/3) cos(2πq₂/3) + sin|q| / |q| on [−3, 3]⁴."""
+    """H = |p|²/2 + sin(2πq₁/3) cos(2πq₂/3) + sin|q| / |q| on [−3, 3]⁴.
+
+    Returns a ``System``.
+
+    >>> states, field = gh.systems.non_convex().sample(10, seed=0)
+    >>> field.shape
+    (10, 4)
+    """
     k = 2 * np.pi / 3
 
     def potential(q: Array) -> Array:
@@ -75,7 +103,14 @@ def non_convex() -> System:
 
 
 def two_body() -> System:
-    """H = |p|²/2 − 1/|q| on [−1, 1]⁴. Singular at q = 0."""
+    """H = |p|²/2 − 1/|q| on [−1, 1]⁴. Singular at q = 0.
+
+    Returns a ``System``.
+
+    >>> states, field = gh.systems.two_body().sample(10, seed=0)
+    >>> field.shape
+    (10, 4)
+    """
 
     def distance(q: Array) -> Array:
         r = np.hypot(*q.T)

@@ -12,7 +12,13 @@ Polynomial = Mapping[tuple[int, ...], float]  # the coefficient for each tuple o
 
 
 def gaussian_rkhs_norm(polynomial: Polynomial, eta: float) -> float:
-    """‖H‖ for H = exp(−|z|²/η²) Σ w_α z^α, given as {α: w_α}: ‖H‖² = Σ w_α² α! (η²/2)^|α|."""
+    """‖H‖ for H = exp(−|z|²/η²) Σ w_α z^α, given as {α: w_α}: ‖H‖² = Σ w_α² α! (η²/2)^|α|.
+
+    Returns a number.
+
+    >>> round(gh.systems.gaussian_rkhs_norm({(2, 3, 0, 0): 1.0}, 2.0), 1)
+    19.6
+    """
     half = as_positive(eta, "eta") ** 2 / 2
     terms = (
         w**2 * math.prod(map(math.factorial, a)) * half ** sum(a) for a, w in polynomial.items()
@@ -42,5 +48,11 @@ def rkhs_test_function(*, eta: float = 2.0) -> _Monomial:
     """H = q₁² q₂³ exp(−|z|²/η²) on [−1, 1]⁴, a member of the RKHS of ``kernels.gaussian(eta)``.
 
     Its attribute ``rkhs_norm`` is ‖H‖ there.
+
+    Returns a ``System``.
+
+    >>> states, field = gh.systems.rkhs_test_function().sample(10, seed=0)
+    >>> field.shape
+    (10, 4)
     """
     return _Monomial((2, 3, 0, 0), eta)

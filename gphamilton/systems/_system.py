@@ -24,6 +24,9 @@ class System:
 
     ``energy`` maps states [N, D] to [N] and ``gradient`` maps them to [N, D]. ``sample`` draws from
     the box [−half_width, half_width]^D, where D is ``dimension``. ``structure`` is None for S = J.
+
+    >>> well = gh.systems.System("well", 2, lambda Z: np.sum(Z**2, axis=1), lambda Z: 2 * Z)
+    >>> states, field = well.sample(10, seed=0)
     """
 
     def __init__(

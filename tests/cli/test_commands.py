@@ -57,6 +57,7 @@ def test_fit_with_selection(table, tmp_path):
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.example
 def test_fit_trajectories_then_roll_out(table, tmp_path, capsys):
     system, t = gh.systems.pendulum(damping=0.1), np.linspace(0, 12, 50)
     ((_, states),) = system.trajectories([2, 0], t, noise=0.01, seed=0)
@@ -122,6 +123,7 @@ def test_demo_runs_quietly(tmp_path):
     )
 
 
+@pytest.mark.example
 def test_fit_positions_then_simulate_predict_and_roll_out(driven, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (recording,), states = driven[0].data, driven[1]
@@ -157,11 +159,13 @@ def test_fit_positions_then_simulate_predict_and_roll_out(driven, tmp_path, monk
         ("tracker_export.txt", ["--columns", "q=x"]),
     ],
 )
+@pytest.mark.example
 def test_fit_a_measured_rig_through_to_its_report(measured, tmp_path, name, flags):
     assert main(["fit", str(measured / name), "-o", str(tmp_path), *flags]) == 0
     assert "where a linear model has" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.example
 @pytest.mark.example
 def test_fit_a_measured_video_of_a_pendulum(measured, tmp_path):
     table = str(measured / "video_pendulum.txt")
@@ -170,6 +174,7 @@ def test_fit_a_measured_video_of_a_pendulum(measured, tmp_path):
     assert model.fit_result.converged and model.choices["friction"] != "none"
 
 
+@pytest.mark.example
 def test_accelerations_go_through_to_a_report_and_a_simulation(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     log = driven_pair(0, 200)

@@ -37,6 +37,11 @@ class HamiltonianGP(EnergyModel):
     :param structure: the matrix S.
     :param backend: ``"lapack"``, ``"tensorflow"``, or ``"auto"``, which is LAPACK unless TensorFlow
         sees a GPU. Only ``"tensorflow"`` has second derivatives.
+
+    >>> model = gh.HamiltonianGP((Z, X))
+    >>> model.fit().converged
+    True
+    >>> mean, variance = model.predict_energy([[1.0, 0.0]], reference=[0, 0])
     """
 
     def __init__(

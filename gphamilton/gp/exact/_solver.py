@@ -10,9 +10,8 @@ from ...errors import FactorizationError
 from ...fitting import NEGLIGIBLE, Evidence, FitOptions, Outcome, WarmStart, with_total_effort
 from ...linalg import MatrixBuffer
 from ...prior import Prior, Sites, is_at_floor, noise_floor, noise_only_loss
-from .._engine import Engine
+from .._engine import Engine, Solver
 from .._problems import drowned_field, limited_by_rounding
-from .._solver import Solver
 from ._evidence import LapackEvidence, TensorFlowEvidence
 
 PILOT_ROWS = 1200  # observed numbers; below that, a whole search takes about a second

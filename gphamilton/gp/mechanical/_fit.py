@@ -5,7 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...fitting import FitOptions, FitResult, Hyperprior, Space, with_total_effort
+from ...fitting import (
+    FitOptions,
+    FitResult,
+    FitStatus,
+    Hyperprior,
+    Space,
+    not_converged,
+    with_total_effort,
+)
 from .._engine import Engine
 from ._layout import Layout
 from ._prepared import Prepared
@@ -13,10 +21,7 @@ from .likelihood import FormEvidence
 from .search import Choice, Search, Settler, Status, Trial, finished, run_with_trust
 
 _MOST_ROUNDS = 30  # of Gauss–Newton steps, for one form
-_MESSAGES = {
-    True: "Converged: neither a step nor a change of the form gains.",
-    False: "Not converged: the states and the weights still moved.",
-}
+_CONVERGED = "Converged: neither a step nor a change of the form gains."
 
 
 def search_of(
@@ -78,9 +83,10 @@ def fit_rig(
         engine.result = FitResult(False, "Not converged: interrupted.", np.nan, rounds)
         raise
     keep(found, search.best)
-    results = [
-        FitResult(found.is_settled, _MESSAGES[found.is_settled], engine.loss(), rounds, (), rounds)
-    ]
+    results = [FitResult(True, _CONVERGED, engine.loss(), rounds, (), rounds)]
+    if not found.is_settled:
+        reason = "the states and the weights still moved"
+        results = [not_converged(results[0], FitStatus.UNSETTLED, reason)]
     # The search knows nothing of a user's priors and kernel, and makes no restarts.
     if Hyperprior(engine.slots).places or layout.projection is not None or options.restarts:
         steps_only = replace(search.settler, ranges={})

@@ -74,6 +74,12 @@ class MechanicalGP(EnergyModel, RigPredictor):
         is 0 where positions are measured, and else ``"auto"``. Unless there are positions and none
         is hidden, the coordinates are modes, and each sensor reads a mix of them.
     :param progress: shows a bar while modes are counted; by default in terminals and notebooks.
+
+    >>> spring = gh.MechanicalGP(log, mass=2.0)
+    >>> spring.fit().converged
+    True
+    >>> spring.gains[0].round(1)
+    array([[6.]])
     """
 
     def __init__(

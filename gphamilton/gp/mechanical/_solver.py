@@ -10,11 +10,10 @@ import numpy as np
 from ..._names import counted
 from ..._types import Document
 from ...data import Array
-from ...fitting import FitOptions, Outcome
+from ...fitting import FitOptions, FitStatus, Outcome, not_converged
 from ...prior import Form, Prior
 from ...recordings import Recording, describe_recordings, readings_of
-from .._engine import Engine
-from .._solver import Solver
+from .._engine import Engine, Solver
 from ..paths import FreeRun, wrapped
 from ._document import read_recordings, read_rig, write_rig
 from ._evidence import MechanicalEvidence
@@ -135,7 +134,7 @@ class MechanicalSolver(Solver):
         )
         rig = cast(MechanicalSolver, engine.solver).fitted(engine)
         if reason := unexplained(rig):
-            result = replace(result, converged=False, message=f"Not converged: {reason}.")
+            result = not_converged(result, FitStatus.UNEXPLAINED, reason)
         found, left_out = cuts(rig), []
         if glitches := sum(cut.reason is Reason.GLITCH for cut in found):
             left_out.append(counted(glitches, "glitch", "glitches"))

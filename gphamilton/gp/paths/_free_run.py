@@ -43,6 +43,9 @@ class FreeRun:
     share of the readings inside the 90% bands, and ``horizon`` the usual length of a run, in the
     data's unit of time. With ``held_out``, neither model's weights were fitted to the readings that
     it is scored on; with few data that is not possible.
+
+    >>> gh.diagnose(rig).free_run.error < 0.05
+    True
     """
 
     error: float

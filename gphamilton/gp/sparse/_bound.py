@@ -40,7 +40,7 @@ class Bound(Evidence):
         explained = self._source.repeats * self._scaled.diagonal()
         return (self._white**2 + explained) / 2 - self._precision.log_diagonal()
 
-    def slack(self) -> float:
+    def trace_term(self) -> float:
         """tr(Λ⁻¹(K − ΦΦᵀ)). For data from the prior, the likelihood is on average at most this far
         above the bound."""
         return self._source.repeats * float(

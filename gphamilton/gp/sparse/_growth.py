@@ -2,24 +2,29 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
 from ...data import Array
-from ...fitting import FitOptions, FitResult, Pilot, WarmStart, with_total_effort
+from ...fitting import (
+    FitOptions,
+    FitResult,
+    FitStatus,
+    Pilot,
+    WarmStart,
+    not_converged,
+    with_total_effort,
+)
 from ...posterior import choose_inducing
 from ...prior import Prior
 from .._engine import Engine, State
 from ..exact import ExactSolver
 from ._bound import Bound
+from ._inducing import LONG_PASS, InducingData
 from ._sources import SAMPLE, Source
 
-if TYPE_CHECKING:
-    from ._solver import SparseSolver
-
 MOST_INDUCING = 2000
-LONG_PASS = 200_000  # states
 _EXACT_ROWS = 1200  # the first estimate is an exact fit to this many observed numbers
 _PROBE = 2500  # states on which the basis is judged, and the first sparse fit is made
 _CHEAP = 2e8  # rows × M²: up to here, the hundred evaluations of a full search take seconds
@@ -49,7 +54,7 @@ def inducing_states(prior: Prior, source: Source, count: int | None, guess: int 
         limit = min(2 * limit, MOST_INDUCING)
 
 
-def fit_in_stages(engine: Engine, solver: "SparseSolver", options: FitOptions) -> FitResult:
+def fit_in_stages(engine: Engine, solver: InducingData, options: FitOptions) -> FitResult:
     """Each stage starts where the last one ended, so the passes over all the data are few."""
     source, options = solver.source, replace(options, rival=np.inf)
     # A small basis favours long lengthscales, which need only a small basis. An exact fit to a few
@@ -75,10 +80,8 @@ def fit_in_stages(engine: Engine, solver: "SparseSolver", options: FitOptions) -
             engine.solver = replace(stages.solver, source=source)
     result = with_total_effort(results[-1], results)
     if not settled and result.converged:
-        message = (
-            f"Not converged: the bound still rose after {_MOST_ROUNDS} choices of inducing states."
-        )
-        result = replace(result, converged=False, message=message)
+        reason = f"the bound still rose after {_MOST_ROUNDS} choices of inducing states"
+        result = not_converged(result, FitStatus.UNSETTLED, reason)
     if solver.asked is None and len(stages.solver.inducing) >= 0.95 * MOST_INDUCING:
         note = (
             f" The bound was still rising at {MOST_INDUCING} inducing states; num_inducing can "
@@ -98,8 +101,8 @@ class _Stages:
     results: list[FitResult]
 
     @property
-    def solver(self) -> "SparseSolver":
-        return cast("SparseSolver", self.engine.solver)
+    def solver(self) -> InducingData:
+        return cast(InducingData, self.engine.solver)
 
     def run(self) -> bool:
         """Tunes the parameters and chooses inducing states in turn; true if that settles."""
@@ -110,7 +113,7 @@ class _Stages:
             if self.solver.placed or self.options.maxiter <= result.iterations:
                 return True
             bound = cast(Bound, engine.evidence())
-            if abs(bound.slack()) < negligible / 2:
+            if abs(bound.trace_term()) < negligible / 2:
                 return True
             other = self._with_new_inducing()
             gained = engine.evidence(other).value - bound.value > 2 * negligible
@@ -127,7 +130,7 @@ class _Stages:
         self.engine.solver = self._with_new_inducing()
         self._tune()
 
-    def _with_new_inducing(self) -> "SparseSolver":
+    def _with_new_inducing(self) -> InducingData:
         if (solver := self.solver).placed:
             return solver
         prior, guess = self.engine.prior(), len(solver.inducing)

@@ -38,6 +38,10 @@ class SparseHamiltonianGP(EnergyModel):
     :param inducing_states: [M, D], to place them yourself.
 
     The other arguments are those of ``HamiltonianGP``.
+
+    >>> sparse = gh.SparseHamiltonianGP(system.sample(1000, noise=0.1, seed=0))
+    >>> sparse.fit().converged and sparse.num_inducing < 100
+    True
     """
 
     def __init__(
@@ -76,7 +80,7 @@ class SparseHamiltonianGP(EnergyModel):
 
     @property
     def inducing_states(self) -> Array:
-        """[M, D]."""
+        """The states at which H is represented, [M, D]."""
         return self._solver.inducing.copy()
 
     @property

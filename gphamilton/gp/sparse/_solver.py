@@ -1,53 +1,25 @@
-"""The sparse model's data and inducing states."""
+"""How the sparse model is fitted, described and saved."""
 
 from dataclasses import asdict, dataclass, replace
 from typing import cast
 
-import numpy as np
-
 from ..._types import Document
-from ...data import Array, FieldData, as_count, describe_fields, fields_from
+from ...data import FieldData, as_count, describe_fields, fields_from
 from ...fitting import FitOptions, Outcome
-from ...prior import Prior, noise_floor, noise_only_loss
+from ...prior import Prior
 from .._engine import Engine
 from .._problems import drowned_field
-from .._solver import Solver
-from ._bound import Bound, variance_floor
-from ._growth import LONG_PASS, fit_in_stages
-from ._sources import DetachedSource, Source
+from ._bound import Bound
+from ._growth import fit_in_stages
+from ._inducing import InducingData
+from ._sources import DetachedSource
 from ._sums import Sums
 
 MOST_SAVED = 50_000_000  # numbers in Z; with X they make a file of 0.8 GB
 
 
 @dataclass(frozen=True, eq=False)
-class SparseSolver(Solver):
-    """The user may have ``placed`` the inducing states, or have ``asked`` for a number of them."""
-
-    source: Source
-    inducing: Array
-    placed: bool = False
-    asked: int | None = None
-
-    @property
-    def states(self) -> Array:
-        return self.source.local.Z
-
-    @property
-    def measured_field(self) -> Array:
-        return self.source.local.X
-
-    @property
-    def observed(self) -> int:
-        return round(
-            np.isfinite(self.source.local.X).mean() * self.source.count * self.states.shape[1]
-        )
-
-    @property
-    def tolerance(self) -> float:
-        """Less than a nat is not worth a pass over so many states, and changes no prediction."""
-        return 1.0 if self.source.count >= LONG_PASS else super().tolerance
-
+class SparseSolver(InducingData):
     def describe(self) -> str:
         source, held = self.source, describe_fields(self.source.local)
         if source.count > len(self.states):
@@ -61,20 +33,6 @@ class SparseSolver(Solver):
     def problems(self, engine: Engine) -> list[str]:
         prior = engine.prior()
         return drowned_field(prior, self.noise_floor(prior), self.source.local)
-
-    def evidence(self, prior: Prior) -> Bound:
-        return Bound(prior, self.source, self.inducing)
-
-    def noise_floor(self, prior: Prior) -> Array:
-        """From the sample; only where it matters is that checked against all the data."""
-        source, floor = self.source, noise_floor(prior, self.source.sample)
-        if len(source.sample.Z) < source.count and np.any(prior.noise < 10 * floor):
-            return variance_floor(*source.traces(prior))
-        return floor
-
-    def noise_only_loss(self, prior: Prior) -> float | None:
-        is_all = len(self.states) == self.source.count
-        return noise_only_loss(prior, self.source.local) if is_all else None
 
     def fit(self, engine: Engine, options: FitOptions) -> Outcome:
         return Outcome(fit_in_stages(engine, self, options))

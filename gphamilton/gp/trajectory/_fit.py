@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
@@ -12,20 +12,19 @@ from ...fitting import (
     NEGLIGIBLE,
     FitOptions,
     FitResult,
+    FitStatus,
     Outcome,
     Pilot,
     WarmStart,
+    not_converged,
     with_total_effort,
 )
 from ...prior import Prior
-from .._engine import Engine
-from .._gauss_newton import UNSETTLED, gauss_newton
-from .._solver import Solver
+from .._engine import Engine, Solver
 from ._evidence import PathEvidence
+from ._gauss_newton import gauss_newton
+from ._linearised import LinearisedPaths
 from ._remarks import unexplained_motion
-
-if TYPE_CHECKING:
-    from ._solver import TrajectorySolver
 
 _WORTH = 3.0  # nats that process noise must gain. Being fitted, by chance it gains about one
 _FIRST_STEPS = 12  # on the first linearisation, which is too rough to deserve more
@@ -37,9 +36,11 @@ def fit_paths(engine: Engine, options: FitOptions) -> FitResult:
     loop = _Loop(engine, options)
     result = loop.first_run()
     if loop.is_open:
-        result = loop.without_drift(result) if not loop.solver.is_calm else loop.with_drift(result)
+        is_deterministic = loop.solver.is_deterministic
+        other = loop.with_process_noise if is_deterministic else loop.without_process_noise
+        result = other(result)
     if reason := unexplained_motion(loop.solver, engine):
-        result = replace(result, converged=False, message=f"Not converged: {reason}.")
+        result = not_converged(result, FitStatus.UNEXPLAINED, reason)
     return with_total_effort(result, loop.results)
 
 
@@ -50,16 +51,16 @@ class _Loop:
         self.engine, self.options, self.results = engine, options, list[FitResult]()
         self._places, self._chosen_at = list(engine.form.process_noise), np.array(np.nan)
         self._pilot: Pilot | None = None  # the last search
-        self._before_calm: tuple[Solver, Array] | None = None
-        engine.solver = replace(self.solver, is_calm=False)
+        self._with_noise: tuple[Solver, Array] | None = None
+        engine.solver = replace(self.solver, is_deterministic=False)
         objective = engine.objective()
         self._typical = objective.space.typical[self._places]
         is_free = np.isin(self._places, objective.space.index).all()
         self.is_open = is_free and not np.isin(self._places, objective.hyperprior.places).any()
 
     @property
-    def solver(self) -> "TrajectorySolver":
-        return cast("TrajectorySolver", self.engine.solver)
+    def solver(self) -> LinearisedPaths:
+        return cast(LinearisedPaths, self.engine.solver)
 
     def run(self) -> FitResult:
         self.results.append(gauss_newton(self.engine, self._advance, self.options, self._search))
@@ -70,21 +71,21 @@ class _Loop:
         """If the steps do not settle without process noise, goes back to where there was some."""
         try:
             result = self.run()
-            if self._before_calm is None or not result.message.startswith(UNSETTLED):
+            if self._with_noise is None or result.status is not FitStatus.UNSETTLED:
                 return result
         except FactorizationError:
-            if self._before_calm is None:
+            if self._with_noise is None:
                 raise
-        self.engine.solver, theta = self._before_calm
+        self.engine.solver, theta = self._with_noise
         self.engine.slots.assign(theta)
         self.is_open = False
         return self.run()
 
-    def without_drift(self, result: FitResult) -> FitResult:
+    def without_process_noise(self, result: FitResult) -> FitResult:
         """Goes on with no process noise, unless that costs more than it is worth."""
         return self._try(_ZERO, result, result.loss + _WORTH)
 
-    def with_drift(self, result: FitResult) -> FitResult:
+    def with_process_noise(self, result: FitResult) -> FitResult:
         """Takes process noise up again, if at the end it proves to be worth it."""
         tried = []
         for factor in _TRIED:
@@ -96,11 +97,11 @@ class _Loop:
             return result
         return self._try(best * self._typical, result, result.loss - _WORTH)
 
-    def _try(self, drift: Array | float, result: FitResult, bar: float) -> FitResult:
+    def _try(self, variance: Array | float, result: FitResult, bar: float) -> FitResult:
         """Keeps the fit from this process noise only if its loss gets under ``bar``."""
         engine, self.is_open = self.engine, False
         solver, theta = engine.solver, engine.slots.values()
-        self._set(drift)
+        self._set(variance)
         with suppress(FactorizationError):
             options = replace(self.options, maxiter=min(15, self.options.maxiter), rival=np.inf)
             self.results.append(engine.search(options).result)
@@ -125,8 +126,9 @@ class _Loop:
             warm = WarmStart(space.base, curvature, NEGLIGIBLE / 10 if is_last else NEGLIGIBLE)
             outcome = engine.search(replace(options, warm=warm))
         self._pilot = Pilot(engine.fitting_objective(), count, [outcome.result], outcome.curvature)
-        is_open = is_last and not self._pilot.determines_all
-        if last is not None and (is_open or not outcome.result.converged):
+        if last is None:
+            return outcome
+        if not outcome.result.converged or (is_last and not self._pilot.determines_all):
             result = engine.search(options).result
             return Outcome(with_total_effort(result, [outcome.result, result]))
         return outcome
@@ -144,32 +146,32 @@ class _Loop:
             engine.state.evidences.pin()
             moved = fresh if value >= engine.evidence(moved).value else moved
         engine.solver = moved
-        if self.is_open and not moved.is_calm:
-            self._calm_if_harmless()
+        if self.is_open and not moved.is_deterministic:
+            self._drop_noise_if_harmless()
 
-    def _calm_if_harmless(self) -> None:
-        engine, calm, is_harmless = self.engine, replace(self.solver, is_calm=True), False
+    def _drop_noise_if_harmless(self) -> None:
+        engine, quiet, is_harmless = self.engine, replace(self.solver, is_deterministic=True), False
         bar, theta = engine.evidence().value - _WORTH, self._theta(_ZERO)
         engine.state.evidences.pin()
         with engine.slots.restoring(), suppress(FactorizationError):
             engine.slots.assign(theta)
-            is_harmless = engine.evidence(calm).value > bar
+            is_harmless = engine.evidence(quiet).value > bar
         if is_harmless:
-            self._before_calm = engine.solver, engine.slots.values()
+            self._with_noise = engine.solver, engine.slots.values()
             engine.slots.assign(theta)
-            engine.solver = calm
+            engine.solver = quiet
 
-    def _loss_with(self, drift: Array | float) -> float:
+    def _loss_with(self, variance: Array | float) -> float:
         with suppress(FactorizationError):
-            prior = Prior(self.engine.form, self._theta(drift))
+            prior = Prior(self.engine.form, self._theta(variance))
             return -self.solver.evidence(prior).value - self.engine.log_prior()
         return np.inf
 
-    def _set(self, drift: Array | float) -> None:
-        self.engine.slots.assign(self._theta(drift))
-        self.engine.solver = replace(self.solver, is_calm=drift is _ZERO)
+    def _set(self, variance: Array | float) -> None:
+        self.engine.slots.assign(self._theta(variance))
+        self.engine.solver = replace(self.solver, is_deterministic=variance is _ZERO)
 
-    def _theta(self, drift: Array | float) -> Array:
+    def _theta(self, variance: Array | float) -> Array:
         theta = self.engine.slots.values().copy()
-        theta[self._places] = drift
+        theta[self._places] = variance
         return theta

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..._conversion import in_model_units
 from ..._types import Angles, Document, MeanFunction
 from ...data import Array, FieldData, as_angles, as_count, as_positive
-from ...errors import DataError, GPHamiltonWarning, KernelError
+from ...errors import AngleWarning, DataError, KernelError
 from ...kernels._internal import Typical, check_kernel, smooth
 from ...posterior import Posterior
 from ...prior import DataScales, gaussian_noise
@@ -61,6 +61,10 @@ class TrajectoryGP(EnergyModel):
     :param num_inducing: the most basis functions; fewer are used where they suffice.
 
     The other arguments are those of ``HamiltonianGP``.
+
+    >>> paths = gh.TrajectoryGP(system.trajectories([1, 0], t[:70], noise=0.01, seed=0))
+    >>> paths.fit().converged
+    True
     """
 
     angles = _option("angles")
@@ -192,5 +196,5 @@ def _linked(data: Trajectories, angles: tuple[int, ...], max_gap: float) -> Link
     for i in np.flatnonzero(one_turn & (jumps.max(axis=0) > 5) & (np.median(jumps, axis=0) < 1)):
         name = data.names[i]
         message = f"{name} jumps by about 2π; if it is an angle that wraps, list {name} in angles"
-        warnings.warn(message, GPHamiltonWarning, stacklevel=3)
+        warnings.warn(message, AngleWarning, stacklevel=3)
     return links

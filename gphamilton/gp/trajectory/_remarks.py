@@ -1,7 +1,5 @@
 """Reasons not to trust a fit to trajectories."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..._times import burst_problem
@@ -10,15 +8,13 @@ from ...prior import Kind, Sites
 from .._engine import Engine
 from .._problems import drowned_component
 from ..paths import chains
-
-if TYPE_CHECKING:
-    from ._solver import TrajectorySolver
+from ._linearised import LinearisedPaths
 
 # Of a coordinate's variance, gained from process noise while the field moves it that far.
 _MOST_DRIFT = 0.1
 
 
-def trajectory_problems(solver: "TrajectorySolver", engine: Engine) -> list[str]:
+def trajectory_problems(solver: LinearisedPaths, engine: Engine) -> list[str]:
     if problem := burst_problem(solver.data):
         return [problem]
     prior, states = engine.prior(), solver.states
@@ -31,7 +27,7 @@ def trajectory_problems(solver: "TrajectorySolver", engine: Engine) -> list[str]
     return problems + list(filter(None, [unexplained_motion(solver, engine)]))
 
 
-def unexplained_motion(solver: "TrajectorySolver", engine: Engine) -> str | None:
+def unexplained_motion(solver: LinearisedPaths, engine: Engine) -> str | None:
     """Why the field does not describe the motion, if noise does that instead."""
     prior, states = engine.prior(), solver.states
     variances, moves = states.var(axis=0), np.ptp(states, axis=0) > 0
@@ -54,7 +50,7 @@ def unexplained_motion(solver: "TrajectorySolver", engine: Engine) -> str | None
     )
 
 
-def differenced_rate(solver: "TrajectorySolver") -> str | None:
+def differenced_rate(solver: LinearisedPaths) -> str | None:
     """Whether a momentum is a multiple of its position's differences, noise and all."""
     links, names = solver.links, solver.data.names
     chain, d = max(chains(links.first), key=len), len(names) // 2

@@ -19,6 +19,10 @@ def export(model: EnergyModel, path: FilePath) -> None:
     What it gives has ``predict_f(Z)``, ``predict_energy(Z)`` and ``predict_field(Z)``, from float64
     states [T, D] to a mean and a variance at the present parameters. The energy is relative to
     ``model.reference_state``. A ``MechanicalGP``, or a part written in NumPy, cannot be exported.
+
+    >>> import tensorflow as tf
+    >>> gh.export(model, "exported")
+    >>> mean, variance = tf.saved_model.load("exported").predict_field(Z)
     """
     posterior = kernel_posterior(engine_of(model).posterior(), "export")
     spec, module = tf.TensorSpec([None, len(model.coordinate_names)], tf.float64), tf.Module()

@@ -30,6 +30,8 @@ def save(model: EnergyModel | Ensemble | HamiltonianRidge, path: FilePath) -> No
     """Writes a model, an ensemble or a fitted ridge estimator to one file, with its data.
 
     The file holds no code and no pickle. If saving fails, a file already at ``path`` is untouched.
+
+    >>> gh.save(result, "result.gph")
     """
     if type(model) not in WRITERS:
         raise ModelFileError(f"save(model, path) cannot save a {type(model).__name__}")
@@ -37,7 +39,14 @@ def save(model: EnergyModel | Ensemble | HamiltonianRidge, path: FilePath) -> No
 
 
 def load(path: FilePath) -> Any:
-    """Reads what ``save`` wrote. Never runs code from the file, nor imports anything it names."""
+    """Reads what ``save`` wrote. Never runs code from the file, nor imports anything it names.
+
+    Returns a model of the class that was saved, with its data.
+
+    >>> gh.save(model, "model.gph")
+    >>> gh.load("model.gph").states.shape
+    (40, 2)
+    """
     document = read_archive(path)
     try:
         return READERS[document["model"]](document)

@@ -14,7 +14,7 @@ import pandas as pd
 from ..._types import Document
 from ...data import Array
 from ...errors import GPHamiltonWarning
-from ...fitting import FitResult
+from ...fitting import FitResult, FitStatus
 from ...gp import EnergyModel, Solver, engine_of
 from ...gp.exact import ExactSolver, HamiltonianGP
 from ...gp.mechanical import MechanicalGP, MechanicalSolver
@@ -51,7 +51,7 @@ def _gp_document(model: EnergyModel) -> Document:
         "model": type(model).__name__,
         **solver.document(engine),
         **write_parts(model, ["likelihood", *solver.PARAMETERS], engine.prior(), model.states),
-        "fit": asdict(result) if result else None,
+        "fit": asdict(result) | {"status": result.status.value} if result else None,
     }
 
 
@@ -74,7 +74,8 @@ def _read_gp(cls: type[EnergyModel], document: Document) -> EnergyModel:
     engine = engine_of(model)
     engine.solver = engine.solver.restored(document, engine.prior())
     if fit := document["fit"]:
-        engine.result = FitResult(**fit | {"at_bounds": tuple(fit["at_bounds"])})
+        status = FitStatus(fit.get("status", FitStatus.STOPPED))
+        engine.result = FitResult(**fit | {"at_bounds": tuple(fit["at_bounds"]), "status": status})
     return model
 
 

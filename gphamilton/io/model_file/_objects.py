@@ -71,6 +71,11 @@ def saveable(target: _Saveable) -> _Saveable:
     The file holds no code, so the same definition must have run before ``load``. A class must keep
     each constructor argument in an attribute of the same name, or have a ``get_config()`` that
     returns them as a dictionary. Its ``gpflow.Parameter`` attributes are stored automatically.
+
+    >>> @gh.saveable
+    ... def known_kinetic_energy(Z):
+    ...     return Z[:, 1] ** 2 / 2
+    >>> gh.save(gh.HamiltonianGP((Z, X), mean_function=known_kinetic_energy), "model.gph")
     """
     name = getattr(target, "__name__", "")
     if not name.isidentifier():

@@ -50,6 +50,10 @@ def read_table(
     :param time_format: ``"%H:%M"`` or ``"%M:%S"`` for times such as 12:30, or any other format of
         ``strptime``; for numbers ``"days"``, as Excel counts dates, or ``"plain"``.
     :param clock_period: the time after which the clock goes back to its start.
+
+    >>> np.savetxt("lab.csv", np.c_[t, q, u], delimiter=",", header="t,q,u", comments="")
+    >>> gh.read_table("lab.csv")
+    [Recording(300 samples of q, 1 input)]
     """
     options = TimeOptions(dt, date_order, time_format, clock_period)
     table = Table(path, columns, decimal, sheet)

@@ -40,7 +40,7 @@ def test_matches_the_dense_bound_in_any_chunks(monkeypatch, noise, missing):
         multivariate_normal(cov=approximate).logpdf(dense.x) - penalty,
         rtol=1e-9,
     )
-    assert_allclose(engine_of(model).evidence().slack(), 2 * penalty, rtol=1e-9)
+    assert_allclose(engine_of(model).evidence().trace_term(), 2 * penalty, rtol=1e-9)
     through = model.kernel(T, U).numpy() @ np.linalg.solve(own, cross)
     gain = np.linalg.solve(approximate, through.T).T
     assert_allclose(model.predict_f(T)[0][:, 0], gain @ dense.x, rtol=1e-8)

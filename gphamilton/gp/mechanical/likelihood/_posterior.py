@@ -207,7 +207,7 @@ class MechanicalPosterior(Conditional):
         return self.motion.raised(self.motion.physics.mass_at(q))
 
     def _energy(self, z: Array) -> Array:
-        """[N, 1]."""
+        """H at states in the frame's units, [N, 1]."""
         parts = []
         for part in np.array_split(z, 1 + len(z) * self.equation.size // _CHUNK_ENTRIES):
             q, v = np.hsplit(part, 2)

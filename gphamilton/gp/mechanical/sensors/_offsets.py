@@ -19,7 +19,7 @@ class SensorTerm(Term):
     PART = "sensor"
 
     def shapes(self, points: Points) -> Array:
-        """[N, size]."""
+        """What a unit of each weight adds to the reading, [N, size]."""
         raise NotImplementedError
 
     @property

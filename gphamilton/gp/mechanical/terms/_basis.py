@@ -94,14 +94,14 @@ class Basis:
         return Basis(self.waves[rows], self.powers[rows], self.is_sine[rows])
 
     def values(self, q: Array, geometry: Geometry) -> Array:
-        """[N, B]."""
+        """The B functions at the positions, [N, B]."""
         distinct, which = self._distinct
         return (
             _waves(distinct, q, geometry)[0] * _monomials(q / geometry.widths, distinct.powers)
         )[:, which]
 
     def slopes(self, q: Array, geometry: Geometry) -> Array:
-        """[N, d, B]."""
+        """Their derivatives in each position, [N, d, B]."""
         distinct, which = self._distinct
         x, powers, (waves, turned) = (
             q / geometry.widths,

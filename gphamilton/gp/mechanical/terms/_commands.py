@@ -22,7 +22,7 @@ class Bend(Term):
     IS_STATIC: ClassVar[bool] = True  # it depends on the present command alone
 
     def added(self, t: Array, u: Array, w: Array) -> Array:
-        """[n]."""
+        """What it adds under the weights w, [n]."""
         raise NotImplementedError
 
     def slopes(self, t: Array, u: Array, w: Array) -> Array:

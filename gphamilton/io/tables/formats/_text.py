@@ -35,7 +35,7 @@ _MARKS = [
 
 def read_text(text: str, path: object, decimal: str | None) -> Grid:
     *top, rest = LINE_END.split(text, LOOK_AHEAD)
-    top += [rest] * (len(top) < LOOK_AHEAD)
+    top += [rest] if len(top) < LOOK_AHEAD else []
     comments = [_COMMENT.match(line) is not None for line in top]
     sample = [line for line, comment in zip(top, comments, strict=True) if not comment]
     delimiter = _delimiter(sample)

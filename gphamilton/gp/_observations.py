@@ -1,23 +1,18 @@
-"""What a likelihood has to supply."""
+"""A model's data, and their marginal likelihood."""
 
 import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar
 
-from .._types import Document
 from ..data import Array
-from ..fitting import CLOSE, Evidence, FitOptions, Outcome
+from ..fitting import CLOSE, Evidence
 from ..prior import DataScales, Form, Kind, Prior, Sites
-from .paths import FreeRun, Links
-
-if TYPE_CHECKING:
-    from ._engine import Engine
+from .paths import Links
 
 
 @dataclass(frozen=True, eq=False)
-class Solver(ABC):
+class Observations(ABC):
     """A model's data, with one way of computing their marginal likelihood.
 
     It is immutable and can be pickled: to change the data or an approximation, make another.
@@ -27,14 +22,10 @@ class Solver(ABC):
     scales: DataScales
     token: str = field(default_factory=secrets.token_hex, init=False)  # stands for the contents
 
-    # The model's attributes that hold parameters, beside its kernel, structure, mean and noise.
-    PARAMETERS: ClassVar[tuple[str, ...]] = ()
-    GROWING: ClassVar[tuple[str, ...]] = ()  # those that may hold more than an older file does
-
     @property
     @abstractmethod
     def states(self) -> Array:
-        """[N, D]."""
+        """The states that were measured, or estimated from the measurements, [N, D]."""
 
     @property
     @abstractmethod
@@ -52,28 +43,6 @@ class Solver(ABC):
     @abstractmethod
     def noise_floor(self, prior: Prior) -> Array: ...
 
-    @abstractmethod
-    def fit(self, engine: "Engine", options: FitOptions) -> Outcome:
-        """The outer loop: calls ``engine.search``, and may give the engine other solvers."""
-
-    @abstractmethod
-    def document(self, engine: "Engine") -> Document:
-        """The state to save. ``"data"`` and ``"options"`` are for the model's constructor."""
-
-    @staticmethod
-    @abstractmethod
-    def read_data(document: Document) -> object:
-        """The first argument of the model's constructor."""
-
-    @property
-    def arguments(self) -> Document:
-        """The options that the model's constructor was given, as far as they are plain values."""
-        return {}
-
-    def restored(self, document: Document, prior: Prior) -> "Solver":
-        """This solver, of a model just built from ``document``, with the rest of its state."""
-        return self
-
     def noise_only_loss(self, prior: Prior) -> float | None:
         """The least loss of explaining the data as noise alone, where that is known."""
         return None
@@ -90,18 +59,6 @@ class Solver(ABC):
     def advice(self) -> list[str]:
         """Flaws of the data that leave a fit usable, each with its cure."""
         return []
-
-    def facts(self, engine: "Engine") -> dict[str, str]:
-        """Rows for the summary: what was chosen, and whatever was done to the data."""
-        return {}
-
-    def problems(self, engine: "Engine") -> list[str]:
-        """Cheap reasons not to trust a fit at the present parameters, each with its cure."""
-        return []
-
-    def free_run(self, engine: "Engine") -> FreeRun | None:
-        """The fit's check of itself, where it makes one."""
-        return None
 
     @property
     def pairs(self) -> list[tuple[int, int]] | None:

@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fitting import FitOptions, FitResult, Outcome, with_total_effort
-from ._engine import Engine
+from ...fitting import FitOptions, FitResult, FitStatus, Outcome, not_converged, with_total_effort
+from .._engine import Engine
 
 MOST_ROUNDS = 40
 SETTLED = 0.1  # nats
-UNSETTLED = "Not converged: the states and the energy still moved"
-CIRCLING = " Between linearisations the loss still swings by"
 _STEPS_A_ROUND = 25
 _CIRCLE = 9  # rounds
 _REACH = 3.0  # how far a parameter may move on one linearisation, in coordinates
@@ -21,14 +19,13 @@ def gauss_newton(
     engine: Engine,
     advance: Callable[[], None],
     options: FitOptions,
-    search: Callable[[FitOptions], Outcome] | None = None,
-    settled: float = SETTLED,
+    search: Callable[[FitOptions], Outcome],
 ) -> FitResult:
     """Alternates searches on a fixed linearisation with ``advance``, which moves that on.
 
-    It ends when neither changes the loss by ``settled``. ``search`` is by default the engine's.
+    It ends when neither changes the loss by ``SETTLED``.
     """
-    search, steps = search or engine.search, min(options.maxiter, _STEPS_A_ROUND)
+    steps = min(options.maxiter, _STEPS_A_ROUND)
     # There is no rival, since a loss on a rough linearisation says little.
     options = replace(options, maxiter=steps, reach=_REACH, rival=np.inf)
     results = [search(options).result]
@@ -37,23 +34,22 @@ def gauss_newton(
         advance()
         before, moved = results[-1].loss, engine.loss()
         results.append(search(options).result)
-        is_still = abs(moved - before) < settled and moved - results[-1].loss < settled
-        circling = _circling([result.loss for result in results], settled)
+        is_still = abs(moved - before) < SETTLED and moved - results[-1].loss < SETTLED
+        circling = _circling([result.loss for result in results])
         if is_still or circling:
             last = search(replace(options, reach=np.inf, maxiter=4 * steps)).result
-            note = f"{CIRCLING} {circling:.1g}." * (not is_still)
-            return with_total_effort(replace(last, message=last.message + note), [*results, last])
-    message = f"{UNSETTLED} after {len(results)} rounds."
-    result = replace(results[-1], converged=False, message=message, at_bounds=())
+            if not is_still:
+                note = f" Between linearisations the loss still swings by {circling:.1g}."
+                last = replace(last, message=last.message + note)
+            return with_total_effort(last, [*results, last])
+    reason = f"the states and the energy still moved after {len(results)} rounds"
+    result = not_converged(replace(results[-1], at_bounds=()), FitStatus.UNSETTLED, reason)
     return with_total_effort(result, results)
 
 
-def _circling(losses: list[float], settled: float) -> float:
-    """The range of the last losses, if they only rise and fall within narrow limits; else zero.
-
-    Where friction nearly sticks, a few states have no fixed point under these steps.
-    """
+def _circling(losses: list[float]) -> float:
+    """The range of the last losses, if they only rise and fall within narrow limits; else zero."""
     recent, earlier = np.array(losses[-_CIRCLE:]), losses[:-_CIRCLE]
-    if not earlier or recent.min() < min(earlier) - settled or np.ptp(recent) > 50 * settled:
+    if not earlier or recent.min() < min(earlier) - SETTLED or np.ptp(recent) > 50 * SETTLED:
         return 0.0
     return float(np.ptp(recent)) if np.diff(recent).min() < 0 < np.diff(recent).max() else 0.0

@@ -15,7 +15,7 @@ _SAME = 0.5  # spreads: so close, two functions' equilibria of one type are the 
 _NEUTRAL = 1e-4  # of the largest eigenvalue: slower growth is rounding
 
 
-class Rest(NamedTuple):
+class Equilibrium(NamedTuple):
     """An equilibrium with all its eigenvalues, and their vectors as columns; NaN if none was
     found."""
 
@@ -24,7 +24,7 @@ class Rest(NamedTuple):
     vectors: Array
 
 
-class Rests:
+class EquilibriumFinder:
     """Finds the equilibria of functions like the model's."""
 
     def __init__(self, model: Predictor) -> None:
@@ -38,10 +38,12 @@ class Rests:
         margin = MARGIN * np.ptp(states, axis=0)
         self._low, self._high = states.min(axis=0) - margin, states.max(axis=0) + margin
 
-    def all_of(self, h: SampledHamiltonian, rough: SampledHamiltonian | None = None) -> list[Rest]:
+    def all_of(
+        self, h: SampledHamiltonian, rough: SampledHamiltonian | None = None
+    ) -> list[Equilibrium]:
         """Those within the data, from its middle outwards. With a cheaper function that is
         ``rough``ly the same, only its equilibria are tried as starts."""
-        found: list[Rest] = []
+        found: list[Equilibrium] = []
         near = [] if rough is None else [rest.state for rest in self.all_of(rough)]
         for rest in self.from_starts(h, np.array(near) if near else self._starts):
             state = rest.state
@@ -52,7 +54,7 @@ class Rests:
                 found.append(rest)
         return sorted(found, key=lambda rest: self._distance(rest.state, self._middle))
 
-    def from_starts(self, h: SampledHamiltonian, starts: Array) -> list[Rest]:
+    def from_starts(self, h: SampledHamiltonian, starts: Array) -> list[Equilibrium]:
         states = equilibria(h, starts, self._steps)
         values, rows = np.full(states.shape, np.nan, complex), np.isfinite(states[:, 0])
         vectors = np.full((*states.shape, len(self._scale)), np.nan, complex)
@@ -63,9 +65,9 @@ class Rests:
         real, imaginary = (
             part * (np.abs(part) > least / 100) for part in (values.real, values.imag)
         )
-        return list(map(Rest, states, real + 1j * imaginary, vectors * self._scale[:, None]))
+        return list(map(Equilibrium, states, real + 1j * imaginary, vectors * self._scale[:, None]))
 
-    def same(self, a: Rest, b: Rest) -> bool:
+    def same(self, a: Equilibrium, b: Equilibrium) -> bool:
         return self._distance(a.state, b.state) < _SAME and unstable(a.values) == unstable(b.values)
 
     def _distance(self, a: Array, b: Array) -> float:
