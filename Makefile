@@ -56,9 +56,9 @@ models: setup
 docs: setup
 	$(BIN)/python docs/build_api.py
 
-# Builds the wheel from the source archive, and runs it in a new environment outside the checkout.
+# Installs the wheel, and then the git URL, and runs each outside the checkout.
 package: setup
-	.ci/package $(PYTHON)
+	.ci/package $(PYTHON) wheel git
 
 notebooks: setup
 	$(BIN)/python notebooks/build.py

@@ -37,7 +37,7 @@ def forecast(
 
     Returns a ``Rollout``, with a ``mean`` [len(t), D] in the data's units.
 
-    >>> gh.forecast(paths, [7.0, 7.5, 8.0], draws=10, seed=0).samples.shape
+    >>> gh.forecast(paths, [7.0, 7.5, 8.0], trajectory=0, draws=10, seed=0).samples.shape
     (10, 3, 2)
     """
     if not isinstance(leader := leading(model), TrajectoryGP):

@@ -30,7 +30,7 @@ def gaussian(eta: float) -> SquaredExponential:
 
     Returns a GPflow kernel.
 
-    >>> round(float(gh.kernels.gaussian(2.0).lengthscales), 3)
+    >>> gh.kernels.gaussian(2.0).lengthscales.numpy().round(3)
     1.414
     """
     return SquaredExponential(lengthscales=as_positive(eta, "eta") / np.sqrt(2.0))

@@ -103,7 +103,7 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
         differences. Where the data lie to one side of zero, monomials about their equilibrium
         are tried too. For a rig these make up V, and with degree two each entry of M.
 
-    >>> sorted(map(str, gh.formula(model).table.term))
+    >>> sorted(map(str, gh.formula(result).table.term))
     ['cos(q)', 'p**2']
     """
     found = formula_of(model, terms)
