@@ -4,7 +4,7 @@ READY := .venv/.ready
 # Two workers with one BLAS thread each: the tests' matrices are small.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --tb=short -n 2 --dist worksteal
 
-.PHONY: setup demo test examples accuracy lint bench waiting rigs vibration notebooks models docs package
+.PHONY: setup demo test slow examples accuracy lint bench waiting rigs vibration notebooks models docs package
 
 setup: $(READY)
 
@@ -17,7 +17,10 @@ demo: setup
 	$(BIN)/gphamilton demo --overwrite
 
 test: setup
-	$(PYTEST) -m "not example"
+	$(PYTEST) -m "not example and not slow"
+
+slow: setup
+	$(PYTEST) -m slow
 
 examples: setup
 	$(PYTEST) -m example
@@ -38,6 +41,7 @@ lint: setup
 
 rigs: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.rigs
+	$(BIN)/python -m tests.benchmarks.subspace
 
 vibration: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.chains

@@ -15,6 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gphamilton as gh
 from tests.reference import loss_gradient
 
+pytestmark = pytest.mark.slow
+
 pendulum = gh.systems.pendulum()
 data = pendulum.sample(20, noise=0.2, seed=0)
 Z, X = pendulum.sample(3000, noise=0.1, seed=0)
@@ -35,7 +37,6 @@ def client():
         yield client
 
 
-@pytest.mark.example
 def test_restarts_candidates_grids_and_repeats(client):
     here, there = gh.HamiltonianGP(data), gh.HamiltonianGP(data)
     assert_allclose(

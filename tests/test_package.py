@@ -102,6 +102,7 @@ def test_the_layout_stays_small_and_typed():
     assert max(Counter(file.parent for file in PACKAGE.rglob("*.py")).values()) <= 18
 
 
+@pytest.mark.slow
 def test_importing_changes_no_global_setting():
     script = """if True:
         import os, gpflow, matplotlib, numpy as np, tensorflow as tf
@@ -190,6 +191,7 @@ def test_no_check_is_an_assert():
     assert not [f for f, tree in trees.items() if ast.Assert in map(type, ast.walk(tree))]
 
 
+@pytest.mark.slow
 def test_arviz_loads_with_an_unwritable_cache(tmp_path):
     (tmp_path / "file").touch()
     script = (

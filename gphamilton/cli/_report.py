@@ -56,7 +56,6 @@ def write_results(
     more: str = "",
     source: tuple[str, Mapping[str, object]] | None = None,
 ) -> None:
-    from ..fitting import own_warnings
     from ..reporting import Subject, write_report
 
     folder.mkdir(parents=True, exist_ok=True)
@@ -77,5 +76,6 @@ def write_results(
     if best is model and (folder / ENSEMBLE).exists():
         message = f"{folder / ENSEMBLE} is left from an earlier fit"
         warnings.warn(message, gh.GPHamiltonWarning, stacklevel=1)
-    for message in own_warnings(best.fit_result):
-        warnings.warn(message, gh.GPHamiltonWarning, stacklevel=1)
+    result, quiet = best.fit_result, (gh.FitStatus.CONVERGED, gh.FitStatus.UNEXPLAINED)
+    if result is not None and result.status not in quiet:  # the fit has warned of the second
+        warnings.warn(result.message, gh.GPHamiltonWarning, stacklevel=1)

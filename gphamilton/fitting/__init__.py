@@ -8,7 +8,7 @@ from ._objective import Objective
 from ._optimize import CLOSE, NEGLIGIBLE, Loss, Minimum, hessian, minimize, polish
 from ._pilot import Pilot
 from ._plateaus import below_noise_floor
-from ._result import FitResult, FitStatus, Outcome, not_converged, own_warnings, with_total_effort
+from ._result import FitResult, FitStatus, Outcome, not_converged, with_total_effort
 from ._rounding import Rounding
 from ._space import Space, element_names
 
@@ -40,7 +40,6 @@ __all__ = [
     "hessian",
     "minimize",
     "not_converged",
-    "own_warnings",
     "polish",
     "with_total_effort",
 ]

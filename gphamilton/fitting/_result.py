@@ -51,13 +51,6 @@ class FitResult:
         return f"{self.message} Loss {self.loss:.6g} after {self.evaluations} evaluations."
 
 
-def own_warnings(result: FitResult | None) -> list[str]:
-    """Its message, unless all is well or the solver's problems give the reason already."""
-    if result is None or result.status in (FitStatus.CONVERGED, FitStatus.UNEXPLAINED):
-        return []
-    return [result.message]
-
-
 def not_converged(result: FitResult, status: FitStatus, reason: str) -> FitResult:
     return replace(result, converged=False, status=status, message=f"Not converged: {reason}.")
 

@@ -17,6 +17,7 @@ from ..fitting import (
     Fit,
     FitOptions,
     FitResult,
+    FitStatus,
     Hyperprior,
     Minimum,
     Objective,
@@ -69,6 +70,10 @@ class Solver(Observations):
     def problems(self, engine: "Engine") -> list[str]:
         """Cheap reasons not to trust a fit at the present parameters, each with its cure."""
         return []
+
+    def unexplained(self, engine: "Engine") -> str | None:
+        """The one of those that gives a fit the status ``UNEXPLAINED``, if it holds."""
+        return None
 
     def free_run(self, engine: "Engine") -> FreeRun | None:
         """The fit's check of itself, where it makes one."""
@@ -151,6 +156,13 @@ class Engine:
     @result.setter
     def result(self, result: FitResult | None) -> None:
         self.state.fit = None if result is None else (self.solver.key(self.prior()), result)
+
+    def other_problems(self) -> list[str]:
+        """The solver's problems, but for one that the last fit's result reports already."""
+        found = self.solver.problems(self)
+        if self.result is None or self.result.status is not FitStatus.UNEXPLAINED:
+            return found
+        return [each for each in found if each != self.solver.unexplained(self)]
 
     def fit(self, options: FitOptions) -> Outcome:
         """Runs the solver's outer loop. Raises ``CannotWin`` once the rival is out of reach."""

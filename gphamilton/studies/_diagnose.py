@@ -14,7 +14,6 @@ from .._tf import deep_copy
 from ..data import Array, as_array
 from ..dynamics import trajectory_free_run
 from ..errors import DataError
-from ..fitting import own_warnings
 from ..gp import EnergyModel, engine_of, leading
 from ..gp.paths import FreeRun
 from ..gp.trajectory import TrajectoryGP
@@ -110,7 +109,7 @@ def diagnose(model: Predictor) -> Diagnostics:
     engine = engine_of(model)
     left_out = engine.evidence().leave_one_out()
     warnings, notes = _parameter_remarks(model)
-    problems = engine.solver.problems(engine) if model.fit_result else []
+    problems = engine.other_problems() if model.fit_result else []
     problems = list(dict.fromkeys(problems + engine.solver.advice()))
     warnings += [f"{p[0].upper()}{p[1:]}." for p in problems]
     return Diagnostics(
@@ -134,11 +133,12 @@ def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
     result = model.fit_result
     # A rig's search has left out what the data do not identify.
     if result is not None and traits_of(model).has_mechanics:
-        return own_warnings(result), notes
+        return [] if result.converged else [result.message], notes
     laplace, at_minimum = approximate(model)
     space, status = engine_of(model).objective().space, laplace.table["status"]
-    warnings += own_warnings(result)
-    if result is None and not at_minimum:
+    if result is not None and not result.converged:
+        warnings.append(result.message)
+    elif result is None and not at_minimum:
         warnings.append("The hyperparameters are not at an optimum; call fit().")
         return warnings, notes
 

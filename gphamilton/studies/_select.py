@@ -17,7 +17,6 @@ from .._progress import keeping, progress_bar
 from .._types import Angles, Executor, MeanFunction
 from ..data import FieldData, FieldsLike, as_angles, as_field_data, subsample
 from ..errors import DataError, FactorizationError, GPHamiltonError, GPHamiltonWarning
-from ..fitting import own_warnings
 from ..gp import EnergyModel, engine_of, warn_unless_radians
 from ..structures import Structure
 from ..trajectories import Trajectories, TrajectoriesLike, as_trajectories, holds_trajectories
@@ -196,9 +195,10 @@ def _ranked(
     if best.model is None:
         raise GPHamiltonError(f"every candidate failed, the first with {best.message}")
     engine = engine_of(best.model)
-    texts = [f"The best candidate's fit: {text}" for text in own_warnings(engine.result)]
-    for text in texts + engine.solver.problems(engine):
-        warnings.warn(text, GPHamiltonWarning, stacklevel=3)
+    if best.status is not TrialStatus.CONVERGED:
+        warnings.warn(f"The best candidate's fit: {best.message}", GPHamiltonWarning, stacklevel=3)
+    for problem in engine.other_problems():
+        warnings.warn(problem, GPHamiltonWarning, stacklevel=3)
     finished = [entry for _, entry in ranked if entry.status is not TrialStatus.DROPPED]
     close = [entry for entry in finished if entry.score > best.score - _CLOSE][:_MOST_CLOSE]
     if len(close) == 1 and engine.solver.observed > _CHEAP:

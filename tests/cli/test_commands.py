@@ -22,6 +22,7 @@ def table(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("always:the unfinished fit")
+@pytest.mark.slow
 def test_an_interrupt_saves_the_best_candidate_so_far(table, monkeypatch, capsys):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -32,6 +33,7 @@ def test_an_interrupt_saves_the_best_candidate_so_far(table, monkeypatch, capsys
     assert_allclose(gh.load("out/model.gph").predict_field(table[0])[0], table[1], atol=0.2)
 
 
+@pytest.mark.slow
 def test_fit_then_predict(table, capsys, tmp_path):
     assert main(["fit", "data.csv", "-o", "out", "--angles", "q"]) == 0
     assert "Converged" in (tmp_path / "out" / "summary.txt").read_text()
@@ -57,7 +59,7 @@ def test_fit_with_selection(table, tmp_path):
 
 
 @pytest.mark.usefixtures("no_figures")
-@pytest.mark.example
+@pytest.mark.slow
 def test_fit_trajectories_then_roll_out(table, tmp_path, capsys):
     system, t = gh.systems.pendulum(damping=0.1), np.linspace(0, 12, 50)
     ((_, states),) = system.trajectories([2, 0], t, noise=0.01, seed=0)
@@ -123,7 +125,7 @@ def test_demo_runs_quietly(tmp_path):
     )
 
 
-@pytest.mark.example
+@pytest.mark.slow
 def test_fit_positions_then_simulate_predict_and_roll_out(driven, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (recording,), states = driven[0].data, driven[1]
@@ -149,7 +151,7 @@ def test_fit_positions_then_simulate_predict_and_roll_out(driven, tmp_path, monk
     assert "--noise does not apply" in capsys.readouterr().err
 
 
-@pytest.mark.example
+@pytest.mark.slow
 @pytest.mark.filterwarnings("default::gphamilton.errors.GPHamiltonWarning")
 @pytest.mark.parametrize(
     ("name", "flags"),
@@ -159,14 +161,14 @@ def test_fit_positions_then_simulate_predict_and_roll_out(driven, tmp_path, monk
         ("tracker_export.txt", ["--columns", "q=x"]),
     ],
 )
-@pytest.mark.example
+@pytest.mark.slow
 def test_fit_a_measured_rig_through_to_its_report(measured, tmp_path, name, flags):
     assert main(["fit", str(measured / name), "-o", str(tmp_path), *flags]) == 0
     assert "where a linear model has" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.example
-@pytest.mark.example
+@pytest.mark.slow
+@pytest.mark.slow
 def test_fit_a_measured_video_of_a_pendulum(measured, tmp_path):
     table = str(measured / "video_pendulum.txt")
     assert main(["fit", table, "-o", str(tmp_path), "--columns", "t,q,_", "--angles", "q"]) == 0
@@ -174,7 +176,7 @@ def test_fit_a_measured_video_of_a_pendulum(measured, tmp_path):
     assert model.fit_result.converged and model.choices["friction"] != "none"
 
 
-@pytest.mark.example
+@pytest.mark.slow
 def test_accelerations_go_through_to_a_report_and_a_simulation(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     log = driven_pair(0, 200)

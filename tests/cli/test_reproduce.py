@@ -11,6 +11,7 @@ def test_every_experiment_has_a_name():
 
 
 @pytest.mark.filterwarnings("ignore::gphamilton.errors.GPHamiltonWarning")
+@pytest.mark.slow
 def test_resumes_after_an_interrupt(tmp_path, monkeypatch):
     seeds, run_case = [], experiments.run_case
 

@@ -205,6 +205,7 @@ class LogRadius(gpflow.kernels.Kernel):
         return self.base(X, full_cov=False)
 
 
+@pytest.mark.slow
 def test_rounding_does_not_decide_where_a_noise_free_fit_ends():
     Z, X = gh.systems.two_body().sample(60, seed=0)
     for nudge in range(19, 25):

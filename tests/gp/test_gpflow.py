@@ -151,6 +151,7 @@ def test_second_derivatives_are_refused_rather_than_zero():
         outer.gradient(slope, variable)
 
 
+@pytest.mark.slow
 def test_compiled_code_does_not_hang_on_a_single_thread():
     script = """if True:
         import gpflow, tensorflow as tf, tensorflow_probability as tfp, gphamilton as gh

@@ -137,6 +137,7 @@ def test_blocks_match_differences_and_are_positive_semidefinite(case):
 
 
 @pytest.mark.parametrize("case", CASES[:-5])
+@pytest.mark.slow
 def test_tuned_path_has_the_right_gradient_and_the_model_saves(case, tmp_path):
     kernel, rng = build(case)
     Z, X = rng.normal(size=(2, 6, 4))

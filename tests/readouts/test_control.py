@@ -115,10 +115,13 @@ def test_python_control_follows_simulate(name, request):
     model = request.getfixturevalue(name)
     model, first = model[0] if name == "driven" else model, 40
     log, system = model.data[0][:140], gh.to_control(model)
+    rest = np.resize(np.append(gh.linearize(model, draws=0).state, np.zeros(9)), system.nstates)
+    kind = "positions" if log.positions is not None else "accelerations"
+    still = {kind: np.tile(system.output(0, rest, [0]), (140, 1))}
     t = log.t[0] + np.arange(140) * (log.t[1] - log.t[0])
-    # An input that is still at first, and so smooth that its hold hardly matters.
+    # The rig is at rest at first, and then gets a smooth push.
     ramp = np.sin(np.pi * (np.arange(140) - first).clip(0) / 50) ** 2
-    quiet = gh.recordings.changed(log, inputs=0.4 * log.inputs.std() * ramp)
+    quiet = gh.recordings.changed(log, inputs=0.4 * log.inputs.std() * ramp, **still)
     run = gh.simulate(model, quiet, warmup=first - 10)
     start = np.pad(run.mean[first], (0, system.nstates - run.mean.shape[1]))
     fine = np.linspace(t[first], t[-1], 20 * (139 - first) + 1)

@@ -88,7 +88,7 @@ def test_the_first_figure_of_other_models(fitted):
 
 
 @pytest.mark.parametrize("name", ["of_a_field", "of_a_rig"])
-@pytest.mark.example
+@pytest.mark.slow
 def test_its_lines_repeat_the_fit(name, request, tmp_path, monkeypatch):
     model, _, text = request.getfixturevalue(name)
     monkeypatch.chdir(tmp_path)

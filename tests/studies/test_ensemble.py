@@ -113,7 +113,7 @@ def test_a_forecast_needs_no_process_noise_and_ties_its_start_to_its_energy():
     assert loose > 1.5 * tied
 
 
-@pytest.mark.example
+@pytest.mark.slow
 def test_a_damping_from_plenty_of_data_is_drawn_as_a_gaussian(tmp_path):
     rng = np.random.default_rng(0)
     Z = rng.uniform(-1.5, 1.5, (400, 2))

@@ -72,8 +72,8 @@ def test_the_draws_of_a_fit(tmp_path):
     assert panels.keys() == set(draws)
     marked = panels["noise_std"].lines[1].get_xdata()[0]
     assert_allclose(marked**2, result.best.likelihood.variance.numpy())
-    with pytest.raises(gh.DataError, match="result of fit"):
-        gh.plots.hyperparameters(result.best)
+    with pytest.raises(gh.DataError, match="must be a gphamilton GP model"):
+        gh.plots.hyperparameters(result.table)
 
 
 def test_a_rig_has_draws_too():

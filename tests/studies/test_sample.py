@@ -118,7 +118,7 @@ def test_noise_at_its_floor_is_not_sampled():
     assert set(result.idata.posterior) == {"kernel.lengthscales", "kernel.variance"}
 
 
-@pytest.mark.example
+@pytest.mark.slow
 def test_fit_sample_save_and_load_in_a_new_process(tmp_path):
     model = small_model()
     model.kernel.variance.prior = tfd.LogNormal(2.0, 1.0)

@@ -171,6 +171,9 @@ class MechanicalSolver(Solver):
     def facts(self, engine: Engine) -> dict[str, str]:
         return facts(self.fitted(engine), self.free_run(engine) if self.choice.is_fitted else None)
 
+    def unexplained(self, engine: Engine) -> str | None:
+        return unexplained(self.fitted(engine))
+
     def problems(self, engine: Engine) -> list[str]:
         found, projection = (
             list(problems(self.fitted(engine), self.free_run(engine))),

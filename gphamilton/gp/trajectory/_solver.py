@@ -14,7 +14,7 @@ from .._engine import Engine
 from ._fit import fit_paths
 from ._linearisation import Linearisation
 from ._linearised import LinearisedPaths
-from ._remarks import differenced_rate, trajectory_problems
+from ._remarks import differenced_rate, trajectory_problems, unexplained_motion
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,9 @@ class TrajectorySolver(LinearisedPaths):
 
     def problems(self, engine: Engine) -> list[str]:
         return trajectory_problems(self, engine)
+
+    def unexplained(self, engine: Engine) -> str | None:
+        return unexplained_motion(self, engine)
 
     def advice(self) -> list[str]:
         return list(filter(None, [differenced_rate(self)]))

@@ -11,6 +11,8 @@ from scipy.signal import lfilter
 import gphamilton as gh
 from tests.random_rigs import Chain, fit_and_listen, random_case
 
+pytestmark = pytest.mark.slow
+
 F, ZETA, STEP = 1.3, 0.015, 0.02
 OMEGA, T = 2 * np.pi * F, STEP * np.arange(400)
 

@@ -12,6 +12,8 @@ from gphamilton.gp.mechanical.samples import cleaned
 from tests.random_rigs import fit_and_listen
 from tests.vibration import PAIR, Chain, driven_pair, sensed, swinging
 
+pytestmark = pytest.mark.slow
+
 STEP = 0.025
 ONE = Chain(np.ones(1), np.array([(4 * np.pi) ** 2]), np.array([0.02]))
 
