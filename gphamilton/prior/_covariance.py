@@ -109,7 +109,7 @@ class Covariance:
 def upper_half(tile: Array) -> Array:
     """The half of a symmetric tile that counts each pair once, from its upper triangle."""
     tile = np.triu(tile)
-    tile[np.diag_indices_from(tile)] /= 2
+    np.einsum("ii->i", tile)[:] /= 2
     return tile
 
 

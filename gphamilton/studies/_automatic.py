@@ -101,9 +101,11 @@ def _averaged(
     selection: Selection, executor: Executor | None, rng: np.random.Generator, progress: bool | None
 ) -> Parts:
     table = selection.table.assign(weight=0.0, method="")
-    rows = np.flatnonzero(_weights(table) > 0)
+    rows = np.flatnonzero((rough := _weights(table)) > 0)
     seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(len(rows))
-    tasks = [(selection.models[row], seed) for row, seed in zip(rows, seeds, strict=True)]
+    tasks = [
+        (selection.models[row], seed, rough[row]) for row, seed in zip(rows, seeds, strict=True)
+    ]
     integrals = {}
     with progress_bar(progress, "Averaging", len(rows), "candidates") as bar:
         for row, integral in zip(rows, run_tasks(executor, _integral, tasks), strict=True):
@@ -142,11 +144,11 @@ def _weights(table: pd.DataFrame) -> Array:
     return weights / weights.sum()
 
 
-def _integral(task: tuple[EnergyModel, np.random.SeedSequence]) -> Integral:
-    model, seed = task
+def _integral(task: tuple[EnergyModel, np.random.SeedSequence, float]) -> Integral:
+    model, seed, share = task
     engine = engine_of(model)
     if traits_of(model).has_mechanics:  # its forms are weighed by the search that found them
         return replace(about_fit(model), method="the fitted hyperparameters")
     if engine.solver.observed >= _PLENTY * len(engine.objective().space.index):
         return about_fit(model)
-    return integrate(Gaussian.of(Target.of(model)), seed)
+    return integrate(Gaussian.of(Target.of(model)), seed, share)

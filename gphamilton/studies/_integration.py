@@ -27,6 +27,7 @@ _QUICK_BATCHES, _LAPLACE_DRAWS = 2, 1000
 _CHEAP = 5000  # observed numbers
 _TAILS = 5  # the proposal's degrees of freedom
 _WORST_K, _LEAST_EFFECTIVE = 0.7, 80
+_MAJOR = 0.25  # of an average: a member with less needs fewer draws in proportion
 _DRAWS, _TUNE, _ACCEPT = 300, 60, 0.85
 
 
@@ -101,9 +102,11 @@ class Integral:
     finer: Array | None = None
 
 
-def integrate(gaussian: Gaussian, seed: np.random.SeedSequence) -> Integral:
+def integrate(gaussian: Gaussian, seed: np.random.SeedSequence, share: float = 1.0) -> Integral:
+    """A model with a small ``share`` of an average needs fewer effective draws."""
     target, rng = gaussian.target, np.random.default_rng(seed)
-    sample, evidence = _importance(gaussian, rng, _MOST_BATCHES)
+    wanted = _LEAST_EFFECTIVE * float(np.clip(share / _MAJOR, 0.25, 1.0))
+    sample, evidence = _importance(gaussian, rng, _MOST_BATCHES, wanted)
     if sample is None:
         chain = Chain(target, gaussian.mode, gaussian.axes, _DRAWS, _TUNE, _ACCEPT)
         with progress_bar(None, "Sampling", _DRAWS + _TUNE, "draws", PATIENCE) as bar:
@@ -178,7 +181,7 @@ def _bridged(target: Target, x: Array, log_target: Array, rng: np.random.Generat
 
 
 def _importance(
-    gaussian: Gaussian, rng: np.random.Generator, batches: int
+    gaussian: Gaussian, rng: np.random.Generator, batches: int, effective: float = _LEAST_EFFECTIVE
 ) -> tuple[Sample | None, float]:
     """The draws and the log evidence; None if they fail their check. All proposals so far count as
     one."""
@@ -197,7 +200,7 @@ def _importance(
         raw = log_target - log_proposal + np.linalg.slogdet(gaussian.root)[1]
         smooth, k = smoothed(raw)
         weights = np.exp(smooth)
-        if k < _WORST_K and np.sum(weights**2) < 1 / _LEAST_EFFECTIVE:
+        if k < _WORST_K and np.sum(weights**2) < 1 / effective:
             method = f"importance sampling, {len(u)} draws, Pareto k {k:.2f}"
             x, kept = gaussian.mode + u @ gaussian.root.T, np.isfinite(log_target)
             evidence = special.logsumexp(raw) - np.log(len(u)) - gaussian.target.log_normaliser

@@ -95,7 +95,7 @@ class LapackEvidence(Evidence):
 
     def _add_to_diagonal(self, blocks: list[Array], values: Array) -> None:
         for block, rows in zip(blocks, self._gram.rows, strict=True):
-            block[np.diag_indices_from(block)] += values[rows]
+            np.einsum("ii->i", block)[:] += values[rows]
 
 
 def tensorflow_log_density(form: Form, theta: tf.Tensor, data: FieldData) -> tf.Tensor:
