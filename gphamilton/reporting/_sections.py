@@ -7,18 +7,20 @@ import pandas as pd
 
 from .. import plots
 from .._names import with_unit
-from ..gp import leading
+from ..errors import GPHamiltonError
+from ..gp import engine_of, leading
 from ..gp.exact import HamiltonianGP
 from ..posterior import traits_of
 from ..readouts import backbone, resting_state
 from ..ridge import HamiltonianRidge
-from ..studies import Ensemble
+from ..studies import Ensemble, parts_of
 from . import _page as html
 from ._answers import with_errors
 from ._subject import Subject
 
 _MAP, _PORTRAIT = 56, 32  # grid points along each axis
 _MOST_CANDIDATES = 10
+_MOST_SAMPLED = 20_000  # measured numbers
 _ABOUT_DATA = ("data", "units", "notes", "samples", "glitches", "clipped", "cut out", "links")
 
 
@@ -97,6 +99,13 @@ def couplings(subject: Subject) -> Iterator[str]:
 
 
 def hyperparameters(subject: Subject) -> Iterator[str]:
+    model, count = subject.model, engine_of(leading(subject.model)).solver.observed
+    has_draws = isinstance(model, Ensemble) and parts_of(model).sample is not None
+    if count > _MOST_SAMPLED and not has_draws:
+        raise GPHamiltonError(
+            f"on {count:,} measured numbers their posterior takes as long as the fit. Call "
+            "gphamilton.plots.hyperparameters(result) to draw it"
+        )
     caption = "Where a posterior is much narrower than its prior, the data fix that hyperparameter."
     yield subject.figure(plots.hyperparameters(subject.model), caption)
 

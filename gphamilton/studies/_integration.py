@@ -5,7 +5,7 @@ refits its proposal until the Pareto check passes. Where it never does, NUTS tak
 bridge sampling gives the evidence from its draws.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,10 @@ from scipy import special, stats
 from .._progress import PATIENCE, progress_bar, tracked
 from ..data import Array
 from ..errors import FactorizationError
-from ..fitting import NEGLIGIBLE, hessian, minimize, polish
+from ..fitting import NEGLIGIBLE, Evidence, hessian, minimize, polish
 from ..gp import EnergyModel, engine_of
 from ..posterior import MOST_SETTINGS
+from ..prior import Prior
 from ._curvature import WIDEST, Curvature
 from ._target import Target
 from .sampling import Chain, run_chain, smoothed
@@ -122,7 +123,15 @@ def integrate(gaussian: Gaussian, seed: np.random.SeedSequence, share: float = 1
 def quick_sample(model: EnergyModel) -> Sample:
     """For a model whose likelihood is too costly for NUTS: by importance sampling if that soon
     passes its check, and else from Laplace's approximation."""
-    gaussian, rng = Gaussian.of(Target.of(model)), np.random.default_rng(0)
+    target, rng = Target.of(model), np.random.default_rng(0)
+    with progress_bar(None, "Finding the posterior", unit="evaluations", delay=PATIENCE) as bar:
+
+        def evidence(prior: Prior) -> Evidence:
+            bar.update()
+            return target.objective.evidence(prior)
+
+        shown = replace(target, objective=replace(target.objective, evidence=evidence))
+        gaussian = replace(Gaussian.of(shown), target=target)
     is_cheap = engine_of(model).solver.observed <= _CHEAP
     if is_cheap and (sample := _importance(gaussian, rng, _QUICK_BATCHES)[0]):
         return sample

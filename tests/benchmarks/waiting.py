@@ -60,16 +60,18 @@ def numpyro_seconds(draws):
     import numpy as np
 
     import gphamilton as gh
+    from gphamilton.studies._integration import Gaussian
     from gphamilton.studies._target import Target
 
     Z, X = gh.systems.henon_heiles().sample(100, noise=0.1, seed=0)
     model = gh.fit((Z, X)).best
     target = Target.of(model)
-    space = target.objective.space
+    space, axes = target.objective.space, Gaussian.of(target).axes
     arrays = {
         "Z": Z,
         "gradients": np.hstack([-X[:, 2:], X[:, :2]]),
         "medians": space.values(target.centre),
+        "covariance": axes @ axes.T,
         "widths": target.width,
         "fitted": space.values(space.start),
         "value": model.log_marginal_likelihood().numpy(),
