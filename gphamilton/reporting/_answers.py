@@ -45,7 +45,7 @@ def numbers(subject: Subject) -> Iterator[str]:
         for name, deviation in zip(names, deviations, strict=True):
             if name in traits_of(subject.model).outputs:
                 value = f"{deviation:.2g} {units.get(name, '')}"
-                rows.append((f"noise of {split_unit(name)[0]} (std)", value))
+                rows.append((f"white noise of {split_unit(name)[0]} (std)", value))
     yield html.pairs(rows)
     yield html.tag("small", "Each ± is one standard deviation. The modes are for small swings.")
 

@@ -14,6 +14,7 @@ import numpy as np
 import gphamilton as gh
 from tests.benchmarks.speed import PEERS_PYTHON
 from tests.random_rigs import fit_and_listen
+from tests.reference import standard_error
 from tests.vibration import FRAME, ambient_test, swinging
 
 
@@ -52,3 +53,5 @@ if __name__ == "__main__":
     scores = np.hstack([FRAME.scores(table) for table, _ in fits if len(table) == FRAME.d])
     held = np.mean(np.abs(scores) < 1.96, axis=1)
     print(f"our 95% intervals hold {held[0]:.0%} of the frequencies and {held[1]:.0%} of the ζ")
+    both = np.abs(scores).ravel() < 1.96
+    print(f"together {both.mean():.1%} ± {standard_error(both):.1%}")

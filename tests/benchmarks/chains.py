@@ -10,6 +10,7 @@ import numpy as np
 
 import gphamilton as gh
 from tests.random_rigs import fit_and_listen
+from tests.reference import standard_error
 from tests.vibration import random_chain, swinging
 
 
@@ -31,3 +32,5 @@ if __name__ == "__main__":
     for name, scores in zip(("frequency", "damping"), np.hstack(right), strict=True):
         share = np.mean(np.abs(scores) < 1.96)
         print(f"the 95% intervals of the {name} hold {share:.1%} of {len(scores)}")
+    held = np.abs(np.hstack(right)).ravel() < 1.96
+    print(f"together {held.mean():.1%} ± {standard_error(held):.1%}")
