@@ -124,16 +124,16 @@ def test_python_control_follows_simulate(name, request):
     quiet = gh.recordings.changed(log, inputs=0.4 * log.inputs.std() * ramp, **still)
     run = gh.simulate(model, quiet, warmup=first - 10)
     start = np.pad(run.mean[first], (0, system.nstates - run.mean.shape[1]))
-    fine = np.linspace(t[first], t[-1], 20 * (139 - first) + 1)
+    fine = (t[first:, None] + (t[1] - t[0]) * np.linspace(0, 1 - 1e-6, 8)).ravel()[:-7]
     if getattr(model, "best", model).choices["hold"] == "constant":
-        u = quiet.inputs[first:, 0].repeat(20)[: len(fine)]
+        u = quiet.inputs[first:, 0].repeat(8)[: len(fine)]
     else:
         u = np.interp(fine, t, quiet.inputs[:, 0])
     found = control.input_output_response(
-        system, fine, u, start, squeeze=False, solve_ivp_kwargs={"rtol": 1e-6}
+        system, fine, u, start, squeeze=False, solve_ivp_kwargs={"rtol": 1e-8, "atol": 1e-10}
     )
     expected = run.readings.mean[first:]
-    assert rmse(found.outputs.T[::20], expected) < 0.01 * expected.std(axis=0).min()
+    assert rmse(found.outputs.T[::8], expected) < 0.01 * expected.std(axis=0).min()
 
 
 def test_dry_friction_counts_as_in_modes(driven):
