@@ -1,3 +1,4 @@
+import re
 import sys
 from contextlib import nullcontext
 
@@ -74,6 +75,13 @@ def test_the_response_has_the_delay_and_the_lag(name, request):
         assert np.all(table[f"{part}_lower"] < table[f"{part}_upper"])
     assert table.attrs["units"]["frequency"] == "Hz"
     gh.plots.frequency_response(table).canvas.draw()
+
+
+def test_the_summary_has_the_lags_true_time_constant(lagging):
+    found = re.search(r"time constant of (\S+) ± (\S+)", str(lagging.summary()))
+    value, error = map(float, found.groups())
+    assert abs(value - LAG) < 3 * error < STEP / 5
+    assert gh.linearize(lagging, draws=0).A[2, 2] == pytest.approx(-1 / value, rel=1e-3)
 
 
 def test_accelerometers_and_modes(vibrating):

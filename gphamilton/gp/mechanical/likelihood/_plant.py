@@ -28,19 +28,14 @@ class RigPlant(Plant):
             smooth = replace(physics, laws=physics.laws + steps, dry=[])
             self._motion = Motion(smooth, posterior.least_mass)
         self.delays, step = physics.delays * time, posterior.data.inputs.step * time
-        self.lag_shares, self.lag_times = (
-            np.zeros(equation.inputs),
-            np.full(equation.inputs, np.nan),
-        )
+        self.lag_shares = np.zeros(equation.inputs)
+        self.lag_times = np.full(equation.inputs, np.nan)
         for lag, block in equation.of_kind(Lag):
-            share, log_ratio = posterior.weights[block]
-            # The model filters samples. That is a slightly slower lag, whose result comes early.
-            j, mean_delay = lag.input, lag.time_constant(log_ratio) * time
-            self.lag_times[j] = step / np.log1p(step / mean_delay)
-            delay = self.delays[j] - share * (self.lag_times[j] - mean_delay)
-            # To first order, a lag that comes early is a smaller share of it.
-            self.lag_shares[j] = share + min(delay, 0.0) / self.lag_times[j]
-            self.delays[j] = max(delay, 0.0)
+            j, (share, log_ratio) = lag.input, posterior.weights[block]
+            self.lag_times[j] = lag.time_constant(log_ratio) * time
+            # No system has a negative delay. To first order, that is a smaller share of the lag.
+            self.lag_shares[j] = share + min(self.delays[j], 0.0) / self.lag_times[j]
+            self.delays[j] = max(self.delays[j], 0.0)
         taps = max((term.steps for term, _ in equation.of_kind(Direct)), default=0)
         self.tap_times = np.arange(taps) * step
         # Within a dead band there is no slope, so that is taken over the input's usual size.

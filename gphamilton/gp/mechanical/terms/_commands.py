@@ -152,11 +152,13 @@ class Lag(Bend):
         return float(self.time * np.exp(np.clip(log_ratio, -10, 10)))
 
     def _change(self, t: Array, u: Array, log_ratio: float) -> Array:
+        """The filter is exact for a command that is linear between its samples. For one that is
+        held, it gives the exact mean over each step."""
         from scipy.signal import lfilter  # late, as it is slow to import
 
-        step = np.median(np.diff(t)) if len(t) > 1 else 1.0
-        keep = 1 / (1 + step / self.time_constant(log_ratio))
-        return lfilter([1 - keep], [1, -keep], u - u[0]) + u[0] - u
+        step = (np.median(np.diff(t)) if len(t) > 1 else 1.0) / self.time_constant(log_ratio)
+        decay, mean_decay = np.exp(-step), -np.expm1(-step) / step
+        return lfilter([1 - mean_decay, mean_decay - decay], [1, -decay], u - u[0]) + u[0] - u
 
 
 def bends(geometry: Geometry, j: int, u: Array, step: float) -> list[Bend]:
