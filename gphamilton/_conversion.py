@@ -5,7 +5,6 @@ a model take the units of the data that it was fitted to. All else stays as it w
 """
 
 import itertools
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeVar, cast
@@ -23,7 +22,7 @@ from ._names import (
     seconds_in,
 )
 from .data import Array, FieldData, as_field_data
-from .errors import GPHamiltonWarning
+from .errors import warn
 from .recordings import (
     KINDS,
     Recording,
@@ -107,11 +106,10 @@ class _Conversion:
         if wanted and (wanted.quantity, len(wanted.per)) == (own.quantity, len(own.per)):
             return wanted
         if wanted:
-            message = (
+            warn(
                 f"{self.labels.get(name, name)} is in {self.units[name]} here, but in "
                 f"{self.wanted[name]} in the other data; it is used as it is"
             )
-            warnings.warn(message, GPHamiltonWarning, stacklevel=6)
         return _in_radians(own) if is_angle else own
 
     def _convert_rate(

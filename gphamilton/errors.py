@@ -1,5 +1,8 @@
 """The exceptions and the warning that gphamilton raises."""
 
+import inspect
+import warnings
+
 __all__ = [
     "DataError",
     "FactorizationError",
@@ -10,6 +13,8 @@ __all__ = [
     "ModelFileError",
     "TooLargeError",
 ]
+
+_PASSED_OVER = __package__, "functools", "contextlib"  # the last two only wrap our own functions
 
 
 class GPHamiltonError(Exception):
@@ -62,3 +67,11 @@ class TooLargeError(GPHamiltonError, MemoryError):
 
 class AngleWarning(GPHamiltonWarning):
     """A column seems to be an angle that was not declared, or not in radians. Internal."""
+
+
+def warn(message: str, category: type[GPHamiltonWarning] = GPHamiltonWarning) -> None:
+    """Warns at the line that called into this package, however deep the cause lies. Internal."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _PASSED_OVER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,9 +1,8 @@
 """Putting named columns in the order of others."""
 
-import warnings
 from collections.abc import Sequence
 
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ._roles import rig_role
 from ._units import split_unit
 
@@ -23,11 +22,10 @@ def matching_order(given: Sequence[object], wanted: Sequence[object], what: str)
     if any(
         name in theirs and theirs[i] != name and not rig_role(name) for i, name in enumerate(own)
     ):
-        message = (
+        warn(
             f"{what} are named {', '.join(map(str, given))}, where {', '.join(map(str, wanted))} "
             "are expected; they are taken in the order given"
         )
-        warnings.warn(message, GPHamiltonWarning, stacklevel=5)
     return places
 
 

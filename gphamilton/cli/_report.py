@@ -1,6 +1,5 @@
 """The folder of results that ``fit`` and ``demo`` write."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import gphamilton as gh
 
 from .._progress import Interrupted, keeping
+from ..errors import warn
 from ..io import replacing
 from ._output import write_text
 
@@ -38,9 +38,7 @@ def saving_unfinished(folder: Path) -> Iterator[None]:
     except Interrupted as stop:
         folder.mkdir(parents=True, exist_ok=True)
         gh.save(stop.best, folder / MODEL)
-        warnings.warn(
-            f"the unfinished fit is saved as {folder / MODEL}", gh.GPHamiltonWarning, stacklevel=1
-        )
+        warn(f"the unfinished fit is saved as {folder / MODEL}")
         raise
 
 
@@ -74,8 +72,7 @@ def write_results(
     written = [*saved, SUMMARY, *(f"{name}.png" for name in subject.images), REPORT]
     print(f"Wrote {', '.join(written)} to {folder}")
     if best is model and (folder / ENSEMBLE).exists():
-        message = f"{folder / ENSEMBLE} is left from an earlier fit"
-        warnings.warn(message, gh.GPHamiltonWarning, stacklevel=1)
+        warn(f"{folder / ENSEMBLE} is left from an earlier fit")
     result, quiet = best.fit_result, (gh.FitStatus.CONVERGED, gh.FitStatus.UNEXPLAINED)
     if result is not None and result.status not in quiet:  # the fit has warned of the second
-        warnings.warn(result.message, gh.GPHamiltonWarning, stacklevel=1)
+        warn(result.message)

@@ -6,7 +6,6 @@ posterior's own variance in and around the data. Random Fourier features would m
 where the fit is good it lies in frequencies too rare to be drawn.
 """
 
-import warnings
 from dataclasses import dataclass
 from typing import cast
 
@@ -17,7 +16,7 @@ from scipy.stats import qmc
 from .._progress import tracked
 from .._types import Seed
 from ..data import Array, as_count, as_states, spread
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ..linalg import inner
 from ..posterior import Posterior, Predictor, checked, mixture_of, traits_of
 from ..prior import Kind, Sites
@@ -116,8 +115,7 @@ def _check_variance(posterior: Posterior, support: Support, data: Array) -> None
     wanted = np.einsum("naa->na", posterior.moments(probe)[1]).ravel()
     resolved = wanted > 20 * ROUNDING * posterior.prior.covariance.variances(probe)
     if resolved.any() and (share := np.mean(drawn[resolved] / wanted[resolved])) < 0.8:
-        message = (
+        warn(
             f"the draws hold only {share:.0%} of the field's posterior variance, so they spread "
             "too little; the kernel is too rough, or the coordinates too many"
         )
-        warnings.warn(message, GPHamiltonWarning, stacklevel=5)

@@ -1,6 +1,5 @@
 """Draws and free runs of a mechanical model, which are computed in the units of its frame."""
 
-import warnings
 from collections.abc import Iterator
 from typing import cast
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from .._progress import tracked
 from ..data import Array
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ..gp.mechanical import MechanicalPosterior, RigPlant, disturbances, free_runs_on
 from ..posterior import Conditional, Mixture, Plant
 from ..recordings import KINDS, Recording
@@ -65,8 +64,7 @@ def simulate_rig(
     central, samples = cast(MechanicalPosterior, mixture.central()), []
     data, runs = central.data, free_runs_on(central, recording, warmup)
     for row in runs.warm_up.glitches:
-        message = f"row {row} of the warm-up is a glitch, and is left out"
-        warnings.warn(message, GPHamiltonWarning, stacklevel=3)
+        warn(f"row {row} of the warm-up is a glitch, and is left out")
     check_paths(central, runs.mean.states[None], recording.t)
     for component, share in mixture.allot(draws, rng):
         posterior = cast(MechanicalPosterior, component)
@@ -132,11 +130,10 @@ def finished(samples: list[Array], shape: tuple[int, ...]) -> Array:
     """The sampled paths that reach their end. Any others are counted in a warning."""
     whole = [path for path in samples if np.isfinite(path).all()]
     if lost := len(samples) - len(whole):
-        message = (
+        warn(
             f"{lost} of {len(samples)} sampled paths ran away, and are left out; the bands are too "
             "narrow"
         )
-        warnings.warn(message, GPHamiltonWarning, stacklevel=4)
     return np.reshape(whole, (len(whole), *shape))
 
 
@@ -144,11 +141,11 @@ def check_paths(posterior: MechanicalPosterior, paths: Array, t: Array) -> None:
     """Warns if one of the paths [B, n, 2d] cannot be trusted."""
     equation, data = posterior.equation, posterior.estimate.states
     if (failed := np.isnan(paths).any(axis=(0, 2))).any():
-        message = (
+        warn(
             f"the path leaves the data and runs away by t = {t[failed.argmax()]:.6g}; from there "
             "it is NaN"
         )
-        return warnings.warn(message, GPHamiltonWarning, stacklevel=3)
+        return
     low, high = data.min(axis=0), data.max(axis=0)
     beyond = np.abs(paths - (low + high) / 2)
     for i in np.flatnonzero(equation.is_periodic):
@@ -158,14 +155,12 @@ def check_paths(posterior: MechanicalPosterior, paths: Array, t: Array) -> None:
         low[i], high[i] = seen[gaps.argmax()] + gaps.max() - turn, seen[gaps.argmax()]
         beyond[..., i] = np.abs((paths[..., i] - (low[i] + high[i] - turn) / 2) % turn - turn / 2)
     if (outside := np.any(beyond > (0.5 + _BEYOND) * (high - low), axis=(0, 2))).any():
-        warn_of_leaving(t[outside.argmax()], 4)
+        warn_of_leaving(t[outside.argmax()])
     v = paths[:, :: 1 + len(t) // 5000, equation.d :].reshape(-1, equation.d)[:20_000]
     power = np.einsum("ni,ni->n", v, equation.friction_columns(v) @ posterior.weights)
     if -power.clip(max=0).sum() > _GAINED * np.abs(power).sum():
-        message = "the learned friction adds energy along this path, at velocities beyond the data"
-        warnings.warn(message, GPHamiltonWarning, stacklevel=3)
+        warn("the learned friction adds energy along this path, at velocities beyond the data")
 
 
-def warn_of_leaving(when: float, depth: int = 5) -> None:
-    message = f"the path leaves the data by t = {when:.4g}; from there it is an extrapolation"
-    warnings.warn(message, GPHamiltonWarning, stacklevel=depth)
+def warn_of_leaving(when: float) -> None:
+    warn(f"the path leaves the data by t = {when:.4g}; from there it is an extrapolation")

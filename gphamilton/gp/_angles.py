@@ -1,12 +1,11 @@
 """A warning for an angle with no unit that does not seem to be in radians."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..data import Array, FieldData
-from ..errors import AngleWarning
+from ..errors import AngleWarning, warn
 from ..recordings import Recording
 from ..trajectories import Trajectories
 
@@ -34,7 +33,7 @@ def warn_unless_radians(
                 f"{name} is an angle, but its values look like degrees and not radians; convert it "
                 f'and its rate with np.radians, or head its column "{name} (deg)"'
             )
-            warnings.warn(message, AngleWarning, stacklevel=3)
+            warn(message, AngleWarning)
 
 
 def _is_odd(angle: Array, is_driven: bool) -> bool:

@@ -1,6 +1,5 @@
 """What every model of the energy shares: its face to GPflow and to the user."""
 
-import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, cast
 
@@ -13,7 +12,7 @@ from .._progress import progress_bar
 from .._tf import call_python, deep_copy, weakly
 from .._types import Executor, MeanFunction, Seed
 from ..data import Array, as_choice, as_count
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ..fitting import FitOptions, FitResult, Hyperprior, as_operation
 from ..kernels._internal import Typical
 from ..posterior import Conditional, Mixture, Predictor, checked
@@ -128,7 +127,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
             engine = self._engine()
             result = engine.fit(options).result
         for problem in engine.solver.problems(engine):
-            warnings.warn(problem, GPHamiltonWarning, stacklevel=2)
+            warn(problem)
         return result
 
     def summary(self) -> Summary:

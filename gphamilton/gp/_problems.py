@@ -1,6 +1,5 @@
 """Reasons not to trust a fit, where several models share them."""
 
-import warnings
 import weakref
 from collections.abc import Sequence
 
@@ -9,7 +8,7 @@ import tensorflow as tf
 from scipy import special
 
 from ..data import Array, FieldData, subsample
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ..posterior import Conditional
 from ..prior import Kind, Prior, Sites, Slots
 
@@ -70,10 +69,9 @@ def warn_if_shared(model: tf.Module, slots: Slots) -> None:
         other = _FITTED.get(id(slot.variable))
         holds_it = other is not None and any(v is slot.variable for v in other.variables)
         if other is not None and other is not model and holds_it and other.fit_result is not None:
-            message = (
+            warn(
                 f"{slot.name} is shared with another fitted model, whose predictions this fit will "
                 "change; give each model its own copy, by gpflow.utilities.deepcopy"
             )
-            warnings.warn(message, GPHamiltonWarning, stacklevel=3)
             break
     _FITTED.update({id(slot.variable): model for slot in slots.all})

@@ -1,7 +1,5 @@
 """The period and Q against amplitude."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -10,7 +8,7 @@ from .._progress import tracked
 from .._types import Seed
 from ..data import Array, as_array, as_count, spread
 from ..dynamics import SampledHamiltonian, sample_hamiltonians
-from ..errors import DataError, GPHamiltonWarning
+from ..errors import DataError, warn
 from ..posterior import Predictor, checked, traits_of
 from ..studies import with_uncertain_structure
 from ._equilibria import Equilibrium, EquilibriumFinder, unstable
@@ -115,4 +113,4 @@ def _stable_equilibrium(model: Predictor) -> Equilibrium:
 def _warn(peaks: Array, what: str) -> None:
     if len(peaks):
         listed = ", ".join(f"{peak:.4g}" for peak in peaks)
-        warnings.warn(f"at amplitude {listed} {what}", GPHamiltonWarning, stacklevel=3)
+        warn(f"at amplitude {listed} {what}")

@@ -1,6 +1,5 @@
 """A short formula for the learned energy, with errors."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from html import escape
@@ -13,7 +12,7 @@ import sympy
 from .._html import verbatim
 from ..data import Array, sample_rows
 from ..dynamics import friction_root
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ..posterior import MOST_SETTINGS, Predictor, checked, mixture_of, traits_of
 from ..studies import thinned
 from ._functions import derivatives, mean_function, nudges
@@ -108,7 +107,7 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
     """
     found = formula_of(model, terms)
     if not found.sufficient:
-        warnings.warn(_verdict(found.unexplained), GPHamiltonWarning, stacklevel=2)
+        warn(_verdict(found.unexplained))
     return found
 
 

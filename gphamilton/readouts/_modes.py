@@ -1,7 +1,5 @@
 """Equilibria, and the small motions about them."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
@@ -10,7 +8,7 @@ from .._names import frequency_unit, per_time
 from .._progress import tracked
 from .._types import Document, Seed
 from ..data import Array, as_count
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ..posterior import Predictor, traits_of
 from ..studies import thinned, with_uncertain_structure
 from ._equilibria import Equilibrium, EquilibriumFinder, unstable
@@ -65,7 +63,7 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
         if i < count or len(matches) > (1 - _CERTAIN) * draws:
             rows.append(_rows(rest, view, matches, draws, model.coordinate_names, columns))
     if not rows:
-        warnings.warn("there is no equilibrium within the data", GPHamiltonWarning, stacklevel=2)
+        warn("there is no equilibrium within the data")
         numbers = [
             name + end for name in (*model.coordinate_names, *columns) for end in ("", "_std")
         ]

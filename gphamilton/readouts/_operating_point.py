@@ -1,13 +1,11 @@
 """The state that a model is linearised at: finding one, and checking one."""
 
-import warnings
-
 import numpy as np
 from scipy.optimize import least_squares
 
 from ..data import Array, sample_rows, spread
 from ..dynamics import SampledHamiltonian
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ..posterior import Plant, Predictor
 from ._equilibria import MARGIN, EquilibriumFinder, unstable
 from ._functions import angles_of, derivatives, nudges
@@ -47,7 +45,7 @@ def stable_state(model: Predictor, plant: Plant, inputs: Array) -> Array:
     )
     poles = np.linalg.eigvals(slopes[0])
     if poles.real.max() > _SLOW * np.abs(poles).max():
-        _warn(f"there is no stable equilibrium within the data, so {_shown(model, state)} is used")
+        warn(f"there is no stable equilibrium within the data, so {_shown(model, state)} is used")
     return state
 
 
@@ -60,7 +58,7 @@ def check_state(
     allowed = _STILL * _usual_rates(model, plant, inputs) + 3 * rates.std(axis=0)
     if (moving := np.flatnonzero(np.abs(rates[0]) > allowed)).size:
         listed = " and ".join(f"{names[i]} changes at {rates[0, i]:.3g}" for i in moving)
-        _warn(f"{_shown(model, state)} is not an equilibrium: {listed} per unit of time")
+        warn(f"{_shown(model, state)} is not an equilibrium: {listed} per unit of time")
     beyond = np.maximum(states.min(axis=0) - state, state - states.max(axis=0))
     for i in angles_of(model):
         beyond[i] = np.abs((states[:, i] - state[i] + np.pi) % (2 * np.pi) - np.pi).min()
@@ -69,7 +67,7 @@ def check_state(
             f"{names[i]} runs from {states[:, i].min():.3g} to {states[:, i].max():.3g}"
             for i in outside
         )
-        _warn(f"{_shown(model, state)} lies outside the data, where {listed}")
+        warn(f"{_shown(model, state)} lies outside the data, where {listed}")
 
 
 def _usual_rates(model: Predictor, plant: Plant, inputs: Array) -> Array:
@@ -80,7 +78,3 @@ def _usual_rates(model: Predictor, plant: Plant, inputs: Array) -> Array:
 def _shown(model: Predictor, state: Array) -> str:
     pairs = zip(model.coordinate_names, state, strict=True)
     return f"the state ({', '.join(f'{name} = {value:.4g}' for name, value in pairs)})"
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, GPHamiltonWarning, stacklevel=4)

@@ -1,6 +1,5 @@
 """The way to python-control, which is an optional extra."""
 
-import warnings
 from collections.abc import Iterable
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..data import Array, as_count, spread
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ..posterior import Predictor, mechanics_of, traits_of
 from ._plants import mean_plant, state_names, steady_inputs
 
@@ -54,11 +53,10 @@ def to_control(model: Predictor, *, pade: int = 3) -> "NonlinearIOSystem":
     q, v = np.split(spread(model.states), 2)
     phases = plant.delays * np.max(v / q)
     for j in np.flatnonzero(phases < -_LARGE):
-        message = (
+        warn(
             f"{traits.inputs[j]} acts {-plant.delays[j]:.3g} before it is recorded, which no "
             "system can do; apply it that much earlier to match simulate"
         )
-        warnings.warn(message, GPHamiltonWarning, stacklevel=2)
     # One line for each input's drive, and one for each input at each tap.
     times = np.append(
         np.where(phases > _FELT, plant.delays, 0.0), np.repeat(plant.tap_times, len(steady))

@@ -1,12 +1,11 @@
 """Standard errors and correlations of the hyperparameters."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ..fitting import minimize
 from ..gp import EnergyModel, engine_of
 from ._curvature import Curvature, present_point
@@ -61,10 +60,9 @@ def laplace(model: EnergyModel) -> Laplace:
     """
     result, at_minimum = approximate(model)
     if not at_minimum:
-        message = (
+        warn(
             "the model is not at a minimum of its loss, so these errors are unreliable; call fit()"
         )
-        warnings.warn(message, GPHamiltonWarning, stacklevel=2)
     return result
 
 

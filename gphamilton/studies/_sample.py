@@ -11,7 +11,7 @@ from .._progress import progress_bar
 from .._tf import deep_copy
 from .._types import Executor, Seed
 from ..data import Array, as_count, as_fraction
-from ..errors import GPHamiltonWarning
+from ..errors import warn
 from ..gp import EnergyModel, engine_of
 from ..posterior import checked
 from ..prior import Prior
@@ -147,4 +147,4 @@ def _warn_of_trouble(idata: "InferenceData", x: Array) -> None:
         if not worst <= 1.05:
             problems.append(f"the chains disagree (R-hat {worst:.2f}); take more draws")
     if problems:
-        warnings.warn("; ".join(problems), GPHamiltonWarning, stacklevel=3)
+        warn("; ".join(problems))

@@ -1,6 +1,5 @@
 """Choosing a kernel and a noise model by their evidence."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -16,7 +15,7 @@ from .._parallel import run_tasks
 from .._progress import keeping, progress_bar
 from .._types import Angles, Executor, MeanFunction
 from ..data import FieldData, FieldsLike, as_angles, as_field_data, subsample
-from ..errors import DataError, FactorizationError, GPHamiltonError, GPHamiltonWarning
+from ..errors import DataError, FactorizationError, GPHamiltonError, warn
 from ..gp import EnergyModel, engine_of, warn_unless_radians
 from ..structures import Structure
 from ..trajectories import Trajectories, TrajectoriesLike, as_trajectories, holds_trajectories
@@ -196,9 +195,9 @@ def _ranked(
         raise GPHamiltonError(f"every candidate failed, the first with {best.message}")
     engine = engine_of(best.model)
     if best.status is not TrialStatus.CONVERGED:
-        warnings.warn(f"The best candidate's fit: {best.message}", GPHamiltonWarning, stacklevel=3)
+        warn(f"The best candidate's fit: {best.message}")
     for problem in engine.other_problems():
-        warnings.warn(problem, GPHamiltonWarning, stacklevel=3)
+        warn(problem)
     finished = [entry for _, entry in ranked if entry.status is not TrialStatus.DROPPED]
     close = [entry for entry in finished if entry.score > best.score - _CLOSE][:_MOST_CLOSE]
     if len(close) == 1 and engine.solver.observed > _CHEAP:

@@ -1,6 +1,5 @@
 """The forms of a rig as the candidates of ``fit``."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, cast
@@ -10,7 +9,7 @@ import numpy as np
 from ..._progress import keeping
 from ..._tf import deep_copy
 from ..._types import Document
-from ...errors import FactorizationError, GPHamiltonWarning
+from ...errors import FactorizationError, warn
 from ...recordings import RecordingsLike
 from .._model import EnergyModel, engine_of
 from ._model import MechanicalGP
@@ -32,7 +31,7 @@ def fit_recordings(
     engine = engine_of(model)
     solver = cast(MechanicalSolver, engine.solver)
     if not result.converged and not solver.problems(engine):  # those have been warned of
-        warnings.warn(result.message, GPHamiltonWarning, stacklevel=3)
+        warn(result.message)
     candidates = solver.choice.candidates
     models = [model, *(_rival(model, solver, each) for each in candidates[1:])]
     rows = [

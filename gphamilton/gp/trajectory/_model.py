@@ -1,6 +1,5 @@
 """The model of recorded trajectories."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import cast
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..._conversion import in_model_units
 from ..._types import Angles, Document, MeanFunction
 from ...data import Array, FieldData, as_angles, as_count, as_positive
-from ...errors import AngleWarning, DataError, KernelError
+from ...errors import AngleWarning, DataError, KernelError, warn
 from ...kernels._internal import Typical, check_kernel, smooth
 from ...posterior import Posterior
 from ...prior import DataScales, gaussian_noise
@@ -196,5 +195,5 @@ def _linked(data: Trajectories, angles: tuple[int, ...], max_gap: float) -> Link
     for i in np.flatnonzero(one_turn & (jumps.max(axis=0) > 5) & (np.median(jumps, axis=0) < 1)):
         name = data.names[i]
         message = f"{name} jumps by about 2π; if it is an angle that wraps, list {name} in angles"
-        warnings.warn(message, AngleWarning, stacklevel=3)
+        warn(message, AngleWarning)
     return links

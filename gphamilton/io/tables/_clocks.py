@@ -1,13 +1,12 @@
 """Clocks that go back to zero, and times that fall."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..._times import exact
 from ...data import Array, roundest
-from ...errors import DataError, GPHamiltonWarning
+from ...errors import DataError, warn
 
 HOUR, DAY = 3600, 86_400
 # Counters of so many bits, as they stand or divided into milliseconds or seconds.
@@ -62,11 +61,10 @@ def warn_of_changed_clock(t: Array, lines: Array, where: str) -> None:
     usual = np.median(steps) if len(steps) > 2 else np.inf
     for leap, name in ((HOUR, "an hour"), (DAY, "a day")):
         if usual < 10 and (is_leap := np.abs(steps - usual - leap) < usual / 2).any():
-            message = (
+            warn(
                 f"{where}, line {lines[is_leap.argmax() + 1]}: the time leaps by exactly {name}. "
                 "That is read as a pause; if the clock was changed instead, pass dt= (--dt)"
             )
-            warnings.warn(message, GPHamiltonWarning, stacklevel=6)
 
 
 def refuse_falls(t: Array, lines: Array, path: object, has_labels: bool) -> None:

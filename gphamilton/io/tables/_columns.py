@@ -1,7 +1,6 @@
 """A file's columns by their roles, as checked numbers."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,7 +11,7 @@ from ... import _names
 from ..._names import ANGLE, TIME, Unit, coordinate_names, counted, implied_coordinates, split_unit
 from ..._types import Columns, FilePath
 from ...data import Array, as_choice
-from ...errors import DataError, GPHamiltonWarning
+from ...errors import DataError, warn
 from ._advice import working_options
 from ._numbers import parse_columns
 from ._roles import HOW, assign_roles, names_columns_of
@@ -93,12 +92,11 @@ class Table:
             is_own = units[name] not in (self.unit(TIME), self.unit("d" + role))
             if unit and is_own and 0 <= order < len(unit.per) <= 2:
                 other = "qva"[len(unit.per)]
-                message = (
+                warn(
                     f"{self.path}: {self._header[self.roles.index(role)]!r} is read as "
                     f"{_KINDS[name[0]]}, but {units[name]} is the unit of {_KINDS[other]}; if it "
                     f"is one, name it {other + name[1:]} in columns= (--columns)"
                 )
-                warnings.warn(message, GPHamiltonWarning, stacklevel=4)
         return {name: unit for name, unit in units.items() if unit}
 
     def degrees(self, roles: Sequence[str]) -> tuple[int, ...]:

@@ -1,6 +1,5 @@
 """``read_table``: measurements from a file. What it accepts is listed in docs/your-data.md."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ..._names import TIME, coordinate_names, is_rate
 from ..._types import Columns, FilePath
 from ...data import FieldData, as_choice, as_field_data
-from ...errors import DataError, GPHamiltonWarning
+from ...errors import DataError, warn
 from ...recordings import Recording
 from ...trajectories import Trajectories, as_trajectories
 from ._columns import Table
@@ -112,11 +111,10 @@ def _field(table: Table, rates: list[str]) -> FieldData:
         ),
     )
     if data.unobserved:
-        message = (
+        warn(
             f"{table.path}: {data.unobserved} of {X.size} field cells are empty, "
             "and count as unobserved"
         )
-        warnings.warn(message, GPHamiltonWarning, stacklevel=3)
     return data
 
 

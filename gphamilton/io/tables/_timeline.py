@@ -1,6 +1,5 @@
 """The time of each row of a table, and the rows of each run."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from ..._names import TIME, TRAJECTORY, counted
 from ...data import Array, as_choice, as_positive
-from ...errors import DataError, GPHamiltonWarning
+from ...errors import DataError, warn
 from ._clocks import (
     DAY,
     DAYS,
@@ -130,9 +129,8 @@ def _even_times(table: Table, dt: float) -> tuple[Array, list[Array]]:
     before = np.unique(np.searchsorted(table.lines, table.grid.empty))
     gaps = np.setdiff1d(before, [len(t), *(rows[0] for rows in groups)])
     if 0 < len(gaps) < len(t) - len(groups):  # else they only space the rows
-        message = (
+        warn(
             f"{table.path} has empty rows, the first before line {table.lines[gaps[0]]}. They are "
             "left out and take no time; if they stand for lost samples, write NaN in them"
         )
-        warnings.warn(message, GPHamiltonWarning, stacklevel=5)
     return t, groups
