@@ -70,6 +70,12 @@ def sample_rows(total: int, count: int) -> Array:
     return np.random.default_rng(0).choice(total, min(total, count), replace=False)
 
 
+def spans(marks: Array) -> list[tuple[int, int]]:
+    """The first and the last index of each unbroken series of True."""
+    edges = np.flatnonzero(np.diff(marks.astype(int), prepend=0, append=0))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+
+
 def stacked(parts: list[FieldData]) -> FieldData:
     """All the observations, under the names of the first part."""
     Z, X = as_field_data([np.vstack(side) for side in zip(*parts, strict=True)])

@@ -71,6 +71,8 @@ def write_results(
             stream.write(content)
     written = [*saved, SUMMARY, *(f"{name}.png" for name in subject.images), REPORT]
     print(f"Wrote {', '.join(written)} to {folder}")
+    if subject.incomplete:
+        print(f"The report says why these parts are incomplete: {'; '.join(subject.incomplete)}")
     if best is model and (folder / ENSEMBLE).exists():
         warn(f"{folder / ENSEMBLE} is left from an earlier fit")
     result, quiet = best.fit_result, (gh.FitStatus.CONVERGED, gh.FitStatus.UNEXPLAINED)

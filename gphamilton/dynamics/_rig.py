@@ -8,7 +8,7 @@ import numpy as np
 from .._progress import tracked
 from ..data import Array
 from ..errors import warn
-from ..gp.mechanical import MechanicalPosterior, RigPlant, disturbances, free_runs_on
+from ..gp.mechanical import MechanicalPosterior, RigPlant, disturbances_along, free_runs_on
 from ..posterior import Conditional, Mixture, Plant
 from ..recordings import KINDS, Recording
 
@@ -41,15 +41,15 @@ def rig_sensors(mixture: Mixture) -> tuple[tuple[int, ...], tuple[tuple[str, int
     return data.angles, tuple((KINDS[orders[i]], i % count) for i in data.sensors.tolist())
 
 
-def friction_root(mixture: Mixture, v: Array) -> tuple[Array, Array]:
-    """At velocities [N, d]: the mean friction [N, d], and a root [N, d, K] of its covariance."""
-    parts = [cast(MechanicalPosterior, each()).friction_root(v) for each in mixture.components]
+def friction_root(mixture: Mixture, v: Array, i: int) -> tuple[Array, Array]:
+    """At velocities [N, d]: the mean friction [N] on coordinate i, and its covariance's root."""
+    parts = [cast(MechanicalPosterior, each()).friction_root(v, i) for each in mixture.components]
     mean = np.tensordot(mixture.weights, [own for own, _ in parts], 1)
     roots = [
-        np.sqrt(weight) * np.dstack([root, own - mean])
+        np.sqrt(weight) * np.column_stack([root, own - mean])
         for weight, (own, root) in zip(mixture.weights, parts, strict=True)
     ]
-    return mean, np.dstack(roots)
+    return mean, np.hstack(roots)
 
 
 def simulate_rig(
@@ -112,8 +112,9 @@ def roll_rig(
         for i, z in enumerate(frame.inward(origins)):
             pushes, kicks = forces, no_kicks
             if along is not None:
-                random, kicks = disturbances(posterior, np.nan_to_num(along[i]), durations, rng)
-                pushes = np.pad(random[:, None], [(0, 0), (0, 3), (0, 0)])
+                random = disturbances_along(posterior, np.nan_to_num(along[i]), durations, rng)
+                pushes = np.pad(random.forces[:, None], [(0, 0), (0, 3), (0, 0)])
+                kicks = random.kicks
             runs.append(motion.path(z * mirror, durations, pushes, kicks))
         return np.array([path * mirror for path, _ in runs]), max(h for _, h in runs)
 

@@ -8,7 +8,15 @@ from ._objective import Objective
 from ._optimize import CLOSE, NEGLIGIBLE, Loss, Minimum, hessian, minimize, polish
 from ._pilot import Pilot
 from ._plateaus import below_noise_floor
-from ._result import FitResult, FitStatus, Outcome, not_converged, with_total_effort
+from ._result import (
+    FitResult,
+    FitStatus,
+    Outcome,
+    not_converged,
+    result_of,
+    with_notes,
+    with_total_effort,
+)
 from ._rounding import Rounding
 from ._space import Space, element_names
 
@@ -41,5 +49,7 @@ __all__ = [
     "minimize",
     "not_converged",
     "polish",
+    "result_of",
+    "with_notes",
     "with_total_effort",
 ]

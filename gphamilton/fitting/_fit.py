@@ -16,7 +16,7 @@ from ._cache import EvidenceCache
 from ._objective import Objective
 from ._optimize import Loss, Minimum, hessian, minimize, polish
 from ._plateaus import below_noise_floor, escapes
-from ._result import FitResult, FitStatus
+from ._result import FitResult, FitStatus, result_of, with_notes
 from ._space import Space
 
 STRETCHES = (0.5, 1.0, 2.0)  # the lengthscales tried as a start, in units of the data's spread
@@ -120,11 +120,12 @@ class Fit:
 
     def report(self, minimum: Minimum, loss: float) -> FitResult:
         space, x = self.objective.space, minimum.x
-        converged, status = minimum.converged, FitStatus.STOPPED
-        notes = [f"{'Converged' if converged else 'Not converged'}: {minimum.message}."]
-        if converged and self._found_no_signal(minimum):
-            converged, status = False, FitStatus.NO_SIGNAL
-            notes = ["Not converged: noise alone explains the data as well as any energy does."]
+        status, reason, notes = FitStatus.CONVERGED, minimum.message, []
+        if not minimum.converged:
+            status = FitStatus.STOPPED
+        elif self._found_no_signal(minimum):
+            status = FitStatus.NO_SIGNAL
+            reason = "noise alone explains the data as well as any energy does"
 
         prior = self.objective.prior(x)
         floor = self.objective.noise_floor(prior)
@@ -138,15 +139,11 @@ class Fit:
         for side, which in (("lower", low), ("upper", high)):
             if which.any():
                 notes.append(f"At the {side} bound: {', '.join(names[which])}.")
-        return FitResult(
-            converged,
-            " ".join(notes),
-            loss,
-            self.objective.evaluations,
-            tuple(names[low | high | at_floor]),
-            minimum.iterations,
-            self.objective.failures,
-            status=status,
+        return replace(
+            with_notes(result_of(status, reason, loss, self.objective.evaluations), *notes),
+            at_bounds=tuple(names[low | high | at_floor]),
+            iterations=minimum.iterations,
+            failures=self.objective.failures,
         )
 
     def _polish(self, start: Array, warm: WarmStart) -> Minimum:

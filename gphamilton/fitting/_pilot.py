@@ -13,7 +13,8 @@ from ._plateaus import below_noise_floor
 from ._result import FitResult
 
 _DETERMINED = 1.0  # the least curvature of a parameter that the data have a say in
-_PER_STATE = ("noise", "drift", "damping", "")  # the roles whose curvature grows with the data
+# The roles whose curvature grows with the data.
+_PER_STATE = ("noise", "process noise", "damping", "")
 
 
 @dataclass(frozen=True, eq=False)

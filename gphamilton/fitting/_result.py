@@ -44,6 +44,7 @@ class FitResult:
     status: FitStatus = field(default=FitStatus.STOPPED, kw_only=True)
 
     def __post_init__(self) -> None:
+        # Older programs and files give ``converged`` alone.
         if self.converged:
             object.__setattr__(self, "status", FitStatus.CONVERGED)
 
@@ -51,8 +52,20 @@ class FitResult:
         return f"{self.message} Loss {self.loss:.6g} after {self.evaluations} evaluations."
 
 
+def result_of(status: FitStatus, reason: str, loss: float, evaluations: int) -> FitResult:
+    converged = status is FitStatus.CONVERGED
+    message = f"{'Converged' if converged else 'Not converged'}: {reason}."
+    return FitResult(converged, message, loss, evaluations, status=status)
+
+
 def not_converged(result: FitResult, status: FitStatus, reason: str) -> FitResult:
-    return replace(result, converged=False, status=status, message=f"Not converged: {reason}.")
+    message = result_of(status, reason, result.loss, result.evaluations).message
+    return replace(result, converged=False, status=status, message=message)
+
+
+def with_notes(result: FitResult, *notes: str) -> FitResult:
+    """With more sentences for the user. They leave the status as it is."""
+    return replace(result, message=" ".join([result.message, *notes]))
 
 
 def with_total_effort(result: FitResult, stages: Sequence[FitResult]) -> FitResult:

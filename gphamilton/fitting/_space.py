@@ -28,7 +28,7 @@ _DECADES = {
     "noise": (26, 6),
     "shape": (3, 4),
     "damping": (7, 4),
-    "drift": (16, 6),
+    "process noise": (16, 6),
     "share": (16, 10),
     "decay": (2, 1.5),
     "time": (1.5, 3),

@@ -17,7 +17,6 @@ from ..fitting import (
     Fit,
     FitOptions,
     FitResult,
-    FitStatus,
     Hyperprior,
     Minimum,
     Objective,
@@ -30,6 +29,7 @@ from ..kernels._internal import Typical, UserRule
 from ..posterior import Conditional
 from ..prior import Form, Prior, Slots
 from ._observations import Observations
+from ._problems import Problem
 from .paths import FreeRun
 
 
@@ -67,13 +67,9 @@ class Solver(Observations):
         """Rows for the summary: what was chosen, and whatever was done to the data."""
         return {}
 
-    def problems(self, engine: "Engine") -> list[str]:
-        """Cheap reasons not to trust a fit at the present parameters, each with its cure."""
+    def problems(self, engine: "Engine") -> list[Problem]:
+        """Cheap reasons not to trust a fit at the present parameters."""
         return []
-
-    def unexplained(self, engine: "Engine") -> str | None:
-        """The one of those that gives a fit the status ``UNEXPLAINED``, if it holds."""
-        return None
 
     def free_run(self, engine: "Engine") -> FreeRun | None:
         """The fit's check of itself, where it makes one."""
@@ -159,10 +155,8 @@ class Engine:
 
     def other_problems(self) -> list[str]:
         """The solver's problems, but for one that the last fit's result reports already."""
-        found = self.solver.problems(self)
-        if self.result is None or self.result.status is not FitStatus.UNEXPLAINED:
-            return found
-        return [each for each in found if each != self.solver.unexplained(self)]
+        problems, result = self.solver.problems(self), self.result
+        return [text for text, status in problems if result is None or status is not result.status]
 
     def fit(self, options: FitOptions) -> Outcome:
         """Runs the solver's outer loop. Raises ``CannotWin`` once the rival is out of reach."""

@@ -127,7 +127,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
             engine = self._engine()
             result = engine.fit(options).result
         for problem in engine.solver.problems(engine):
-            warn(problem)
+            warn(problem.text)
         return result
 
     def summary(self) -> Summary:

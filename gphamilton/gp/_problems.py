@@ -2,6 +2,7 @@
 
 import weakref
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import tensorflow as tf
@@ -9,6 +10,7 @@ from scipy import special
 
 from ..data import Array, FieldData, subsample
 from ..errors import warn
+from ..fitting import FitStatus
 from ..posterior import Conditional
 from ..prior import Kind, Prior, Sites, Slots
 
@@ -19,7 +21,16 @@ _PROBES, _LEAST_HELD = 200, 0.85
 _EXACT = 0.3  # of the floor's deviation: larger residuals may be noise in the data's last digits
 
 
-def drowned_component(noise: Array, power: Array, counts: Array, names: Sequence[str]) -> list[str]:
+class Problem(NamedTuple):
+    """A reason with its cure. One that has a ``status`` gives it to the result of a fit."""
+
+    text: str
+    status: FitStatus | None = None
+
+
+def drowned_component(
+    noise: Array, power: Array, counts: Array, names: Sequence[str]
+) -> list[Problem]:
     """``power`` is the mean square of each component's ``counts`` measurements.
 
     If a shared noise is far more than all that a component does, that component is ignored.
@@ -28,21 +39,22 @@ def drowned_component(noise: Array, power: Array, counts: Array, names: Sequence
     i = int(ratios.argmin())
     if len(noise) > 1 or ratios[i] > 0.3 or special.chdtr(counts[i], ratios[i] * counts[i]) > 1e-3:
         return []
-    return [
+    text = (
         f"the shared noise drowns {names[i]}: it is {ratios[i] ** -0.5:.2g} times that component's "
         'whole size, so nothing is learned from it. Pass noise="per_component" '
         "(--noise per_component)"
-    ]
+    )
+    return [Problem(text)]
 
 
-def drowned_field(prior: Prior, floor: Array, data: FieldData) -> list[str]:
+def drowned_field(prior: Prior, floor: Array, data: FieldData) -> list[Problem]:
     counts = np.isfinite(data.X).sum(axis=0)
     power = np.nansum(data.X**2, axis=0) / np.maximum(counts, 1)
     names = [f"the rate of {name}" for name in data.names]
     return drowned_component(np.maximum(prior.noise, floor), power, counts, names)
 
 
-def limited_by_rounding(posterior: Conditional, data: FieldData) -> list[str]:
+def limited_by_rounding(posterior: Conditional, data: FieldData) -> list[Problem]:
     """For a posterior whose noise is at its floor: do its intervals hold the exact data themselves?
 
     The floor is a share of the kernel's variance, so the likelihood gains from a smaller variance
@@ -56,11 +68,12 @@ def limited_by_rounding(posterior: Conditional, data: FieldData) -> list[str]:
     held = np.mean(scores < 1)
     if held >= _LEAST_HELD or np.mean((misses**2 / posterior.noise)[seen]) > _EXACT**2:
         return []
-    return [
+    text = (
         f"rounding limits the error bars: they are about {np.quantile(scores, 0.95):.2g} times too "
         f"narrow, and hold only {held:.0%} of these noise-free data, which the field misses by "
         f"{np.sqrt(np.mean(misses[seen] ** 2)):.1g}"
-    ]
+    )
+    return [Problem(text)]
 
 
 def warn_if_shared(model: tf.Module, slots: Slots) -> None:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._names import per_time, percent
-from ..data import Array, sample_rows
+from ..data import Array, sample_rows, spans
 from ..errors import DataError
 from ..gp.paths import FreeRun, Track, curves_of
 from ..posterior import Predictor
@@ -120,9 +120,8 @@ def _typical_run(tracks: Sequence[Track]) -> Track:
     spread = np.nanstd(np.vstack([track.measured for track in tracks]), axis=0).clip(1e-300)
     runs = []
     for track in tracks:
-        edges = np.flatnonzero(np.diff(track.is_run.astype(int), prepend=0, append=0))
-        for start, stop in edges.reshape(-1, 2):
-            runs.append(Track._make([*(array[start:stop] for array in track[:-1]), ()]))
+        for first, last in spans(track.is_run):
+            runs.append(Track._make([*(array[first : last + 1] for array in track[:-1]), ()]))
 
     def error(run: Track) -> float:
         misses = np.nan_to_num(run.mean, nan=np.inf, posinf=np.inf) - run.measured

@@ -9,7 +9,7 @@ from .. import readouts
 from .._names import reading_names
 from ..data import Array
 from ..posterior import Predictor, Traits, traits_of
-from ..recordings import orders_of, readings_of
+from ..recordings import Recording, orders_of, readings_of
 from . import _style as style
 from ._readouts import require
 from ._spectra import FEWEST, cross_spectra
@@ -35,8 +35,12 @@ def frequency_response(
     """
     measured: _Measured = {}
     if isinstance(result, Predictor):
-        given = _usual_frequencies(result) if frequencies is None else frequencies
-        result, measured = readouts.frequency_response(result, given), _measured(traits_of(result))
+        readouts.require_inputs(result)
+        traits, linear = traits_of(result), readouts.linearize(result)
+        given = (
+            _usual_frequencies(traits.recordings, linear.A) if frequencies is None else frequencies
+        )
+        result, measured = readouts.response_table(linear, given), _measured(traits)
     require(result, "gain_lower", "frequency_response")
     table, units = result[result["frequency"] > 0], result.attrs.get("units", {})
     inputs = list(dict.fromkeys(table["input"]))
@@ -74,11 +78,9 @@ def frequency_response(
     return figure
 
 
-def _usual_frequencies(model: Predictor) -> Array:
-    """With more of them around each resonance."""
-    if not (recordings := traits_of(model).recordings):
-        return np.empty(0)
-    poles = np.linalg.eigvals(readouts.linearize(model, draws=0).A)
+def _usual_frequencies(recordings: tuple[Recording, ...], A: Array) -> Array:
+    """With more of them around each resonance of the state matrix A."""
+    poles = np.linalg.eigvals(A)
     peaks = poles.imag[poles.imag > 0] / (2 * np.pi)
     high = 0.5 / np.median(np.diff(recordings[0].t))
     slowest = 2 / max(np.ptp(each.t) for each in recordings)
@@ -94,13 +96,15 @@ def _measured(traits: Traits) -> _Measured:
     """The H₁ estimate, by input and output."""
     recordings, orders, found = traits.recordings, orders_of(traits.recordings), {}
     for column, output in enumerate(reading_names(traits.positions, orders)):
+        if output not in traits.outputs:
+            continue
         series = [
             (each.t, np.column_stack([readings_of(each, orders)[:, column], each.inputs]))
             for each in recordings
             if each.inputs is not None
         ]
         f, spectra = cross_spectra(series, FEWEST)  # a coherence needs several segments
-        if output not in traits.outputs or not len(f):
+        if not len(f):
             continue
         across, among = spectra[:, :1, 1:], spectra[:, 1:, 1:]
         gains = (across @ np.linalg.pinv(among))[:, 0]

@@ -28,6 +28,7 @@ class Traits:
     is_modal: bool = False
     periodic: tuple[int, ...] | None = None
     recordings: tuple[Recording, ...] = ()
+    has_own_kernel: bool = False  # on V, in place of the terms that the search chooses
 
 
 class Mechanics(Protocol):
@@ -40,9 +41,6 @@ class Mechanics(Protocol):
     def predict_friction(self, states: ArrayLike) -> Moments: ...
 
     def predict_command(self, u: ArrayLike, input: int = 0) -> Moments: ...
-
-    @property
-    def gains(self) -> tuple[Array, Array]: ...
 
     @property
     def delays(self) -> tuple[Array, Array]: ...

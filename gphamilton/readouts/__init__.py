@@ -5,7 +5,7 @@ from ._formula import Formula, formula, formula_of
 from ._linearize import Linearization, linearize
 from ._modes import modes
 from ._python_control import to_control
-from ._response import frequency_response
+from ._response import frequency_response, require_inputs, response_table
 
 __all__ = [
     "Formula",
@@ -16,6 +16,8 @@ __all__ = [
     "frequency_response",
     "linearize",
     "modes",
+    "require_inputs",
+    "response_table",
     "resting_state",
     "to_control",
 ]

@@ -11,7 +11,7 @@ from ..dynamics import SampledHamiltonian, sample_hamiltonians
 from ..errors import DataError, warn
 from ..posterior import Predictor, checked, traits_of
 from ..studies import with_uncertain_structure
-from ._equilibria import Equilibrium, EquilibriumFinder, unstable
+from ._equilibria import Equilibrium, EquilibriumFinder
 from ._functions import equilibria, mean_function, nudges
 from ._level_curves import LevelCurves
 from ._normal_modes import NormalMode
@@ -104,9 +104,8 @@ def resting_state(model: Predictor) -> Array:
 
 
 def _stable_equilibrium(model: Predictor) -> Equilibrium:
-    for rest in EquilibriumFinder(model).all_of(mean_function(model)):
-        if not unstable(rest.values):
-            return rest
+    if (rest := EquilibriumFinder(model).stable(mean_function(model))) is not None:
+        return rest
     raise DataError("the model has no stable equilibrium within the data to swing about")
 
 

@@ -54,6 +54,10 @@ class EquilibriumFinder:
                 found.append(rest)
         return sorted(found, key=lambda rest: self._distance(rest.state, self._middle))
 
+    def stable(self, h: SampledHamiltonian) -> Equilibrium | None:
+        """The stable one nearest the middle of the data."""
+        return next((rest for rest in self.all_of(h) if not unstable(rest.values)), None)
+
     def from_starts(self, h: SampledHamiltonian, starts: Array) -> list[Equilibrium]:
         states = equilibria(h, starts, self._steps)
         values, rows = np.full(states.shape, np.nan, complex), np.isfinite(states[:, 0])

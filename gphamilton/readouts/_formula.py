@@ -178,7 +178,7 @@ def _friction(model: Predictor, symbols: list[sympy.Symbol], i: int) -> _Written
     v = model.states[sample_rows(len(model.states), 2 * _STATES), len(symbols) :]
     speeds = evaluated(friction_arguments(symbols, i), symbols, v)
     v = v[np.all(np.abs(speeds) >= _SLOW * speeds.std(axis=0), axis=1)]
-    mean, root = (part[:, i] for part in friction_root(mixture_of(model), v))
+    mean, root = friction_root(mixture_of(model), v, i)
     terms = friction_terms(symbols, i)
     columns = evaluated(terms, symbols, v)
     found = sparse_fit(columns, mean, root @ root.T, False)

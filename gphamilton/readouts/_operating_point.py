@@ -7,7 +7,7 @@ from ..data import Array, sample_rows, spread
 from ..dynamics import SampledHamiltonian
 from ..errors import warn
 from ..posterior import Plant, Predictor
-from ._equilibria import MARGIN, EquilibriumFinder, unstable
+from ._equilibria import MARGIN, EquilibriumFinder
 from ._functions import angles_of, derivatives, nudges
 
 _STILL = 0.02  # of a rate's usual size
@@ -27,11 +27,9 @@ def stable_state(model: Predictor, plant: Plant, inputs: Array) -> Array:
     def field(states: Array) -> Array:
         return steady_rates(plant, states, inputs)
 
-    for rest in EquilibriumFinder(model).all_of(
-        SampledHamiltonian(lambda at: field(at.states), len(middle))
-    ):
-        if not unstable(rest.values):
-            return rest.state
+    motion = SampledHamiltonian(lambda at: field(at.states), len(middle))
+    if (rest := EquilibriumFinder(model).stable(motion)) is not None:
+        return rest.state
     usual = _usual_rates(model, plant, inputs)
 
     def misses(offset: Array) -> Array:

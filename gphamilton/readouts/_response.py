@@ -36,12 +36,23 @@ def frequency_response(
     >>> round(table.frequency[table.gain.idxmax()], 2)
     0.48
     """
+    require_inputs(model)
+    linear = linearize(model, state, draws=as_count(draws, "draws", 2), seed=seed, inputs=inputs)
+    return response_table(linear, frequencies, level)
+
+
+def require_inputs(model: Predictor) -> None:
     if not traits_of(model).inputs:
         raise DataError("a frequency response needs a model of a recording with inputs; use modes")
+
+
+def response_table(
+    linear: Linearization, frequencies: ArrayLike, level: float = 0.9
+) -> pd.DataFrame:
+    """The result of ``frequency_response``, from a linear model with draws."""
     f, level = as_array(frequencies, "frequencies").ravel(), as_fraction(level, "level")
     if not len(f) or not np.all(np.isfinite(f) & (f >= 0)):
         raise DataError(f"frequencies must be finite and not negative, got {frequencies!r}")
-    linear = linearize(model, state, draws=as_count(draws, "draws", 2), seed=seed, inputs=inputs)
     mean, drawn = linear.response(f), np.array([each.response(f) for each in linear.draws])
     phase = _continuous_phase(linear, f)
     columns = {

@@ -74,6 +74,7 @@ def _section(title: str, build: _Section, subject: Subject) -> list[str]:
         except Exception as error:  # whatever it is, the other sections are still wanted
             kind = "" if isinstance(error, GPHamiltonError) else f"{type(error).__name__}: "
             parts.append(html.tag("p", f"Not available: {kind}{error}."))
+            subject.incomplete.append(title or "Verdict")
             for number in set(plt.get_fignums()) - figures:
                 plt.close(number)
     ours = (each for each in caught if issubclass(each.category, GPHamiltonWarning))

@@ -63,12 +63,20 @@ def _model_lines(model: EnergyModel) -> tuple[list[str], bool]:
         for name, value in engine_of(model).solver.arguments.items()
         if not np.array_equal(value, takes[name].default)
     }
-    if not traits_of(model).has_mechanics:
+    if "mean_function" in takes:
         given |= {name: f"saved.{name}" for name in ("kernel", "mean_function", "structure")}
         if model.noise_variance.shape.rank:
             given["noise"] = repr("per_component")
-    call = _call(f"gh.{type(model).__name__}", "data", given)
-    return [f"result = {call}", "result.fit()"], "kernel" in given
+    elif traits_of(model).has_own_kernel:
+        given["kernel"] = "saved.kernel"
+    lines = [f"result = {_call(f'gh.{type(model).__name__}', 'data', given)}"]
+    held = [
+        name
+        for name in ("likelihood", "process_variance")
+        if hasattr(model, name) and not getattr(model, name).trainable_variables
+    ]
+    lines += [f"result.{name} = saved.{name}  # it was held fixed" for name in held]
+    return [*lines, "result.fit()"], "kernel" in given or bool(held)
 
 
 def _call(function: str, first: str, options: Mapping[str, str]) -> str:

@@ -11,7 +11,7 @@ from ..errors import GPHamiltonError
 from ..gp import engine_of, leading
 from ..gp.exact import HamiltonianGP
 from ..posterior import traits_of
-from ..readouts import backbone, resting_state
+from ..readouts import backbone, formula_of, resting_state
 from ..ridge import HamiltonianRidge
 from ..studies import Ensemble, parts_of
 from . import _page as html
@@ -21,7 +21,17 @@ from ._subject import Subject
 _MAP, _PORTRAIT = 56, 32  # grid points along each axis
 _MOST_CANDIDATES = 10
 _MOST_SAMPLED = 20_000  # measured numbers
-_ABOUT_DATA = ("data", "units", "notes", "samples", "glitches", "clipped", "cut out", "links")
+_ABOUT_DATA = (
+    "data",
+    "units",
+    "notes",
+    "samples",
+    "glitches",
+    "clipped",
+    "cut out",
+    "links",
+    "unobserved",
+)
 
 
 def data_fit(subject: Subject) -> Iterator[str]:
@@ -90,7 +100,7 @@ def backbones(subject: Subject) -> Iterator[str]:
 
 
 def formula(subject: Subject) -> Iterator[str]:
-    yield subject.formula._repr_html_()
+    yield formula_of(subject.model)._repr_html_()
 
 
 def couplings(subject: Subject) -> Iterator[str]:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ..gp import Summary, leading
 from ..posterior import Predictor
-from ..readouts import Formula, formula_of, modes
+from ..readouts import modes
 from ..studies import Diagnostics, Ensemble, diagnose, thinned
 from ..systems import System
 from . import _page as html
@@ -24,12 +24,14 @@ _DPI, _CSS_DPI = 130, 100
 @dataclass(eq=False)
 class Subject:
     """``source`` is the file that the data were read from, with ``read_table``'s options, and
-    ``truth`` the system that made them. ``images`` collects the named figures, as PNG."""
+    ``truth`` the system that made them. ``images`` collects the named figures, as PNG, and
+    ``incomplete`` the titles of the sections that could not be made whole."""
 
     model: Predictor
     source: tuple[str, Mapping[str, object]] | None = None
     truth: System | None = None
     images: dict[str, bytes] = field(default_factory=dict)
+    incomplete: list[str] = field(default_factory=list)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -38,10 +40,6 @@ class Subject:
     @cached_property
     def modes(self) -> pd.DataFrame:
         return modes(self.model)
-
-    @cached_property
-    def formula(self) -> Formula:
-        return formula_of(self.model)
 
     @cached_property
     def thinned(self) -> Predictor:

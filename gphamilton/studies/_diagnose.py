@@ -152,8 +152,9 @@ def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
         if name != variance and variance in space.names:  # the variance has gone along
             in_limit[name] = (space.start - space.centre)[space.names.index(variance)] > _FAR
     # No process noise is the hoped-for result, and so is a term of a series that is not needed.
-    no_drift = (np.array(space.roles) == "drift") & (status != "ok") & (space.start < space.centre)
-    harmless = no_drift | np.isin(space.roles, ("share", "decay", "time"))
+    is_process_noise = np.array(space.roles) == "process noise"
+    vanished = is_process_noise & (status != "ok") & (space.start < space.centre)
+    harmless = vanished | np.isin(space.roles, ("share", "decay", "time"))
     status, vague = status.mask(harmless, "ok"), vague & ~harmless
     for target, which, sentence in [
         (

@@ -55,17 +55,11 @@ class Ensemble(Averaged):
     _SHOWN: tuple[str, ...] = ("kernel", "noise", "structure", "weight", "method")
 
     def __init__(
-        self,
-        members: Sequence[EnergyModel],
-        settings: Sequence[Setting],
-        table: pd.DataFrame,
-        finer: Sequence[Setting] = (),
-        sample: Sample | None = None,
-        arguments: Document | None = None,
+        self, members: Sequence[EnergyModel], settings: Sequence[Setting], table: pd.DataFrame
     ) -> None:
         super().__init__(members)
-        self.table, self._weighted, self._finer = table, list(settings), list(finer)
-        self._sample, self._arguments = sample, arguments
+        self.table = table
+        self._parts = Parts(self._members, list(settings), table)
 
     @cached_property
     def idata(self) -> "InferenceData":
@@ -101,21 +95,17 @@ class Ensemble(Averaged):
         )
         return f"Ensemble of {len(self._members)} of {len(self.table)} candidates\n{shown}"
 
-    def _parts(self) -> Parts:
-        return Parts(
-            self._members, self._weighted, self.table, self._finer, self._sample, self._arguments
-        )
-
     def _settings(self) -> list[Setting]:
-        return self._weighted
+        return self._parts.settings
 
     @cached_property
     def _hyperparameters(self) -> Hyperparameters:
-        self._sample = self._sample or quick_sample(self._members[0])
-        return Hyperparameters(self._members[0], self._sample)
+        sample = self._parts.sample or quick_sample(self._members[0])
+        self._parts = replace(self._parts, sample=sample)
+        return Hyperparameters(self._members[0], sample)
 
     def _sensitivity_facts(self) -> list[tuple[str, str]]:
-        if self._sample is None:
+        if self._parts.sample is None:
             text = (
                 "not sampled; plots.hyperparameters shows which the data fix, and which the prior"
             )
@@ -127,7 +117,7 @@ class Ensemble(Averaged):
             if key == "data" or key in fixed_by.to_numpy()
         ]
         facts[0] = facts[0][0], facts[0][1] or "none"
-        if sum(setting.member == 0 for setting in self._weighted) < _FEWEST:
+        if sum(setting.member == 0 for setting in self._parts.settings) < _FEWEST:
             return [
                 *facts,
                 ("effect of the prior", "none: the predictions rest on the likelihood alone"),
@@ -142,7 +132,7 @@ class Ensemble(Averaged):
     @cached_property
     def _shift_by_prior(self) -> float:
         """For the leading member's field, halfway between pairs of the states."""
-        settings = [setting for setting in self._weighted if setting.member == 0]
+        settings = [setting for setting in self._parts.settings if setting.member == 0]
         pairs = np.random.default_rng(0).integers(len(self.states), size=(2, _PROBES))
         sites = Sites(Kind.FIELD, self.states[pairs].mean(axis=0))
         moments = [self._posterior(setting).moments(sites) for setting in settings]
@@ -155,7 +145,7 @@ class Ensemble(Averaged):
         )
 
     def _mixture(self) -> Mixture:
-        finer = self._mixture_of(self._finer) if self._finer else None
+        finer = self._mixture_of(self._parts.finer) if self._parts.finer else None
         return replace(super()._mixture(), finer=finer)
 
 
@@ -170,11 +160,13 @@ class RigEnsemble(Ensemble, RigPredictor):
 
 def ensemble_of(parts: Parts) -> Ensemble:
     cls = RigEnsemble if isinstance(parts.members[0], RigPredictor) else Ensemble
-    return cls(**vars(parts))
+    ensemble = cls(parts.members, parts.settings, parts.table)
+    ensemble._parts = parts
+    return ensemble
 
 
 def parts_of(ensemble: Ensemble) -> Parts:
-    return ensemble._parts()
+    return replace(ensemble._parts, table=ensemble.table)
 
 
 def hyperparameters_of(result: Predictor) -> Hyperparameters:

@@ -138,9 +138,11 @@ def _scatter_along(structure: Structure, posterior: Posterior, links: Links, gai
     states = links.samples[links.first]
     field = posterior.mean(Sites(Kind.FIELD, states))
     gradient = np.einsum("nia,na->ni", np.linalg.pinv(structure.matrix(states)), field)
-    drift = np.sum(gradient**2 * posterior.prior.process_noise, axis=1) @ links.durations
+    from_process_noise = (
+        np.sum(gradient**2 * posterior.prior.process_noise, axis=1) @ links.durations
+    )
     chains = 1 + np.sum(np.diff(links.first) > 1)
-    return float(np.sqrt(drift + chains * gains.var()))
+    return float(np.sqrt(from_process_noise + chains * gains.var()))
 
 
 def _unequal_noise(z: Array, names: tuple[str, ...]) -> Iterator[str]:

@@ -3,10 +3,13 @@ import re
 import shutil
 from html.parser import HTMLParser
 
+import gpflow
 import numpy as np
 import pytest
 
 import gphamilton as gh
+from gphamilton.reporting import Subject
+from gphamilton.reporting._script import script
 from tests.fitting.test_fit import fit
 from tests.recordings import record
 from tests.rigs import DRIVEN
@@ -97,6 +100,23 @@ def test_its_lines_repeat_the_fit(name, request, tmp_path, monkeypatch):
     exec(html.unescape(re.search("<pre>(.*)</pre>", text, re.S)[1]), names := {})
     again, states = names["result"], model.states[:5]
     np.testing.assert_allclose(again.predict_field(states), model.predict_field(states), rtol=0.01)
+
+
+@pytest.mark.slow
+def test_the_lines_for_one_rig_keep_its_kernel_and_what_was_fixed(tmp_path, monkeypatch):
+    (log,), _ = DRIVEN.record(1, DRIVEN.t[:200])
+    kernel = gpflow.kernels.Periodic(gpflow.kernels.SquaredExponential(), period=2 * np.pi)
+    gpflow.set_trainable(kernel.period, False)
+    model = gh.MechanicalGP(log, angles="q", kernel=kernel, process_variance=0)
+    model.fit()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(gh, "report", lambda *arguments: None)
+    gh.save(model, "model.gph")
+    (lines,) = script(Subject(model))
+    exec(html.unescape(re.search("<pre>(.*)</pre>", lines, re.S)[1]), names := {})
+    again, states = names["result"], model.states[:5]
+    assert type(again.kernel) is type(kernel) and not again.process_variance.trainable
+    np.testing.assert_allclose(again.predict_field(states)[0], model.predict_field(states)[0], 0.01)
 
 
 def test_a_section_that_fails_says_why(fitted, tmp_path, monkeypatch):

@@ -11,7 +11,7 @@ from ...fitting import NEGLIGIBLE, Evidence, FitOptions, Outcome, WarmStart, wit
 from ...linalg import MatrixBuffer
 from ...prior import Prior, Sites, is_at_floor, noise_floor, noise_only_loss
 from .._engine import Engine, Solver
-from .._problems import drowned_field, limited_by_rounding
+from .._problems import Problem, drowned_field, limited_by_rounding
 from ._evidence import LapackEvidence, TensorFlowEvidence
 
 PILOT_ROWS = 1200  # observed numbers; below that, a whole search takes about a second
@@ -50,7 +50,7 @@ class ExactSolver(Solver):
     def notes(self) -> tuple[str, ...]:
         return self.data.notes
 
-    def problems(self, engine: Engine) -> list[str]:
+    def problems(self, engine: Engine) -> list[Problem]:
         prior = engine.prior()
         floor = self.noise_floor(prior)
         found = drowned_field(prior, floor, self.data)

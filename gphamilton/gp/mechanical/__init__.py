@@ -6,7 +6,7 @@ from ._model import MechanicalGP
 from ._new_runs import free_runs_on
 from ._parts import RigPredictor
 from ._solver import MechanicalSolver
-from .likelihood import MechanicalPosterior, RigPlant, disturbances
+from .likelihood import MechanicalPosterior, RigPlant, disturbances_along
 
 __all__ = [
     "MechanicalGP",
@@ -15,7 +15,7 @@ __all__ = [
     "RigPlant",
     "RigPredictor",
     "SeriesKernel",
-    "disturbances",
+    "disturbances_along",
     "fit_recordings",
     "free_runs_on",
 ]

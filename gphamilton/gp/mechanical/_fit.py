@@ -11,7 +11,7 @@ from ...fitting import (
     FitStatus,
     Hyperprior,
     Space,
-    not_converged,
+    result_of,
     with_total_effort,
 )
 from .._engine import Engine
@@ -21,7 +21,6 @@ from .likelihood import FormEvidence
 from .search import Choice, Search, Settler, Status, Trial, finished, run_with_trust
 
 _MOST_ROUNDS = 30  # of Gauss–Newton steps, for one form
-_CONVERGED = "Converged: neither a step nor a change of the form gains."
 
 
 def search_of(
@@ -80,13 +79,13 @@ def fit_rig(
     except KeyboardInterrupt:
         best = search.best if np.isfinite(search.best.log_evidence) or not latest else latest[0]
         keep(replace(choice, estimate=best.estimate, candidates=()), best)
-        engine.result = FitResult(False, "Not converged: interrupted.", np.nan, rounds)
+        engine.result = result_of(FitStatus.STOPPED, "interrupted", np.nan, rounds)
         raise
     keep(found, search.best)
-    results = [FitResult(True, _CONVERGED, engine.loss(), rounds, (), rounds)]
+    status, reason = FitStatus.CONVERGED, "neither a step nor a change of the form gains"
     if not found.is_settled:
-        reason = "the states and the weights still moved"
-        results = [not_converged(results[0], FitStatus.UNSETTLED, reason)]
+        status, reason = FitStatus.UNSETTLED, "the states and the weights still moved"
+    results = [replace(result_of(status, reason, engine.loss(), rounds), iterations=rounds)]
     # The search knows nothing of a user's priors and kernel, and makes no restarts.
     if Hyperprior(engine.slots).places or layout.projection is not None or options.restarts:
         steps_only = replace(search.settler, ranges={})

@@ -44,7 +44,7 @@ class Layout:
         self._units = np.ones(max(places.stop for _, places in form.named))
         for name, unit in {
             _NOISE: frame.reading_scale[: len(form.noise)] ** 2,
-            "process_variance": frame.drift,
+            "process_variance": frame.process_noise,
             "kernel.variance": frame.energy**2,
             "kernel.polynomial": frame.energy**2,
             "kernel.lengthscales": frame.length,

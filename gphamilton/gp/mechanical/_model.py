@@ -43,7 +43,7 @@ from .likelihood import Estimate, Linearisation
 from .search import Choice, Options, simplest_start
 from .terms import mass_series
 
-_DRIFT = 1e-3  # the process noise that a fit starts from, in the frame's units
+_PROCESS_NOISE = 1e-3  # the process noise that a fit starts from, in the frame's units
 
 
 class MechanicalGP(EnergyModel, RigPredictor):
@@ -135,7 +135,11 @@ class MechanicalGP(EnergyModel, RigPredictor):
             MechanicalSolver(scales, prepared, Choice.of(still)), own, None, Gradient(), likelihood
         )
         self.process_variance = gaussian_noise(
-            process_variance, "per_component", lambda _: _DRIFT * frame.drift, d, "process_variance"
+            process_variance,
+            "per_component",
+            lambda _: _PROCESS_NOISE * frame.process_noise,
+            d,
+            "process_variance",
         ).variance
         may_vary = "varying" in options.masses
         self.mass_kernel = (
@@ -162,9 +166,8 @@ class MechanicalGP(EnergyModel, RigPredictor):
         ).estimate
         if catalogue.smooth_potential not in form:
             start = start.with_form(form.changed([catalogue.smooth_potential]))
-        with suppress(
-            FactorizationError
-        ):  # a rig with no forces at all is a start that cannot fail
+        # Should this fail, the rig with no forces at all remains, which cannot.
+        with suppress(FactorizationError):
             Linearisation(prepared.data, start)
             self._state.solver = replace(self._solver, choice=Choice.of(start))
 
@@ -240,6 +243,7 @@ class MechanicalGP(EnergyModel, RigPredictor):
             is_modal=prepared.geometry.is_modal,
             periodic=self._solver.periodic,
             recordings=self.data,
+            has_own_kernel=not isinstance(self.kernel, SeriesKernel),
         )
 
     def _freeze(self) -> tuple[Form, Slots]:
@@ -261,10 +265,10 @@ class MechanicalGP(EnergyModel, RigPredictor):
         for each, value in declared(prepared.data, len(scales.noise_scale)).items():
             module, _, name = each.name.rpartition(".")
             parameter = getattr(getattr(self, module) if module else self, name, None)
-            if parameter is not None and each.role not in ("noise", "drift"):
+            if parameter is not None and each.role not in ("noise", "process noise"):
                 yield Typical(parameter, value, each.role)
         yield Typical(self._noise(), scales.noise(False), "noise")
-        yield Typical(self.process_variance, _DRIFT * frame.drift, "drift")
+        yield Typical(self.process_variance, _PROCESS_NOISE * frame.process_noise, "process noise")
 
 
 def _scales(prepared: Prepared) -> DataScales:

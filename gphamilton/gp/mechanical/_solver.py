@@ -10,10 +10,11 @@ import numpy as np
 from ..._names import counted
 from ..._types import Document
 from ...data import Array
-from ...fitting import FitOptions, FitStatus, Outcome, not_converged
+from ...fitting import FitOptions, FitStatus, Outcome, not_converged, with_notes
 from ...prior import Form, Prior
 from ...recordings import Recording, describe_recordings, readings_of
 from .._engine import Engine, Solver
+from .._problems import Problem
 from ..paths import FreeRun, wrapped
 from ._document import read_recordings, read_rig, write_rig
 from ._evidence import MechanicalEvidence
@@ -141,8 +142,8 @@ class MechanicalSolver(Solver):
         if others := len(found) - glitches:
             left_out.append(counted(others, "stretch", "stretches"))
         if left_out:
-            note = f" Left out {' and '.join(left_out)}; the summary says where."
-            result = replace(result, message=result.message + note)
+            note = f"Left out {' and '.join(left_out)}; the summary says where."
+            result = with_notes(result, note)
         return Outcome(result)
 
     def fitted(self, engine: Engine) -> FittedRig:
@@ -171,19 +172,15 @@ class MechanicalSolver(Solver):
     def facts(self, engine: Engine) -> dict[str, str]:
         return facts(self.fitted(engine), self.free_run(engine) if self.choice.is_fitted else None)
 
-    def unexplained(self, engine: Engine) -> str | None:
-        return unexplained(self.fitted(engine))
-
-    def problems(self, engine: Engine) -> list[str]:
-        found, projection = (
-            list(problems(self.fitted(engine), self.free_run(engine))),
-            self.layout(engine.form).projection,
-        )
+    def problems(self, engine: Engine) -> list[Problem]:
+        found = list(problems(self.fitted(engine), self.free_run(engine)))
+        projection = self.layout(engine.form).projection
         if projection is not None and (share := projection.missed(engine.prior())) > _MOST_MISSED:
-            found.append(
+            text = (
                 f"the kernel puts {share:.0%} of V's variance where the model's series cannot "
                 "follow; use a smoother kernel, and one of period 2π in each angle"
             )
+            found.append(Problem(text))
         return found
 
     @property

@@ -16,25 +16,28 @@ from ._kalman_loops import backward_pass, covariance_pass, forward_pass, precisi
 
 
 class KalmanFilter:
-    """``transitions`` and ``drift`` [N, D, D] are A and Q, ``observation`` [C, D] or [N, C, D] is
-    H, and ``noise`` [N, C] is R, infinite where nothing was read."""
+    """``transitions`` and ``process_noise`` [N, D, D] are A and Q, ``observation`` [C, D] or
+    [N, C, D] is H, and ``noise`` [N, C] is R, infinite where nothing was read."""
 
-    def __init__(self, transitions: Array, drift: Array, observation: Array, noise: Array) -> None:
+    def __init__(
+        self, transitions: Array, process_noise: Array, observation: Array, noise: Array
+    ) -> None:
         (count, sensors), width = noise.shape, observation.shape[-1]
-        if not transitions.shape == drift.shape == (count, width, width):  # the loops do not check
+        shape = count, width, width
+        if not transitions.shape == process_noise.shape == shape:  # the loops do not check
             raise ValueError("the matrices of the state-space model do not fit each other")
         self.transitions = np.require(transitions, float, ("C", "W"))
         self.observation = np.broadcast_to(observation, (count, sensors, width)).astype(float, "C")
         self.seen = np.isfinite(noise)
         self.size = int(self.seen.sum())
-        self.covariances = np.empty(drift.shape)  # of each state, given the readings up to it
+        self.covariances = np.empty(shape)  # of each state, given the readings up to it
         self._gains, self._variances = (
             np.zeros(self.observation.shape),
             np.full(noise.shape, np.inf),
         )
         covariance_pass(
             self.transitions,
-            np.require(drift, float, ("C", "W")),
+            np.require(process_noise, float, ("C", "W")),
             self.observation,
             np.require(noise, float, ("C", "W")),
             self.covariances,
@@ -129,7 +132,7 @@ class Smoother:
         """The gradient in R, [N, C]."""
         return (np.einsum("nck,nck->nc", self.errors, self.errors) - self.kalman.precisions[1]) / 2
 
-    def by_drift(self) -> Array:
+    def by_process_noise(self) -> Array:
         """The gradient in Q, [N, D, D]."""
         return (outer(self.kicks) - self.kalman.precisions[0]) / 2
 

@@ -10,7 +10,7 @@ from ...data import Array
 @jit()
 def covariance_pass(
     transitions: Array,
-    drift: Array,
+    process_noise: Array,
     observation: Array,
     noise: Array,
     covariances: Array,
@@ -18,13 +18,13 @@ def covariance_pass(
     variances: Array,
 ) -> None:
     """Writes each state's covariance after its readings, and their gains and variances."""
-    width = drift.shape[1]
+    width = process_noise.shape[1]
     half, column = np.empty((width, width)), np.empty(width)
     for n in range(len(noise)):
         P = covariances[n]
         for a in range(width):
             for b in range(width):
-                P[a, b] = drift[n, a, b]
+                P[a, b] = process_noise[n, a, b]
         if n > 0:
             _add_sandwich(P, transitions[n], covariances[n - 1], half, False)
         for c in range(noise.shape[1]):

@@ -17,21 +17,22 @@ from ._links import Links
 
 
 class LinkedFilter:
-    """``noise`` [N, D] is R, infinite where nothing was measured; ``transitions`` and ``drift``
-    [links, D, D] are A and Q. A guess at the start of a chain has the variance ``wide`` [D].
+    """``noise`` [N, D] is R, infinite where nothing was measured; ``transitions`` and
+    ``process_noise`` [links, D, D] are A and Q. A guess at the start of a chain has the variance
+    ``wide`` [D].
 
     What was measured there has a flat prior, and so is no part of the density.
     """
 
     def __init__(
-        self, links: Links, transitions: Array, noise: Array, drift: Array, wide: Array
+        self, links: Links, transitions: Array, noise: Array, process_noise: Array, wide: Array
     ) -> None:
         count, width = noise.shape
         self.arrivals, self.seen = links.first + 1, np.isfinite(noise)
         self.is_start = np.ones(count, bool)
         self.is_start[self.arrivals] = False
         A, Q = np.zeros((2, count, width, width))
-        A[self.arrivals], Q[self.arrivals] = transitions, drift
+        A[self.arrivals], Q[self.arrivals] = transitions, process_noise
         Q[self.is_start] = np.where(self.seen, noise, wide)[self.is_start, None] * np.eye(width)
         self._measured = np.flatnonzero(self.seen.any(axis=0))
         counted = np.where(self.is_start[:, None], np.inf, noise)[:, self._measured]
@@ -87,9 +88,11 @@ class LinkedSmoother:
         """The gradient of the log density in R, [N, D]."""
         linked, smoother = self._linked, self._smoother
         gradient = linked.by_component(smoother.by_noise())
-        gradient[linked.is_start] = np.einsum("naa->na", smoother.by_drift()[linked.is_start])
+        gradient[linked.is_start] = np.einsum(
+            "naa->na", smoother.by_process_noise()[linked.is_start]
+        )
         return gradient * linked.seen
 
-    def by_drift(self) -> Array:
+    def by_process_noise(self) -> Array:
         """That in Q, [links, D, D]."""
-        return self._smoother.by_drift()[self._linked.arrivals]
+        return self._smoother.by_process_noise()[self._linked.arrivals]

@@ -16,7 +16,7 @@ from ._linked import LinkedFilter, LinkedSmoother
 from ._links import Links, chains, stretches
 
 _ORDER = 4  # the state is the value and three derivatives
-_WIDE = 1e9  # the variance of a chain's first derivatives, where noise and drift add up to one
+_WIDE = 1e9  # the variance of a chain's first derivatives, where the two noises add up to one
 _BALANCES = np.arange(-33.0, 13.0, 3.0)  # as in ``_Walk``
 _MOST_TUNED = 4000  # samples, on which the amount of smoothing is chosen
 _GLITCH = 7.0  # standard deviations, of the residuals nearby
@@ -68,7 +68,7 @@ def glitches_among(left_out: LeftOut, column: int, least: float) -> Array:
 
 
 class _Walk:
-    """``balance`` is the logarithm of the drift's variance over the noise's."""
+    """``balance`` is the logarithm of the process noise's variance over the sensor's."""
 
     def __init__(self, links: Links) -> None:
         self._links, values = links, links.samples[:, 0]
@@ -77,7 +77,7 @@ class _Walk:
         ahead, power = np.maximum(j - i, 0), 2 * _ORDER - 1 - i - j
         self._transitions = (j >= i) * h**ahead / special.factorial(ahead)
         sizes = special.factorial(_ORDER - 1 - i) * special.factorial(_ORDER - 1 - j)
-        self._drift = h**power / (power * sizes)
+        self._process_noise = h**power / (power * sizes)
         rows, self._chains = np.arange(len(values)), len(chains(links.first))
         # Noise alone gives fourth differences 70 times its variance, and motion adds to that.
         self._most_noise = np.mean(np.diff(values[self._seen], 4) ** 2) / 70 + 1e-300
@@ -90,8 +90,8 @@ class _Walk:
     def filter(self, balance: float) -> LinkedFilter:
         noise = np.full(self.guess.shape, np.inf)
         noise[self._seen, 0] = special.expit(-balance)
-        drift, wide = special.expit(balance) * self._drift, np.full(_ORDER, _WIDE)
-        return LinkedFilter(self._links, self._transitions, noise, drift, wide)
+        process_noise, wide = special.expit(balance) * self._process_noise, np.full(_ORDER, _WIDE)
+        return LinkedFilter(self._links, self._transitions, noise, process_noise, wide)
 
     def scale(self, kalman: LinkedFilter) -> float:
         """The most likely factor on all variances."""

@@ -22,23 +22,24 @@ _WIDE = 1e4  # the variance of a first state
 
 @dataclass(frozen=True, eq=False)
 class Realization:
-    """xₙ₊₁ = A xₙ + B (uₙ, 1) + ξ and yₙ = C xₙ + D (uₙ, 1) + ε. ``drift`` is the covariance of ξ,
-    and ``noise`` the variances of ε."""
+    """xₙ₊₁ = A xₙ + B (uₙ, 1) + ξ and yₙ = C xₙ + D (uₙ, 1) + ε.
+
+    ``process_noise`` is the covariance of ξ, and ``noise`` the variances of ε."""
 
     A: Array
     B: Array
     C: Array
     D: Array
-    drift: Array
+    process_noise: Array
     noise: Array
 
     def states(self, y: Array, u: Array) -> Array:
         """[n, order], given all of a series."""
         u, shape = np.column_stack([u, np.ones(len(u))]), (len(y), 1, 1)
-        transitions, drift = np.tile(self.A, shape), np.tile(self.drift, shape)
+        transitions, process_noise = np.tile(self.A, shape), np.tile(self.process_noise, shape)
         pushes = np.roll(u, 1, axis=0) @ self.B.T
-        transitions[0], drift[0], pushes[0] = 0.0, _WIDE * np.eye(len(self.A)), 0.0
-        kalman = KalmanFilter(transitions, drift, self.C, np.tile(self.noise, (len(y), 1)))
+        transitions[0], process_noise[0], pushes[0] = 0.0, _WIDE * np.eye(len(self.A)), 0.0
+        kalman = KalmanFilter(transitions, process_noise, self.C, np.tile(self.noise, (len(y), 1)))
         return Smoother(kalman, pushes[:, :, None], (y - u @ self.D.T)[:, :, None]).states[:, :, 0]
 
 
@@ -73,8 +74,8 @@ class Subspace:
         matrix = np.linalg.lstsq(design, targets, rcond=1e-9)[0].T
         (A, B), (C, D) = (np.hsplit(rows, [order]) for rows in np.vsplit(matrix, [order]))
         kicks, errors = np.hsplit(targets - design @ matrix.T, [order])
-        drift = kicks.T @ kicks / len(kicks) + _LEAST_NOISE**4 * np.eye(order)
-        return Realization(A, B, C, D, drift, np.mean(errors**2, axis=0) + _LEAST_NOISE**2)
+        process_noise = kicks.T @ kicks / len(kicks) + _LEAST_NOISE**4 * np.eye(order)
+        return Realization(A, B, C, D, process_noise, np.mean(errors**2, axis=0) + _LEAST_NOISE**2)
 
     def _past(self, shift: int) -> Array:
         return self._rows[:, :, shift : self._horizon + shift].reshape(len(self._rows), -1)

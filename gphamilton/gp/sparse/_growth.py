@@ -14,6 +14,7 @@ from ...fitting import (
     Pilot,
     WarmStart,
     not_converged,
+    with_notes,
     with_total_effort,
 )
 from ...posterior import choose_inducing
@@ -83,11 +84,8 @@ def fit_in_stages(engine: Engine, solver: InducingData, options: FitOptions) -> 
         reason = f"the bound still rose after {_MOST_ROUNDS} choices of inducing states"
         result = not_converged(result, FitStatus.UNSETTLED, reason)
     if solver.asked is None and len(stages.solver.inducing) >= 0.95 * MOST_INDUCING:
-        note = (
-            f" The bound was still rising at {MOST_INDUCING} inducing states; num_inducing can "
-            "ask for more."
-        )
-        result = replace(result, message=result.message + note)
+        note = f"The bound was still rising at {MOST_INDUCING} inducing states"
+        result = with_notes(result, f"{note}; num_inducing can ask for more.")
     return result
 
 

@@ -8,7 +8,7 @@ from ...data import FieldData, as_count, describe_fields, fields_from
 from ...fitting import FitOptions, Outcome
 from ...prior import Prior
 from .._engine import Engine
-from .._problems import drowned_field
+from .._problems import Problem, drowned_field
 from ._bound import Bound
 from ._growth import fit_in_stages
 from ._inducing import InducingData
@@ -30,7 +30,7 @@ class SparseSolver(InducingData):
     def notes(self) -> tuple[str, ...]:
         return self.source.local.notes
 
-    def problems(self, engine: Engine) -> list[str]:
+    def problems(self, engine: Engine) -> list[Problem]:
         prior = engine.prior()
         return drowned_field(prior, self.noise_floor(prior), self.source.local)
 

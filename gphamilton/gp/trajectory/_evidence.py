@@ -54,9 +54,11 @@ class PathEvidence(Evidence):
         self._floored = prior.noise < floor
         noise = np.broadcast_to(np.maximum(prior.noise, floor), links.samples.shape)
         noise = noise if links.guessed is None else np.where(links.guessed, np.inf, noise)
-        drift = links.durations[:, None, None] * np.eye(width) * prior.process_noise
+        process_noise = links.durations[:, None, None] * np.eye(width) * prior.process_noise
         wide = spread(links.samples) ** 2
-        self._filter = kalman = LinkedFilter(links, linearisation.transitions, noise, drift, wide)
+        self._filter = kalman = LinkedFilter(
+            links, linearisation.transitions, noise, process_noise, wide
+        )
 
         self._basis, self._nodes = Basis(prior, inducing), Sites(Kind.FIELD, linearisation.nodes)
         self._quadrature = linearisation.quadrature
@@ -108,10 +110,10 @@ class PathEvidence(Evidence):
         )
         gradient[: len(by_covariance)] += by_covariance
 
-        by_drift = np.einsum("n,naa->a", self.links.durations, smoother.by_drift())
+        by_process_noise = np.einsum("n,naa->a", self.links.durations, smoother.by_process_noise())
         for places, slopes in [
             (prior.form.noise, smoother.by_noise().sum(axis=0) * ~self._floored),
-            (prior.form.process_noise, by_drift),
+            (prior.form.process_noise, by_process_noise),
         ]:
             np.add.at(gradient, np.resize(places, len(slopes)), slopes)  # one may serve them all
         return gradient

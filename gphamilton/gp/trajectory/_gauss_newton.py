@@ -5,7 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...fitting import FitOptions, FitResult, FitStatus, Outcome, not_converged, with_total_effort
+from ...fitting import (
+    FitOptions,
+    FitResult,
+    FitStatus,
+    Outcome,
+    not_converged,
+    with_notes,
+    with_total_effort,
+)
 from .._engine import Engine
 
 MOST_ROUNDS = 40
@@ -39,8 +47,8 @@ def gauss_newton(
         if is_still or circling:
             last = search(replace(options, reach=np.inf, maxiter=4 * steps)).result
             if not is_still:
-                note = f" Between linearisations the loss still swings by {circling:.1g}."
-                last = replace(last, message=last.message + note)
+                note = f"Between linearisations the loss still swings by {circling:.1g}."
+                last = with_notes(last, note)
             return with_total_effort(last, [*results, last])
     reason = f"the states and the energy still moved after {len(results)} rounds"
     result = not_converged(replace(results[-1], at_bounds=()), FitStatus.UNSETTLED, reason)

@@ -108,14 +108,14 @@ class TrajectoryGP(EnergyModel):
         super().__init__(solver, kernel, mean_function, structure, likelihood)
 
         self._step = float(np.median(steps))
-        drift = gaussian_noise(
+        process_noise = gaussian_noise(
             process_variance,
             noise,
             lambda shared: scales.noise(shared) / self._step,
             width,
             "process_variance",
         )
-        self.process_variance = drift.variance
+        self.process_variance = process_noise.variance
         if not own_kernel:
             for entry in self._typical(1.0):
                 if entry.role in ("variance", "length") and entry.parameter.trainable:
@@ -170,8 +170,8 @@ class TrajectoryGP(EnergyModel):
     def _typical(self, stretch: float) -> Iterator[Typical]:
         yield from super()._typical(stretch)
         shared = self.process_variance.shape.rank == 0
-        drift = self._solver.scales.noise(shared) / self._step
-        yield Typical(self.process_variance, drift, "drift")
+        typical = self._solver.scales.noise(shared) / self._step
+        yield Typical(self.process_variance, typical, "process noise")
 
     def _check_periodic(self) -> None:
         sample = self.states[:: 1 + len(self.states) // 8]

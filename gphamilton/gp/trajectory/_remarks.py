@@ -4,27 +4,30 @@ import numpy as np
 
 from ..._times import burst_problem
 from ...data import sample_rows
+from ...fitting import FitStatus
 from ...prior import Kind, Sites
 from .._engine import Engine
-from .._problems import drowned_component
+from .._problems import Problem, drowned_component
 from ..paths import chains
 from ._linearised import LinearisedPaths
 
 # Of a coordinate's variance, gained from process noise while the field moves it that far.
-_MOST_DRIFT = 0.1
+_MOST_PROCESS_NOISE = 0.1
 
 
-def trajectory_problems(solver: LinearisedPaths, engine: Engine) -> list[str]:
+def trajectory_problems(solver: LinearisedPaths, engine: Engine) -> list[Problem]:
     if problem := burst_problem(solver.data):
-        return [problem]
+        return [Problem(problem)]
     prior, states = engine.prior(), solver.states
     noise = np.maximum(prior.noise, solver.noise_floor(prior))
     counts = np.full(states.shape[1], len(states))
     if drowned := drowned_component(noise, states.var(axis=0), counts, solver.data.names):
         return drowned
     # One noise would at least not trust the position more than its difference.
-    problems = solver.advice() if len(noise) > 1 else []
-    return problems + list(filter(None, [unexplained_motion(solver, engine)]))
+    problems = [Problem(text) for text in solver.advice()] if len(noise) > 1 else []
+    if reason := unexplained_motion(solver, engine):
+        problems.append(Problem(reason, FitStatus.UNEXPLAINED))
+    return problems
 
 
 def unexplained_motion(solver: LinearisedPaths, engine: Engine) -> str | None:
@@ -40,7 +43,7 @@ def unexplained_motion(solver: LinearisedPaths, engine: Engine) -> str | None:
     # A coordinate that is mostly noise is no measure of what process noise does.
     scale = np.maximum(variances, 10 * prior.noise)
     shares = prior.process_noise / scale / max(rate, 1 / solver.links.durations.sum())
-    if shares.max() < _MOST_DRIFT:
+    if shares.max() < _MOST_PROCESS_NOISE:
         return None
     return (
         "process noise, and not the energy, explains the motion of "

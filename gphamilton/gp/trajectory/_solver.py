@@ -11,10 +11,11 @@ from ...fitting import FitOptions, Outcome
 from ...prior import Prior
 from ...trajectories import Trajectories
 from .._engine import Engine
+from .._problems import Problem
 from ._fit import fit_paths
 from ._linearisation import Linearisation
 from ._linearised import LinearisedPaths
-from ._remarks import differenced_rate, trajectory_problems, unexplained_motion
+from ._remarks import differenced_rate, trajectory_problems
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +28,8 @@ class TrajectorySolver(LinearisedPaths):
         found = {"links": cut} | ({"unobserved": counted(guessed, "component")} if guessed else {})
         return found | ({"process noise": "none, by the evidence"} if self.is_deterministic else {})
 
-    def problems(self, engine: Engine) -> list[str]:
+    def problems(self, engine: Engine) -> list[Problem]:
         return trajectory_problems(self, engine)
-
-    def unexplained(self, engine: Engine) -> str | None:
-        return unexplained_motion(self, engine)
 
     def advice(self) -> list[str]:
         return list(filter(None, [differenced_rate(self)]))

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..samples import Cut, Reason, cuts_of, piled_up, spans
+from ....data import spans
+from ..samples import Cut, Reason, cuts_of, piled_up
 from ._fitted import FittedRig
 
 _MOST_NAMED = 12

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....data import sample_rows
+from ....fitting import FitStatus
+from ..._problems import Problem
 from ...paths import FreeRun
 from ..samples import unchanged
 from ..sensors import WhiteError
@@ -13,7 +15,7 @@ from ._fitted import FittedRig
 from ._vibration import lacking_frequency, steady_tones
 
 _MOST_TO_PASSIVE = 6.0  # standard deviations, by which passivity may move the friction
-_MOST_DRIFT = 0.05  # of a velocity's mean square, gained from process noise in one radian
+_MOST_PROCESS_NOISE = 0.05  # of a velocity's mean square, gained from process noise in one radian
 _MOST_NOISE = {False: 0.7, True: 0.95}  # of a reading's variance, by whether it is shaken at random
 _MOST_PHASE = 2.0  # radians from one sample to the next
 _FEWEST_PERIODS = 5  # under an unknown random force
@@ -48,44 +50,43 @@ def unexplained(rig: FittedRig) -> str | None:
             "process noise, and not the equation, explains the motion, which has too few swings to "
             "tell a mode from that noise. Record for longer, or record the force"
         )
-    if evidence.drift.max() > _MOST_DRIFT:
+    if evidence.process_noise.max() > _MOST_PROCESS_NOISE:
+        name = names.states[evidence.process_noise.argmax()]
         return (
-            f"process noise, and not the equation, explains the motion of "
-            f"{names.states[evidence.drift.argmax()]}. An input or a position may be missing, the "
-            "times may be wrong, or an angle may wrap without being listed in angles; if a mode is "
-            f"missing, {_more_modes(rig)}"
+            f"process noise, and not the equation, explains the motion of {name}. An input or a "
+            "position may be missing, the times may be wrong, or an angle may wrap without being "
+            f"listed in angles; if a mode is missing, {_more_modes(rig)}"
         )
     return None
 
 
-def problems(rig: FittedRig, free_run: FreeRun | None) -> Iterator[str]:
+def problems(rig: FittedRig, free_run: FreeRun | None) -> Iterator[Problem]:
     line = rig.evidence.line
-    yield from rig.cleaning.problems
+    yield from map(Problem, rig.cleaning.problems)
     if tied := _tied_position(rig):
-        yield (
+        yield Problem(
             f"{tied} follows from the other positions to within its noise, as a pendulum's height "
             "does from its sway. Leave it out; or if it is free, record other starts as well"
         )
     if reason := unexplained(rig):
-        yield reason
+        yield Problem(reason, FitStatus.UNEXPLAINED)
     if (phase := _fastest_swing(rig) * line.samples.step) > _MOST_PHASE:
-        yield (
+        yield Problem(
             f"the fastest motion found has only {2 * np.pi / phase:.2g} samples a period, so "
             "it may be aliased; record at least five"
         )
     if gains_energy := rig.posterior.distance_to_passive > _MOST_TO_PASSIVE:
-        yield (
+        yield Problem(
             "the motion gains energy that the inputs do not account for, and the friction is held "
             "from adding it; if a motor drives the rig, pass its signal as inputs"
         )
-    yield from steady_tones(rig)
-    yield from _inputs_that_follow(rig)
-    yield from _clock_change(rig)
+    for check in (steady_tones, _inputs_that_follow, _clock_change):
+        yield from map(Problem, check(rig))
     # Where the cause is known already, poor free runs are no news.
     if free_run is not None and not gains_energy:
         is_news = not reason or (free_run.loses and free_run.linear_error < _GOOD_LINEAR)
         if is_news and (free_run.loses or free_run.misses):
-            yield _free_run_verdict(free_run, _more_modes(rig))
+            yield Problem(_free_run_verdict(free_run, _more_modes(rig)))
 
 
 def _more_modes(rig: FittedRig) -> str:

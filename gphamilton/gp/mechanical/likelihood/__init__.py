@@ -1,6 +1,6 @@
 """The evidence and the posterior of one form: a list of terms and of sources of noise."""
 
-from ._disturbances import disturbances
+from ._disturbances import disturbances_along
 from ._evidence import CondensedEvidence, FormEvidence, cost
 from ._form import Estimate, Form, Piece, RigData, key_of
 from ._free_runs import FreeRuns, Paths
@@ -30,7 +30,7 @@ __all__ = [
     "StateSpace",
     "Windows",
     "cost",
-    "disturbances",
+    "disturbances_along",
     "held_out_misses",
     "key_of",
     "motor_forces",

@@ -66,14 +66,14 @@ class FormEvidence:
         return float(here - regression.misfit) / 2
 
     @property
-    def drift(self) -> Array:
+    def process_noise(self) -> Array:
         """[d]: the variance that random forces add to each velocity in a unit of time. Those that
         are correlated count as they do at the frequency of the motion."""
-        drift = np.zeros(self.data.d)
+        process_noise = np.zeros(self.data.d)
         for source in (source for source in self.form.noise if source.IS_FORCE):
             variance, *time = (self.values[each.name] for each in source.HYPERPARAMETERS)
-            drift += 2 * variance * time[0] / (1 + time[0] ** 2) if time else variance
-        return drift
+            process_noise += 2 * variance * time[0] / (1 + time[0] ** 2) if time else variance
+        return process_noise
 
     def at(self, values: Values) -> "FormEvidence":
         return FormEvidence(self.line, values, self.form)

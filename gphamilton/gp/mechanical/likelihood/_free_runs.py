@@ -7,13 +7,13 @@ import numpy as np
 
 from ....data import Array
 from ..samples import Inputs, Samples
-from ..sensors import Innovation, Timeline, Trend, Wander, Zero
-from ._disturbances import process_steps, white_kicks
+from ..sensors import Timeline, Trend, Wander, Zero
+from ._disturbances import Normal, Steps, draw_disturbances
 from ._form import Estimate
 from ._linearisation import input_uncertainty, motor_forces
 from ._posterior import MechanicalPosterior
 from ._readings import Readings
-from ._state_space import Process, processes, recurrence
+from ._state_space import Process, processes
 from ._warm_up import WarmUp, rough_states
 
 
@@ -74,21 +74,22 @@ class FreeRuns:
         self._free = samples.without(links=is_warm)
         self._chains = self._free.chains()
         self._missing = input_uncertainty(posterior.motion.physics, inputs, self._free, form.hold)
-        self.mean = self._paths(posterior, self.warm_up.means, None, None)
+        at_rest = self._processes(np.zeros((len(samples), 2 * posterior.data.d)))
+        self.mean = self._paths(posterior, self.warm_up.means, at_rest, np.zeros)
         self._mean_processes = self._processes(np.nan_to_num(self.mean.states))
 
     def draw(self, drawn: MechanicalPosterior, rng: np.random.Generator) -> Paths:
         """Under a draw from the posterior, with a start that suits it and all the fitted noise."""
         starts = self.warm_up.draw(drawn.weights - self._posterior.weights, rng)
-        return self._paths(drawn, starts, self._mean_processes, rng)
+        return self._paths(drawn, starts, self._mean_processes, rng.standard_normal)
 
     @cached_property
-    def _share_of_a_kick(self) -> Array:
-        """[links]. The excitation's gain is for the fitted samples, which may be further apart and
-        averages of readings."""
+    def _steps(self) -> Steps:
+        # The fitted samples may be further apart than these, and averages of readings.
         fitted = self._posterior.data.samples
         theirs, own = (np.median(s.shares[:, fitted.primary]) for s in (fitted, self._samples))
-        return np.sqrt(theirs / own * self._free.links.durations / fitted.step)
+        durations = self._free.links.durations
+        return Steps(self._free.first, durations, np.sqrt(theirs / own * durations / fitted.step))
 
     def _processes(self, states: Array) -> list[Process]:
         data, readout = self._posterior.data, self._posterior.motion.physics.readout
@@ -96,61 +97,26 @@ class FreeRuns:
         return processes(data, self._form, timeline, self._values)
 
     def _paths(
-        self,
-        posterior: MechanicalPosterior,
-        starts: Array,
-        sources: list[Process] | None,
-        rng: np.random.Generator | None,
+        self, posterior: MechanicalPosterior, starts: Array, sources: list[Process], normal: Normal
     ) -> Paths:
-        def normal(*shape: int) -> Array:
-            return np.zeros(shape) if rng is None else rng.standard_normal(shape)
-
-        samples, free, physics, d = (
-            self._samples,
-            self._free,
-            posterior.motion.physics,
-            posterior.data.d,
-        )
-        forces = motor_forces(physics, self._inputs, free, self._form.hold)
-        forces[:, 0] += self._missing * normal(*self._missing.shape) @ physics.gains.T
-        errors, zeros = np.zeros((2, *samples.values.shape))
-        intensities, kicks = np.zeros((len(samples), d)), np.zeros((len(forces), 2 * d))
-        for process in sources or self._processes(np.zeros((len(samples), 2 * d))):
-            if process.source.IS_FORCE and not process.source.ORDER:
-                intensities += process.variances[:, :, 0, 0]
-                continue
-            pushes = process_steps(process, normal(*process.variances.shape[:3]))
-            for c, own in enumerate(process.states if process.source.ORDER else ()):
-                pushes[self._is_warm, c] = starts[:, own]
-                pushes[:, c] = recurrence(
-                    process.decays[:, c] * ~self._is_warm[:, None, None], pushes[:, c]
-                )
-            noise = pushes[:, :, 0]
-            if process.source.IS_FORCE:
-                forces[:, 0] += noise[free.first] @ physics.mass
-            elif process.source is Innovation and (excitation := self._form.excitation):
-                gain, mixing = excitation.matrices(physics)
-                kicks += noise[free.first] @ gain.T * self._share_of_a_kick[:, None]
-                errors[:, process.channels] += noise @ mixing.T
-            else:
-                errors[:, process.channels] += noise
-                if process.source in (Zero, Wander):
-                    zeros[:, process.channels] += noise
-        durations = free.links.durations
-        kicks += white_kicks(intensities[free.first + 1], durations, normal(2, len(forces), d))
+        samples, physics, d = self._samples, posterior.motion.physics, posterior.data.d
+        forces = motor_forces(physics, self._inputs, self._free, self._form.hold)
+        forces[:, 0] += self._missing * normal(self._missing.shape) @ physics.gains.T
+        random = draw_disturbances(posterior, sources, self._steps, normal, (self._is_warm, starts))
+        forces[:, 0] += random.forces
         states, longest, done = np.full((len(samples), 2 * d), np.nan), 0.0, 0
         states[self._is_warm] = starts[:, : 2 * d]
         for rows in self._chains:
             own, done = slice(done, done + len(rows) - 1), done + len(rows) - 1
             states[rows], step = posterior.motion.path(
-                states[rows[0]], durations[own], forces[own], kicks[own]
+                states[rows[0]], self._steps.durations[own], forces[own], random.kicks[own]
             )
             longest = max(longest, step)
         sensed = Readings(
             posterior.equation, posterior.weights, posterior.motion, self._inputs, samples, states
         )
-        readings = sensed.values + errors
+        readings = sensed.values + random.errors
         if physics.geometry.is_modal:
             return Paths(states, states, states, readings, longest)
-        shifts = np.pad((zeros + sensed.offsets)[:, :d], [(0, 0), (0, d)])
+        shifts = np.pad((random.zeros + sensed.offsets)[:, :d], [(0, 0), (0, d)])
         return Paths(states, states + shifts, readings[:, : 2 * d], readings, longest)

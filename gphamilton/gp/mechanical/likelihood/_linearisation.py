@@ -53,7 +53,7 @@ class Linearisation:
             )
         self.transitions = self._by_sample(shot.transitions)
         self.defects = self._by_sample(shot.ends - states[first + 1])
-        self.drifts = self._by_sample(shot.drifts)
+        self.diffusions = self._by_sample(shot.diffusions)
         self.readings = Readings(
             self.form.equation, estimate.weights, motion, data.inputs, samples, states
         )

@@ -7,7 +7,7 @@ import numpy as np
 from ....data import Array
 from ....posterior import Plant
 from ..sensors import Direct
-from ..terms import SPEEDS, Bend, DeadBand, FrictionLaw, Lag, Motion, Physics, Points
+from ..terms import SPEEDS, DeadBand, FrictionLaw, Lag, Motion, Physics, Points
 from ._posterior import MechanicalPosterior
 from ._readings import sensor_offsets
 
@@ -56,12 +56,9 @@ class RigPlant(Plant):
         return self._frame.readings_outward(readings)[:, posterior.data.sensors]
 
     def curve(self, u: Array) -> Array:
-        commands, acting = self._inward(u), np.array(u, float)
-        for bend, block in self._posterior.equation.of_kind(Bend):
-            if bend.IS_STATIC:
-                own, weights = commands[:, bend.input], self._posterior.weights[block]
-                added = bend.added(np.zeros(len(u)), own, weights)
-                acting[:, bend.input] += added * self._frame.inputs[bend.input]
+        acting = np.empty(u.shape)
+        for j, own in enumerate(u.T):
+            acting[:, j] = self._posterior.mean_command(own, j)
         return acting
 
     def with_slopes_at(self, state: Array) -> "RigPlant":

@@ -142,22 +142,25 @@ class MechanicalPosterior(Conditional):
         )
         return mean * unit, variance * unit**2
 
-    def friction_root(self, v: Array) -> tuple[Array, Array]:
-        """The mean of F, and a root [N, d, K] of its joint covariance."""
-        rows = self.equation.friction_columns(v * self.frame.time / self.frame.length)
-        rows = rows * (self.frame.energy / self.frame.length)[:, None]
-        return rows @ self.weights, np.tensordot(rows, self.spread, 1)
+    def friction_root(self, v: Array, i: int) -> tuple[Array, Array]:
+        """The mean [N] of F on coordinate i, and a root [N, K] of its joint covariance."""
+        rows = self.equation.friction_columns(v * self.frame.time / self.frame.length)[:, i]
+        rows = rows * self.frame.energy / self.frame.length[i]
+        return rows @ self.weights, rows @ self.spread
 
     def command(self, u: Array, j: int) -> tuple[Array, Array]:
         """The mean and variance [N] of the curve g of input j, at steady values u."""
-        unit, centre = self.frame.inputs[j], self.frame.input_centre[j]
-        rows = np.zeros((len(u), self.equation.size))
-        x = mean = (u - centre) / unit
-        for bend, block in self.equation.of_kind(Bend):
-            if bend.input == j and bend.IS_STATIC:
-                rows[:, block] = bend.slopes(0 * x, x, self.weights[block])
-                mean = mean + bend.added(0 * x, x, self.weights[block])
-        return centre + mean * unit, np.sum((rows @ self.spread) ** 2, axis=1) * unit**2
+        unit = self.frame.inputs[j]
+        x, rows = (u - self.frame.input_centre[j]) / unit, np.zeros((len(u), self.equation.size))
+        for bend, block in self._static_bends(j):
+            rows[:, block] = bend.slopes(0 * x, x, self.weights[block])
+        return self.mean_command(u, j), np.sum((rows @ self.spread) ** 2, axis=1) * unit**2
+
+    def mean_command(self, u: Array, j: int) -> Array:
+        unit = self.frame.inputs[j]
+        x = (u - self.frame.input_centre[j]) / unit
+        added = (bend.added(0 * x, x, self.weights[block]) for bend, block in self._static_bends(j))
+        return u + unit * sum(added)
 
     @property
     def shapes(self) -> Array:
@@ -179,6 +182,10 @@ class MechanicalPosterior(Conditional):
     @property
     def _chunk(self) -> int:
         return max(1, _CHUNK_ENTRIES // (2 * self.equation.d**2 * self.equation.size))
+
+    def _static_bends(self, j: int) -> list[tuple[Bend, slice]]:
+        bends = self.equation.of_kind(Bend)
+        return [(bend, block) for bend, block in bends if bend.input == j and bend.IS_STATIC]
 
     def _gaussian(self, rows_at: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:
         means, variances = [], []

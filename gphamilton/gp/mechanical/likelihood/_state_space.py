@@ -109,7 +109,7 @@ class StateSpace:
                 H[:, np.arange(len(firsts)), firsts] = 1.0
         A[:, motion, motion] = line.transitions
         Q[:, motion, motion] = (
-            np.einsum("niab,ni->nab", line.drifts, intensities) + line.missing_inputs
+            np.einsum("niab,ni->nab", line.diffusions, intensities) + line.missing_inputs
         )
         A[~self._is_linked, motion], Q[~self._is_linked, motion, motion] = 0.0, np.eye(2 * d)
         R[np.isnan(samples.values[:, data.sensors])] = np.inf
@@ -129,7 +129,7 @@ class StateSpace:
         With C the data's covariance and α = C⁻¹ times the data, that is ½ (∂C α)ᵀ C⁻¹ (∂C α).
         """
         count, motion = len(self.samples), slice(2 * self.line.data.d)
-        by_noise, by_drift = smoother.by_noise(), smoother.by_drift()
+        by_noise, by_process_noise = smoother.by_noise(), smoother.by_process_noise()
         kicks, errors = smoother.kicks[:, :, 0], smoother.errors[:, :, 0]
         gradient, inputs = np.zeros(len(entries)), np.zeros((count, self.width, len(entries)))
         readings = np.zeros((*errors.shape, len(entries)))
@@ -141,7 +141,7 @@ class StateSpace:
                 e, change = entries.index((name, channel)), variances[:, c]
                 if process.source.ORDER:
                     own = slice(process.states[c, 0], process.states[c, -1] + 1)
-                    gradient[e] = np.einsum("nab,nab->", by_drift[:, own, own], change)
+                    gradient[e] = np.einsum("nab,nab->", by_process_noise[:, own, own], change)
                     inputs[:, own, e] = -_times(change, kicks[:, own])
                     if (turn := decays[:, c]).any():
                         gradient[e] += np.einsum("nab,nab->", smoother.by_transition(own), turn)
@@ -152,9 +152,11 @@ class StateSpace:
                         moved = recurrence(backwards, pushes)[::-1]
                         inputs[:, own, e] -= _times(process.variances[:, c], moved)
                 elif process.source.IS_FORCE:
-                    drift = self.line.drifts[:, c] * change
-                    gradient[e] = np.einsum("nab,nab->", by_drift[:, motion, motion], drift)
-                    inputs[:, motion, e] = -_times(drift, kicks[:, motion])
+                    diffusion = self.line.diffusions[:, c] * change
+                    gradient[e] = np.einsum(
+                        "nab,nab->", by_process_noise[:, motion, motion], diffusion
+                    )
+                    inputs[:, motion, e] = -_times(diffusion, kicks[:, motion])
                 else:
                     gradient[e] = by_noise[:, c] @ change[:, 0, 0]
                     readings[:, c, e] = change[:, 0, 0] * errors[:, c]

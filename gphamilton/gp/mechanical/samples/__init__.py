@@ -6,7 +6,7 @@ from ._derivatives import Derivatives, faulty_velocities
 from ._frame import Frame
 from ._inputs import HOLDS, Curve, Inputs, input_centres, input_scales, unchanged
 from ._modes import LinearModes
-from ._samples import Samples, gathered, spans
+from ._samples import Samples, gathered
 from ._screening import cuts_of, piled_up
 
 __all__ = [
@@ -27,7 +27,6 @@ __all__ = [
     "input_centres",
     "input_scales",
     "piled_up",
-    "spans",
     "unchanged",
     "unwrap_counters",
 ]

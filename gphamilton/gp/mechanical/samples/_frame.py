@@ -67,7 +67,7 @@ class Frame:
         return self.energy / np.outer(self.length, self.inputs)
 
     @property
-    def drift(self) -> Array:
+    def process_noise(self) -> Array:
         """Of the variance that a velocity gains per unit of time."""
         return self.length**2 / self.time**3
 

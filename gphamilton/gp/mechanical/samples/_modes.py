@@ -26,8 +26,8 @@ class LinearModes:
     """In the units of the samples and inputs that they were found from, the slowest first.
 
     Each mode is measured in the position of its sensor among ``anchors``, and has unit mass.
-    ``values`` [3, N, d] are as in ``Derivatives``. ``drift`` [d] is the variance that each velocity
-    gains in a unit of time, and ``noise`` [k] that of a primary reading.
+    ``values`` [3, N, d] are as in ``Derivatives``. ``process_noise`` [d] is the variance that
+    each velocity gains in a unit of time, and ``noise`` [k] that of a primary reading.
     """
 
     poles: Array
@@ -35,7 +35,7 @@ class LinearModes:
     values: Array
     gains: Array  # [d, m]
     delays: Array
-    drift: Array
+    process_noise: Array
     noise: Array
 
     @classmethod
@@ -65,11 +65,13 @@ class LinearModes:
         values = np.array([(found * poles**order).real for order in range(3)])
 
         to_velocities = to_modes * (to_positions * poles)[:, None]
-        drift = np.einsum("ia,ab,ib->i", to_velocities, model.drift, to_velocities.conj()).real
+        process_noise = np.einsum(
+            "ia,ab,ib->i", to_velocities, model.process_noise, to_velocities.conj()
+        ).real
         # The response to an impulse is Re(residue · exp(λ t)), and that of a mass is −i g / Im λ.
         residues = to_modes @ model.B[:, :-1] * (to_positions * np.exp(-poles))[:, None]
         gains, delays = _gains_and_delays(1j * residues * poles.imag[:, None], poles, sizes)
-        return cls(poles, anchors, values, gains, delays, drift, model.noise)
+        return cls(poles, anchors, values, gains, delays, process_noise, model.noise)
 
     def in_units(self, time: float, length: Array) -> "LinearModes":
         """With this unit of time, and these [d] of the positions."""
@@ -79,7 +81,7 @@ class LinearModes:
             values=self.values * time ** np.arange(3.0)[:, None, None] / length,
             gains=self.gains * time**2 / length[:, None],
             delays=self.delays / time,
-            drift=self.drift * time**3 / length**2,
+            process_noise=self.process_noise * time**3 / length**2,
         )
 
 

@@ -102,9 +102,3 @@ def unwrapped(t: Array, values: Array, period: float) -> Array:
     winds = np.round((moves - ndimage.median_filter(rates, 5, mode="mirror") * steps) / period)
     winds[(np.abs(moves) < period / 2) & (steps > LONGEST_BRIDGE * np.median(steps))] = 0
     return values - period * np.append(0, np.cumsum(winds))
-
-
-def spans(marks: Array) -> list[tuple[int, int]]:
-    """The first and the last index of each unbroken series of True."""
-    edges = np.flatnonzero(np.diff(marks.astype(int), prepend=0, append=0))
-    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))

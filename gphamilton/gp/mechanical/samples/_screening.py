@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from ....data import Array
+from ....data import Array, spans
 from ._cut import Cut, Reason
-from ._samples import Samples, spans, unwrapped
+from ._samples import Samples, unwrapped
 
 _JUMP = 10.0  # times the usual second difference nearby
 _LEAST_JUMP = 0.05  # of the readings' spread

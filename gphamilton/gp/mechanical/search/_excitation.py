@@ -23,7 +23,7 @@ def is_shaken(evidence: FormEvidence) -> bool:
     if form.equation.inputs or form.excitation:
         return False
     longest = max(np.ptp(samples.t[rows]) for rows in samples.chains())
-    if evidence.drift.max() * longest < _TURNOVER:
+    if evidence.process_noise.max() * longest < _TURNOVER:
         return False
     innovations = evidence.smoother(with_spread=False).innovations[:, 0]
     variances = [np.mean(part**2) for part in np.array_split(innovations, _PARTS)]
@@ -34,7 +34,7 @@ def excited(evidence: FormEvidence) -> tuple[Estimate, Values]:
     """The evidence's rig in the innovations form, with the gain of its white noise's filter."""
     data, form = evidence.data, evidence.form
     white = replace(form, noise=(WhiteError, WhiteForce))
-    values: Values = {**evidence.values, _PROCESS: evidence.drift}
+    values: Values = {**evidence.values, _PROCESS: evidence.process_noise}
     term = Excitation(form.equation.geometry, len(data.sensors))
     zeros = [source for source in form.noise if source in (Zero, Wander)]
     estimate = evidence.estimate.with_form(form.changed([term, Innovation, *zeros], form.noise))

@@ -15,7 +15,7 @@ from ._catalogue import Catalogue
 from ._cuts import piled
 from ._modal_catalogue import ModalCatalogue
 from ._rig_catalogue import RigCatalogue
-from ._start import DRIFT_OF_RESIDUALS, Smoothed, Start, Starter
+from ._start import PROCESS_NOISE_SHARE, Smoothed, Start, Starter
 from ._tuning import Ranges
 
 _BETTER_START = 0.75  # a richer start is fitted if it leaves at most this share of the residuals
@@ -47,7 +47,9 @@ def simplest_start(catalogue: Catalogue, smoothed: Smoothed, values: Values) -> 
     estimate = replace(estimate, excluded=piled(catalogue.data))
     with suppress(FactorizationError):  # the search then reports that start as failed
         estimate = _with_sensors_fitted(Linearisation(catalogue.data, estimate))
-    return Start(estimate, np.sqrt(catalogue.modes.drift / DRIFT_OF_RESIDUALS).clip(1e-4), values)
+    return Start(
+        estimate, np.sqrt(catalogue.modes.process_noise / PROCESS_NOISE_SHARE).clip(1e-4), values
+    )
 
 
 def _with_sensors_fitted(line: Linearisation) -> Estimate:

@@ -31,7 +31,7 @@ from ._excitation import excited, is_shaken
 from ._first_guesses import first_guesses
 from ._moves import Move, TermMoves, noise_moves, promise, retuned_waves
 from ._settling import Settler, Status, Trial
-from ._start import DRIFT_OF_RESIDUALS, Smoothed, Start, Starter
+from ._start import PROCESS_NOISE_SHARE, Smoothed, Start, Starter
 from ._tuning import Range, with_entries
 
 # With over one and a half times as many, the form is chosen on these.
@@ -253,7 +253,7 @@ class Search:
         """With the process noise that its residuals suggest."""
         entries = [(_PROCESS, i) for i in range(self.settler.data.d)]
         values = with_entries(
-            start.values, entries, (DRIFT_OF_RESIDUALS * start.residuals**2).clip(1e-4, 1.0)
+            start.values, entries, (PROCESS_NOISE_SHARE * start.residuals**2).clip(1e-4, 1.0)
         )
         name = Zero.HYPERPARAMETERS[0].name
         return (

@@ -11,16 +11,16 @@ import numpy as np
 from scipy import ndimage
 from scipy.linalg import orth
 
-from ....data import Array, sample_rows
+from ....data import Array, sample_rows, spans
 from ....linalg import triangular_factor
 from ..likelihood import Estimate, Form, Regression, RigData
-from ..samples import Curve, Samples, spans, unchanged
+from ..samples import Curve, Samples, unchanged
 from ..sensors import Zero
 from ..terms import Delay, Equation, Motion, Passivity, Physics, Points, Values
 from ._cuts import piled
 from ._tuning import Ranges, tuned
 
-DRIFT_OF_RESIDUALS = 0.3  # the process noise that a fit starts from, over their variance
+PROCESS_NOISE_SHARE = 0.3  # the process noise that a fit starts from, over their variance
 _MOST_ENTRIES = 4000  # samples times coordinates, in the regression
 _ALIKE = 10.0  # smoothing makes about this many residuals alike
 _STEPS = 12

@@ -160,7 +160,7 @@ class Zero(Noise):
 
 class WhiteForce(Noise):
     NAME, IS_FORCE, IS_OPTIONAL = "white process noise", True, False
-    HYPERPARAMETERS = (Hyperparameter("process_variance", 1e-3, "drift"),)
+    HYPERPARAMETERS = (Hyperparameter("process_variance", 1e-3, "process noise"),)
 
     def variances(self, timeline: Timeline, *values: Array) -> Array:
         return values[0]

@@ -17,7 +17,9 @@ class Shot:
 
     ends: Array  # [links, 2d]
     transitions: Array  # [links, 2d, 2d]
-    drifts: Array  # [links, d, 2d, 2d]: the covariance that white noise on each acceleration adds
+    diffusions: (
+        Array  # [links, d, 2d, 2d]: the covariance that white noise on each acceleration adds
+    )
     links: Array  # of each node
     fractions: Array  # how far along its link it lies
     nodes: Array  # [nodes, 3d]: (q, v, a)
@@ -99,13 +101,18 @@ class Motion:
         """Takes an even number ``counts`` of steps along each link."""
         count, d, total = len(starts), self.physics.geometry.d, int(np.sum(counts + 1))
         nodes, by_force = np.empty((total, 3 * d)), np.empty((total, 2 * d, d))
-        transitions, drifts = np.zeros((count, 2 * d, 2 * d)), np.zeros((count, d, 2 * d, 2 * d))
+        transitions, diffusions = (
+            np.zeros((count, 2 * d, 2 * d)),
+            np.zeros((count, d, 2 * d, 2 * d)),
+        )
         given = _checked(starts, count, 2 * d), _checked(durations, count), counts
         rig = _checked(forces, count, 4, d), self._rig(), self._is_linear
-        shoot(*given, *rig, nodes, by_force, transitions, drifts)
+        shoot(*given, *rig, nodes, by_force, transitions, diffusions)
         links, last = np.repeat(np.arange(count), counts + 1), np.cumsum(counts + 1) - 1
         fractions = 1 - (last[links] - np.arange(total)) / counts[links]
-        return Shot(nodes[last, : 2 * d], transitions, drifts, links, fractions, nodes, by_force)
+        return Shot(
+            nodes[last, : 2 * d], transitions, diffusions, links, fractions, nodes, by_force
+        )
 
     @property
     def _is_linear(self) -> bool:

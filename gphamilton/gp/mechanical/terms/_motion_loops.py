@@ -105,7 +105,7 @@ def shoot(
     nodes: Array,
     by_force: Array,
     transitions: Array,
-    drifts: Array,
+    diffusions: Array,
 ) -> None:
     """Takes ``counts`` steps along each link, an even number, and linearises them.
 
@@ -145,7 +145,7 @@ def shoot(
         if is_copy:
             _copy(transitions[model], Psi)
             for i in range(d):
-                _copy(drifts[model, i], drifts[link, i])
+                _copy(diffusions[model, i], diffusions[link, i])
             for j in range(count + 1):
                 _copy(by_force[model_node + j], by_force[node + j])
             node += count + 1
@@ -168,11 +168,11 @@ def shoot(
                         total += Psi[a, d + k] * mobilities[j, k, i]
                     by_force[node + j, a, i] = length * total
                     for b in range(0 if touches else width):
-                        drifts[link, i, a, b] += length * Psi[a, d + i] * Psi[b, d + i]
+                        diffusions[link, i, a, b] += length * Psi[a, d + i] * Psi[b, d + i]
         # What sticks would feel no noise, and then no reading could tell the fit that it moves.
         for i in range(d if touches else 0):
-            drifts[link, i, i, i], drifts[link, i, d + i, d + i] = duration**3 / 3, duration
-            drifts[link, i, i, d + i] = drifts[link, i, d + i, i] = duration**2 / 2
+            diffusions[link, i, i, i], diffusions[link, i, d + i, d + i] = duration**3 / 3, duration
+            diffusions[link, i, i, d + i] = diffusions[link, i, d + i, i] = duration**2 / 2
         node += count + 1
 
 
