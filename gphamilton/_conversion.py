@@ -58,7 +58,8 @@ def positions_and_velocities(
     """A table of states (q, v), in the order of these names and in their units. Unlike a momentum,
     a velocity follows the unit of its position."""
     ((rows, states),), d, ours = given, len(names) // 2, coordinate_names(len(names))
-    columns, (q, v) = reading_names(ours[:d], (0, 1)), np.hsplit(states, 2)
+    columns = reading_names(ours[:d], (0, 1))
+    q, v = np.hsplit(states, 2)
 
     def recording(labels: Sequence[str], known: Sequence[str]) -> Recording:
         own = dict(zip(columns, known, strict=True))
@@ -100,7 +101,8 @@ class _Conversion:
         return Unit.parse(self.units.get(name, ""))
 
     def _goal(self, name: str, is_angle: bool) -> Unit | None:
-        own, wanted = self._unit(name), Unit.parse(self.wanted.get(name, ""))
+        own = self._unit(name)
+        wanted = Unit.parse(self.wanted.get(name, ""))
         if own is None:
             return None
         if wanted and (wanted.quantity, len(wanted.per)) == (own.quantity, len(own.per)):
@@ -118,7 +120,8 @@ class _Conversion:
         goal = _in_radians(own) if is_angle else own
         if position and position.quantity == own.quantity:
             goal = replace(position, per=goal.per)
-        inner, time = position.per if position else (), self.units.get(TIME, "").lower()
+        inner = position.per if position else ()
+        time = self.units.get(TIME, "").lower()
         if len(own.per) == len(inner) + order:  # else its heading names only the base
             usual = _in_radians(own).per[-1]
             goal = replace(goal, per=inner + (time if seconds_in(time) else usual,) * order)
@@ -157,7 +160,8 @@ def _started(
 
 
 def _named_like(data: FieldData | Trajectories, names: Sequence[str]) -> FieldData | Trajectories:
-    order, ours = matching_order(data.names, names, "the coordinates"), coordinate_names(len(names))
+    order = matching_order(data.names, names, "the coordinates")
+    ours = coordinate_names(len(names))
     if order == sorted(order):
         return data
     renamed = {d + ours[old]: d + ours[new] for new, old in enumerate(order) for d in ("", "d")}
@@ -175,15 +179,18 @@ def _named_like(data: FieldData | Trajectories, names: Sequence[str]) -> FieldDa
 def _states(
     data: FieldData | Trajectories, angles: Sequence[int], wanted: Mapping[str, str]
 ) -> FieldData | Trajectories:
-    ours, is_field = coordinate_names(len(data.names)), isinstance(data, FieldData)
-    conversion, d = _started(data, ours, data.names, wanted), len(ours) // 2
+    ours = coordinate_names(len(data.names))
+    is_field = isinstance(data, FieldData)
+    conversion = _started(data, ours, data.names, wanted)
+    d = len(ours) // 2
     for i, name in enumerate(ours):
         # A momentum need not be in the unit of its position, so only its own heading counts.
         is_angle = i in angles or (len(ours) == 2 * d and i - d in angles)
         conversion.convert(name, ["d" + name] if is_field else [], is_angle)
     if not conversion.notes:
         return data
-    factors, degrees = conversion.of(ours), _left_in_degrees(data, ours, conversion)
+    factors = conversion.of(ours)
+    degrees = _left_in_degrees(data, ours, conversion)
     data = replace(
         data, notes=(*data.notes, *conversion.notes), degrees=degrees, units=conversion.units
     )
@@ -197,7 +204,9 @@ def _states(
 
 
 def _recording(data: Recording, angles: Sequence[int], wanted: Mapping[str, str]) -> Recording:
-    (d, count), blocks, orders = widths(data), blocks_of(data), range(len(KINDS))
+    d, count = widths(data)
+    blocks = blocks_of(data)
+    orders = range(len(KINDS))
     ours = column_names(data)[: len(KINDS) * d]
     labels = ours[: d * min(blocks)] + reading_names(data.names, orders[min(blocks) :])
     conversion = _started(data, ours, labels, wanted)

@@ -69,7 +69,8 @@ def burst_step(t: Array, values: Array) -> float | None:
     seen = np.isfinite(values).all(axis=1)
     if seen.sum() < 13:
         return None
-    steps, moves = np.diff(t[seen]), np.diff(values[seen], axis=0) / spread(values[seen])
+    steps = np.diff(t[seen])
+    moves = np.diff(values[seen], axis=0) / spread(values[seen])
     ordered = np.sort(steps)
     ratios = (ordered[1:] / ordered[:-1])[len(steps) // 4 : -3]
     if ratios.max() < 4:

@@ -155,7 +155,8 @@ def triangular_factor(matrix: Array, above: Array | None = None) -> Array:
     It keeps the digits that forming matrixᵀ matrix would lose.
     """
     size = matrix.shape[1]
-    factor, rows = np.zeros((size, size)) if above is None else above, max(2**18 // size, 4 * size)
+    factor = np.zeros((size, size)) if above is None else above
+    rows = max(2**18 // size, 4 * size)
     for start in range(0, len(matrix), rows):  # in blocks that fit the processor's cache
         factor = lapack.dtpqrt(0, min(16, size), factor, matrix[start : start + rows])[0]
     return np.triu(factor)

@@ -59,7 +59,8 @@ class Recording:
         )
         (inputs,), input_headings = _in_order([inputs], None)
         # What the user calls the coordinates and the inputs, where that is known.
-        self.headings, self.input_headings = tuple(headings), tuple(input_headings)
+        self.headings = tuple(headings)
+        self.input_headings = tuple(input_headings)
         self.positions = self._columns(positions, "positions")
         self.inputs = self._columns(inputs, "inputs")
         self.velocities = self._columns(velocities, "velocities")
@@ -131,7 +132,8 @@ def changed(recording: Recording, **arguments: Any) -> Recording:
 
 def _in_order(blocks: list[Any], names: Sequence[str] | None) -> tuple[list[Any], list[str]]:
     """The blocks with each data frame's columns in one order, and the coordinates' headings."""
-    headings, ordered = [] if names is None else list(map(str, names)), []
+    headings = [] if names is None else list(map(str, names))
+    ordered = []
     for block in blocks:
         if own := headings_of(block):
             if names is None:
@@ -151,7 +153,8 @@ def column_names(recording: Recording) -> tuple[str, ...]:
 
 def in_order_of(recording: Recording, like: Recording) -> Recording:
     """With its coordinates and its inputs matched by name to those of another recording."""
-    (d, count), ours = widths(recording), column_names(recording)
+    d, count = widths(recording)
+    ours = column_names(recording)
     if (d, count) != widths(like):
         return recording
     headings, inputs = recording.headings or recording.names, recording.input_headings
@@ -235,7 +238,8 @@ def orders_of(recordings: Sequence[Recording]) -> list[int]:
 
 def readings_of(recording: Recording, orders: Sequence[int]) -> Array:
     """The columns of these orders side by side, with NaN for what was not measured."""
-    blocks, missing = blocks_of(recording), np.full((len(recording), len(recording.names)), np.nan)
+    blocks = blocks_of(recording)
+    missing = np.full((len(recording), len(recording.names)), np.nan)
     return np.hstack([blocks.get(order, missing) for order in orders])
 
 

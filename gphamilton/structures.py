@@ -190,7 +190,8 @@ class Poisson(Structure):
         self._style: str | None = None  # how B has to be called
 
     def _entries(self, z: Sequence[tf.Tensor]) -> _Entries:
-        width, states = len(z), tf.reshape(tf.stack(z, axis=-1), [-1, len(z)])
+        width = len(z)
+        states = tf.reshape(tf.stack(z, axis=-1), [-1, len(z)])
         matrices = tf.reshape(_STYLES[str(self._style)](self.B, states), [-1, width, width])
         shape = tf.shape(z[0])
         return {(i, j): tf.reshape(matrices[:, i, j], shape) for i, j in np.ndindex(width, width)}

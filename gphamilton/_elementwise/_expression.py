@@ -47,10 +47,14 @@ class Expression:
         value = value.item() if isinstance(value, np.ndarray) else value
         return value if isinstance(value, cls) else cls(Operation.CONSTANT, number=float(value))
 
-    __add__, __radd__ = _binary(Operation.ADD), _binary(Operation.ADD, True)
-    __sub__, __rsub__ = _binary(Operation.SUBTRACT), _binary(Operation.SUBTRACT, True)
-    __mul__, __rmul__ = _binary(Operation.MULTIPLY), _binary(Operation.MULTIPLY, True)
-    __truediv__, __rtruediv__ = _binary(Operation.DIVIDE), _binary(Operation.DIVIDE, True)
+    __add__ = _binary(Operation.ADD)
+    __radd__ = _binary(Operation.ADD, True)
+    __sub__ = _binary(Operation.SUBTRACT)
+    __rsub__ = _binary(Operation.SUBTRACT, True)
+    __mul__ = _binary(Operation.MULTIPLY)
+    __rmul__ = _binary(Operation.MULTIPLY, True)
+    __truediv__ = _binary(Operation.DIVIDE)
+    __rtruediv__ = _binary(Operation.DIVIDE, True)
 
     def __neg__(self) -> "Expression":
         return Expression(Operation.NEGATIVE, (self,))
@@ -69,9 +73,12 @@ def _unary(operation: Operation, function: Callable[[Any], Any]) -> Callable[[An
     return lambda x: Expression(operation, (Expression.of(x),)) if is_recorded(x) else function(x)
 
 
-exp, expm1 = _unary(Operation.EXP, tf.exp), _unary(Operation.EXPM1, tf.math.expm1)
-log, log1p = _unary(Operation.LOG, tf.math.log), _unary(Operation.LOG1P, tf.math.log1p)
-sin, cos = _unary(Operation.SIN, tf.sin), _unary(Operation.COS, tf.cos)
+exp = _unary(Operation.EXP, tf.exp)
+expm1 = _unary(Operation.EXPM1, tf.math.expm1)
+log = _unary(Operation.LOG, tf.math.log)
+log1p = _unary(Operation.LOG1P, tf.math.log1p)
+sin = _unary(Operation.SIN, tf.sin)
+cos = _unary(Operation.COS, tf.cos)
 sqrt = _unary(Operation.SQRT, tf.sqrt)
 
 

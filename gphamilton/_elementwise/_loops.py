@@ -41,7 +41,8 @@ def gradient(
     recipe: Recipe, theta: Array, left: Array, right: Array, origin: Array, weights: Array
 ) -> Array:
     """That in θ of the sum of ``weights`` × ``values``."""
-    work, slopes = np.zeros((len(recipe.steps), LANES)), np.zeros((len(recipe.steps), LANES))
+    work = np.zeros((len(recipe.steps), LANES))
+    slopes = np.zeros((len(recipe.steps), LANES))
     run_once(recipe, FIXED, theta, origin, right, work)
     for start in range(0, right.shape[1], LANES):
         lanes = min(LANES, right.shape[1] - start)

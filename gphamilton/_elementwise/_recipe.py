@@ -34,12 +34,11 @@ class Recipe(NamedTuple):
             variations[i] = _VARIATIONS.get(operation, FIXED)
             has_theta[i] = operation is Operation.THETA
             for j in arguments:
-                variations[i], has_theta[i] = (
-                    variations[i] | variations[j],
-                    has_theta[i] | has_theta[j],
-                )
+                variations[i] = variations[i] | variations[j]
+                has_theta[i] = has_theta[i] | has_theta[j]
         order = np.argsort(variations, kind="stable")
-        rows, steps = np.argsort(order), np.zeros((len(found), 4), int)
+        rows = np.argsort(order)
+        steps = np.zeros((len(found), 4), int)
         for row, i in enumerate(order):
             operation, arguments, _ = found[i]
             steps[row] = operation, *rows[[*arguments, i, i][:2]], has_theta[i]

@@ -37,7 +37,8 @@ def headings_of(value: object) -> list[str]:
 
 def numbered_order(headings: Sequence[str]) -> list[int]:
     """The order that sorts ``q2, q1`` or ``u1, u0``. Other headings keep their places."""
-    roles, places = [rig_role(name) for name in headings], list(range(len(headings)))
+    roles = [rig_role(name) for name in headings]
+    places = list(range(len(headings)))
     stems = {role.rstrip("0123456789") for role in roles}
     if len(stems) != 1 or stems & set(roles):
         return places

@@ -77,7 +77,8 @@ class Unit:
         if rest == "g":
             return cls("9.80665 m", LENGTH, _GRAVITY, ("s", "s"))
         while (match := _PER_TIME.search(rest)) and seconds_in(time := match[1] or match[3]):
-            rest, per = rest[: match.start()], [time] * int(match[2] or match[4] or 1) + per
+            rest = rest[: match.start()]
+            per = [time] * int(match[2] or match[4] or 1) + per
         return cls(rest, *_KNOWN.get(rest, (rest, 1.0)), tuple(per)) if rest else None
 
     @property

@@ -77,7 +77,8 @@ def _refuse(arguments: Namespace, flags: tuple[str, ...], contents: str) -> None
 
 
 def _fit_ensemble(arguments: Namespace, data: FieldData | Trajectories | list[Recording]) -> None:
-    files, folder = FILES + RIG_FILES if isinstance(data, list) else FILES, arguments.output
+    files = FILES + RIG_FILES if isinstance(data, list) else FILES
+    folder = arguments.output
     angles = as_angles(
         arguments.angles, state_names(data[0]) if isinstance(data, list) else data.names
     )

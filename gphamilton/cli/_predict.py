@@ -45,7 +45,8 @@ def run(arguments: Namespace) -> None:
     else:
         mean, variance = map(np.hstack, zip(energy, model.predict_field(states), strict=True))
         for i, name in enumerate(outputs):
-            table[name], table[f"{name}_std"] = mean[:, i], np.sqrt(variance[:, i])
+            table[name] = mean[:, i]
+            table[f"{name}_std"] = np.sqrt(variance[:, i])
     write_table(arguments.output, table)
 
 

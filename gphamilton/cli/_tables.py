@@ -29,9 +29,11 @@ def simulation_table(result: "Simulation", is_modal: bool) -> pd.DataFrame:
     names = [reading_names(ours, [KINDS.index(kind)])[place] for kind, place in result.sensors]
     readings = _table(result.readings, names)
     if is_modal:
-        first, second = readings, _table(result, list(result.coordinate_names))
+        first = readings
+        second = _table(result, list(result.coordinate_names))
     else:
-        first, second = path_table(result, has_velocities=True), readings
+        first = path_table(result, has_velocities=True)
+        second = readings
     return first.join(second[[name for name in second if name not in first]])
 
 

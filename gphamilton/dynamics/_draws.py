@@ -51,7 +51,9 @@ def sample_hamiltonians(
     """
     width = checked(model).states.shape[1]
     near = np.empty((0, width)) if near is None else as_states(near, "near", width)
-    n, rng, mixture = as_count(n, "n"), np.random.default_rng(seed), mixture_of(model)
+    n = as_count(n, "n")
+    rng = np.random.default_rng(seed)
+    mixture = mixture_of(model)
     if traits_of(model).has_mechanics:
         return [SampledHamiltonian(drawn.mean, width) for drawn in rig_draws(mixture, n, rng)]
     groups = draw_energies(model, n, rng, near)
@@ -78,10 +80,8 @@ def _candidates(model: Predictor, near: Array, rows: int) -> Array:
     """The reference state first, then some of the data, of ``near``, and points around them."""
     data, width = model.states, model.states.shape[1]
     share = max(8, rows // (width + 1) // (len(_BOXES) + 2))
-    middle, half = (
-        (data.max(axis=0) + data.min(axis=0)) / 2,
-        np.maximum(np.ptp(data, axis=0), spread(data)) / 2,
-    )
+    middle = (data.max(axis=0) + data.min(axis=0)) / 2
+    half = np.maximum(np.ptp(data, axis=0), spread(data)) / 2
     unit = 2 * qmc.Halton(width, seed=0).random(share * len(_BOXES)) - 1
     around = middle + half * unit * np.repeat(_BOXES, share)[:, None]
     some = [

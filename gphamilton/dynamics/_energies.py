@@ -53,10 +53,8 @@ class Energies:
         """For each kind its states and weights, as in ``Term``."""
         found, width = {}, self.prior.form.covariance.width
         for kind in (Kind.VALUE, Kind.FIELD):
-            states, weights = (
-                [np.empty((0, width))],
-                [np.empty((len(self), 0, kind.components(width)))],
-            )
+            states = [np.empty((0, width))]
+            weights = [np.empty((len(self), 0, kind.components(width)))]
             for basis, rows in (term for term in self.terms if term[0].kind is kind):
                 states.append(basis.states)
                 weights.append(np.array([basis.unflatten(row) for row in rows]))
@@ -67,7 +65,8 @@ class Energies:
     def first_at(self, sites: Sites) -> Array:
         """The first function's values or fields, [N, components]."""
         if self.has_loops:
-            terms, out = self.loop_terms(sites.kind), np.empty(sites.shape)
+            terms = self.loop_terms(sites.kind)
+            out = np.empty(sites.shape)
             evaluate(terms, self.prior.theta.copy(), sites.states.copy(), out, workspace(terms))
             return out
         limit = max(

@@ -49,7 +49,8 @@ def flow(
 
 
 def _by_numba(energies: Energies, scale: Array) -> _Advance:
-    terms, theta = energies.loop_terms(Kind.FIELD), energies.prior.theta.copy()
+    terms = energies.loop_terms(Kind.FIELD)
+    theta = energies.prior.theta.copy()
     return lambda z, steps, counts, paths: _loops.integrate(
         terms, theta, z, (steps, counts), scale, paths, _loops.workspace(terms)
     )
@@ -58,7 +59,8 @@ def _by_numba(energies: Energies, scale: Array) -> _Advance:
 def _by_xla(energies: Energies, z0: Array, scale: Array) -> _Advance:
     count = len(energies)  # some are repeated, so that groups of like size share a loop
     rows = np.resize(range(count), count + (-count % _FUNCTIONS if count > 1 else 0))
-    prior, kinds = energies.prior, tuple(basis.kind for basis, _ in energies.terms)
+    prior = energies.prior
+    kinds = tuple(basis.kind for basis, _ in energies.terms)
     terms = [_padded(basis, weights[rows]) for basis, weights in energies.terms]
     run = _loop(prior.form, kinds, (z0[rows].shape, *(weights.shape for _, weights in terms)))
 

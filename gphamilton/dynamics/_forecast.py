@@ -58,13 +58,16 @@ def forecast(
     samples = [np.empty((0, *mean.shape))]
     groups = draw_energies(model, as_count(draws, "draws", 0), rng, mean)
     for group in tracked(groups, "Forecasting", "settings"):
-        own, shape = cast(PathPosterior, group.posterior), (len(group), 1, mean.shape[1])
+        own = cast(PathPosterior, group.posterior)
+        shape = (len(group), 1, mean.shape[1])
         starts = (own.means[end] + group.latent @ own.spread[end].T)[:, None]
         starts += rng.standard_normal(shape) @ covariance_root(own.rest[end]).T
         pushes = random_kicks(own.prior, grid, shape, rng)
         paths = flow(group, starts, grid, step, spread(model.states), pushes)[:, 0]
         errors = np.sqrt(own.state_noise) * rng.standard_normal(paths.shape)
         samples.append(paths + errors if measured else paths)
-    rows, names = np.searchsorted(grid, t), model.coordinate_names
-    paths, step = np.concatenate(samples)[:, rows], longest_step(grid, step)
+    rows = np.searchsorted(grid, t)
+    names = model.coordinate_names
+    paths = np.concatenate(samples)[:, rows]
+    step = longest_step(grid, step)
     return Rollout(t, mean[rows], paths, names, step, units=model.units)

@@ -25,14 +25,16 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
         return None
     whole = [np.append(links.first[c], links.first[c[-1]] + 1) for c in chains(links.first)]
     length = min(int(np.median([len(rows) for rows in whole])), _LONGEST)
-    warmup, step = max(2, length // 8), float(np.median(links.durations))
+    warmup = max(2, length // 8)
+    step = float(np.median(links.durations))
     runs = [
         rows[i : i + length] for rows in whole for i in range(0, len(rows) - length + 1, length)
     ]
     runs = runs[:: 1 + len(runs) // (_MOST_RUNS + 1)]
     if length < 6:
         return None
-    times, grid = np.concatenate([t for t, _ in model.data]), step * np.arange(length)
+    times = np.concatenate([t for t, _ in model.data])
+    grid = step * np.arange(length)
     states = np.vstack([mean for _, mean, _ in model.smoothed()])
     evenly = [
         interpolated(grid, times[rows] - times[rows[0]], links.samples[rows]) for rows in runs
@@ -51,13 +53,15 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
         means, deviations = np.full((2, len(runs), len(ahead), states.shape[1]), np.nan)
     curves = []
     for rows, y, lead, mean, deviation in zip(runs, evenly, leads, means, deviations, strict=True):
-        middle, noise = interpolated(lead[1:], ahead, mean), lead[1:, None] * prior.process_noise
+        middle = interpolated(lead[1:], ahead, mean)
+        noise = lead[1:, None] * prior.process_noise
         half = _Z_90 * np.sqrt(interpolated(lead[1:], ahead, deviation) ** 2 + prior.noise + noise)
         elapsed = times[rows[warmup:]] - times[rows[0]]
         theirs = interpolated(elapsed, grid, linear.run(y, y[:, :0], warmup))
         curves.append([middle, middle - half, middle + half, theirs])
     scored = [rows[warmup:] for rows in runs]
-    rows, joined = np.concatenate(scored), np.concatenate(curves, axis=1)
+    rows = np.concatenate(scored)
+    joined = np.concatenate(curves, axis=1)
     truth, (ours, lower, upper, theirs) = links.samples[rows], joined
     centred = np.vstack([links.samples[own] - links.samples[own].mean(axis=0) for own in scored])
     spread = centred.std(axis=0).clip(1e-300)

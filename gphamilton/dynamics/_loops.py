@@ -49,7 +49,9 @@ def integrate(
     """From ``starts`` [functions, B, D], takes ``plan[1][k]`` steps of length ``plan[0][k]`` and
     adds the result to ``paths[k]``, which holds the kicks. Returns the first k that fails, or
     −1."""
-    slopes, new, stage = np.zeros((2, len(scale))), np.zeros((2, len(scale))), np.zeros(len(scale))
+    slopes = np.zeros((2, len(scale)))
+    new = np.zeros((2, len(scale)))
+    stage = np.zeros(len(scale))
     failed = len(plan[0])
     for function in range(starts.shape[0]):
         for start in range(starts.shape[1]):
@@ -97,7 +99,8 @@ def _solve(
         for s in range(2):
             for i in range(len(z)):
                 size = abs(h * (new[s, i] - slopes[s, i])) / (scale[i] + 1e-6 * abs(z[i]))
-                change, slopes[s, i] = np.inf if np.isnan(size) else max(change, size), new[s, i]
+                change = np.inf if np.isnan(size) else max(change, size)
+                slopes[s, i] = new[s, i]
         if change <= EXACT or before <= change < ACCEPTABLE:
             break
     return change < ACCEPTABLE

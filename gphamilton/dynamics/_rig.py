@@ -37,7 +37,8 @@ def rig_view(posterior: Conditional) -> Array:
 def rig_sensors(mixture: Mixture) -> tuple[tuple[int, ...], tuple[tuple[str, int], ...]]:
     """Which of the recordings' coordinates are angles, and each sensor's kind and coordinate."""
     data = cast(MechanicalPosterior, mixture.central()).data
-    orders, count = data.samples.orders, len(data.samples.primary)
+    orders = data.samples.orders
+    count = len(data.samples.primary)
     return data.angles, tuple((KINDS[orders[i]], i % count) for i in data.sensors.tolist())
 
 
@@ -61,8 +62,10 @@ def simulate_rig(
     measured: bool,
 ) -> tuple[Array, Array, float]:
     """The states and the readings of the mean and then of each draw, and the longest step."""
-    central, samples = cast(MechanicalPosterior, mixture.central()), []
-    data, runs = central.data, free_runs_on(central, recording, warmup)
+    central = cast(MechanicalPosterior, mixture.central())
+    samples = []
+    data = central.data
+    runs = free_runs_on(central, recording, warmup)
     for row in runs.warm_up.glitches:
         warn(f"row {row} of the warm-up is a glitch, and is left out")
     check_paths(central, runs.mean.states[None], recording.t)
@@ -98,8 +101,10 @@ def roll_rig(
         np.ones(len(t) - 1, int) if step is None else np.ceil(np.abs(np.diff(t)) / step).astype(int)
     )
     durations = np.repeat(np.abs(np.diff(t)) / parts, parts) / frame.time
-    forces, no_kicks = np.zeros((len(durations), 4, d)), np.zeros((len(durations), 2 * d))
-    mirror, rows = np.repeat([1.0, sign], d), np.append(0, np.cumsum(parts))
+    forces = np.zeros((len(durations), 4, d))
+    no_kicks = np.zeros((len(durations), 2 * d))
+    mirror = np.repeat([1.0, sign], d)
+    rows = np.append(0, np.cumsum(parts))
 
     def run(
         posterior: MechanicalPosterior, origins: Array, along: Array | None
@@ -153,7 +158,8 @@ def check_paths(posterior: MechanicalPosterior, paths: Array, t: Array) -> None:
         turn = 2 * np.pi / equation.geometry.rates[i]
         seen = np.sort(data[:, i] % turn)
         gaps = np.diff(seen, append=seen[0] + turn)
-        low[i], high[i] = seen[gaps.argmax()] + gaps.max() - turn, seen[gaps.argmax()]
+        low[i] = seen[gaps.argmax()] + gaps.max() - turn
+        high[i] = seen[gaps.argmax()]
         beyond[..., i] = np.abs((paths[..., i] - (low[i] + high[i] - turn) / 2) % turn - turn / 2)
     if (outside := np.any(beyond > (0.5 + _BEYOND) * (high - low), axis=(0, 2))).any():
         warn_of_leaving(t[outside.argmax()])

@@ -90,8 +90,10 @@ def rollout(
     >>> gh.rollout(model, [1, 0], t[:10], draws=20, seed=0).samples.shape
     (20, 10, 2)
     """
-    t, width = as_times(t, "t", may_fall=True), checked(model).states.shape[1]
-    rng, mixture = np.random.default_rng(seed), mixture_of(model)
+    t = as_times(t, "t", may_fall=True)
+    width = checked(model).states.shape[1]
+    rng = np.random.default_rng(seed)
+    mixture = mixture_of(model)
     starts = as_states(by_name(z0, model.coordinate_names), "z0", width)
     draws = as_count(draws, "draws", 0)
     root = np.zeros((width, width)) if z0_covariance is None else _root(z0_covariance, width)
@@ -101,7 +103,8 @@ def rollout(
     else:
         mean, step = mean_paths(model, starts, t, step)
         follow: Callable[..., Array] = partial(flow_with_noise, rng=rng) if process_noise else flow
-        longest, parts = longest_step(t, step), [np.empty((0, *mean.shape))]
+        longest = longest_step(t, step)
+        parts = [np.empty((0, *mean.shape))]
         groups = draw_energies(model, draws, rng, np.concatenate(list(mean)))
         for group in tracked(groups, "Rolling out", "settings"):
             origins = starts + rng.standard_normal((len(group), *starts.shape)) @ root.T
@@ -116,7 +119,8 @@ def mean_paths(
     model: Predictor, starts: Array, t: Array, step: float | None
 ) -> tuple[Array, float]:
     """The paths [B, n, D] of the mean of H, and the step that suits them."""
-    posterior, scale = cast(Posterior, mixture_of(model).central()), spread(model.states)
+    posterior = cast(Posterior, mixture_of(model).central())
+    scale = spread(model.states)
     if step is None:
         near = np.vstack([starts, model.states[:: 1 + len(model.states) // 300]])
         rate = fastest_rate(lambda Z: posterior.mean(Sites(Kind.FIELD, Z)), near, scale)
@@ -146,10 +150,12 @@ def _warn_if_outside(posterior: Posterior, data: Array, paths: Array, t: Array) 
 
     Distance alone would misjudge angles, and variance alone the gaps between noise-free data.
     """
-    scale, times = spread(data), np.unique(np.linspace(0, len(t) - 1, 400).astype(int))
+    scale = spread(data)
+    times = np.unique(np.linspace(0, len(t) - 1, 400).astype(int))
     points = paths[:: 1 + len(paths) // 50, times].transpose(1, 0, 2)
     points, times = points.reshape(-1, data.shape[1]), np.repeat(times, points.shape[1])
-    tree, some = KDTree(data / scale), data[:: 1 + len(data) // 500]
+    tree = KDTree(data / scale)
+    some = data[:: 1 + len(data) // 500]
     spacing = np.percentile(tree.query(some / scale, k=2)[0][:, -1].clip(max=10), 95)
     beyond = np.maximum(points - data.max(axis=0), data.min(axis=0) - points) / scale
     far = (tree.query(points / scale)[0] > max(1.5 * spacing, 0.3)) | (beyond.max(axis=1) > 0.3)

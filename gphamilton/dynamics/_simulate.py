@@ -67,10 +67,12 @@ def simulate(
         raise DataError(f"simulate needs a MechanicalGP, got {type(model).__name__}; use rollout")
     if not isinstance(recording, Recording):
         raise DataError(f"recording must be one Recording, got {type(recording).__name__}")
-    mixture, rng = mixture_of(model), np.random.default_rng(seed)
+    mixture = mixture_of(model)
+    rng = np.random.default_rng(seed)
     angles, sensors = rig_sensors(mixture)
     convert = partial(in_model_units, angles=angles, like=traits.recordings[0][:1])
-    recording, warmup = convert(recording), as_count(warmup, "warmup")
+    recording = convert(recording)
+    warmup = as_count(warmup, "warmup")
     states, readings, step = simulate_rig(
         mixture, recording, warmup, as_count(draws, "draws", 0), rng, measured
     )

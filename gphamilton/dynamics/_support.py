@@ -31,11 +31,9 @@ class Support:
     @classmethod
     def of(cls, posterior: Posterior, states: Array) -> "Support":
         """Among these candidates, of which the first is the reference state."""
-        table, rng, (count, width) = (
-            _Rows(posterior, states),
-            np.random.default_rng(0),
-            states.shape,
-        )
+        table = _Rows(posterior, states)
+        rng = np.random.default_rng(0)
+        count, width = states.shape
         left = table.variances / table.unit**2
         owners = np.append(np.arange(count), np.repeat(np.arange(count), width))
         rows, root = np.empty(0, int), np.empty((len(left), 0))
@@ -51,7 +49,8 @@ class Support:
             if left[block].max() > least:
                 own, factor = pivoted_cholesky(columns[block], least)
                 new = factor.whiten(np.ascontiguousarray(columns[:, own]))
-                rows, root = np.append(rows, block[own]), np.hstack([root, new])
+                rows = np.append(rows, block[own])
+                root = np.hstack([root, new])
                 left -= np.sum(new**2, axis=1)
                 left[rows] = 0.0
         return cls(states, rows, Cholesky(np.asfortranarray(root[rows])), table.unit[rows])

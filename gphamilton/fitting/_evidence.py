@@ -53,7 +53,8 @@ def as_operation(evaluate: Callable[[Array], Evidence], theta: tf.Tensor) -> tf.
     def operation(theta: tf.Tensor) -> tuple[tf.Tensor, Callable[[tf.Tensor], tf.Tensor]]:
         if tf.executing_eagerly():
             evidence = evaluate(theta.numpy())
-            value, gradient = tf.constant(evidence.value, tf.float64), evidence.gradient
+            value = tf.constant(evidence.value, tf.float64)
+            gradient = evidence.gradient
         else:
             value, slope = call_python(both, [theta], [[], theta.shape])
             gradient = partial(tf.identity, slope)

@@ -147,8 +147,10 @@ class Fit:
         )
 
     def _polish(self, start: Array, warm: WarmStart) -> Minimum:
-        space, steps = self.objective.space, min(self.options.maxiter, 30)
-        start, ways_out = below_noise_floor(self.objective, start), partial(escapes, self.objective)
+        space = self.objective.space
+        steps = min(self.options.maxiter, 30)
+        start = below_noise_floor(self.objective, start)
+        ways_out = partial(escapes, self.objective)
         box = _within(space, np.clip(start, space.lower, space.upper), self.options.reach)
         if (curvature := warm.curvature) is None:
             curvature = hessian(self, start, np.eye(len(start)))
@@ -198,7 +200,8 @@ def descend(
     loss: Loss, objective: Objective, start: Array, maxiter: int, reach: float = np.inf
 ) -> Minimum:
     """Minimises ``loss``, which evaluates ``objective``, minding its plateaus."""
-    space, ways_out = objective.space, partial(escapes, objective)
+    space = objective.space
+    ways_out = partial(escapes, objective)
     start = np.clip(start, space.lower, space.upper)
     box = _within(space, start, reach)
     # While precise data send the noise down, the steps are long. One could shrink a lengthscale

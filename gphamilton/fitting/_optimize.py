@@ -83,11 +83,15 @@ def polish(
     It ends when a step promises less than ``close``. The result holds the improved Hessian, from
     which the next such search can start.
     """
-    search, reach = _Search(loss, np.clip(start, lower, upper), lower, upper), _REACH
+    search = _Search(loss, np.clip(start, lower, upper), lower, upper)
+    reach = _REACH
     values, vectors = np.linalg.eigh(curvature)
     curvature = (vectors * np.maximum(np.abs(values), 0.5)) @ vectors.T
     for iterations in range(maxiter + 1):
-        x, value, gradient, free = search.x, search.value, search.gradient, search.movable()
+        x = search.x
+        value = search.value
+        gradient = search.gradient
+        free = search.movable()
         step = np.zeros_like(x)
         step[free] = -np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
         promised = -gradient @ step / 2
@@ -151,7 +155,9 @@ class _Search:
             return self.value, self.gradient
         value, gradient = self.loss.value_and_gradient(x)
         if value < self.value:
-            self.x, self.value, self.gradient = x.copy(), value, gradient
+            self.x = x.copy()
+            self.value = value
+            self.gradient = gradient
         return value, gradient
 
     def movable(self) -> Array:
@@ -175,7 +181,8 @@ class _Search:
                 # A wall: the parabola that leaves the best point downhill and is as far above it
                 # here as its slope promised below. The line search answers with a shorter step.
                 rise = abs(self.gradient @ (x - self.x))
-                value, gradient = self.value + float(rise), -3 * self.gradient
+                value = self.value + float(rise)
+                gradient = -3 * self.gradient
             return (value - origin) / scale, gradient / scale
 
         def after_iteration(_: Array) -> None:

@@ -101,7 +101,8 @@ class Space:
     def holding(self, places: Sequence[int] | Array, values: ArrayLike) -> "Space":
         """The space in which these entries of θ are fixed at these values."""
         held = copy.copy(self)
-        held.base, held.index = self.base.copy(), np.setdiff1d(self.index, places)
+        held.base = self.base.copy()
+        held.index = np.setdiff1d(self.index, places)
         held.base[places] = values
         vars(held).pop("start", None)
         return held
@@ -117,14 +118,16 @@ class Space:
         """The free parameters in natural units; ``x`` may have leading axes."""
         low, high = self._limits[:, self.index]
         with np.errstate(all="ignore"):
-            between, free = low + (high - low) * expit(x), x * self._units[self.index]
+            between = low + (high - low) * expit(x)
+            free = x * self._units[self.index]
             return self._select(between, low + np.exp(x), high - np.exp(x), free)
 
     def coordinates(self, theta: Array) -> Array:
         """A value outside the range of its prior goes to the coordinate zero."""
         values, (low, high) = theta[self.index], self._limits[:, self.index]
         with np.errstate(all="ignore"):
-            between, free = logit((values - low) / (high - low)), values / self._units[self.index]
+            between = logit((values - low) / (high - low))
+            free = values / self._units[self.index]
             x = self._select(between, np.log(values - low), np.log(high - values), free)
         return np.nan_to_num(x, nan=0.0, posinf=30.0, neginf=-30.0)
 
@@ -168,7 +171,8 @@ def _limits(slot: Slot) -> Array:
     if prior is not None and slot.owner.prior_on == gpflow.base.PriorOn.CONSTRAINED:
         support = _support(as_float64(prior), slot.shape)
         support = support if slot.owner is slot.parameter else support.clip(0) ** 2
-        low, high = np.fmax(low, support[0]), np.fmin(high, support[1])
+        low = np.fmax(low, support[0])
+        high = np.fmin(high, support[1])
         if np.any(low >= high):
             raise DataError(f"the prior on {slot.name} rules out every value that it can take")
     return np.array([low, high])

@@ -20,7 +20,8 @@ def warn_unless_radians(
             name, values = data.names[i], data.Z[:, i]
             is_odd = values.std() > 2 * np.pi and np.abs(values).max() <= 360
         elif isinstance(data, Trajectories):
-            name, is_odd = data.names[i], any(_is_odd(states[:, i], False) for _, states in data)
+            name = data.names[i]
+            is_odd = any(_is_odd(states[:, i], False) for _, states in data)
         else:
             name = data[0].names[i]
             is_odd = any(

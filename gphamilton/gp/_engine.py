@@ -136,7 +136,8 @@ class Engine:
 
     def objective(self) -> Objective:
         """The loss as a function of the free parameters. Threads may share it."""
-        solver, space = self.solver, Space(self.slots, self.typical(1.0))
+        solver = self.solver
+        space = Space(self.slots, self.typical(1.0))
         idle = solver.idle(self.form)
         space = space.holding(idle, space.base[idle])
         return Objective(

@@ -119,7 +119,8 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         It warns where it can tell cheaply that the result is of no use.
         On an interrupt the model takes the best parameters so far, and the interrupt goes on.
         """
-        restarts, maxiter = as_count(restarts, "restarts", 0), as_count(maxiter, "maxiter")
+        restarts = as_count(restarts, "restarts", 0)
+        maxiter = as_count(maxiter, "maxiter")
         start = as_choice(start, "start", ("auto", "current"))
         warn_if_shared(self, self._freeze()[1])
         with progress_bar(progress, "Fitting", unit="evaluations") as bar:

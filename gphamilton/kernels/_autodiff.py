@@ -65,7 +65,8 @@ def check_smooth(kernel: gpflow.kernels.Kernel, states: Array) -> None:
     That is so for rough kernels, and for any built on GPflow's Matérn, which clips the distance.
     ``states`` holds the active coordinates only.
     """
-    sample, width = states[:: 1 + len(states) // 8], spread(states)
+    sample = states[:: 1 + len(states) // 8]
+    width = spread(states)
 
     def k(A: Array, B: Array) -> Array:
         return np.diag(kernel(tf.constant(A), tf.constant(B), presliced=True))

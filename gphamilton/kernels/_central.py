@@ -30,7 +30,9 @@ class Central(gpflow.kernels.Kernel):
     def __init__(self, bodies: int, active_dims: Sequence[int]) -> None:
         super().__init__(list(active_dims))
         self.bodies = int(bodies)
-        self.variance, self.lengthscales, self.core = positive(1.0), positive(1.0), positive(0.1)
+        self.variance = positive(1.0)
+        self.lengthscales = positive(1.0)
+        self.core = positive(0.1)
         self.power = gpflow.Parameter(0.0)
         if self.bodies == 1:
             self.centre = gpflow.Parameter(np.zeros(len(active_dims)), trainable=False)

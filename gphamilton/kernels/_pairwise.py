@@ -25,7 +25,8 @@ class Pairwise(gpflow.kernels.Kernel):
         super().__init__(list(active_dims))
         self.pairs = tuple((int(i), int(j)) for i, j in pairs)
         self.angles = tuple(map(int, angles))
-        self.variance, self.lengthscales = positive(1.0), positive(1.0)
+        self.variance = positive(1.0)
+        self.lengthscales = positive(1.0)
 
     def K(self, X: tf.Tensor, X2: tf.Tensor | None = None) -> tf.Tensor:
         return _pairwise(self, *columns_of(X, X2)).value
@@ -45,7 +46,8 @@ def _pairwise(kernel: Pairwise, x: Coordinates, y: Coordinates) -> Blocks:
         logs.append(-weight / 2 * chord * chord)
         slopes.append(weight * (ew.sin(d) if is_angle else d))
         bends.append(weight * ew.cos(d) if is_angle else weight)
-    f, alone = [ew.exp(log) for log in logs], set(range(len(x))).difference(*kernel.pairs)
+    f = [ew.exp(log) for log in logs]
+    alone = set(range(len(x))).difference(*kernel.pairs)
     terms: dict[tuple[int, ...], tf.Tensor] = {(i, j): v * f[i] * f[j] for i, j in kernel.pairs}
     terms |= {(i,): v * f[i] for i in sorted(alone)}
     totals = collect((i, term) for members, term in terms.items() for i in members)

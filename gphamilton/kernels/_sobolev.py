@@ -52,7 +52,8 @@ def _bessel_ratios(t: tf.Tensor) -> list[tf.Tensor]:
     """uₙ = (2/π) jₙ(t)/tⁿ for n = 1, 2, 3, with jₙ the spherical Bessel functions."""
     near = tf.abs(t) < _SERIES_BELOW
     # Each branch sees harmless numbers where the other applies, so that no gradient is NaN.
-    far, square = tf.where(near, tf.ones_like(t), t), tf.where(near, t * t, tf.zeros_like(t))
+    far = tf.where(near, tf.ones_like(t), t)
+    square = tf.where(near, t * t, tf.zeros_like(t))
     ratios = [tf.cos(far), tf.sin(far) / far]
     for n in range(3):
         ratios.append(((2 * n + 1) * ratios[-1] - ratios[-2]) / tf.square(far))

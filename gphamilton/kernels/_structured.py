@@ -84,7 +84,8 @@ def central(d: int, *, bodies: int = 1, centre: ArrayLike | None = None) -> Kern
 
     >>> three_planets_in_a_plane = gh.kernels.central(6, bodies=3)
     """
-    (q, p, _), bodies = _coordinates(d, ()), as_count(bodies, "bodies")
+    q, p, _ = _coordinates(d, ())
+    bodies = as_count(bodies, "bodies")
     if d % bodies:
         raise DataError(f"{d} positions cannot be shared evenly among {bodies} bodies")
     potential = Central(bodies, q)

@@ -41,7 +41,8 @@ def _left_out(found: Diagnostics, measured: Array) -> Figure:
     rows = sample_rows(len(measured), _MOST_POINTS)
     for i, (axes, name) in enumerate(zip(panels, names, strict=True)):
         y = measured[rows, i]
-        x, half = y - found.residuals[rows, i], 1.96 * np.sqrt(found.variances[rows, i])
+        x = y - found.residuals[rows, i]
+        half = 1.96 * np.sqrt(found.variances[rows, i])
         axes.vlines(x, x - half, x + half, color=style.ESTIMATE, alpha=0.3, label="95% interval")
         axes.plot(x, y, ".", color=style.TRUTH, markersize=3, label="measurement")
         unit = per_time(units.get(name, ""), units.get("t", "")) or units.get(f"d{name}")
@@ -61,7 +62,8 @@ def _free_runs(free_run: FreeRun, units: dict[str, str]) -> Figure:
     shown = min(len(names), _MOST_COLUMNS)
     figure, panels = style.panels(2 * shown, 1, (7.0, 1.1 + 1.3 / shown))
     with_runs = [track for track in tracks if track.is_run.any() or track.cuts]
-    whole, typical = _end_to_end(with_runs[:_MOST_TRACKS]), _typical_run(tracks)
+    whole = _end_to_end(with_runs[:_MOST_TRACKS])
+    typical = _typical_run(tracks)
     for i in range(shown):
         for axes, track in (panels[i], whole), (panels[shown + i], typical):
             _draw(axes, track, i)
@@ -69,7 +71,8 @@ def _free_runs(free_run: FreeRun, units: dict[str, str]) -> Figure:
             axes.tick_params(labelbottom=i == shown - 1)
         line = typical.t, typical.linear[:, i], "--"
         panels[shown + i].plot(*line, color=style.SECOND, lw=0.9, zorder=1.5, label="linear model")
-    time, count = style.label("t", units), min(len(with_runs), _MOST_TRACKS)
+    time = style.label("t", units)
+    count = min(len(with_runs), _MOST_TRACKS)
     joined = f", with {count} of {len(tracks)} recordings end to end" if len(tracks) > 1 else ""
     panels[shown - 1].set_xlabel(time + joined)
     panels[-1].set_xlabel(time)

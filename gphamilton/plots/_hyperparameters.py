@@ -45,7 +45,8 @@ def _panel(axes: Axes, prior: Array, posterior: Array, fitted: float) -> None:
     )
     middle, reach = np.median(own), 12 * own.std() + 1e-9
     ends = np.clip([*np.quantile(wide, [0.02, 0.98]), best], middle - reach, middle + reach)
-    low, high = min(ends.min(), own.min()), max(ends.max(), own.max())
+    low = min(ends.min(), own.min())
+    high = max(ends.max(), own.max())
     grid = np.linspace(low - 0.08 * (high - low), high + 0.08 * (high - low), _POINTS)
     x = 10**grid if is_log else grid
     axes.plot(x, _density(wide, grid), color=style.SECOND, linestyle="--", label="prior")

@@ -36,20 +36,25 @@ def frequency_response(
     measured: _Measured = {}
     if isinstance(result, Predictor):
         readouts.require_inputs(result)
-        traits, linear = traits_of(result), readouts.linearize(result)
+        traits = traits_of(result)
+        linear = readouts.linearize(result)
         given = (
             _usual_frequencies(traits.recordings, linear.A) if frequencies is None else frequencies
         )
-        result, measured = readouts.response_table(linear, given), _measured(traits)
+        result = readouts.response_table(linear, given)
+        measured = _measured(traits)
     require(result, "gain_lower", "frequency_response")
-    table, units = result[result["frequency"] > 0], result.attrs.get("units", {})
+    table = result[result["frequency"] > 0]
+    units = result.attrs.get("units", {})
     inputs = list(dict.fromkeys(table["input"]))
     figure, panels = style.panels(2 * len(inputs), 1, (7.0, 2.4))
     for name, gains, phases in zip(inputs, panels[::2], panels[1::2], strict=True):
         driven = table[table["input"] == name].sort_values("frequency")
         for i, output in enumerate(dict.fromkeys(result["output"])):
-            own, colour = driven[driven["output"] == output], style.COLOURS[i % len(style.COLOURS)]
-            f, text = own["frequency"].to_numpy(), style.label(output, units)
+            own = driven[driven["output"] == output]
+            colour = style.COLOURS[i % len(style.COLOURS)]
+            f = own["frequency"].to_numpy()
+            text = style.label(output, units)
             for axes, column, factor in (gains, "gain", 1.0), (phases, "phase", np.degrees(1)):
                 low, high = (factor * own[column + end] for end in ("_lower", "_upper"))
                 axes.fill_between(f, low, high, color=colour, alpha=0.3, linewidth=0)
@@ -94,7 +99,9 @@ def _usual_frequencies(recordings: tuple[Recording, ...], A: Array) -> Array:
 
 def _measured(traits: Traits) -> _Measured:
     """The H₁ estimate, by input and output."""
-    recordings, orders, found = traits.recordings, orders_of(traits.recordings), {}
+    recordings = traits.recordings
+    orders = orders_of(traits.recordings)
+    found = {}
     for column, output in enumerate(reading_names(traits.positions, orders)):
         if output not in traits.outputs:
             continue

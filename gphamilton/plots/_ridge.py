@@ -50,11 +50,9 @@ def convergence(study: Convergence) -> Figure:
     for axes, key, name in zip(
         panels, ("rkhs", "sup"), ("RKHS error", "supremum error"), strict=True
     ):
-        mean, deviation, slope = (
-            study.table[key]["mean"],
-            study.table[key]["std"],
-            study.slopes[key],
-        )
+        mean = study.table[key]["mean"]
+        deviation = study.table[key]["std"]
+        slope = study.slopes[key]
         sizes = mean.index.to_numpy()
         axes.errorbar(
             sizes,

@@ -31,7 +31,8 @@ def rig(model: Predictor, *, level: float = 0.95, resolution: int = 150) -> Figu
     """
     parts = mechanics_of(model, "plots.rig")
     states, names = model.states, model.coordinate_names
-    d, width = len(names) // 2, NormalDist().inv_cdf((1 + as_fraction(level, "level")) / 2)
+    d = len(names) // 2
+    width = NormalDist().inv_cdf((1 + as_fraction(level, "level")) / 2)
     check_grid(d * as_count(resolution, "resolution", 2))
     commands = _bent_commands(model, resolution)
     figure, panels = style.panels(
@@ -45,9 +46,11 @@ def rig(model: Predictor, *, level: float = 0.95, resolution: int = 150) -> Figu
         return points
 
     def draw(axes: Axes, i: int, moments: Moments, entries: dict[str, tuple[int, ...]]) -> None:
-        x, (mean, variance) = along(i)[:, i], map(np.asarray, moments)
+        x = along(i)[:, i]
+        mean, variance = map(np.asarray, moments)
         for colour, (name, entry) in zip(itertools.cycle(style.COLOURS), entries.items()):
-            middle, half = mean[(..., *entry)], width * np.sqrt(variance[(..., *entry)])
+            middle = mean[(..., *entry)]
+            half = width * np.sqrt(variance[(..., *entry)])
             axes.fill_between(x, middle - half, middle + half, color=colour, alpha=0.25, lw=0)
             axes.plot(x, middle, color=colour, label=name)
         axes.set(xlabel=style.label(names[i], model.units), xlim=(x[0], x[-1]))
@@ -59,7 +62,8 @@ def rig(model: Predictor, *, level: float = 0.95, resolution: int = 150) -> Figu
     masses = {f"$M_{{{i + 1},{j + 1}}}$": (i, j) for i, j in pairs}
     forces = {f"$F_{{{i + 1}}}$": (i,) for i in range(d)}
     for i in range(d):
-        q, own = along(i)[:, :d], {k: entry for k, entry in masses.items() if d < 3 or i in entry}
+        q = along(i)[:, :d]
+        own = {k: entry for k, entry in masses.items() if d < 3 or i in entry}
         draw(panels[i], i, parts.predict_potential(q), {"V": (0,)})
         draw(panels[d + i], i, parts.predict_mass(q), dict(own))
         draw(panels[2 * d + i], d + i, parts.predict_friction(along(d + i)), dict(forces))
@@ -106,7 +110,9 @@ def simulation(
         raise DataError("pass the result of simulate, and the Recording that it ran on")
     k, t = len(recording.names), result.t
     if isinstance(result, Simulation):
-        recording, sensors, result = result.convert(recording), result.sensors, result.readings
+        recording = result.convert(recording)
+        sensors = result.sensors
+        result = result.readings
     else:
         sensors = tuple(("positions", i) for i in range(k))
     if len(t) != len(recording) or max(i for _, i in sensors) + 1 != k:
@@ -115,7 +121,9 @@ def simulation(
         )
     figure, panels = style.panels(2 * len(sensors), 1, (9.0, 1.8 if len(sensors) < 3 else 1.3))
     for i, (kind, place) in enumerate(sensors):
-        name, mean, block = result.coordinate_names[i], result.mean[:, i], getattr(recording, kind)
+        name = result.coordinate_names[i]
+        mean = result.mean[:, i]
+        block = getattr(recording, kind)
         measured = np.nan * mean if block is None else block[:, place]
         largest_step = np.nanmax(np.abs(np.diff(measured)), initial=0)
         if kind == "positions" and largest_step > 5 > 5 * np.abs(np.diff(mean)).max():

@@ -21,7 +21,8 @@ def cross_spectra(
     if not series:
         return np.empty(0), np.empty((0, 0, 0))
     steps = [np.diff(t[np.isfinite(y[:, 0])]) for t, y in series]
-    step, longest = np.median(np.concatenate(steps)), max(map(len, steps)) + 1
+    step = np.median(np.concatenate(steps))
+    longest = max(map(len, steps)) + 1
     size = int(np.clip(longest // 6, min(longest, shortest), _LONGEST_SEGMENT))
     densities = []
     for t, y in series:

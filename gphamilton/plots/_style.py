@@ -77,10 +77,8 @@ def spread_norm(*images: Array) -> Normalize:
     values = np.concatenate([image[np.isfinite(image) & (image > 0)] for image in images])
     if not values.size:
         return Normalize(0.0, 1.0)
-    low, high = (
-        np.percentile(images[0][images[0] > 0] if images[0].any() else values, 0.5),
-        values.max(),
-    )
+    low = np.percentile(images[0][images[0] > 0] if images[0].any() else values, 0.5)
+    high = values.max()
     return LogNorm(low, high, clip=True) if high > 15 * low else Normalize(0.0, high)
 
 

@@ -30,7 +30,8 @@ def likelihood_surface(surface: xr.DataArray) -> Figure:
         )
     surface = surface.sortby(list(surface.dims))
     grid = [surface[name].to_numpy() for name in surface.dims]
-    own, values = surface.attrs["fitted_log_likelihood"], surface.to_numpy()
+    own = surface.attrs["fitted_log_likelihood"]
+    values = surface.to_numpy()
     top = np.nanmax(np.append(values, own))
     drop, level = values - top, -chi2.ppf(0.95, len(grid)) / 2
     quantity = f"log likelihood {'−' if top >= 0 else '+'} {abs(top):.1f}"

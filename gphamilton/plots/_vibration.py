@@ -25,7 +25,8 @@ def mode_shapes(table: pd.DataFrame) -> Figure:
     columns = [c for c in table if c.startswith("shape_") and f"{c}_std" in table]
     if table.empty or not columns:
         raise DataError("this result of modes has no mode that swings")
-    places, names = np.arange(len(columns)), [c.removeprefix("shape_") for c in columns]
+    places = np.arange(len(columns))
+    names = [c.removeprefix("shape_") for c in columns]
     figure, panels = style.panels(len(table), min(len(table), 4), (2.9, 1.5 + 0.3 * len(columns)))
     for number, (axes, (_, row)) in enumerate(zip(panels, table.iterrows(), strict=True), 1):
         shape, errors = (row[[c + end for c in columns]].to_numpy(float) for end in ("", "_std"))

@@ -29,7 +29,9 @@ def moments_formula(
     posterior: Expansion, kind: Kind, Z: tf.Tensor, anchor: Array | None, joint: bool
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """The mean and the covariance, for any number of states and with no call into Python."""
-    form, theta, basis = posterior.prior.form, tf.constant(posterior.prior.theta), posterior.basis
+    form = posterior.prior.form
+    theta = tf.constant(posterior.prior.theta)
+    basis = posterior.basis
     kind = kind if anchor is None else Kind.CENTRED
     tensor: Any = partial(covariance_tensor, *thaw(form.covariance.template, theta))
     rows = basis.flatten(np.arange(np.prod(basis.shape)).reshape(basis.shape))
@@ -43,7 +45,8 @@ def moments_formula(
     covariance = tensor(kind, Z, kind, Z if joint else None)
     if anchor is not None:
         origin = tf.constant(anchor)
-        k, mean = k - features(origin), mean - form.mean_tensor(theta, kind, origin)
+        k = k - features(origin)
+        mean = mean - form.mean_tensor(theta, kind, origin)
         across = tensor(kind, Z, kind, origin)
         covariance += tensor(kind, origin, kind, origin) - across
         covariance -= tf.transpose(across, [2, 3, 0, 1]) if joint else across

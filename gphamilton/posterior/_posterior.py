@@ -69,7 +69,8 @@ class Posterior(Expansion, Conditional):
             covariance += sign * inner(root, root)
         if anchor is not None:
             origin = Sites(sites.kind, anchor)
-            across, apart = kernel.cross(sites, origin), _apart(sites, anchor)
+            across = kernel.cross(sites, origin)
+            apart = _apart(sites, anchor)
             covariance = (
                 (covariance + kernel.variances(origin) - across - across.T) * apart * apart.T
             )
@@ -134,7 +135,8 @@ class Posterior(Expansion, Conditional):
         least = _RESOLUTION * np.einsum("naa->na", prior)
         if anchor is not None:
             origin = Sites(sites.kind, anchor)
-            own, across = kernel.variances(origin), 2 * kernel.cross(sites, origin)
+            own = kernel.variances(origin)
+            across = 2 * kernel.cross(sites, origin)
             prior = prior + own - across[:, :, None]
             least = np.abs(least) + _RESOLUTION * (np.abs(own) + np.abs(across))
             if self.precision is not None:  # a basis of values carries the constant's rounding

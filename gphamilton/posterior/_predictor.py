@@ -178,7 +178,8 @@ class Predictor:
                     given if tf.is_tensor(given) else own
                     for given, own in zip((Z, X), checked_data, strict=True)
                 )
-            measured, terms = tf.reshape(tf.cast(X, tf.float64), [-1, width]), []
+            measured = tf.reshape(tf.cast(X, tf.float64), [-1, width])
+            terms = []
             for i, (mean, covariance) in enumerate(self._each_moments(Kind.FIELD, Z, None, False)):
                 level = partial(
                     lambda i: [np.resize(mixture_of(owner()).components[i]().noise, width)], i

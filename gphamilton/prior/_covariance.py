@@ -71,7 +71,8 @@ class Covariance:
 
     def variances_gradient(self, sites: Sites, weights: Array) -> Array:
         """The gradient in θ of the sum of weights × ``variances``."""
-        tile, total = program(self.form, sites.kind, sites.kind, True), np.zeros_like(self.theta)
+        tile = program(self.form, sites.kind, sites.kind, True)
+        total = np.zeros_like(self.theta)
         table = sites.unflatten(weights)[:, :, None, None] * np.eye(sites.shape[1])[:, None]
         for part in self._pieces(sites):
             total += tile.pull_back(table[part], self.theta, sites.states[part])
@@ -98,7 +99,8 @@ class Covariance:
     def _pull_back(
         self, left: Sites, right: Sites, weights: Array, tiles: Iterator[_Tile], triangle: bool
     ) -> Array:
-        tile, total = program(self.form, left.kind, right.kind, False), np.zeros_like(self.theta)
+        tile = program(self.form, left.kind, right.kind, False)
+        total = np.zeros_like(self.theta)
         for rows, a, columns, b in tiles:
             part = weights[rows, columns]
             part = upper_half(part) if triangle and a is b else part

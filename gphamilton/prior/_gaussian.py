@@ -71,7 +71,8 @@ def _constants(form: CovarianceForm) -> list[Array]:
     """As arrays of expressions."""
     kernel, structure = thaw(form.template, variables(Operation.THETA, form.size))
     dims = active(kernel, form.width)
-    bends, matrix = np.zeros(form.width, object), np.zeros((form.width, form.width), object)
+    bends = np.zeros(form.width, object)
+    matrix = np.zeros((form.width, form.width), object)
     for i, length in zip(dims, per_coordinate(kernel, "lengthscales", len(dims)), strict=True):
         bends[i] += 1 / (length * length)
     for place, entry in structure._entries(list(bends)).items():

@@ -25,7 +25,9 @@ def fill_gram(matrix: Array, x: Array, constants: Constants) -> None:
     """Writes the blocks on and above the diagonal of ``matrix`` [N·D, N·D]."""
     (_, bends, _, shared), count = constants, x.shape[1]
     width = len(bends)
-    d, u, k = np.empty((width, count)), np.empty((width, count)), np.empty(count)
+    d = np.empty((width, count))
+    u = np.empty((width, count))
+    k = np.empty(count)
     for n in range(count):
         _pair(x, n, x, n, constants, d, u, k)
         for a in range(width):
@@ -39,7 +41,9 @@ def fill_gram(matrix: Array, x: Array, constants: Constants) -> None:
 def fill_cross(matrix: Array, x: Array, y: Array, constants: Constants) -> None:
     """Writes ``matrix`` [N·D, M], of fields with values."""
     width, count = len(constants[1]), y.shape[1]
-    d, u, k = np.empty((width, count)), np.empty((width, count)), np.empty(count)
+    d = np.empty((width, count))
+    u = np.empty((width, count))
+    k = np.empty(count)
     for n in range(x.shape[1]):
         _pair(x, n, y, np.intp(0), constants, d, u, k)
         for a in range(width):
@@ -52,7 +56,9 @@ def pull_back_gram(weights: Array, x: Array, constants: Constants, gradients: Gr
     """Adds the gradient of ½ tr(W K), for a symmetric W given by its upper triangle."""
     (_, bends, _, shared), count = constants, x.shape[1]
     width, by_shared = len(bends), gradients[3]
-    d, u, k = np.empty((width, count)), np.empty((width, count)), np.empty(count)
+    d = np.empty((width, count))
+    u = np.empty((width, count))
+    k = np.empty(count)
     w = np.empty((width, count))  # row a of k W
     by_u, by_log_k = np.zeros((width, count)), np.zeros(count)
     for n in range(count):
@@ -84,7 +90,9 @@ def pull_back_cross(
 ) -> None:
     """Adds the gradient of the sum of weights × what ``fill_cross`` writes."""
     width, count = len(constants[1]), y.shape[1]
-    d, u, k = np.empty((width, count)), np.empty((width, count)), np.empty(count)
+    d = np.empty((width, count))
+    u = np.empty((width, count))
+    k = np.empty(count)
     by_u, by_log_k = np.zeros((width, count)), np.zeros(count)
     for n in range(x.shape[1]):
         _pair(x, n, y, np.intp(0), constants, d, u, k)

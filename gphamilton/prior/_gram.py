@@ -54,7 +54,8 @@ class _SplitGram(Gram):
         return blocks
 
     def half_trace_gradient(self, weights: list[Array]) -> Array:
-        theta, total = self._covariance.theta, np.zeros_like(self._covariance.theta)
+        theta = self._covariance.theta
+        total = np.zeros_like(self._covariance.theta)
         for rows, a, columns, b in upper_tiles(self._sites):
             tiles = self._tiles(weights, rows, columns)
             planes = self._planes(list(map(upper_half, tiles)) if a is b else tiles)

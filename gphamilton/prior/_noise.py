@@ -68,7 +68,8 @@ def noise_floor(prior: Prior, data: FieldData) -> Array:
 def noise_only_loss(prior: Prior, data: FieldData) -> float | None:
     """The least loss of explaining the data as noise alone; None where that says nothing."""
     sites = Sites.observed(data)
-    groups, count = noise_groups(sites, len(prior.noise)), len(prior.noise)
+    groups = noise_groups(sites, len(prior.noise))
+    count = len(prior.noise)
     power = (np.bincount(groups, sites.flatten(data.X) ** 2, count) / _counts(groups, count))[
         groups
     ]

@@ -71,7 +71,9 @@ class RecordedProgram(Program):
         kernel, structure = thaw(form.template, variables(Operation.THETA, form.size))
         x, y = (list(variables(side, form.width)) for side in (Operation.LEFT, Operation.RIGHT))
         blocks = coordinate_blocks(kernel, structure, left, y if local else x, right, y)
-        self.keys, self._form, self._local = sorted(blocks), form, local
+        self.keys = sorted(blocks)
+        self._form = form
+        self._local = local
         self.recipe = Recipe.of([blocks[key] for key in self.keys])
 
     def planes(self, *inputs: Array) -> list[Array]:
@@ -116,7 +118,8 @@ class TracedProgram(Program):
     @cached_property
     def _backward(self) -> Compiled:
         def gradient(*tensors: tf.Tensor) -> tf.Tensor:
-            inputs, planes = tensors[: len(self._shapes)], list(tensors[len(self._shapes) :])
+            inputs = tensors[: len(self._shapes)]
+            planes = list(tensors[len(self._shapes) :])
             with tf.GradientTape() as tape:
                 tape.watch(inputs[0])
                 found = self._blocks(*inputs)

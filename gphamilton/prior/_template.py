@@ -159,7 +159,8 @@ class Slots:
                     f"{name} is {parameter.dtype.name}, but gphamilton computes in float64; "
                     "call gpflow.config.set_default_float(np.float64) before building it"
                 )
-            start, self.size = self.size, self.size + int(np.prod(parameter.shape))
+            start = self.size
+            self.size = self.size + int(np.prod(parameter.shape))
             self._slots[id(_variable(parameter))] = Slot(name, parameter, slice(start, self.size))
         return self._slots[id(_variable(parameter))]
 

@@ -45,7 +45,8 @@ def backbone(
     >>> gh.backbone(model, [0.5, 1.5], draws=10).period.round(0).tolist()
     [6.0, 7.0]
     """
-    states, peaks = checked(model).states, as_array(amplitudes, "amplitudes").ravel()
+    states = checked(model).states
+    peaks = as_array(amplitudes, "amplitudes").ravel()
     traits, is_single = traits_of(model), states.shape[1] == 2
     is_rig = traits.has_mechanics
     if not is_single and not (is_rig and (mode is not None or traits.is_modal)):
@@ -58,7 +59,9 @@ def backbone(
     if not len(peaks) or not np.all(np.isfinite(peaks) & (peaks != 0)):
         raise DataError(f"amplitudes must be finite numbers other than zero, got {amplitudes!r}")
     model = with_uncertain_structure(model)
-    mean, steps, rest = mean_function(model), nudges(model), _stable_equilibrium(model)
+    mean = mean_function(model)
+    steps = nudges(model)
+    rest = _stable_equilibrium(model)
     swings = (
         LevelCurves(mean, rest.state, peaks, steps, is_rig)
         if is_single
@@ -72,7 +75,8 @@ def backbone(
         return swings.cycles(h, own) if np.isfinite(own).all() else np.nan * values[:, closed]
 
     if closed.any():
-        values[:, closed], near = swings.cycles(mean, rest.state), np.vstack(list(orbits))
+        values[:, closed] = swings.cycles(mean, rest.state)
+        near = np.vstack(list(orbits))
         drawn = sample_hamiltonians(model, as_count(draws, "draws", 2), seed=seed, near=near)
         samples = np.array([cycles(h) for h in tracked(drawn, "Following swings", "draws")])
         errors[:, closed] = np.ma.masked_invalid(samples).std(axis=0, ddof=1).filled(np.nan)
@@ -91,7 +95,8 @@ def backbone(
     (period, loss), (period_std, loss_std) = values, errors
     loss = np.where(np.abs(loss) < _LOSSLESS, 0.0, loss)
     with np.errstate(divide="ignore", invalid="ignore"):
-        quality, quality_std = 1 / loss, np.where(loss == 0, np.nan, loss_std / loss**2)
+        quality = 1 / loss
+        quality_std = np.where(loss == 0, np.nan, loss_std / loss**2)
     columns = {"period": period, "period_std": period_std, "quality": quality}
     table = pd.DataFrame({"amplitude": peaks} | columns | {"quality_std": quality_std})
     sources = {"period": "t", "amplitude": model.coordinate_names[0] if is_single else ""}

@@ -30,13 +30,15 @@ class EquilibriumFinder:
     def __init__(self, model: Predictor) -> None:
         states, self._angles = model.states, list(angles_of(model))
         self._steps, self._scale = nudges(model), spread(states)
-        self._secants, self._middle = self._steps.copy(), np.median(states, axis=0)
+        self._secants = self._steps.copy()
+        self._middle = np.median(states, axis=0)
         self._starts = np.vstack([self._middle, states[sample_rows(len(states), _STARTS)]])
         if traits_of(model).has_mechanics:
             d = len(self._scale) // 2
             self._secants[d:], self._starts[:, d:] = self._scale[d:], 0.0
         margin = MARGIN * np.ptp(states, axis=0)
-        self._low, self._high = states.min(axis=0) - margin, states.max(axis=0) + margin
+        self._low = states.min(axis=0) - margin
+        self._high = states.max(axis=0) + margin
 
     def all_of(
         self, h: SampledHamiltonian, rough: SampledHamiltonian | None = None
@@ -60,7 +62,8 @@ class EquilibriumFinder:
 
     def from_starts(self, h: SampledHamiltonian, starts: Array) -> list[Equilibrium]:
         states = equilibria(h, starts, self._steps)
-        values, rows = np.full(states.shape, np.nan, complex), np.isfinite(states[:, 0])
+        values = np.full(states.shape, np.nan, complex)
+        rows = np.isfinite(states[:, 0])
         vectors = np.full((*states.shape, len(self._scale)), np.nan, complex)
         if rows.any():
             slopes = derivatives(h.field, states[rows], self._secants)

@@ -114,16 +114,19 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
 def formula_of(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Formula:
     """As ``formula``, with no warning."""
     model = thinned(model, MOST_SETTINGS)
-    data, symbols = checked(model).states, [sympy.Symbol(name) for name in model.coordinate_names]
+    data = checked(model).states
+    symbols = [sympy.Symbol(name) for name in model.coordinate_names]
     if terms is None:
         choices = [energy_terms(model, symbols, centre) for centre in centres(model)]
     else:
         choices = [checked_terms(terms, symbols)]
-    some, rng = data[sample_rows(len(data), _STATES)], np.random.default_rng(0)
+    some = data[sample_rows(len(data), _STATES)]
+    rng = np.random.default_rng(0)
     a, b = some[rng.integers(len(some), size=(2, max(_STATES, 2 * len(choices[0]))))]
     states = np.vstack([some, a + rng.uniform(0, 0.3, (len(a), 1)) * (b - a)])
     mean, covariance = (part.numpy() for part in model.predict_energy(states, full_cov=True))
-    steps, has_mechanics = nudges(model), traits_of(model).has_mechanics
+    steps = nudges(model)
+    has_mechanics = traits_of(model).has_mechanics
     learned = derivatives(mean_function(model), some, steps) * steps
 
     def fitted(candidates: Terms) -> tuple[sympy.Expr | None, list[tuple[Any, ...]], float]:
@@ -141,7 +144,9 @@ def formula_of(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> F
     )
     if not has_mechanics:
         return Formula(pd.DataFrame(rows, columns=_COLUMNS), expression, unexplained)
-    velocities, potential, mass = symbols[len(symbols) // 2 :], None, None
+    velocities = symbols[len(symbols) // 2 :]
+    potential = None
+    mass = None
     rows = [("M" if term.has(*velocities) else "V", term, *rest) for _, term, *rest in rows]
     if expression is not None:
         potential = expression.xreplace(dict.fromkeys(velocities, sympy.Integer(0)))

@@ -17,7 +17,8 @@ _NEWTON_STEPS, _RESTING = 25, 1e-6
 
 def mean_function(model: Predictor) -> SampledHamiltonian:
     """The posterior mean of H, relative to the reference state."""
-    mixture, anchor = mixture_of(checked(model)), model.reference_state[None]
+    mixture = mixture_of(checked(model))
+    anchor = model.reference_state[None]
 
     @cache
     def fields() -> list[Callable[[Sites], Array]]:

@@ -21,7 +21,8 @@ class LevelCurves:
     def __init__(
         self, h: SampledHamiltonian, rest: Array, peaks: Array, steps: Array, is_rig: bool
     ) -> None:
-        self._rays, self._is_rig = _rays(h, rest, 30 * steps), is_rig
+        self._rays = _rays(h, rest, 30 * steps)
+        self._is_rig = is_rig
         radii = _first_crossings(h, rest, self._rays, peaks)
         self.closed = np.isfinite(radii).all(axis=1)
         self._peaks, self._radii = peaks[self.closed], radii[self.closed]
@@ -72,9 +73,11 @@ def _cycles(
         radii = radii * (1 + change)
         if np.abs(change).max() < 1e-6:
             break
-    offsets, unit = radii[..., None] * rays, np.abs(rays).max(axis=0)
+    offsets = radii[..., None] * rays
+    unit = np.abs(rays).max(axis=0)
     field = h.field((rest + offsets).reshape(-1, 2)).reshape(offsets.shape)
-    (x, y), (u, v) = np.moveaxis(offsets / unit, -1, 0), np.moveaxis(field / unit, -1, 0)
+    x, y = np.moveaxis(offsets / unit, -1, 0)
+    u, v = np.moveaxis(field / unit, -1, 0)
     turning = (x * v - y * u) / radii**2
     if is_rig:  # friction is odd in v, and dry friction would pass for a change of period
         turning = (turning + turning[:, -np.arange(_RAYS)]) / 2

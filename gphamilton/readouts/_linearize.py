@@ -117,8 +117,11 @@ def linearize(
     >>> np.mean([np.linalg.eigvals(each.A).real.max() < 0 for each in linear.draws])
     1.0
     """
-    model, count = with_uncertain_structure(model), as_count(draws, "draws", 0)
-    plant, steady, names = mean_plant(model), steady_inputs(model, inputs), model.coordinate_names
+    model = with_uncertain_structure(model)
+    count = as_count(draws, "draws", 0)
+    plant = mean_plant(model)
+    steady = steady_inputs(model, inputs)
+    names = model.coordinate_names
     if state is None:
         point = stable_state(model, plant, steady)
     else:
@@ -126,7 +129,9 @@ def linearize(
     plant = plant.with_slopes_at(point)
     drawn = [each.with_slopes_at(point) for each in drawn_plants(model, count, seed, point[None])]
     check_state(model, plant, drawn, point, steady)
-    traits, units, steps = traits_of(model), model.units, nudges(model)
+    traits = traits_of(model)
+    units = model.units
+    steps = nudges(model)
     for ours, name in zip(input_names(len(steady)), traits.inputs, strict=True):
         if ours in units:
             units[name] = units.pop(ours)

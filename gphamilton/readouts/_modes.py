@@ -40,11 +40,13 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
     """
     model = with_uncertain_structure(model)
     search = EquilibriumFinder(model)
-    mean, draws = mean_function(model), as_count(draws, "draws", 2)
+    mean = mean_function(model)
+    draws = as_count(draws, "draws", 2)
     rough = thinned(model, _ROUGH_SETTINGS)
     found = search.all_of(mean, None if rough is model else mean_function(rough))
     near = np.array([rest.state for rest in found]) if found else None
-    drawn, view = draws_with_views(model, draws, seed, near), mean_view(model)
+    drawn = draws_with_views(model, draws, seed, near)
+    view = mean_view(model)
     columns = (*_QUANTITIES, *(f"shape_{name}" for name in traits_of(model).positions))
     count = len(found)
     for h, _ in drawn[:: 1 + draws // _SEARCHED_DRAWS]:

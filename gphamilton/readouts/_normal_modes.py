@@ -31,13 +31,15 @@ class NormalMode:
     def __init__(
         self, h: SampledHamiltonian, rest: Equilibrium, peaks: Array, scale: Array, mode: int
     ) -> None:
-        swinging, d = np.flatnonzero(rest.values.imag > 0), len(scale) // 2
+        swinging = np.flatnonzero(rest.values.imag > 0)
+        d = len(scale) // 2
         if mode >= len(swinging):
             raise DataError(
                 f"mode must be below {len(swinging)}, the number that swing; got {mode}"
             )
         own = swinging[np.argsort(rest.values.imag[swinging])[mode]]
-        shape, self._rate = rest.vectors[:d, own] / scale[:d], abs(rest.values[own])
+        shape = rest.vectors[:d, own] / scale[:d]
+        self._rate = abs(rest.values[own])
         self.position = int(np.abs(shape).argmax())
         self._units = scale[:d] / scale[self.position]
         linear = np.append(0.0, np.outer(_HARMONICS == 1, (shape / shape[self.position]).real))
@@ -50,11 +52,10 @@ class NormalMode:
 
     def cycles(self, h: SampledHamiltonian, rest: Array) -> Array:
         solutions = self._solved(h, rest, self._peaks, self._solutions)
-        periods, found = (
-            2 * np.pi / self._rate / np.exp(solutions[:, 0]),
-            np.isfinite(solutions[:, 0]),
-        )
-        orbits, losses = self._orbits(rest, self._peaks, solutions)[found], np.nan * periods
+        periods = 2 * np.pi / self._rate / np.exp(solutions[:, 0])
+        found = np.isfinite(solutions[:, 0])
+        orbits = self._orbits(rest, self._peaks, solutions)[found]
+        losses = np.nan * periods
         if found.any():
             field = h.field(orbits.reshape(-1, len(rest))).reshape(orbits.shape)
             lost = lost_energy(h, orbits, field * periods[found, None, None] / orbits.shape[1])
@@ -65,14 +66,13 @@ class NormalMode:
         """[B, points, 2d]: half a cycle, and then the same with its velocities reversed."""
         harmonics = solutions[:, 1:].reshape(len(solutions), len(_HARMONICS), len(self._units))
         harmonics = harmonics * self._units * peaks[:, None, None]
-        q, v = (
-            _COSINES @ harmonics,
-            _RATES @ harmonics * self._rate * np.exp(solutions[:, :1, None]),
-        )
+        q = _COSINES @ harmonics
+        v = _RATES @ harmonics * self._rate * np.exp(solutions[:, :1, None])
         return rest + np.block([[q, v], [q, -v]])
 
     def _misses(self, h: SampledHamiltonian, rest: Array, peaks: Array, solutions: Array) -> Array:
-        d, orbits = len(self._units), self._orbits(rest, peaks, solutions)
+        d = len(self._units)
+        orbits = self._orbits(rest, peaks, solutions)
         field = h.field(orbits.reshape(-1, 2 * d)).reshape(len(orbits), 2, -1, 2 * d)
         # Friction is odd in the velocities, and so drops out of this mean.
         accelerations = field[..., d:].mean(axis=1) / (self._units * peaks[:, None, None])
@@ -88,7 +88,8 @@ class NormalMode:
         for _ in range(_NEWTON_STEPS):
             if not len(moving):
                 break
-            own, repeated = solutions[moving], np.repeat(peaks[moving], 2 * size)
+            own = solutions[moving]
+            repeated = np.repeat(peaks[moving], 2 * size)
             slopes = derivatives(partial(self._misses, h, rest, repeated), own, np.full(size, 1e-5))
             steps = np.linalg.solve(slopes, self._misses(h, rest, peaks[moving], own)[:, :, None])
             sizes = np.abs(steps).max(axis=(1, 2))

@@ -22,7 +22,8 @@ def steady_rates(plant: Plant, states: Array, inputs: Array) -> Array:
 def stable_state(model: Predictor, plant: Plant, inputs: Array) -> Array:
     """The stable equilibrium nearest the middle of the data. A free cart has none, so failing that
     it is the state nearest to rest, with a warning if the motion clearly grows there."""
-    middle, scale = np.median(model.states, axis=0), spread(model.states)
+    middle = np.median(model.states, axis=0)
+    scale = spread(model.states)
 
     def field(states: Array) -> Array:
         return steady_rates(plant, states, inputs)

@@ -63,12 +63,14 @@ def to_control(model: Predictor, *, pade: int = 3) -> "NonlinearIOSystem":
     )
     before = np.append(plant.curve(steady[None])[0], np.tile(steady, len(plant.tap_times)))
     lines = _DelayLines(times, before, order)
-    lagged, own = np.isfinite(plant.lag_times), state_names(model, plant)
+    lagged = np.isfinite(plant.lag_times)
+    own = state_names(model, plant)
     ends = [len(model.coordinate_names), len(own)]
 
     def signals(x: Array, u: Array) -> tuple[Array, Array, Array, Array]:
         """The state, the drive, the rates of the added states, and what leaves the lines."""
-        (z, filtered, waiting), drive = np.split(x, ends), plant.curve(u[None])[0].copy()
+        z, filtered, waiting = np.split(x, ends)
+        drive = plant.curve(u[None])[0].copy()
         drive[lagged] += plant.lag_shares[lagged] * (filtered - u[lagged])
         rates, late = lines.at(waiting, np.append(drive, np.tile(u, len(plant.tap_times))))
         return z, drive, np.append((u[lagged] - filtered) / plant.lag_times[lagged], rates), late
@@ -106,7 +108,8 @@ class _DelayLines:
         """The states' rates, and the delayed signals."""
         if not self.size:
             return np.empty(0), signals
-        x, u = states.reshape(len(self._times), -1).T, [signals[self._delayed] - self._before]
+        x = states.reshape(len(self._times), -1).T
+        u = [signals[self._delayed] - self._before]
         late = signals.copy()
         late[self._delayed] = self._before + (self._unit.C @ x + self._unit.D @ u)[0]
         return ((self._unit.A @ x + self._unit.B @ u) / self._times).T.ravel(), late

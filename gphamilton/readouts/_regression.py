@@ -29,7 +29,8 @@ class Sparse:
 def sparse_fit(columns: Array, mean: Array, covariance: Array, has_constant: bool) -> Sparse:
     """Minimises χ² plus a price for each column, at which chance seldom buys one."""
     values, vectors = np.linalg.eigh(covariance)
-    values, usual = values.clip(0), np.median(covariance.diagonal())
+    values = values.clip(0)
+    usual = np.median(covariance.diagonal())
     turned = vectors.T @ np.column_stack([np.ones(len(mean)), columns, mean])
 
     def whitened(share: float) -> tuple[Array, Array, Array, float]:
@@ -62,7 +63,8 @@ def sparse_fit(columns: Array, mean: Array, covariance: Array, has_constant: boo
     # What even all the columns leave counts as noise, or each would be taken to chip at it.
     scale = max(1.0, least / freedom)
     chosen = _stepwise(design, target, scale * (2 * np.log(columns.shape[1]) + 5))
-    coarse, fine = estimate(design, target, sizes, freedom), estimate(*whitened(_FINE_NUGGET))
+    coarse = estimate(design, target, sizes, freedom)
+    fine = estimate(*whitened(_FINE_NUGGET))
     return coarse if coarse.is_misfit or fine.is_misfit else fine
 
 

@@ -50,10 +50,12 @@ def response_table(
     linear: Linearization, frequencies: ArrayLike, level: float = 0.9
 ) -> pd.DataFrame:
     """The result of ``frequency_response``, from a linear model with draws."""
-    f, level = as_array(frequencies, "frequencies").ravel(), as_fraction(level, "level")
+    f = as_array(frequencies, "frequencies").ravel()
+    level = as_fraction(level, "level")
     if not len(f) or not np.all(np.isfinite(f) & (f >= 0)):
         raise DataError(f"frequencies must be finite and not negative, got {frequencies!r}")
-    mean, drawn = linear.response(f), np.array([each.response(f) for each in linear.draws])
+    mean = linear.response(f)
+    drawn = np.array([each.response(f) for each in linear.draws])
     phase = _continuous_phase(linear, f)
     columns = {
         "gain": (np.abs(mean), *central_band(np.abs(drawn), level)),

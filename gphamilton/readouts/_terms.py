@@ -40,7 +40,8 @@ def energy_terms(model: Predictor, symbols: Sequence[sympy.Symbol], centre: Arra
 
 def centres(model: Predictor) -> list[Array]:
     """The origin; and if the data lie to one side of it, a round number at their equilibrium."""
-    states, found = model.states, [np.zeros(model.states.shape[1])]
+    states = model.states
+    found = [np.zeros(model.states.shape[1])]
     is_far = (states.min(axis=0) > 0) | (states.max(axis=0) < 0)
     is_far[list(angles_of(model))] = False
     if traits_of(model).has_mechanics:

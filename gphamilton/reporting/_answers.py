@@ -16,7 +16,8 @@ _CLEAR = 2.0  # standard deviations
 
 
 def verdict(subject: Subject) -> Iterator[str]:
-    found, time = subject.diagnostics, subject.model.units.get("t", "units of time")
+    found = subject.diagnostics
+    time = subject.model.units.get("t", "units of time")
     if (run := found.free_run) is not None:
         text = (
             f"Left to run for {run.horizon:.3g} {time} at a time, the model misses the data by "
@@ -56,7 +57,9 @@ def _about_modes(subject: Subject) -> Iterator[tuple[str, str]]:
         yield "modes", "there is no certain, stable equilibrium within the data"
         return
     table = table[table["equilibrium"] == 0]
-    traits, rest, swinging = traits_of(subject.model), table.iloc[0], table[table["frequency"] > 0]
+    traits = traits_of(subject.model)
+    rest = table.iloc[0]
+    swinging = table[table["frequency"] > 0]
     hertz = table.attrs["units"].get("frequency", "cycles per unit of time")
     for number, (_, row) in enumerate(swinging.iterrows(), 1):
         mode = f"mode {number}: " if len(swinging) > 1 else ""

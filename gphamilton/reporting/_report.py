@@ -43,7 +43,8 @@ def write_report(subject: Subject, path: FilePath) -> None:
 
 
 def _contents(model: Predictor) -> dict[str, _Section]:
-    traits, width = traits_of(model), len(model.coordinate_names)
+    traits = traits_of(model)
+    width = len(model.coordinate_names)
     sections = {
         "": _answers.verdict,
         "Numbers to quote": _answers.numbers,

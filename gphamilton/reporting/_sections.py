@@ -43,7 +43,9 @@ def data_fit(subject: Subject) -> Iterator[str]:
 
 
 def energy(subject: Subject) -> Iterator[str]:
-    model, best, truth = subject.thinned, leading(subject.model), subject.truth
+    model = subject.thinned
+    best = leading(subject.model)
+    truth = subject.truth
     if len(model.coordinate_names) > 1:
         ridge, caption = None, "The learned energy, and how sure it is."
         if type(best) is HamiltonianGP:
@@ -109,7 +111,8 @@ def couplings(subject: Subject) -> Iterator[str]:
 
 
 def hyperparameters(subject: Subject) -> Iterator[str]:
-    model, count = subject.model, engine_of(leading(subject.model)).solver.observed
+    model = subject.model
+    count = engine_of(leading(subject.model)).solver.observed
     has_draws = isinstance(model, Ensemble) and parts_of(model).sample is not None
     if count > _MOST_SAMPLED and not has_draws:
         raise GPHamiltonError(
@@ -143,7 +146,9 @@ def calibration(subject: Subject) -> Iterator[str]:
 
 
 def details(subject: Subject) -> Iterator[str]:
-    model, summary, states = subject.model, subject.summary(), subject.model.states
+    model = subject.model
+    summary = subject.summary()
+    states = subject.model.states
     ranges = {"least": states.min(axis=0), "most": states.max(axis=0)}
     coordinates = [with_unit(name, model.units) for name in model.coordinate_names]
     yield html.tag("h3", "The data as read")

@@ -156,7 +156,8 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
     def _solve(
         self, data: FieldData, kernel: gpflow.kernels.Kernel, lam: Array
     ) -> "HamiltonianRidge":
-        (prior, structure), sites = self._prior(data, kernel), Sites.observed(data)
+        prior, structure = self._prior(data, kernel)
+        sites = Sites.observed(data)
         ridge = np.ravel(lam) * len(data.Z)
         matrix = prior.covariance.gram(sites)
         matrix[np.diag_indices_from(matrix)] += ridge[noise_groups(sites, len(ridge))]

@@ -82,7 +82,8 @@ def _squared_norm(posterior: Posterior) -> float:
 
 
 def _known_norm(posterior: Posterior, truth: Any) -> float:
-    eta, probe = getattr(truth, "eta", None), Sites(Kind.VALUE, posterior.basis.states[:6] / 2)
+    eta = getattr(truth, "eta", None)
+    probe = Sites(Kind.VALUE, posterior.basis.states[:6] / 2)
     squares = np.sum((probe.states[:, None] - probe.states) ** 2, axis=-1)
     if eta is None or not np.allclose(
         posterior.prior.covariance.cross(probe, probe), np.exp(-squares / eta**2)

@@ -89,9 +89,13 @@ class HamiltonianRidgeCV(HamiltonianRidge):
         return super()._restore(state, kernel)
 
     def _record(self, scores: Array) -> None:
-        etas, cs, mean = _grid(self.etas, "etas"), _grid(self.cs, "cs"), scores.mean(axis=-1)
+        etas = _grid(self.etas, "etas")
+        cs = _grid(self.cs, "cs")
+        mean = scores.mean(axis=-1)
         row, column = np.unravel_index(np.nanargmin(mean), mean.shape)
-        self.eta_, self.c_, self.fold_scores_ = float(etas[row]), float(cs[column]), scores
+        self.eta_ = float(etas[row])
+        self.c_ = float(cs[column])
+        self.fold_scores_ = scores
         self.scores_ = pd.DataFrame(mean, pd.Index(etas, name="eta"), pd.Index(cs, name="c"))
 
     def _scores(self, prior: Prior, data: FieldData, cs: Array, folds: list[Any]) -> Array:
@@ -104,7 +108,8 @@ class HamiltonianRidgeCV(HamiltonianRidge):
         scores = np.full((len(cs), len(folds)), np.nan)
         for k, (train, test) in enumerate(folds):
             left_out = ~np.isin(state, train)
-            rows, tested = vectors[left_out], np.isin(state[left_out], test)
+            rows = vectors[left_out]
+            tested = np.isin(state[left_out], test)
             for i, c in enumerate(cs):
                 shifted = values + self._scaled(c, len(train)) * len(train)
                 if tested.any() and shifted.min() > 1e-14 * shifted.max():

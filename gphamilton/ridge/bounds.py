@@ -106,8 +106,11 @@ def sampling_error(
 
     >>> bound = gh.bounds.sampling_error(100, 0.01, d=1, kappa=1.0, norm=1.0)
     """
-    n, lam, d = as_count(n, "n"), as_positive(lam, "lam"), as_count(d, "d")
-    kappa, log = as_positive(kappa, "kappa"), math.log(4 / as_fraction(delta, "delta"))
+    n = as_count(n, "n")
+    lam = as_positive(lam, "lam")
+    d = as_count(d, "d")
+    kappa = as_positive(kappa, "kappa")
+    log = math.log(4 / as_fraction(delta, "delta"))
     if coercivity is None:
         last = 1 + kappa * math.sqrt(2 * d / lam)
     else:
@@ -185,7 +188,8 @@ def total_rate(
     >>> known = dict(d=1, kappa=1.0, norm=1.0, gamma=0.5, source_norm=1.0)
     >>> bound = gh.bounds.total_rate(100, alpha=0.2, **known)
     """
-    exponent, d = rate_exponent(alpha, gamma, coercive=coercivity is not None), as_count(d, "d")
+    exponent = rate_exponent(alpha, gamma, coercive=coercivity is not None)
+    d = as_count(d, "d")
     size = as_positive(kappa, "kappa") ** 2 * d * as_positive(norm, "norm")
     root = math.sqrt(2 * math.log(8 / as_fraction(delta, "delta")))
     constants = [as_positive(source_norm, "source_norm")]
@@ -214,11 +218,9 @@ def flow_error(distance: float, time: float, *, d: int, kappa: float, norm: floa
 
     >>> bound = gh.bounds.flow_error(0.1, 1.0, d=1, kappa=1.0, norm=1.0)
     """
-    d, kappa, time = (
-        as_count(d, "d"),
-        as_positive(kappa, "kappa"),
-        as_positive(time, "time", allow_zero=True),
-    )
+    d = as_count(d, "d")
+    kappa = as_positive(kappa, "kappa")
+    time = as_positive(time, "time", allow_zero=True)
     linear = math.sqrt(2 * d) * kappa * time * as_positive(distance, "distance", allow_zero=True)
     exponent = 2 * d * kappa * time * as_positive(norm, "norm", allow_zero=True)
     return linear and (linear * math.exp(exponent) if exponent < 700 else math.inf)

@@ -118,7 +118,8 @@ def _averaged(
     members, settings, finer = [], [], []
     for member, (row, weight) in enumerate(table["weight"][table["weight"] > 0].items()):
         members.append(cast(EnergyModel, selection.models[row]))
-        count, integral = max(4, round(weight * _SETTINGS)), integrals[row]
+        count = max(4, round(weight * _SETTINGS))
+        integral = integrals[row]
         own = settings_of(member, integral.thetas, weight * integral.weights)
         if len(own) > _SETTINGS:
             own = resampled_settings(own, count, rng)

@@ -116,7 +116,8 @@ class Averaged(Predictor):
         )
 
     def _posterior(self, setting: Setting) -> Conditional:
-        key, engine = (setting.member, setting.theta.tobytes()), self._engines[setting.member]
+        key = (setting.member, setting.theta.tobytes())
+        engine = self._engines[setting.member]
         if key in self._cache:
             return self._cache[key]
         if np.array_equal(setting.theta, engine.prior().theta):
@@ -149,7 +150,8 @@ class HyperparameterPosterior(Averaged):
 
     @cached_property
     def _hyperparameters(self) -> Hyperparameters:
-        logs, count = self.idata.sample_stats.lp.to_numpy().ravel(), len(self._thetas)
+        logs = self.idata.sample_stats.lp.to_numpy().ravel()
+        count = len(self._thetas)
         sample = Sample(self._thetas, np.full(count, 1 / count), logs, "NUTS", True)
         return Hyperparameters(self._members[0], sample)
 

@@ -26,12 +26,10 @@ from ._couplings import likely_pairs
 
 Kernels = Sequence[Kernel] | Mapping[str, Kernel]
 
-_GENERAL, _SEPARABLE, _MECHANICAL, _CONSTANT_MASS = (
-    "H(q, p)",
-    "V(q) + T(p)",
-    "V(q) + pᵀM(q)p",
-    "V(q) + pᵀMp",
-)
+_GENERAL = "H(q, p)"
+_SEPARABLE = "V(q) + T(p)"
+_MECHANICAL = "V(q) + pᵀM(q)p"
+_CONSTANT_MASS = "V(q) + pᵀMp"
 _PAIRWISE, _CENTRAL = "Σ V(qi, qj) + pᵀMp", "V(r) + pᵀMp"
 _BODIES = {f"Σ V(distances of {n} bodies) + pᵀMp": n for n in (2, 3, 4)}
 _FLEXIBLE = (_CONSTANT_MASS, _SEPARABLE, _MECHANICAL, _GENERAL)

@@ -16,9 +16,12 @@ _CLEAR_GAP = 2.0
 
 def coupling_strengths(model: Predictor) -> Array:
     """The root mean square over the data of ∂²H/∂qᵢ∂qⱼ, [d, d], with zeros on the diagonal."""
-    states, posterior = checked(model).states, mixture_of(model).central()
-    d, steps = states.shape[1] // 2, np.diag(_STEP * spread(states))
-    some, strengths = states[sample_rows(len(states), _STATES)], np.zeros((d, d))
+    states = checked(model).states
+    posterior = mixture_of(model).central()
+    d = states.shape[1] // 2
+    steps = np.diag(_STEP * spread(states))
+    some = states[sample_rows(len(states), _STATES)]
+    strengths = np.zeros((d, d))
     signs = np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
     for i, j in itertools.combinations(range(d), 2):
         corners = np.vstack([some + shift for shift in signs @ steps[[i, j]]])
@@ -31,7 +34,8 @@ def coupling_strengths(model: Predictor) -> Array:
 def likely_pairs(model: Predictor) -> list[tuple[tuple[int, int], ...]]:
     """The pairs above each of the two clearest gaps in the strengths, in units of the spreads."""
     strengths = coupling_strengths(model)
-    sizes, pairs = spread(model.states), list(itertools.combinations(range(len(strengths)), 2))
+    sizes = spread(model.states)
+    pairs = list(itertools.combinations(range(len(strengths)), 2))
     found = sorted(
         ((strengths[i, j] * sizes[i] * sizes[j], (i, j)) for i, j in pairs), reverse=True
     )
@@ -44,7 +48,8 @@ def likely_pairs(model: Predictor) -> list[tuple[tuple[int, int], ...]]:
 
 def interacting_pairs(model: EnergyModel) -> tuple[tuple[str, str], ...] | None:
     """By name; None unless the model is a rig, or its kernel is pairwise."""
-    names, pairs = model.coordinate_names, engine_of(model).solver.pairs
+    names = model.coordinate_names
+    pairs = engine_of(model).solver.pairs
     for term in getattr(model.kernel, "kernels", ()):
         if isinstance(term, Pairwise):
             pairs = list(term.pairs)

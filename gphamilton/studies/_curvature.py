@@ -46,7 +46,8 @@ class Curvature:
 
 def present_point(objective: Objective) -> tuple[Array, Array, Array]:
     """The model's present coordinates, and masks of those at the noise floor and at a bound."""
-    space, prior = objective.space, objective.prior(objective.space.start)
+    space = objective.space
+    prior = objective.prior(objective.space.start)
     floored = is_at_floor(prior.noise, objective.noise_floor(prior))
     at_floor = np.isin(space.index, np.array(prior.form.noise)[floored])
     at_bound = (space.start <= space.lower + 1e-6) | (space.start >= space.upper - 1e-6)

@@ -135,7 +135,8 @@ def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
     if result is not None and traits_of(model).has_mechanics:
         return [] if result.converged else [result.message], notes
     laplace, at_minimum = approximate(model)
-    space, status = engine_of(model).objective().space, laplace.table["status"]
+    space = engine_of(model).objective().space
+    status = laplace.table["status"]
     if result is not None and not result.converged:
         warnings.append(result.message)
     elif result is None and not at_minimum:
@@ -155,7 +156,8 @@ def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
     is_process_noise = np.array(space.roles) == "process noise"
     vanished = is_process_noise & (status != "ok") & (space.start < space.centre)
     harmless = vanished | np.isin(space.roles, ("share", "decay", "time"))
-    status, vague = status.mask(harmless, "ok"), vague & ~harmless
+    status = status.mask(harmless, "ok")
+    vague = vague & ~harmless
     for target, which, sentence in [
         (
             warnings,

@@ -83,7 +83,8 @@ class Ensemble(Averaged):
 
     def summary(self) -> Summary:
         """That of ``best``, with lines on the average and on what fixes the hyperparameters."""
-        found, count = self._members[0].summary(), counted(len(self._members), "candidate")
+        found = self._members[0].summary()
+        count = counted(len(self._members), "candidate")
         share = f"{count}; this one weighs {self.table['weight'].iloc[0]:.0%}, by {self.method}"
         return replace(
             found, facts=(*found.facts, ("averaged over", share), *self._sensitivity_facts())

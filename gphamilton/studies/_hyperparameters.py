@@ -53,7 +53,8 @@ class Hyperparameters:
     def sensitivities(self) -> pd.DataFrame:
         """A row for each: its sensitivity to the ``prior`` and to the ``likelihood``, and what it
         is ``fixed_by``."""
-        sample, x = self.sample, self._coordinates(self.sample.thetas)
+        sample = self.sample
+        x = self._coordinates(self.sample.thetas)
         log_prior = self.log_prior(sample.thetas)
         log_likelihood = sample.log_densities - log_prior
         columns = {

@@ -136,7 +136,8 @@ def quick_sample(model: EnergyModel) -> Sample:
     if is_cheap and (sample := _importance(gaussian, rng, _QUICK_BATCHES)[0]):
         return sample
     u = rng.standard_normal((_LAPLACE_DRAWS, len(gaussian.mode)))
-    x, weights = gaussian.mode + u @ gaussian.root.T, np.full(len(u), 1 / len(u))
+    x = gaussian.mode + u @ gaussian.root.T
+    weights = np.full(len(u), 1 / len(u))
     logs = -np.sum(u**2, axis=1) / 2
     return Sample.at(gaussian.target, x, weights, logs, "Laplace's approximation")
 
@@ -184,7 +185,8 @@ def _bridged(target: Target, x: Array, log_target: Array, rng: np.random.Generat
     other = -np.array([target.value(row) for row in new]) - normal.logpdf(new)
     estimate = float(np.median(own))
     for _ in range(200):
-        above, below = special.expit(other - estimate), special.expit(estimate - own)
+        above = special.expit(other - estimate)
+        below = special.expit(estimate - own)
         estimate += float(np.log(above.mean() / below.mean())) if above.any() else np.nan
     return estimate - target.log_normaliser
 
@@ -204,14 +206,16 @@ def _importance(
             gaussian.target.value(gaussian.mode + gaussian.root @ row)
             for row in tracked(new, "Sampling", "draws")
         ]
-        u, log_target = np.vstack([u, new]), np.append(log_target, np.negative(values))
+        u = np.vstack([u, new])
+        log_target = np.append(log_target, np.negative(values))
         log_proposal = special.logsumexp([p.logpdf(u) for p in proposals], 0, 1 / len(proposals))
         raw = log_target - log_proposal + np.linalg.slogdet(gaussian.root)[1]
         smooth, k = smoothed(raw)
         weights = np.exp(smooth)
         if k < _WORST_K and np.sum(weights**2) < 1 / effective:
             method = f"importance sampling, {len(u)} draws, Pareto k {k:.2f}"
-            x, kept = gaussian.mode + u @ gaussian.root.T, np.isfinite(log_target)
+            x = gaussian.mode + u @ gaussian.root.T
+            kept = np.isfinite(log_target)
             evidence = special.logsumexp(raw) - np.log(len(u)) - gaussian.target.log_normaliser
             sample = Sample.at(gaussian.target, x[kept], weights[kept], log_target[kept], method)
             return sample, float(evidence)

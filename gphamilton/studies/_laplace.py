@@ -76,7 +76,8 @@ def approximate(model: EnergyModel) -> tuple[Laplace, bool]:
     at_minimum = curvature.gain < allowed and not curvature.saddle
     if objective.hyperprior.places:
         # A prior's density in the logarithm has another mode than that in natural units.
-        density, own = InCoordinates(objective), np.isin(space.index, objective.hyperprior.places)
+        density = InCoordinates(objective)
+        own = np.isin(space.index, objective.hyperprior.places)
         at_bound &= ~own
         held = at_floor | at_bound
         x = minimize(

@@ -62,7 +62,8 @@ def _width(z: Array, floored: Array, solver: Solver) -> Iterator[str]:
 def _outliers(z: Array, floored: Array, is_series: bool) -> Array:
     """The states with a residual beyond chance. In a series, a glitch drags its neighbours
     along."""
-    sizes, worst = np.abs(z[np.isfinite(z)]), np.nan_to_num(np.abs(z)).max(axis=1)
+    sizes = np.abs(z[np.isfinite(z)])
+    worst = np.nan_to_num(np.abs(z)).max(axis=1)
     limit = stats.norm.isf(_CHANCE / 200 / len(sizes))
     if worst.max() > limit and not floored.any():  # large ones inflate the noise, and hide others
         limit *= min(1.0, 2 * np.median(sizes) / 0.675)
@@ -86,7 +87,8 @@ def _places(samples: Array, solver: Solver) -> str:
 def _structure(states: Array, z: Array, floored: Array, is_rig: bool) -> Iterator[str]:
     """Whether nearby states have alike residuals, at any of several distances."""
     step = 1 + (len(states) - 1) // _MOST_STATES
-    scaled, z = (states / spread(states))[::step], np.nan_to_num(z[::step]) * ~floored
+    scaled = (states / spread(states))[::step]
+    z = np.nan_to_num(z[::step]) * ~floored
     distances = squareform(pdist(scaled, "sqeuclidean"))
     for reach in (0.25, 0.5, 1.0):
         nearness = np.exp(-distances / (2 * reach**2)) * (distances > 0)
@@ -111,7 +113,8 @@ def _dissipation(model: EnergyModel, left_out: LeftOut) -> Iterator[str]:
     if np.any(S + S.transpose(0, 2, 1)):
         return
     engine = engine_of(model)
-    posterior, links = cast(Posterior, engine.posterior()), engine.solver.links
+    posterior = cast(Posterior, engine.posterior())
+    links = engine.solver.links
     if links is not None:
         energy = posterior.mean(Sites(Kind.VALUE, links.samples))[:, 0]
         gains = energy[links.first + 1] - energy[links.first]
@@ -122,7 +125,8 @@ def _dissipation(model: EnergyModel, left_out: LeftOut) -> Iterator[str]:
         gradient = np.einsum("nia,na->ni", np.linalg.pinv(S), field)
         gains = np.nansum(gradient * left_out.residuals, axis=1)
         expected = np.sqrt(np.nansum(gradient**2 * left_out.variances))
-        rate, by_chance = gains.mean(), float(max(expected, np.linalg.norm(gains)))
+        rate = gains.mean()
+        by_chance = float(max(expected, np.linalg.norm(gains)))
     if abs(gains.sum()) > _SIGMAS * by_chance:
         change = "loses" if rate < 0 else "gains"
         yield (
@@ -154,7 +158,8 @@ def _unequal_noise(z: Array, names: tuple[str, ...]) -> Iterator[str]:
     sizes = {name: float(np.sqrt(np.mean(column**2))) for name, column in columns.items()}
     if len(sizes) < 2:
         return
-    least, most = min(sizes, key=sizes.__getitem__), max(sizes, key=sizes.__getitem__)
+    least = min(sizes, key=sizes.__getitem__)
+    most = max(sizes, key=sizes.__getitem__)
     if sizes[most] > 1.5 * sizes[least] and stats.levene(*columns.values()).pvalue < _CHANCE:
         yield (
             f"The noise differs by component: the residuals along {most} are "

@@ -53,11 +53,9 @@ def sample_hyperparameters(
     >>> posterior.idata.posterior["likelihood.variance"].shape
     (1, 20)
     """
-    draws, tune, chains = (
-        as_count(draws, "draws"),
-        as_count(tune, "tune", 0),
-        as_count(chains, "chains"),
-    )
+    draws = as_count(draws, "draws")
+    tune = as_count(tune, "tune", 0)
+    chains = as_count(chains, "chains")
     target_accept = as_fraction(target_accept, "target_accept")
     model = deep_copy(checked(model, EnergyModel))
     if model.fit_result is None:

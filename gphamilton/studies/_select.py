@@ -139,7 +139,8 @@ class _Search:
     def complete(self) -> None:
         data, is_large = self.data, False
         if isinstance(data, FieldData):
-            is_large, width = data.X.size > 2 * _SAMPLED, len(data.names)
+            is_large = data.X.size > 2 * _SAMPLED
+            width = len(data.names)
             count = min(len(data.Z) // 4, _SAMPLED // width)
             if is_large or count >= max(_LEAST_STATES, _LEAST_SAMPLED / width):
                 self.on_sample = replace(self, data=subsample(data, count), entries={})

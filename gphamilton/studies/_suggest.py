@@ -28,13 +28,15 @@ def suggest_states(model: Predictor, candidates: ArrayLike, n: int = 1) -> Array
     """
     engine = engine_of(model := leading(model))
     posterior = kernel_posterior(engine.posterior(), "suggest_states")
-    states, n = as_states(candidates, "candidates", model.states.shape[1]), as_count(n, "n")
+    states = as_states(candidates, "candidates", model.states.shape[1])
+    n = as_count(n, "n")
     count, width = states.shape
     if n > count:
         raise DataError(f"n is {n}, but there are only {count} candidates")
     if states.size > _MOST_ROWS:
         raise DataError(f"{count} candidates are too many; pass at most {_MOST_ROWS // width}")
-    kernel, everywhere = posterior.prior.covariance, Sites(Kind.FIELD, states)
+    kernel = posterior.prior.covariance
+    everywhere = Sites(Kind.FIELD, states)
     chosen_targets = np.random.default_rng(0).permutation(count)[: max(1, _TARGET_ROWS // width)]
     targets = (chosen_targets[:, None] * width + np.arange(width)).ravel()
     weight = np.tile(engine.solver.scales.power**-0.5, len(chosen_targets))

@@ -66,7 +66,8 @@ def likelihood_surface(
     check_grid(math.prod(points if v is None else np.size(v) for v in asked.values()))
     axes = _axes(objective, asked, names, points, profile)
 
-    places, grid = list(asked), np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    places = list(asked)
+    grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     lines = grid.reshape(-1, *grid.shape[-2:])
     values = []
     with progress_bar(progress, "Likelihood", lines[..., 0].size, "points") as bar:

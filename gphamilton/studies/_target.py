@@ -40,7 +40,8 @@ class InCoordinates:
         return self.objective.value(x) - self.jacobian(x)[0]
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        (value, gradient), (extra, slope) = self.objective.value_and_gradient(x), self.jacobian(x)
+        value, gradient = self.objective.value_and_gradient(x)
+        extra, slope = self.jacobian(x)
         return value - extra, gradient - slope
 
     def jacobian(self, x: Array) -> tuple[float, Array]:
@@ -70,10 +71,8 @@ class Target:
         own = np.isin(space.index, objective.hyperprior.places)
         two_sided = np.isfinite(np.diff([space.limits(place) for place in space.index])[:, 0])
         # Between two limits, a logit of this width is close to uniform.
-        centre, width = (
-            np.where(two_sided, 0.0, space.centre + shift),
-            np.where(two_sided, 1.6, width),
-        )
+        centre = np.where(two_sided, 0.0, space.centre + shift)
+        width = np.where(two_sided, 1.6, width)
         return cls(replace(objective, space=space), centre, np.where(own, np.inf, width))
 
     def value(self, x: Array) -> float:
@@ -137,7 +136,8 @@ def _draw(
     parameter: gpflow.Parameter, limits: Array, count: int, rng: np.random.Generator
 ) -> Array:
     """From the user's prior, cut to the values that the parameter can take."""
-    prior, shape = as_float64(parameter.prior), list(parameter.shape)
+    prior = as_float64(parameter.prior)
+    shape = list(parameter.shape)
     own = [*prior.batch_shape, *prior.event_shape]
     repeats = [] if np.prod(own) == np.prod(shape) else shape
     draws = np.empty((0, limits.shape[1]))

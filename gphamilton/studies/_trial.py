@@ -71,7 +71,9 @@ def run_trial(
 
 def _fitted(trial: Trial, model: EnergyModel, best: Trial | None) -> Trial:
     """Fits the model unless it proves hopeless."""
-    engine, options, is_near = engine_of(model), FitOptions(), trial.pilot is not None
+    engine = engine_of(model)
+    options = FitOptions()
+    is_near = trial.pilot is not None
     if best is not None and best.model is not None:
         options = replace(options, rival=-best.score - trial.penalty)
         if trial.candidate.has_kernel_of(best.candidate):
@@ -122,7 +124,8 @@ def _lessen_damping(engine: Engine) -> None:
     """By powers of ten, while that helps: precise data make a typical damping a very bad start."""
     objective = engine.fitting_objective()
     space = objective.space
-    x, step = space.start, np.log(10.0) * np.isin(space.roles, ["damping"])
+    x = space.start
+    step = np.log(10.0) * np.isin(space.roles, ["damping"])
     if step.any():
         while objective.value(lower := np.maximum(x - step, space.lower)) < (
             objective.value(x) - CLOSE

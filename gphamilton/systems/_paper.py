@@ -94,7 +94,9 @@ def non_convex() -> System:
         return np.sin(k * q[:, 0]) * np.cos(k * q[:, 1]) + spherical_jn(0, np.hypot(*q.T))
 
     def slope(q: Array) -> Array:
-        sin, cos, r = np.sin(k * q.T), np.cos(k * q.T), np.hypot(*q.T)
+        sin = np.sin(k * q.T)
+        cos = np.cos(k * q.T)
+        r = np.hypot(*q.T)
         # ∇(sin r / r) = −q j₁(r)/r, and j₁(r)/r = (j₀ + j₂)/3 has no division at the origin.
         bump = (spherical_jn(0, r) + spherical_jn(2, r)) / 3
         return k * np.column_stack([cos[0] * cos[1], -sin[0] * sin[1]]) - bump[:, None] * q

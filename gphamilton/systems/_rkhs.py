@@ -29,7 +29,8 @@ def gaussian_rkhs_norm(polynomial: Polynomial, eta: float) -> float:
 class _Monomial(System):
     def __init__(self, powers: tuple[int, ...], eta: float) -> None:
         super().__init__("RKHS test function", len(powers), self._value, self._slopes)
-        self._powers, self.eta = np.array(powers), as_positive(eta, "eta")
+        self._powers = np.array(powers)
+        self.eta = as_positive(eta, "eta")
         self.rkhs_norm = gaussian_rkhs_norm({powers: 1.0}, eta)
 
     def _envelope(self, Z: Array) -> Array:

@@ -80,7 +80,8 @@ class System:
 
     def flow(self, z0: ArrayLike, t: ArrayLike) -> Array:
         """The true path [len(t), D] from ``z0`` at time ``t[0]``; from a batch, [B, len(t), D]."""
-        starts, t = as_states(z0, "z0", self.dimension), as_times(t, "t", may_fall=True)
+        starts = as_states(z0, "z0", self.dimension)
+        t = as_times(t, "t", may_fall=True)
         paths = starts[:, None]
         if len(t) > 1:
             field = self._fast_field(starts)

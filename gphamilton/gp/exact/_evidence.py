@@ -38,7 +38,8 @@ class LapackEvidence(Evidence):
 
     def __init__(self, prior: Prior, data: FieldData, buffer: MatrixBuffer | None = None) -> None:
         self._prior, self._sites = prior, Sites.observed(data)
-        self._gram, self._buffer = gram_of(prior.covariance, self._sites), buffer or MatrixBuffer()
+        self._gram = gram_of(prior.covariance, self._sites)
+        self._buffer = buffer or MatrixBuffer()
         self._residual = self._sites.flatten(data.X - prior.mean(self._sites))
         self._factors = self._factorise()
         self._alpha, self.value = np.empty(self._sites.size), 0.0
@@ -107,7 +108,8 @@ def tensorflow_log_density(form: Form, theta: tf.Tensor, data: FieldData) -> tf.
     gram = tf.reshape(gram, [data.X.size, data.X.size])
     if sites.keep is not None:
         gram = tf.gather(tf.gather(gram, rows), rows, axis=1)
-    groups, diagonal = noise_groups(sites, len(form.noise)), tf.linalg.diag_part(gram)
+    groups = noise_groups(sites, len(form.noise))
+    diagonal = tf.linalg.diag_part(gram)
     floor = FLOOR * tf.math.unsorted_segment_mean(diagonal, groups, len(form.noise))
     noise = tf.maximum(tf.gather(theta, form.noise), floor)
     factor = tf.linalg.cholesky(tf.linalg.set_diag(gram, diagonal + tf.gather(noise, groups)))

@@ -90,18 +90,18 @@ class HamiltonianGP(EnergyModel):
         raise the noise floor above it is everything factorised again. If they are refused, the
         model is unchanged.
         """
-        (new, both), engine = joined(self.data, Z, X), self._engine()
-        scales, old = (
-            DataScales.of(both, self.structure, self.mean_function)[0],
-            cast(Posterior, engine.posterior()),
-        )
+        new, both = joined(self.data, Z, X)
+        engine = self._engine()
+        scales = DataScales.of(both, self.structure, self.mean_function)[0]
+        old = cast(Posterior, engine.posterior())
         solver = replace(self._solver, scales=scales, data=both)
         noise = np.maximum(old.prior.noise, solver.noise_floor(old.prior))
         if np.allclose(noise, old.noise, rtol=1e-9, atol=0):
             posterior = extended(old, new, both)
         else:
             posterior = cast(Posterior, solver.evidence(old.prior).posterior())
-        engine.solver, engine.state.posterior = solver, (solver.key(old.prior), posterior)
+        engine.solver = solver
+        engine.state.posterior = (solver.key(old.prior), posterior)
 
     @property
     def _solver(self) -> ExactSolver:

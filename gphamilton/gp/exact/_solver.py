@@ -74,7 +74,8 @@ class ExactSolver(Solver):
         is_costly = not self.is_subset and Sites.observed(self.data).size >= PILOT_ROWS
         if options.start != "auto" or not is_costly:
             return engine.search(options)
-        count, plain = len(self.states), FitOptions(maxiter=options.maxiter, bar=options.bar)
+        count = len(self.states)
+        plain = FitOptions(maxiter=options.maxiter, bar=options.bar)
         few = replace(self, data=subsample(self.data, count // _PILOT_SHARE), is_subset=True)
         try:
             pilot = engine.pilot(few, plain)

@@ -17,7 +17,9 @@ def joined(old: FieldData, Z: ArrayLike, X: ArrayLike) -> tuple[FieldData, Field
 
 def extended(posterior: Posterior, new: FieldData, both: FieldData) -> Posterior:
     """The posterior given ``both``, with the same noise on the diagonal."""
-    prior, added, sites = posterior.prior, Sites.observed(new), Sites.observed(both)
+    prior = posterior.prior
+    added = Sites.observed(new)
+    sites = Sites.observed(both)
     corner = prior.covariance.cross(added, added)
     corner[np.diag_indices_from(corner)] += posterior.noise[
         noise_groups(added, len(posterior.noise))

@@ -69,7 +69,8 @@ class _Entrant:
         parts = solver.prepared, solver.layout(engine.form), solver.choice
         whole = search_of(engine, *parts, True, lambda _: cast(None, on_round()), _MOST_ROUNDS)
         whole.catalogue = whole.catalogue.briefly()
-        self.trust, self.count = Trust(whole, shares), solver.prepared.data.d
+        self.trust = Trust(whole, shares)
+        self.count = solver.prepared.data.d
         self.search = self.trust.search = whole.pilot()
         self.linear_score = self.score
 

@@ -61,13 +61,13 @@ def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
     """``fresh`` is that of a model just built from the document's recordings and options."""
     rig = from_version_2(document["rig"]) if "equation" in document["rig"] else document["rig"]
     rig = rig if "orders" in rig["samples"] else with_plain_sensors(rig)
-    frame, geometry, saved = Frame(**rig["frame"]), Geometry(**rig["geometry"]), rig["cleaning"]
+    frame = Frame(**rig["frame"])
+    geometry = Geometry(**rig["geometry"])
+    saved = rig["cleaning"]
     cuts = tuple(Cut(Reason(reason), *place) for reason, *place in saved["cuts"])
     texts = {name: tuple(map(str, saved[name])) for name in ("notes", "problems")}
-    cleaning, inputs = (
-        Cleaning(**saved | texts | {"cuts": cuts}),
-        Inputs.of(fresh.recordings, frame),
-    )
+    cleaning = Cleaning(**saved | texts | {"cuts": cuts})
+    inputs = Inputs.of(fresh.recordings, frame)
     prepared = replace(
         fresh,
         cleaning=cleaning,

@@ -20,7 +20,8 @@ class MechanicalEvidence(Evidence):
 
     def gradient(self) -> Array:
         evidence, layout, prior = self.of_form, self._layout, self._prior
-        gradient, regression = np.zeros(len(prior.theta)), evidence.regression
+        gradient = np.zeros(len(prior.theta))
+        regression = evidence.regression
         for part, entries in (
             (regression, evidence.form.equation.prior.entries),
             (evidence, noise_entries(evidence.data, evidence.form.noise)),
@@ -46,7 +47,9 @@ class MechanicalEvidence(Evidence):
 
     def leave_one_out(self) -> LeftOut:
         """Of the columns of a sample, up to the last kind that was recorded."""
-        found, data, count = self.of_form.leave_one_out(), self.of_form.data, len(self._prior.noise)
+        found = self.of_form.leave_one_out()
+        data = self.of_form.data
+        count = len(self._prior.noise)
         scale, sensors = data.frame.reading_scale[data.sensors], data.sensors
         residuals = np.full((len(found.states), count), np.nan)
         covariances = np.tile(np.eye(count), (len(residuals), 1, 1))

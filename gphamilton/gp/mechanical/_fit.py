@@ -33,7 +33,8 @@ def search_of(
     most_rounds: int = _MOST_ROUNDS,
 ) -> Search:
     """One that has yet to run, from ``choice`` and the engine's present parameters."""
-    space, prior = Space(engine.slots, engine.typical(1.0)), engine.prior()
+    space = Space(engine.slots, engine.typical(1.0))
+    prior = engine.prior()
     values = layout.values(prior)
     return Search(
         prepared.catalogue(layout.projection is not None),

@@ -23,13 +23,12 @@ class SeriesKernel(gpflow.kernels.Kernel):
 
     def __init__(self, frequencies: Array, powers: Array, centre: Array, widths: Array) -> None:
         super().__init__()
-        self.frequencies, self.powers, self.centre, self.widths = (
-            frequencies,
-            powers,
-            centre,
-            widths,
-        )
-        self.variance, self.lengthscales = positive(1.0), positive(np.ones(len(centre)))
+        self.frequencies = frequencies
+        self.powers = powers
+        self.centre = centre
+        self.widths = widths
+        self.variance = positive(1.0)
+        self.lengthscales = positive(np.ones(len(centre)))
         if len(powers):
             self.polynomial = positive(np.ones(powers.sum(axis=1).max()))
 
@@ -51,10 +50,8 @@ class SeriesKernel(gpflow.kernels.Kernel):
 
     def _features(self, X: tf.Tensor) -> tf.Tensor:
         shares = tf.nn.softmax(-tf.linalg.matvec(np.abs(self.frequencies), self.lengthscales))
-        phases, sizes = (
-            tf.matmul(X - self.centre, self.frequencies.T),
-            tf.sqrt(self.variance * shares),
-        )
+        phases = tf.matmul(X - self.centre, self.frequencies.T)
+        sizes = tf.sqrt(self.variance * shares)
         parts = [sizes * tf.cos(phases), sizes * tf.sin(phases)]
         for powers in self.powers:
             factors = tf.gather(

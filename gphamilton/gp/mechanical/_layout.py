@@ -35,7 +35,9 @@ class Layout:
     def __init__(
         self, form: Form, data: RigData, floor: Array, projection: Projection | None
     ) -> None:
-        frame, self.projection, self._floor = data.frame, projection, floor[: len(form.noise)]
+        frame = data.frame
+        self.projection = projection
+        self._floor = floor[: len(form.noise)]
         self._places = {
             name: np.array(places, int)
             for name, places in form.named
@@ -87,7 +89,8 @@ class Layout:
 
     def is_floored(self, prior: Prior) -> Array:
         """Marks the places of θ whose noise variance is below the floor, and so has no effect."""
-        marks, places = np.zeros(len(prior.theta), bool), self._places[_NOISE]
+        marks = np.zeros(len(prior.theta), bool)
+        places = self._places[_NOISE]
         marks[places] = prior.theta[places] / self._units[places] < self._floor
         return marks
 
@@ -95,7 +98,8 @@ class Layout:
         """Those of the trainable parameters."""
         ends = np.sort(space.values(np.array([space.lower, space.upper])), axis=0)
         lower, upper = ends.clip(1e-300) / self._units[space.index]
-        rows, ranges = {place: row for row, place in enumerate(space.index.tolist())}, {}
+        rows = {place: row for row, place in enumerate(space.index.tolist())}
+        ranges = {}
         for name, places in self._places.items():
             for i, row in ((i, rows[place]) for i, place in enumerate(places) if place in rows):
                 low = max(lower[row], self._floor[i] if name == _NOISE else 0.0)

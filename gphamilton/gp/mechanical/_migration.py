@@ -18,7 +18,9 @@ _LAWS = {"SmoothSteps": len(STEP_WIDTHS), "Drag": 1, "SmoothFriction": 6}  # and
 
 def from_version_2(rig: Document) -> Document:
     equation, samples, start, frame = (rig[k] for k in ("equation", "samples", "start", "frame"))
-    potential, d, count = equation["potential"], len(equation["base"]), len(samples["t"])
+    potential = equation["potential"]
+    d = len(equation["base"])
+    count = len(samples["t"])
     terms, weights = zip(*((term[:2], term[2]) for term in _terms(rig)), strict=True)
     # Its density left out the first readings of each chain.
     is_read = np.isfinite(samples["values"])
@@ -77,12 +79,12 @@ def with_plain_sensors(rig: Document) -> Document:
 
 def _terms(rig: Document) -> Iterator[tuple[str, Document, Array]]:
     """Each one's class, fields and weights. Blocks that the fit had ruled out are left behind."""
-    equation, d, inputs = rig["equation"], len(rig["equation"]["base"]), rig["equation"]["inputs"]
-    potential, varying, entries = (
-        _basis(equation["potential"]),
-        _basis(equation["varying"]),
-        entries_of(d),
-    )
+    equation = rig["equation"]
+    d = len(rig["equation"]["base"])
+    inputs = rig["equation"]["inputs"]
+    potential = _basis(equation["potential"])
+    varying = _basis(equation["varying"])
+    entries = entries_of(d)
     sizes = [
         len(potential),
         len(equation["shapes"]),

@@ -121,11 +121,11 @@ class MechanicalGP(EnergyModel, RigPredictor):
         options = Options.of(mass, friction, hold, as_count(hidden, "hidden", 1 - columns), data)
         prepared = replace(Prepared.of(data, turning, options, gap), mode_scores=scores)
         d = prepared.data.d
-        frame, geometry, count = prepared.data.frame, prepared.geometry, len(prepared.noise)
-        catalogue, scales = (
-            prepared.catalogue(not isinstance(kernel, SeriesKernel | None)),
-            _scales(prepared),
-        )
+        frame = prepared.data.frame
+        geometry = prepared.geometry
+        count = len(prepared.noise)
+        catalogue = prepared.catalogue(not isinstance(kernel, SeriesKernel | None))
+        scales = _scales(prepared)
         form = catalogue.simplest()
         still = Estimate.uncut(form, np.zeros(form.equation.size), prepared.smoothed.states)
         likelihood = gaussian_noise(noise_variance, "per_component", scales.noise, count)
@@ -214,7 +214,8 @@ class MechanicalGP(EnergyModel, RigPredictor):
     @property
     def glitches(self) -> list[tuple[int, int, str]]:
         """The recording, the row and the coordinate of each single reading that was left out."""
-        found, names = cuts(self._solver.fitted(self._engine())), self._solver.reading_names
+        found = cuts(self._solver.fitted(self._engine()))
+        names = self._solver.reading_names
         return sorted(
             (cut.recording, row, names[cut.column])
             for cut in found

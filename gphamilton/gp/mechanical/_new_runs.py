@@ -13,7 +13,8 @@ from .samples import Inputs, gathered, unwrap_counters
 def free_runs_on(posterior: MechanicalPosterior, recording: Recording, warmup: int) -> FreeRuns:
     """From its first ``warmup`` samples. It must be in the model's units already."""
     equation, data, fitted = posterior.equation, posterior.data, posterior.data.samples
-    orders, k = np.unique(fitted.orders).tolist(), len(fitted.primary)
+    orders = np.unique(fitted.orders).tolist()
+    k = len(fitted.primary)
     if widths(recording) != (k, equation.inputs) or not set(orders) & set(blocks_of(recording)):
         count, kind, driven = contents(recording)
         wanted = k if kind == KINDS[orders[0]] else f"{k} {KINDS[orders[0]]}"
@@ -34,5 +35,6 @@ def free_runs_on(posterior: MechanicalPosterior, recording: Recording, warmup: i
         raise DataError("the warm-up needs two readings of each position; raise warmup")
     samples = replace(gathered([recording], orders=orders), primary=fitted.primary)
     samples.values[:warmup], samples.values[warmup:] = warm, np.nan
-    inputs, is_warm = Inputs.of([recording], data.frame), np.arange(len(recording)) < warmup
+    inputs = Inputs.of([recording], data.frame)
+    is_warm = np.arange(len(recording)) < warmup
     return FreeRuns(posterior, data.frame.of_samples(samples), inputs, is_warm)

@@ -22,7 +22,8 @@ class RigPredictor(Predictor):
 
         The default reference is the position of ``reference_state``.
         """
-        positions, d = self._positions(q, "q"), len(self.coordinate_names) // 2
+        positions = self._positions(q, "q")
+        d = len(self.coordinate_names) // 2
         origin = (
             self.reference_state[None, :d]
             if reference is None

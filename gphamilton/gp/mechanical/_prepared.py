@@ -58,21 +58,28 @@ class Prepared:
         options: Options,
         max_gap: float | None,
     ) -> "Prepared":
-        inputs, (samples, cleaning) = input_scales(recordings), cleaned(recordings, angles, max_gap)
+        inputs = input_scales(recordings)
+        samples, cleaning = cleaned(recordings, angles, max_gap)
         k, known = len(samples.primary), options.known_mass
         d, count = k + options.hidden, _recorded(samples)
-        masses, modes = np.ones(d) if known is None else known.diagonal(), None
+        masses = np.ones(d) if known is None else known.diagonal()
+        modes = None
         if options.is_modal:
             frame, modes, readout = _in_modes(recordings, samples, inputs, masses)
-            (q, v, a), is_reliable = modes.values, np.ones(len(samples), bool)
+            q, v, a = modes.values
+            is_reliable = np.ones(len(samples), bool)
             smoothed = Smoothed(np.hstack([q, v]), a, is_reliable)
             noise = np.resize(modes.noise, count) * frame.reading_scale[:count] ** 2
-            is_angle, anchors = np.zeros(d, bool), modes.anchors.tolist()
+            is_angle = np.zeros(d, bool)
+            anchors = modes.anchors.tolist()
         else:
             derivatives = Derivatives.of(samples)
-            frame, readout = Frame.of(derivatives.values, samples, masses, inputs), np.eye(3 * d)
-            (q, v, a), readout = derivatives.values, readout[: len(samples.orders)]
-            states, a = frame.inward(np.hstack([q, v])), a * frame.time**2 / frame.length
+            frame = Frame.of(derivatives.values, samples, masses, inputs)
+            readout = np.eye(3 * d)
+            q, v, a = derivatives.values
+            readout = readout[: len(samples.orders)]
+            states = frame.inward(np.hstack([q, v]))
+            a = a * frame.time**2 / frame.length
             smoothed = Smoothed(states, a, derivatives.is_reliable)
             misses = (
                 frame.of_samples(samples).values[:, d:count] - np.hstack([states, a])[:, d:count]
@@ -136,11 +143,9 @@ def _in_modes(
     recordings: tuple[Recording, ...], samples: Samples, inputs: Array, masses: Array
 ) -> tuple[Frame, LinearModes, Array]:
     """The frame, the linear modes in its units, and the readout of their anchors."""
-    first, d, k = (
-        Frame.of_readings(samples, inputs, input_centres(recordings)),
-        len(masses),
-        len(samples.primary),
-    )
+    first = Frame.of_readings(samples, inputs, input_centres(recordings))
+    d = len(masses)
+    k = len(samples.primary)
     modes = LinearModes.of(first.of_samples(samples), Inputs.of(recordings, first), d)
     time = float(np.exp(-np.mean(np.log(np.abs(modes.poles)))))
     strengths = time * np.sqrt(np.mean(modes.values[1] ** 2, axis=0))

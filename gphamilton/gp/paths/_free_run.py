@@ -28,7 +28,8 @@ class Track(NamedTuple):
 def tracks_of(source: Array, t: Array, measured: Array, rows: Array, curves: Array) -> list[Track]:
     """One for each ``source`` of the samples. ``curves`` [4, len(rows), k] are the mean, the ends
     of its band and the linear model's run, at some ``rows`` of them."""
-    whole, is_run = np.full((4, *measured.shape), np.nan), np.isin(np.arange(len(t)), rows)
+    whole = np.full((4, *measured.shape), np.nan)
+    is_run = np.isin(np.arange(len(t)), rows)
     whole[:, rows] = curves
     owners = (source == i for i in np.unique(source))
     return [Track(t[own], measured[own], is_run[own], *whole[:, own]) for own in owners]

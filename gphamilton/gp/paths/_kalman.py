@@ -31,10 +31,8 @@ class KalmanFilter:
         self.seen = np.isfinite(noise)
         self.size = int(self.seen.sum())
         self.covariances = np.empty(shape)  # of each state, given the readings up to it
-        self._gains, self._variances = (
-            np.zeros(self.observation.shape),
-            np.full(noise.shape, np.inf),
-        )
+        self._gains = np.zeros(self.observation.shape)
+        self._variances = np.full(noise.shape, np.inf)
         covariance_pass(
             self.transitions,
             np.require(process_noise, float, ("C", "W")),
@@ -70,7 +68,8 @@ class KalmanFilter:
         """The innovations, the states' means, and Q⁻¹ξ and R⁻¹ε at the means of the two noises."""
         states = np.empty((*self.transitions.shape[:2], inputs.shape[2]))
         white = self.whiten(inputs, readings, states)
-        kicks, errors = np.zeros(states.shape), np.zeros(readings.shape)
+        kicks = np.zeros(states.shape)
+        errors = np.zeros(readings.shape)
         backward_pass(*self._arrays(), self.covariances, white, states, kicks, errors)
         return white, states, kicks, errors
 
@@ -78,21 +77,24 @@ class KalmanFilter:
     def precisions(self) -> tuple[Array, Array]:
         """Minus the second derivatives of the log density in each input [N, D, D], and in each
         single reading [N, C]."""
-        of_inputs, of_readings = np.zeros(self.transitions.shape), np.zeros(self.seen.shape)
+        of_inputs = np.zeros(self.transitions.shape)
+        of_readings = np.zeros(self.seen.shape)
         precision_pass(*self._arrays(), of_inputs, of_readings)
         return of_inputs, of_readings
 
     @cached_property
     def ahead(self) -> Array:
         """The information [N, D, D] that the later readings hold on each state."""
-        A, ahead = self.transitions[1:], np.zeros(self.transitions.shape)
+        A = self.transitions[1:]
+        ahead = np.zeros(self.transitions.shape)
         ahead[:-1] = A.transpose(0, 2, 1) @ self.precisions[0][1:] @ A
         return ahead
 
     def joint_precisions(self) -> Array:
         """As ``precisions``, for all the readings of a sample together: [N, C, C]."""
         count, sensors, width = self.observation.shape
-        gain, total = np.zeros((count, width, sensors)), np.zeros((count, sensors, sensors))
+        gain = np.zeros((count, width, sensors))
+        total = np.zeros((count, sensors, sensors))
         for c, unit in enumerate(np.eye(sensors)):
             innovation = unit - np.einsum("na,nac->nc", self.observation[:, c], gain)
             total += np.einsum("na,nb,n->nab", innovation, innovation, 1 / self._variances[:, c])

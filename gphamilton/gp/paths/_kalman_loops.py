@@ -62,7 +62,9 @@ def forward_pass(
 ) -> None:
     """Writes the whitened innovations, and the filtered states unless that array is empty."""
     width, count = transitions.shape[1], inputs.shape[2]
-    x, last, row = np.zeros((width, count)), np.zeros((width, count)), 0
+    x = np.zeros((width, count))
+    last = np.zeros((width, count))
+    row = 0
     for n in range(len(variances)):
         x, last = last, x
         for a in range(width):

@@ -28,7 +28,8 @@ class LinkedFilter:
         self, links: Links, transitions: Array, noise: Array, process_noise: Array, wide: Array
     ) -> None:
         count, width = noise.shape
-        self.arrivals, self.seen = links.first + 1, np.isfinite(noise)
+        self.arrivals = links.first + 1
+        self.seen = np.isfinite(noise)
         self.is_start = np.ones(count, bool)
         self.is_start[self.arrivals] = False
         A, Q = np.zeros((2, count, width, width))
@@ -66,7 +67,8 @@ class LinkedSmoother:
     def __init__(self, linked: LinkedFilter, residuals: Array, spread: Array | None = None) -> None:
         columns = residuals[:, :, None]
         columns = columns if spread is None else np.concatenate([columns, spread], axis=2)
-        self._linked, self._smoother = linked, Smoother(linked.kalman, *linked.as_data(columns))
+        self._linked = linked
+        self._smoother = Smoother(linked.kalman, *linked.as_data(columns))
         self.errors, self.solved = self._smoother.states, -self._smoother.kicks[linked.arrivals]
 
     def covariances(self) -> Array:

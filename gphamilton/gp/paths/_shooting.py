@@ -50,7 +50,9 @@ def step_counts(phases: Array, most: int, phase_a_step: float = PHASE_A_STEP) ->
 
 def shoot(field: Field, starts: Array, durations: Array, counts: Array, scale: Array) -> Shot:
     """Takes ``counts`` Runge–Kutta steps from each start."""
-    width, h, z = starts.shape[1], durations / counts, starts.copy()
+    width = starts.shape[1]
+    h = durations / counts
+    z = starts.copy()
     # Each step has a nudged twin for every coordinate. Their differences are its transition.
     nudges = np.vstack([np.zeros(width), np.diag(_NUDGE * scale)])
     stages, steps = [], []
@@ -67,7 +69,8 @@ def shoot(field: Field, starts: Array, durations: Array, counts: Array, scale: A
             steps.append((ends[:, 1:] - ends[:, :1]).transpose(0, 2, 1) / (_NUDGE * scale))
             z[live] = ends[:, 0]
 
-    transitions, columns = np.tile(np.eye(width), (len(z), 1, 1)), []
+    transitions = np.tile(np.eye(width), (len(z), 1, 1))
+    columns = []
     for (links, j, nodes, slopes, simpson), step in zip(stages[::-1], steps[::-1], strict=True):
         sensitivities = transitions[links] = transitions[links] @ step
         lengths = simpson * h[links] / 3
@@ -108,7 +111,8 @@ def fastest_rate(
 
     It does not depend on the units of the coordinates.
     """
-    width, scale = states.shape[1], spread(states) if scale is None else scale
+    width = states.shape[1]
+    scale = spread(states) if scale is None else scale
     nudged = states[:, None] + np.vstack([np.zeros(width), np.diag(1e-4 * scale)])
     values = field(nudged.reshape(-1, width)).reshape(nudged.shape) / scale
     jacobians = np.abs(values[:, 1:] - values[:, :1]) / 1e-4

@@ -41,7 +41,8 @@ def smooth_coordinate(links: Links) -> Smoothed:
     best = min(_BALANCES, key=some.loss)  # there can be several minima
     best = min(best + np.array([-1.0, 0.0, 1.0]), key=some.loss)
     walk = _Walk(links)
-    kalman, scale = walk.filter(best), some.scale(some.filter(best))
+    kalman = walk.filter(best)
+    scale = some.scale(some.filter(best))
     smoother = LinkedSmoother(kalman, walk.residuals)
     states = walk.guess - smoother.errors[:, :, 0]
     doubt = np.abs(smoother.covariances()[:, 2, 2])
@@ -73,12 +74,14 @@ class _Walk:
     def __init__(self, links: Links) -> None:
         self._links, values = links, links.samples[:, 0]
         self._seen = np.isfinite(values)
-        h, (i, j) = links.durations[:, None, None], np.indices((_ORDER, _ORDER))
+        h = links.durations[:, None, None]
+        i, j = np.indices((_ORDER, _ORDER))
         ahead, power = np.maximum(j - i, 0), 2 * _ORDER - 1 - i - j
         self._transitions = (j >= i) * h**ahead / special.factorial(ahead)
         sizes = special.factorial(_ORDER - 1 - i) * special.factorial(_ORDER - 1 - j)
         self._process_noise = h**power / (power * sizes)
-        rows, self._chains = np.arange(len(values)), len(chains(links.first))
+        rows = np.arange(len(values))
+        self._chains = len(chains(links.first))
         # Noise alone gives fourth differences 70 times its variance, and motion adds to that.
         self._most_noise = np.mean(np.diff(values[self._seen], 4) ** 2) / 70 + 1e-300
         self.guess = np.zeros((len(values), _ORDER))
@@ -90,7 +93,8 @@ class _Walk:
     def filter(self, balance: float) -> LinkedFilter:
         noise = np.full(self.guess.shape, np.inf)
         noise[self._seen, 0] = special.expit(-balance)
-        process_noise, wide = special.expit(balance) * self._process_noise, np.full(_ORDER, _WIDE)
+        process_noise = special.expit(balance) * self._process_noise
+        wide = np.full(_ORDER, _WIDE)
         return LinkedFilter(self._links, self._transitions, noise, process_noise, wide)
 
     def scale(self, kalman: LinkedFilter) -> float:
@@ -102,7 +106,8 @@ class _Walk:
             kalman = self.filter(balance)
         except FactorizationError:
             return 1e300
-        free, scale = kalman.size - (_ORDER - 1) * self._chains, self.scale(kalman)
+        free = kalman.size - (_ORDER - 1) * self._chains
+        scale = self.scale(kalman)
         # A sparsely sampled swing is likelier as pure noise, but its differences rule that out.
         excess = max(np.log(scale * special.expit(-balance) / (1.5 * self._most_noise)), 0.0)
         return kalman.log_determinant + max(free, 1) * (np.log(scale) + 100 * excess)

@@ -35,10 +35,14 @@ class Realization:
 
     def states(self, y: Array, u: Array) -> Array:
         """[n, order], given all of a series."""
-        u, shape = np.column_stack([u, np.ones(len(u))]), (len(y), 1, 1)
-        transitions, process_noise = np.tile(self.A, shape), np.tile(self.process_noise, shape)
+        u = np.column_stack([u, np.ones(len(u))])
+        shape = (len(y), 1, 1)
+        transitions = np.tile(self.A, shape)
+        process_noise = np.tile(self.process_noise, shape)
         pushes = np.roll(u, 1, axis=0) @ self.B.T
-        transitions[0], process_noise[0], pushes[0] = 0.0, _WIDE * np.eye(len(self.A)), 0.0
+        transitions[0] = 0.0
+        process_noise[0] = _WIDE * np.eye(len(self.A))
+        pushes[0] = 0.0
         kalman = KalmanFilter(transitions, process_noise, self.C, np.tile(self.noise, (len(y), 1)))
         return Smoother(kalman, pushes[:, :, None], (y - u @ self.D.T)[:, :, None]).states[:, :, 0]
 
@@ -48,7 +52,8 @@ class Subspace:
     it is at least ``wanted`` unless the series are too short."""
 
     def __init__(self, series: Sequence[Series], wanted: int) -> None:
-        (k, m), lengths = (part.shape[1] for part in series[0]), [len(y) for y, _ in series]
+        k, m = (part.shape[1] for part in series[0])
+        lengths = [len(y) for y, _ in series]
         ample = min(_LONGEST_HORIZON, _MOST_LAGS // (k + m), sum(lengths) // (2 + 8 * (k + m)))
         horizon = max(min(max(ample, wanted // k + 1), max(lengths) // 3), 1)
         windows = [
@@ -70,7 +75,8 @@ class Subspace:
     def realization(self, order: int) -> Realization:
         now, later = (self._past(shift) @ self._variates[:, :order] for shift in (0, 1))
         y, u = np.hsplit(self._rows[:, :, self._horizon], [self._outputs])
-        design, targets = np.column_stack([now, u, np.ones(len(u))]), np.hstack([later, y])
+        design = np.column_stack([now, u, np.ones(len(u))])
+        targets = np.hstack([later, y])
         matrix = np.linalg.lstsq(design, targets, rcond=1e-9)[0].T
         (A, B), (C, D) = (np.hsplit(rows, [order]) for rows in np.vsplit(matrix, [order]))
         kicks, errors = np.hsplit(targets - design @ matrix.T, [order])

@@ -57,7 +57,9 @@ class Bound(Evidence):
     @cached_property
     def _gradient(self) -> Array:
         prior, sums, noise, w = self._basis.prior, self.sums, self._noise, self._weights
-        repeats, eye, covariance = self._source.repeats, np.eye(len(w)), self._precision.inverse()
+        repeats = self._source.repeats
+        eye = np.eye(len(w))
+        covariance = self._precision.inverse()
         kept = repeats * eye - covariance
         misfit = sums.squares - np.einsum(
             "gi,i->g", 2 * sums.moment - np.einsum("gij,j->gi", sums.gram, w), w
@@ -82,7 +84,8 @@ class Bound(Evidence):
         data, weights, precisions = self._source.local, [], []
         for chunk in chunks(self._basis, data):
             seen = np.isfinite(chunk.X)
-            alpha, root = np.full(seen.shape, np.nan), np.zeros((*seen.shape, len(self._weights)))
+            alpha = np.full(seen.shape, np.nan)
+            root = np.zeros((*seen.shape, len(self._weights)))
             if seen.any():
                 _, features, residual, groups = Rows.of(self._basis, chunk)
                 alpha[seen] = (residual - inner(features, self._weights)) / self._noise[groups]

@@ -43,7 +43,8 @@ def inducing_states(prior: Prior, source: Source, count: int | None, guess: int 
     candidates = source.sample.Z
     if count is not None:
         return choose_inducing(prior, candidates, count, -np.inf, at_once=count > _MANY)
-    probe, limit = source.first(_PROBE), min(max(64, int(1.4 * guess)), MOST_INDUCING)
+    probe = source.first(_PROBE)
+    limit = min(max(64, int(1.4 * guess)), MOST_INDUCING)
     ranked = cache(partial(choose_inducing, prior, candidates, MOST_INDUCING, at_once=True))
     while True:
         states = ranked()[:limit] if limit > _MANY else choose_inducing(prior, candidates, limit)
@@ -57,7 +58,8 @@ def inducing_states(prior: Prior, source: Source, count: int | None, guess: int 
 
 def fit_in_stages(engine: Engine, solver: InducingData, options: FitOptions) -> FitResult:
     """Each stage starts where the last one ended, so the passes over all the data are few."""
-    source, options = solver.source, replace(options, rival=np.inf)
+    source = solver.source
+    options = replace(options, rival=np.inf)
     # A small basis favours long lengthscales, which need only a small basis. An exact fit to a few
     # states has no such bias.
     few = source.first(max(20, _EXACT_ROWS // solver.states.shape[1])).gathered()
@@ -107,7 +109,8 @@ class _Stages:
         engine = self.engine
         engine.solver = self._with_new_inducing()
         for left in reversed(range(_MOST_ROUNDS)):
-            result, negligible = self._tune(), _negligible(len(self.solver.inducing))
+            result = self._tune()
+            negligible = _negligible(len(self.solver.inducing))
             if self.solver.placed or self.options.maxiter <= result.iterations:
                 return True
             bound = cast(Bound, engine.evidence())

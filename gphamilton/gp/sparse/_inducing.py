@@ -46,7 +46,8 @@ class InducingData(Solver):
 
     def noise_floor(self, prior: Prior) -> Array:
         """From the sample; only where it matters is that checked against all the data."""
-        source, floor = self.source, noise_floor(prior, self.source.sample)
+        source = self.source
+        floor = noise_floor(prior, self.source.sample)
         if len(source.sample.Z) < source.count and np.any(prior.noise < 10 * floor):
             return variance_floor(*source.traces(prior))
         return floor

@@ -94,12 +94,11 @@ class SparseHamiltonianGP(EnergyModel):
         Only the new ones are passed over. Call ``fit`` if they lie beyond the old ones. If they are
         refused, the model is unchanged.
         """
-        new, engine = as_field_data((Z, X), len(self.coordinate_names)), self._engine()
+        new = as_field_data((Z, X), len(self.coordinate_names))
+        engine = self._engine()
         prior, old = engine.prior(), self._solver
-        source, added = (
-            old.source.plus(new),
-            Source.of(new).sums(Reader(Basis(prior, old.inducing))),
-        )
+        source = old.source.plus(new)
+        added = Source.of(new).sums(Reader(Basis(prior, old.inducing)))
         sums = cast(Bound, engine.evidence()).sums + added
         scales = DataScales.of(source.sample, self.structure, self.mean_function)[0]
         solver = replace(old, scales=scales, source=source)

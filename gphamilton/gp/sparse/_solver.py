@@ -21,7 +21,8 @@ MOST_SAVED = 50_000_000  # numbers in Z; with X they make a file of 0.8 GB
 @dataclass(frozen=True, eq=False)
 class SparseSolver(InducingData):
     def describe(self) -> str:
-        source, held = self.source, describe_fields(self.source.local)
+        source = self.source
+        held = describe_fields(self.source.local)
         if source.count > len(self.states):
             held = f"{source.count} states of {', '.join(source.local.names)}"
         return f"{held}; {len(self.inducing)} inducing states"
@@ -62,7 +63,8 @@ class SparseSolver(InducingData):
     def restored(self, document: Document, prior: Prior) -> "SparseSolver":
         source, asked = self.source, document["num_inducing"]
         if document["sums"] is not None:
-            count, sums = as_count(document["count"], "count"), Sums(**document["sums"])
+            count = as_count(document["count"], "count")
+            sums = Sums(**document["sums"])
             source = DetachedSource(source.local, source.local, count, prior.theta, sums)
             Bound(prior, source, self.inducing)  # sums that do not fit the rest show now
         asked = asked and as_count(asked, "num_inducing")

@@ -108,7 +108,8 @@ def sums(reader: Reader, data: FieldData) -> Sums:
 def traces(prior: Prior, data: FieldData) -> Array:
     """[2, noise variances]: the prior variance of the observed rows, summed, and their number."""
     sites, count = Sites.observed(data), len(prior.noise)
-    groups, variances = noise_groups(sites, count), prior.covariance.variances(sites)
+    groups = noise_groups(sites, count)
+    variances = prior.covariance.variances(sites)
     return np.array([np.bincount(groups, values, count) for values in (variances, None)])
 
 
@@ -122,7 +123,8 @@ def gradient_sum(
     """
     basis = reader.basis
     prior, kernel = basis.prior, basis.prior.covariance
-    total, pulled = np.zeros_like(prior.theta), basis.factor.unwhiten(weights[None].copy())[0]
+    total = np.zeros_like(prior.theta)
+    pulled = basis.factor.unwhiten(weights[None].copy())[0]
     for sites, features, residual, groups in reader(data):
         alpha = (residual - inner(features, weights)) / noise[groups]
         by_cross = inner(features, shrink)

@@ -60,7 +60,8 @@ class PathEvidence(Evidence):
             links, linearisation.transitions, noise, process_noise, wide
         )
 
-        self._basis, self._nodes = Basis(prior, inducing), Sites(Kind.FIELD, linearisation.nodes)
+        self._basis = Basis(prior, inducing)
+        self._nodes = Sites(Kind.FIELD, linearisation.nodes)
         self._quadrature = linearisation.quadrature
         self._design = self._basis.features(self._nodes, self._quadrature)
         residual = (

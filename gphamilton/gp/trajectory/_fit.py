@@ -48,8 +48,11 @@ class _Loop:
     """``is_open`` says whether the process noise is still for the evidence to choose."""
 
     def __init__(self, engine: Engine, options: FitOptions) -> None:
-        self.engine, self.options, self.results = engine, options, list[FitResult]()
-        self._places, self._chosen_at = list(engine.form.process_noise), np.array(np.nan)
+        self.engine = engine
+        self.options = options
+        self.results = list[FitResult]()
+        self._places = list(engine.form.process_noise)
+        self._chosen_at = np.array(np.nan)
         self._pilot: Pilot | None = None  # the last search
         self._with_noise: tuple[Solver, Array] | None = None
         engine.solver = replace(self.solver, is_deterministic=False)
@@ -116,7 +119,9 @@ class _Loop:
 
         Where they fail, or at the end leave a parameter open, the whole search follows.
         """
-        engine, count, last = self.engine, len(self.solver.states), self._pilot
+        engine = self.engine
+        count = len(self.solver.states)
+        last = self._pilot
         is_last = options.reach == np.inf
         if last is None:
             outcome = engine.search(replace(options, maxiter=min(options.maxiter, _FIRST_STEPS)))
@@ -137,7 +142,8 @@ class _Loop:
         """Fresh inducing states are taken only if they raise the likelihood: two sets that each
         favour the other's parameters would alternate for ever."""
         engine = self.engine
-        prior, evidence = engine.prior(), cast(PathEvidence, engine.evidence())
+        prior = engine.prior()
+        evidence = cast(PathEvidence, engine.evidence())
         moved = self.solver.about(evidence.posterior(), evidence.states)
         if not np.allclose(prior.covariance.theta, self._chosen_at, rtol=0.3, atol=0):
             self._chosen_at = prior.covariance.theta
@@ -150,8 +156,11 @@ class _Loop:
             self._drop_noise_if_harmless()
 
     def _drop_noise_if_harmless(self) -> None:
-        engine, quiet, is_harmless = self.engine, replace(self.solver, is_deterministic=True), False
-        bar, theta = engine.evidence().value - _WORTH, self._theta(_ZERO)
+        engine = self.engine
+        quiet = replace(self.solver, is_deterministic=True)
+        is_harmless = False
+        bar = engine.evidence().value - _WORTH
+        theta = self._theta(_ZERO)
         engine.state.evidences.pin()
         with engine.slots.restoring(), suppress(FactorizationError):
             engine.slots.assign(theta)

@@ -57,7 +57,8 @@ def gauss_newton(
 
 def _circling(losses: list[float]) -> float:
     """The range of the last losses, if they only rise and fall within narrow limits; else zero."""
-    recent, earlier = np.array(losses[-_CIRCLE:]), losses[:-_CIRCLE]
+    recent = np.array(losses[-_CIRCLE:])
+    earlier = losses[:-_CIRCLE]
     if not earlier or recent.min() < min(earlier) - SETTLED or np.ptp(recent) > 50 * SETTLED:
         return 0.0
     return float(np.ptp(recent)) if np.diff(recent).min() < 0 < np.diff(recent).max() else 0.0

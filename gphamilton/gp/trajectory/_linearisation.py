@@ -45,7 +45,8 @@ def along_splines(links: Links) -> Linearisation:
         spline = CubicSpline(t, y[first[run[0]] : first[run[-1]] + 2])
         middles[run] = spline((t[:-1] + t[1:]) / 2)
     # Between close noisy samples a spline swings wide; keep it near the chord.
-    chord, reach = links.differences()[0], np.abs(y[first + 1] - y[first]).mean(axis=0)
+    chord = links.differences()[0]
+    reach = np.abs(y[first + 1] - y[first]).mean(axis=0)
     middles = np.clip(middles, chord - reach / 2, chord + reach / 2)
     eye = np.eye(y.shape[1])
     return Linearisation(

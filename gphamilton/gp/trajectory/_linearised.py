@@ -85,7 +85,8 @@ class LinearisedPaths(Solver):
             evidence = solver.evidence(prior)
             if abs(evidence.value - before) < SETTLED:
                 return solver
-            solver, before = solver.about(evidence.posterior(), evidence.states), evidence.value
+            solver = solver.about(evidence.posterior(), evidence.states)
+            before = evidence.value
         raise FactorizationError(
             "the true states do not settle at these parameters; fit a new model"
         )

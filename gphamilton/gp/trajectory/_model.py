@@ -85,7 +85,8 @@ class TrajectoryGP(EnergyModel):
         num_inducing: int = 300,
     ) -> None:
         data = as_trajectories(trajectories)
-        angles, width = as_angles(angles, data.names), len(data.names)
+        angles = as_angles(angles, data.names)
+        width = len(data.names)
         data = in_model_units(data, angles)
         warn_unless_radians(data, angles)
         steps = np.concatenate([np.diff(t) for t, _ in data])
@@ -103,7 +104,8 @@ class TrajectoryGP(EnergyModel):
         likelihood = gaussian_noise(noise_variance, noise, scales.noise, width)
         own_kernel = kernel is not None or not angles
         kernel = kernel if own_kernel else smooth(range(width), angles)
-        limit, start = as_count(num_inducing, "num_inducing"), along_splines(links)
+        limit = as_count(num_inducing, "num_inducing")
+        start = along_splines(links)
         solver = TrajectorySolver(scales, data, links, angles, max_gap, limit, start, middles[:0])
         super().__init__(solver, kernel, mean_function, structure, likelihood)
 
@@ -153,13 +155,12 @@ class TrajectoryGP(EnergyModel):
         If they are refused, the model is unchanged.
         """
         new = as_trajectories(trajectories, len(self.coordinate_names))
-        new, engine = in_model_units(new, self.angles, self.data), self._engine()
+        new = in_model_units(new, self.angles, self.data)
+        engine = self._engine()
         notes = tuple(dict.fromkeys(self.data.notes + new.notes))
         data = replace(self.data, items=self.data.items + new.items, notes=notes)
-        links, posterior = (
-            _linked(data, self.angles, self.max_gap),
-            cast(Posterior, engine.posterior()),
-        )
+        links = _linked(data, self.angles, self.max_gap)
+        posterior = cast(Posterior, engine.posterior())
         solver = replace(self._solver, data=data, linked=links).about(posterior, links.samples)
         engine.solver = solver.with_new_inducing(posterior.prior).converged(posterior.prior)
 

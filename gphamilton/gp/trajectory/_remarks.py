@@ -33,7 +33,8 @@ def trajectory_problems(solver: LinearisedPaths, engine: Engine) -> list[Problem
 def unexplained_motion(solver: LinearisedPaths, engine: Engine) -> str | None:
     """Why the field does not describe the motion, if noise does that instead."""
     prior, states = engine.prior(), solver.states
-    variances, moves = states.var(axis=0), np.ptp(states, axis=0) > 0
+    variances = states.var(axis=0)
+    moves = np.ptp(states, axis=0) > 0
     if not moves.any():
         return None
     if np.all((prior.noise > 0.7 * variances)[moves]):
@@ -56,14 +57,16 @@ def unexplained_motion(solver: LinearisedPaths, engine: Engine) -> str | None:
 def differenced_rate(solver: LinearisedPaths) -> str | None:
     """Whether a momentum is a multiple of its position's differences, noise and all."""
     links, names = solver.links, solver.data.names
-    chain, d = max(chains(links.first), key=len), len(names) // 2
+    chain = max(chains(links.first), key=len)
+    d = len(names) // 2
     if len(chain) < 20 or len(names) % 2:
         return None
     rows = np.append(links.first[chain], links.first[chain[-1]] + 1)
     t = np.append(0, np.cumsum(links.durations[chain]))
     for i in range(d):
         q, p = links.samples[rows, i], links.samples[rows, d + i][1:-1]
-        roughness, rougher = np.std(np.diff(p, 4)), np.std(np.diff(p, 6))
+        roughness = np.std(np.diff(p, 4))
+        rougher = np.std(np.diff(p, 6))
         slopes = np.diff(q) / np.diff(t)
         for rate in (slopes[1:], slopes[:-1], (q[2:] - q[:-2]) / (t[2:] - t[:-2])):
             rest = p - rate * (rate @ p) / (rate @ rate or 1.0)

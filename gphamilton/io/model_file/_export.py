@@ -25,7 +25,8 @@ def export(model: EnergyModel, path: FilePath) -> None:
     >>> mean, variance = tf.saved_model.load("exported").predict_field(Z)
     """
     posterior = kernel_posterior(engine_of(model).posterior(), "export")
-    spec, module = tf.TensorSpec([None, len(model.coordinate_names)], tf.float64), tf.Module()
+    spec = tf.TensorSpec([None, len(model.coordinate_names)], tf.float64)
+    module = tf.Module()
 
     def predictor(kind: Kind, anchor: Array | None) -> Callable[[tf.Tensor], Moments]:
         def moments(Z: tf.Tensor) -> Moments:

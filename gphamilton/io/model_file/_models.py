@@ -146,7 +146,8 @@ def _read_ensemble(document: Document) -> Ensemble:
     if (sample := document["members"][0].get("sample")) is not None:
         thetas = _thetas(sample["thetas"], len(sample["weights"]), members[0])
         sample = Sample(**sample | {"thetas": thetas})
-    table, arguments = pd.DataFrame(dict(document["table"])), document.get("arguments")
+    table = pd.DataFrame(dict(document["table"]))
+    arguments = document.get("arguments")
     return ensemble_of(Parts(members, settings, table, finer, sample, arguments))
 
 

@@ -72,7 +72,8 @@ def refuse_falls(t: Array, lines: Array, path: object, has_labels: bool) -> None
     steps = np.diff(t)
     if not (falls := steps <= 0).any():
         return
-    row, usual = int(falls.argmax()), np.median(steps[~falls]) if (~falls).any() else 0.0
+    row = int(falls.argmax())
+    usual = np.median(steps[~falls]) if (~falls).any() else 0.0
     text = (
         f"{path}, line {lines[row + 1]}: t = {exact(t[row + 1])} does not follow "
         f"t = {exact(t[row])} on line {lines[row]}"

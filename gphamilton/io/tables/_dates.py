@@ -82,7 +82,8 @@ def _clock_times(text: pd.Series, form: str | None, where: str) -> Clock:
     days, first, second, third = (
         parts[name].astype(float).to_numpy() for name in ("days", "first", "second", "third")
     )
-    has_half, is_short = parts["half"].notna().to_numpy(), np.isnan(first)
+    has_half = parts["half"].notna().to_numpy()
+    is_short = np.isnan(first)
     if form is None and is_short.all():
         form = _HOURS if has_half.any() else _two_fields(text, second, third, where)
     if form == _HOURS:

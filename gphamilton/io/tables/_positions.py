@@ -49,7 +49,8 @@ def read_recordings(table: Table, options: TimeOptions) -> list[Recording]:
             f"recording pass {table.advice}"
         )
     readings = [role for roles in kinds for role in roles]
-    wanted, d = [*filter(None, readings), *inputs], len(kinds[0])
+    wanted = [*filter(None, readings), *inputs]
+    d = len(kinds[0])
     series = read_series(table, wanted, options)
     values = series.values
     columns = dict(zip(wanted, values.T, strict=True)) | {"": np.full(len(values), np.nan)}

@@ -90,7 +90,8 @@ def read_states(
     roles = list(table.coordinates)
     if holds_recordings(table) and all((kinds := rig_columns(table))[0]) and any(kinds[1]):
         roles = [*kinds[0], *(v or "v" + q[1:] for q, v in zip(*kinds[:2], strict=True))]
-    states, ours = table.numbers(roles), coordinate_names(len(roles))
+    states = table.numbers(roles)
+    ours = coordinate_names(len(roles))
     items = ((np.arange(len(states)), states),)
     return Trajectories(items, table.labels(roles, ours), units=table.units(roles, ours))
 

@@ -58,11 +58,15 @@ def read_series(table: Table, roles: list[str], options: TimeOptions) -> Series:
         t, groups = _even_times(table, options.dt)
         return Series(t, "", values, groups)
     table.drop_empty_rows(roles if table.grid.is_merged else [TIME, *roles])
-    column, groups, where = table.column(TIME), _groups(table), f"{table.path}, column t"
+    column = table.column(TIME)
+    groups = _groups(table)
+    where = f"{table.path}, column t"
     table.refuse(column.isna().to_numpy()[:, None], [TIME], "is empty")
     if options.time_format in (DAYS, PLAIN) or not (options.time_format or is_dated(column)):
         # Read together, all columns share one decimal mark.
-        numbers, periods, unit = table.numbers([TIME], roles), None, table.unit(TIME)
+        numbers = table.numbers([TIME], roles)
+        periods = None
+        unit = table.unit(TIME)
         t, values = numbers[:, 0], numbers[:, 1:]
         if options.time_format == DAYS:
             t, unit = (t - t.min()) * DAY, "s"
@@ -71,7 +75,10 @@ def read_series(table: Table, roles: list[str], options: TimeOptions) -> Series:
             refuse_day_numbers(t, where)
     else:
         clock = read_clock(column, groups, options.date_order, options.time_format, where)
-        t, periods, unit, values = clock.t, clock.periods, "s", table.numbers([], roles)
+        t = clock.t
+        periods = clock.periods
+        unit = "s"
+        values = table.numbers([], roles)
         table.remarks += ["dates or durations converted to seconds", *clock.notes]
     goes_on = np.diff(t, prepend=-np.inf) > 0
     groups = _split(groups, np.flatnonzero(np.diff(table.parts, prepend=0).astype(bool) & ~goes_on))
@@ -90,7 +97,8 @@ def _carried_on(
         t, found = unwrapped(t, periods)
     else:
         falls = np.diff(t, prepend=t[0]) < -given / 2
-        t, found = t + given * np.cumsum(falls), [given] * int(falls.sum())
+        t = t + given * np.cumsum(falls)
+        found = [given] * int(falls.sum())
     if found:
         table.remarks.append(
             f"the clock wraps around {counted(len(found), 'time')}, by {found[0]:.12g}, and was "

@@ -39,15 +39,19 @@ def labels_of(model: EnergyModel) -> list[Label]:
         if group == "likelihood":
             label, columns = Label("noise_std", 0.5), readings
         elif slot.name == "process_variance":
-            label, columns = Label(_WORDS[word], 0.5), names[-_size(slot) :]
+            label = Label(_WORDS[word], 0.5)
+            columns = names[-_size(slot) :]
         elif group == "structure":
             label, columns = Label(word), names[-_size(slot) :]
         elif slot.name.startswith("kernel."):
-            label, columns = Label(_WORDS.get(word, word)), acts_on.get(id(slot.owner), [])
+            label = Label(_WORDS.get(word, word))
+            columns = acts_on.get(id(slot.owner), [])
         elif word.endswith("time"):
-            label, columns = Label(word, factor=engine.solver.time_scale), []
+            label = Label(word, factor=engine.solver.time_scale)
+            columns = []
         else:  # of a rig, relative to its own scales
-            label, columns = Label(f"{group.removesuffix('_kernel')}_{_WORDS.get(word, word)}"), []
+            label = Label(f"{group.removesuffix('_kernel')}_{_WORDS.get(word, word)}")
+            columns = []
         is_whole = columns in (names, readings) or len(columns) > 3
         for ending in _endings(_size(slot), columns, is_whole):
             name = "_".join([label.name, *ending])

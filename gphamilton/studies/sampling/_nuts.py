@@ -50,7 +50,10 @@ def run_chain(
         if np.isfinite(point.loss):
             break
         point = sampler.point(point.u / 2)
-    step, mean_log_step, shortfall, rows = _FIRST_STEP, np.log(_FIRST_STEP), 0.0, []
+    step = _FIRST_STEP
+    mean_log_step = np.log(_FIRST_STEP)
+    shortfall = 0.0
+    rows = []
     for count in range(1, chain.tune + chain.draws + 1):
         point, statistics = sampler.transition(point, step)
         rows.append({"u": point.u} | statistics)
@@ -103,10 +106,13 @@ class _Sampler:
 
     def transition(self, point: _Point, step: float) -> tuple[_Point, dict[str, Any]]:
         point = point._replace(momentum=self.rng.standard_normal(len(point.u)))
-        tree, self._errors, sign = _Tree(point, point, point, 0.0, point.momentum, False), [], 1
+        tree = _Tree(point, point, point, 0.0, point.momentum, False)
+        self._errors = []
+        sign = 1
         for depth in range(_MOST_DEPTH):
             if self.rng.random() < 0.5:
-                tree, sign = tree._replace(near=tree.far, far=tree.near), -sign
+                tree = tree._replace(near=tree.far, far=tree.near)
+                sign = -sign
             new = self._grown(tree.far, sign * step, depth, point.energy)
             # The new half is preferred, which takes the draw further from the start.
             tree = self._joined(tree, new, new.log_weight - tree.log_weight)

@@ -14,7 +14,8 @@ _LOWEST = -700.0  # of a log weight, whose exponential is then still a normal nu
 def smoothed(log_weights: Array) -> tuple[Array, float]:
     """The normalised log weights, with the largest replaced by quantiles of a generalised Pareto
     distribution; and its shape k, which is infinite if there is no tail to fit."""
-    logs, count = np.maximum(log_weights - log_weights.max(), _LOWEST), len(log_weights)
+    logs = np.maximum(log_weights - log_weights.max(), _LOWEST)
+    count = len(log_weights)
     order = np.argsort(logs)
     cut = logs[order[-int(np.ceil(min(count / 5, 3 * np.sqrt(count)))) - 1]]
     tail, shape = order[logs[order] > cut], np.inf
@@ -33,7 +34,8 @@ def _fitted(excess: Array) -> tuple[float, float]:
     """The shape and the scale for sorted values, by Zhang and Stephens' (2009) posterior mean. The
     shape is then drawn towards ½, as if by ten more values."""
     count = len(excess)
-    size, quartile = 30 + int(np.sqrt(count)), excess[int(count / 4 + 0.5) - 1]
+    size = 30 + int(np.sqrt(count))
+    quartile = excess[int(count / 4 + 0.5) - 1]
     grid = 1 / excess[-1] + (1 - np.sqrt(size / (np.arange(size) + 0.5))) / (3 * quartile)
     shapes = np.log1p(-np.outer(grid, excess)).mean(axis=1)
     rate = special.softmax(count * (np.log(-grid / shapes) - shapes - 1)) @ grid

@@ -62,7 +62,8 @@ def _found_by_the_equation(rig: FittedRig) -> Iterator[Cut]:
                 left_out &= ~pile
         yield from cuts_of(samples, left_out, Reason.GLITCH, column)
     for n, _ in spans(estimate.broken & ~is_stretch & ~np.roll(is_stretch, 1)):
-        (q, v), step = np.hsplit(estimate.states[n - 1 : n + 1], 2), samples.t[n] - samples.t[n - 1]
+        q, v = np.hsplit(estimate.states[n - 1 : n + 1], 2)
+        step = samples.t[n] - samples.t[n - 1]
         surprise = np.abs(q[1] - q[0] - step * v.mean(axis=0)).max()
         has_jumped = surprise > step * (np.abs(v[1] - v[0]).max() * 1.5 + _SMOOTH_JOIN / d)
         reason = Reason.JUMP if has_jumped else Reason.KNOCK

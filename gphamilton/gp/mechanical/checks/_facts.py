@@ -66,10 +66,8 @@ def describe_form(form: Form, names: Names, parts: Sequence[str]) -> str:
 
 def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
     form, options, frame, names = rig.posterior.form, rig.options, rig.posterior.frame, rig.names
-    chosen, angles = (
-        choices(form, options, rig.is_lossless),
-        np.flatnonzero(form.equation.geometry.is_angle),
-    )
+    chosen = choices(form, options, rig.is_lossless)
+    angles = np.flatnonzero(form.equation.geometry.is_angle)
 
     def why(forms: tuple[str, ...]) -> str:
         if len(forms) == 1:
@@ -126,7 +124,8 @@ def facts(rig: FittedRig, free_run: FreeRun | None) -> dict[str, str]:
 def _commands(rig: FittedRig) -> Iterator[str]:
     frame = rig.posterior.frame
     for bend, block in rig.posterior.equation.of_kind(Bend):
-        text, (means, errors) = rig.names.describe(bend), rig.posterior.weights_at(block)
+        text = rig.names.describe(bend)
+        means, errors = rig.posterior.weights_at(block)
         if isinstance(bend, Lag):
             time = bend.time * np.exp(means[1:])
             text += f", with a time constant of {quoted(time, time * errors[1:], frame.time)}"

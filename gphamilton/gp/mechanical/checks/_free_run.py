@@ -30,10 +30,8 @@ def check_free_runs(rig: FittedRig) -> FreeRun | None:
         # A fold may hold the only wide swings. Then its runs extrapolate, as the fit's need not.
         if not (found.loses or found.misses):
             return found
-    ours, linear = (
-        run_misses(rig.posterior, windows, _DRAWS),
-        _linear_misses(windows, windows, inputs),
-    )
+    ours = run_misses(rig.posterior, windows, _DRAWS)
+    linear = _linear_misses(windows, windows, inputs)
     own = _scored(rig, windows, ours, linear, False)
     return found if windows.can_hold_out and (own.loses or own.misses) else own
 
@@ -43,7 +41,8 @@ def _scored(
 ) -> FreeRun:
     samples, frame = rig.evidence.data.samples, rig.posterior.frame
     lengths = [np.ptp(samples.t[rows[~windows.is_warm[rows]]]) for rows in windows.rows]
-    primary, starts = samples.primary, np.array([each.t[0] for each in rig.recordings])
+    primary = samples.primary
+    starts = np.array([each.t[0] for each in rig.recordings])
     curves = np.array([*ours.curves.transpose(1, 0, 2), linear.curves[:, 0]])
     tracks = tracks_of(
         samples.source,

@@ -20,7 +20,8 @@ class Names:
     @classmethod
     def of(cls, recordings: Sequence[Recording], geometry: Geometry) -> "Names":
         first, orders = recordings[0], orders_of(recordings)
-        readings, (d, count) = reading_names(first.names, orders), widths(first)
+        readings = reading_names(first.names, orders)
+        d, count = widths(first)
         ours = reading_names(coordinate_names(2 * d)[:d], orders)
         units = {name: first.units.get(name, "") for name in (TIME, *input_names(count))}
         units |= {name: first.units.get(own, "") for name, own in zip(readings, ours, strict=True)}

@@ -114,7 +114,8 @@ def _fastest_swing(rig: FittedRig) -> float:
     """The highest angular frequency of the linearised motion, at some of the states."""
     states = rig.posterior.estimate.explained_states
     states = states[sample_rows(len(states), 100)]
-    nudges, field = 1e-4 * np.eye(states.shape[1]), rig.posterior.motion.field
+    nudges = 1e-4 * np.eye(states.shape[1])
+    field = rig.posterior.motion.field
     slopes = (
         np.stack([field(states + nudge) - field(states - nudge) for nudge in nudges], axis=2) / 2e-4
     )

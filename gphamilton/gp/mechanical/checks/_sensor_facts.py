@@ -14,7 +14,8 @@ def describe_offsets(rig: FittedRig) -> dict[str, str]:
     posterior, frame = rig.posterior, rig.posterior.frame
     if not (columns := [term.column for term, _ in posterior.equation.of_kind(Offset)]):
         return {}
-    (means, errors), units = posterior.weights_of(Offset), frame.reading_scale[columns]
+    means, errors = posterior.weights_of(Offset)
+    units = frame.reading_scale[columns]
     text = quoted(means + frame.reading_centre[columns] / units, errors, units)
     are_velocities = np.all(posterior.data.samples.orders[columns] == 1)
     return {"velocity offsets" if are_velocities else "offsets": text}

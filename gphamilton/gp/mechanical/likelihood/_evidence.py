@@ -31,7 +31,9 @@ class FormEvidence:
     """``form`` may differ from the linearisation's in its sources of noise."""
 
     def __init__(self, line: Linearisation, values: Values, form: Form | None = None) -> None:
-        self.line, self.data, self.space = line, line.data, StateSpace(line, values, form)
+        self.line = line
+        self.data = line.data
+        self.space = StateSpace(line, values, form)
         self.form, kalman = self.space.form, self.space.kalman
         factor = triangular_factor(kalman.whiten(*line.columns))
         self.regression = Regression(self.form.equation, factor, line.estimate.weights, values)

@@ -50,9 +50,12 @@ class FreeRuns:
         self._posterior, self._inputs, self._is_warm = posterior, inputs, is_warm
         is_unknown = ~np.isin(np.arange(samples.values.shape[1]), posterior.data.sensors)
         self._samples = samples = samples.without(is_unknown)
-        form, values, name = posterior.form, dict(posterior.values), Zero.HYPERPARAMETERS[0].name
+        form = posterior.form
+        values = dict(posterior.values)
+        name = Zero.HYPERPARAMETERS[0].name
         # A sensor that drifts may have gone as far by the time of a new recording as in the fit.
-        variances, duration = np.zeros(len(values[name])), posterior.data.samples.t.max()
+        variances = np.zeros(len(values[name]))
+        duration = posterior.data.samples.t.max()
         if Zero in form:
             variances += 2 * values[name]  # the first run's zero was a draw as well
         if Wander in form:
@@ -104,10 +107,13 @@ class FreeRuns:
         forces[:, 0] += self._missing * normal(self._missing.shape) @ physics.gains.T
         random = draw_disturbances(posterior, sources, self._steps, normal, (self._is_warm, starts))
         forces[:, 0] += random.forces
-        states, longest, done = np.full((len(samples), 2 * d), np.nan), 0.0, 0
+        states = np.full((len(samples), 2 * d), np.nan)
+        longest = 0.0
+        done = 0
         states[self._is_warm] = starts[:, : 2 * d]
         for rows in self._chains:
-            own, done = slice(done, done + len(rows) - 1), done + len(rows) - 1
+            own = slice(done, done + len(rows) - 1)
+            done = done + len(rows) - 1
             states[rows], step = posterior.motion.path(
                 states[rows[0]], self._steps.durations[own], forces[own], random.kicks[own]
             )

@@ -148,7 +148,8 @@ class Linearisation:
             own, s = cubics[self._shot.links[nodes]], self._shot.fractions[nodes, None]
             return own[:, 0] + s * (own[:, 1] + s * (own[:, 2] + s * own[:, 3]))
 
-        (q, v, a), inputs = np.hsplit(self._shot.nodes[nodes], 3), self.data.inputs
+        q, v, a = np.hsplit(self._shot.nodes[nodes], 3)
+        inputs = self.data.inputs
         return Points(
             q,
             v,
@@ -159,7 +160,8 @@ class Linearisation:
         )
 
     def _step_counts(self) -> Array:
-        first, (q, v) = self.samples.first, np.hsplit(self.estimate.states, 2)
+        first = self.samples.first
+        q, v = np.hsplit(self.estimate.states, 2)
         stiffness = np.zeros(len(first))
         if steep := [pair for pair in self.physics.steepness if pair[1]]:
             inverse = np.linalg.inv(

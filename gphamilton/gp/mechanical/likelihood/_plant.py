@@ -47,9 +47,13 @@ class RigPlant(Plant):
         return self._field(self._frame.inward(states), drive) * self._frame.scale / self._frame.time
 
     def readings(self, states: Array, drive: Array, taps: Array, t: float = 0.0) -> Array:
-        posterior, physics, z = self._posterior, self._motion.physics, self._frame.inward(states)
-        (q, v), a = np.hsplit(z, 2), np.hsplit(self._field(z, drive), 2)[1]
-        times, earlier = np.full(len(z), t / self._frame.time), self._inward(taps)
+        posterior = self._posterior
+        physics = self._motion.physics
+        z = self._frame.inward(states)
+        q, v = np.hsplit(z, 2)
+        a = np.hsplit(self._field(z, drive), 2)[1]
+        times = np.full(len(z), t / self._frame.time)
+        earlier = self._inward(taps)
         points = Points(q, v, a, physics, t=times, earlier=lambda j, n: earlier[:, n, [j]])
         offsets = sensor_offsets(posterior.equation, posterior.weights, points, lambda _: True)
         readings = np.hstack([z, a]) @ physics.readout.T + offsets
@@ -63,8 +67,10 @@ class RigPlant(Plant):
 
     def with_slopes_at(self, state: Array) -> "RigPlant":
         """Dry friction at rest becomes the viscous one of equal force at the data's usual speed."""
-        equation, weights = self._posterior.equation, self._posterior.weights.copy()
-        v, viscous = self._frame.inward(state)[equation.d :], np.zeros((equation.d, equation.d))
+        equation = self._posterior.equation
+        weights = self._posterior.weights.copy()
+        v = self._frame.inward(state)[equation.d :]
+        viscous = np.zeros((equation.d, equation.d))
         for law, block in equation.of_kind(FrictionLaw):
             if law.IS_DRY and abs(v @ law.channel) < _AT_REST:
                 force = law.shapes(np.ones(1))[0] @ weights[block]

@@ -52,10 +52,8 @@ class MechanicalPosterior(Conditional):
     def with_weights(self, weights: Array) -> "MechanicalPosterior":
         """A copy with another mean."""
         other = copy.copy(self)
-        other.weights, other.motion = (
-            weights,
-            Motion(self.equation.physics(weights), self.least_mass),
-        )
+        other.weights = weights
+        other.motion = Motion(self.equation.physics(weights), self.least_mass)
         return other
 
     def draw(self, rng: np.random.Generator) -> "MechanicalPosterior":
@@ -80,7 +78,8 @@ class MechanicalPosterior(Conditional):
     def _with_linear_bends(self, weights: Array) -> Array:
         """The force is a gain times a bend, and the posterior is that of its linear part. So the
         change of a bend is scaled to act through the mean's gain, and not the draw's."""
-        ours, theirs = self.motion.physics.gains, self.equation.physics(weights).gains
+        ours = self.motion.physics.gains
+        theirs = self.equation.physics(weights).gains
         for bend, block in self.equation.of_kind(Bend):
             own, other = ours[:, bend.input], theirs[:, bend.input]
             share = np.clip(own @ own / (own @ other + 1e-300), 0.5, 2.0)
@@ -151,7 +150,8 @@ class MechanicalPosterior(Conditional):
     def command(self, u: Array, j: int) -> tuple[Array, Array]:
         """The mean and variance [N] of the curve g of input j, at steady values u."""
         unit = self.frame.inputs[j]
-        x, rows = (u - self.frame.input_centre[j]) / unit, np.zeros((len(u), self.equation.size))
+        x = (u - self.frame.input_centre[j]) / unit
+        rows = np.zeros((len(u), self.equation.size))
         for bend, block in self._static_bends(j):
             rows[:, block] = bend.slopes(0 * x, x, self.weights[block])
         return self.mean_command(u, j), np.sum((rows @ self.spread) ** 2, axis=1) * unit**2
@@ -198,14 +198,19 @@ class MechanicalPosterior(Conditional):
         """The mean [N, components] and a root [N, components, K] of the covariance."""
         frame, z = self.frame, self.frame.inward(states)
         if kind is Kind.FIELD:
-            mean, unit, (q, v) = self.motion.field(z), frame.scale / frame.time, np.hsplit(z, 2)
+            mean = self.motion.field(z)
+            unit = frame.scale / frame.time
+            q, v = np.hsplit(z, 2)
             points = Points(q, v, mean[:, self.equation.d :], self.motion.physics)
             rows = -np.linalg.inv(self._mass(q)) @ self.equation.columns(points)
             rows = np.concatenate([np.zeros(rows.shape), rows], axis=1)
         else:
-            mean, rows, unit = self._energy(z), self._energy_rows(z), np.array([frame.energy])
+            mean = self._energy(z)
+            rows = self._energy_rows(z)
+            unit = np.array([frame.energy])
             if anchor is not None:
-                origin, apart = frame.inward(anchor), (states != anchor).any(axis=1, keepdims=True)
+                origin = frame.inward(anchor)
+                apart = (states != anchor).any(axis=1, keepdims=True)
                 mean = (mean - self._energy(origin)) * apart
                 rows = (rows - self._energy_rows(origin)) * apart[:, :, None]
         return mean * unit, np.tensordot(rows, self.spread, 1) * unit[:, None]

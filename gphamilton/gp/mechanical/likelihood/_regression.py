@@ -22,7 +22,8 @@ class PriorRoot:
     """A square root of the weights' prior covariance. It is diagonal, but for a user's kernel."""
 
     def __init__(self, equation: Equation, values: Values) -> None:
-        self.mean, self.deviations = equation.prior.mean, equation.prior.deviations(values)
+        self.mean = equation.prior.mean
+        self.deviations = equation.prior.deviations(values)
         self.block, self._dense = slice(0), np.zeros((0, 0))
         for _, block in equation.of_kind(SmoothPotential) if KERNEL_ROOT in values else ():
             root = values[KERNEL_ROOT]
@@ -57,7 +58,8 @@ class Regression:
 
     def __init__(self, equation: Equation, factor: Array, about: Array, values: Values) -> None:
         self.equation, self.factor, self.about, self.values = equation, factor, about, values
-        self.root, design = PriorRoot(equation, values), factor[:, :-1]
+        self.root = PriorRoot(equation, values)
+        design = factor[:, :-1]
         target = design @ (about - self.root.mean) - factor[:, -1]
         columns = np.column_stack([self.root.right_of(design), target])
         self.z, self._precision, self.misfit = ridge_regression(columns)
@@ -85,7 +87,8 @@ class Regression:
 
     def slopes(self, entries: Sequence[Entry]) -> tuple[Array, Array]:
         """As ``StateSpace.slopes``."""
-        by_entry, spread = self.equation.prior.slopes(self.values, entries), self.z_spread
+        by_entry = self.equation.prior.slopes(self.values, entries)
+        spread = self.z_spread
         excess = self.z**2 + np.einsum("ij,ij->i", spread, spread) - 1
         moved = by_entry * self.z
         explained = moved @ spread
@@ -93,7 +96,8 @@ class Regression:
 
     def excess(self, block: slice) -> Array:
         """E[z zᵀ] − I under the posterior, for some of z."""
-        z, spread = self.z[block], np.ascontiguousarray(self.z_spread[block])
+        z = self.z[block]
+        spread = np.ascontiguousarray(self.z_spread[block])
         return np.outer(z, z) + inner(spread, spread) - np.eye(len(z))
 
     def without(self, block: slice) -> tuple[float, Array]:

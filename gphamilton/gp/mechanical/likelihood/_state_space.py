@@ -90,16 +90,15 @@ class StateSpace:
         A, Q = np.zeros((2, len(samples), width, width))
         H = np.pad(line.readings.by_state[:, data.sensors], [(0, 0), (0, 0), (0, width - 2 * d)])
         R = np.zeros((len(samples), len(data.sensors)))
-        intensities, motion = np.zeros((len(samples), d)), slice(2 * d)
+        intensities = np.zeros((len(samples), d))
+        motion = slice(2 * d)
         for process in self.processes:
             if not process.source.ORDER:
                 (intensities if process.source.IS_FORCE else R)[:] += process.variances[:, :, 0, 0]
                 continue
-            rows, columns, firsts = (
-                process.states[:, :, None],
-                process.states[:, None],
-                process.states[:, 0],
-            )
+            rows = process.states[:, :, None]
+            columns = process.states[:, None]
+            firsts = process.states[:, 0]
             A[:, rows, columns], Q[:, rows, columns] = process.decays, process.variances
             if process.source.IS_FORCE:
                 A[:, motion, firsts] = line.by_force @ line.physics.mass
@@ -111,7 +110,8 @@ class StateSpace:
         Q[:, motion, motion] = (
             np.einsum("niab,ni->nab", line.diffusions, intensities) + line.missing_inputs
         )
-        A[~self._is_linked, motion], Q[~self._is_linked, motion, motion] = 0.0, np.eye(2 * d)
+        A[~self._is_linked, motion] = 0.0
+        Q[~self._is_linked, motion, motion] = np.eye(2 * d)
         R[np.isnan(samples.values[:, data.sensors])] = np.inf
         self.kalman = KalmanFilter(A, Q, H, R)
 
@@ -128,10 +128,13 @@ class StateSpace:
 
         With C the data's covariance and α = C⁻¹ times the data, that is ½ (∂C α)ᵀ C⁻¹ (∂C α).
         """
-        count, motion = len(self.samples), slice(2 * self.line.data.d)
-        by_noise, by_process_noise = smoother.by_noise(), smoother.by_process_noise()
+        count = len(self.samples)
+        motion = slice(2 * self.line.data.d)
+        by_noise = smoother.by_noise()
+        by_process_noise = smoother.by_process_noise()
         kicks, errors = smoother.kicks[:, :, 0], smoother.errors[:, :, 0]
-        gradient, inputs = np.zeros(len(entries)), np.zeros((count, self.width, len(entries)))
+        gradient = np.zeros(len(entries))
+        inputs = np.zeros((count, self.width, len(entries)))
         readings = np.zeros((*errors.shape, len(entries)))
         for process, name, variances, decays in self._derivatives({name for name, _ in entries}):
             wanted = [

@@ -47,7 +47,8 @@ class WarmUp:
             rough = rough_states(data.samples, space.line.physics.geometry)
             shifts = np.median(space.line.estimate.states - rough, axis=0)
             guesses = [replace(guesses[0], states=rough + shifts), *guesses]
-        smoother, (inputs, readings) = space.smoother(), space.line.columns
+        smoother = space.smoother()
+        inputs, readings = space.line.columns
         by_weights = Smoother(space.kalman, inputs[:, :, :-1], readings[:, :, :-1]).states
         variances, axes = np.linalg.eigh(smoother.covariances())
         means = smoother.states[:, :, 0]
@@ -82,11 +83,13 @@ def _widening(space: StateSpace, smoother: Smoother) -> Array:
     A start may hold more than the fitted noise, such as the ringing of a hit. Its state is then
     that much less certain.
     """
-    seen, factors = space.kalman.seen, np.ones(len(space.samples))
+    seen = space.kalman.seen
+    factors = np.ones(len(space.samples))
     squares = np.zeros(seen.shape)
     squares[seen] = smoother.innovations[:, 0] ** 2
     for rows in space.samples.chains():
-        free, total = seen[rows].sum() - 2 * space.line.data.d, squares[rows].sum()
+        free = seen[rows].sum() - 2 * space.line.data.d
+        total = squares[rows].sum()
         if free > 0 and total > stats.chi2.isf(_BY_CHANCE, free):
             factors[rows] = total / free
     return factors
@@ -97,7 +100,8 @@ def _worst_glitch(space: StateSpace) -> Array | None:
 
     def misses(space: StateSpace) -> tuple[Array, Array]:
         """Of each reading from all the others: as they are, and in standard deviations."""
-        errors, precisions = np.abs(space.smoother().errors[:, :, 0]), space.kalman.precisions[1]
+        errors = np.abs(space.smoother().errors[:, :, 0])
+        precisions = space.kalman.precisions[1]
         precisions = np.where(precisions > 0, precisions, np.nan)
         return errors / precisions, errors / np.sqrt(precisions)
 
@@ -125,12 +129,11 @@ def rough_states(samples: Samples, geometry: Geometry) -> Array:
         for i in range(d):
             t, y = samples.t[rows], samples.values[rows, i]
             seen = np.isfinite(y)
-            ahead, behind = (t + 0.1).clip(max=t[seen][-1]), (t - 0.1).clip(t[seen][0])
+            ahead = (t + 0.1).clip(max=t[seen][-1])
+            behind = (t - 0.1).clip(t[seen][0])
             here, later, earlier = (np.interp(x, t[seen], y[seen]) for x in (t, ahead, behind))
             rates = (later - earlier) / np.where(ahead > behind, ahead - behind, np.inf)
             measured = states[rows, d + i]
-            states[rows, i], states[rows, d + i] = (
-                here,
-                np.where(np.isnan(measured), rates, measured),
-            )
+            states[rows, i] = here
+            states[rows, d + i] = np.where(np.isnan(measured), rates, measured)
     return states

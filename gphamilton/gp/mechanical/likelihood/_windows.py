@@ -60,7 +60,8 @@ class Windows:
 
     def stacked(self) -> tuple[Samples, Array]:
         """The windows as chains of their own, and the marks of their warm-ups."""
-        rows, is_start = np.concatenate(self.rows), np.zeros(len(self.samples), bool)
+        rows = np.concatenate(self.rows)
+        is_start = np.zeros(len(self.samples), bool)
         is_start[[own[0] for own in self.rows]] = True
         return self.samples.without(links=is_start).part(rows), self.is_warm[rows]
 
@@ -81,8 +82,10 @@ class Misses:
     @classmethod
     def of(cls, windows: Windows, predicted: Array, band: Array | None = None) -> "Misses":
         """``predicted`` and the ends of the ``band`` are [n, k], for the windows' samples."""
-        (samples, is_warm), primary = windows.stacked(), windows.samples.primary
-        readings, leads = samples.values[:, primary], np.zeros(len(samples))
+        samples, is_warm = windows.stacked()
+        primary = windows.samples.primary
+        readings = samples.values[:, primary]
+        leads = np.zeros(len(samples))
         misses = np.where(np.isnan(predicted), np.inf, predicted) - readings
         lower, upper = np.full((2, *readings.shape), np.nan) if band is None else band
         inside = (lower <= readings) & (readings <= upper)
@@ -115,7 +118,9 @@ class Misses:
 
 def run_misses(posterior: MechanicalPosterior, windows: Windows, draws: int = 0) -> Misses:
     """Those of the posterior mean, with bands if there are ``draws``."""
-    (samples, is_warm), rng, band = windows.stacked(), np.random.default_rng(0), None
+    samples, is_warm = windows.stacked()
+    rng = np.random.default_rng(0)
+    band = None
     states = posterior.estimate.states[np.concatenate(windows.rows)]
     runs = FreeRuns(posterior, samples, posterior.data.inputs, is_warm, states)
     if draws:

@@ -29,7 +29,8 @@ def filled_share(samples: Samples) -> float:
     from scipy.signal import welch  # late, as it is slow to import
 
     spectra = [welch(y / y.std(axis=0), 2, "blackman", _SEGMENT, axis=0) for y in series]
-    shares, power = spectra[0][0], np.mean([own for _, own in spectra], axis=(0, 2))
+    shares = spectra[0][0]
+    power = np.mean([own for _, own in spectra], axis=(0, 2))
     for edge in shares[(shares > 0.15) & (shares < 0.9)][::-1]:
         below = np.percentile(power[(shares > _BELOW * edge) & (shares <= edge)], 25)
         beyond = power[shares >= min(_ABOVE * edge, 0.95)].max()
@@ -42,7 +43,9 @@ def resampled(samples: Samples, share: float) -> Samples:
     """At that share of their rate, by band-limited interpolation. Each keeps the nearest row."""
     from scipy.signal import resample_poly  # late, as it is slow to import
 
-    t, values, kept = samples.t.copy(), samples.values.copy(), []
+    t = samples.t.copy()
+    values = samples.values.copy()
+    kept = []
     for rows in samples.chains():
         fine = resample_poly(_filled(samples, rows), _FINE, 1, padtype="mean")
         places = np.arange(0, _FINE * (len(rows) - 1) + 1, round(_FINE / share))

@@ -45,7 +45,8 @@ def cleaned(
     orders = orders_of(recordings)
     if problem := burst_problem((each.t, readings_of(each, orders[:1])) for each in recordings):
         raise DataError(problem)
-    samples, names = gathered(recordings, angles), reading_names(recordings[0].names, orders)
+    samples = gathered(recordings, angles)
+    names = reading_names(recordings[0].names, orders)
     is_driven = recordings[0].inputs is not None
     _check(samples, names)
     is_empty = np.isnan(samples.values).all(axis=1)
@@ -114,7 +115,8 @@ def _on_one_turn(samples: Samples, angles: tuple[int, ...]) -> Samples:
 
 def chained(samples: Samples, max_gap: float) -> Samples:
     """Cut wherever a coordinate goes unmeasured for longer than ``max_gap``."""
-    linked, columns = np.zeros(len(samples), bool), samples.values[:, samples.primary].T
+    linked = np.zeros(len(samples), bool)
+    columns = samples.values[:, samples.primary].T
     linked[samples.first] = True
     chain = np.cumsum(np.append(0, ~linked[:-1]))
     for column in columns:
@@ -134,10 +136,13 @@ def chained(samples: Samples, max_gap: float) -> Samples:
 
 def averaged(samples: Samples, size: int) -> Samples:
     """Every ``size`` samples as one. That saves time, and loses nothing of the motion."""
-    values, shares, middles = samples.values.copy(), samples.shares.copy(), []
+    values = samples.values.copy()
+    shares = samples.shares.copy()
+    middles = []
     for rows in samples.chains():
         count = min(max(len(rows) // size, _FEWEST), len(rows))
-        bins, t = np.arange(len(rows)) * count // len(rows), samples.t[rows]
+        bins = np.arange(len(rows)) * count // len(rows)
+        t = samples.t[rows]
         own = (
             np.searchsorted(bins, range(count)) + np.searchsorted(bins, range(count), "right")
         ) // 2

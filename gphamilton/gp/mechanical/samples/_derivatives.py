@@ -56,7 +56,8 @@ def _fault(measured: Array, rate: Array, acceleration: Array) -> str | None:
     sizes = columns.std(axis=0).clip(1e-300)
     found = np.linalg.lstsq(columns / sizes, measured - measured.mean(), rcond=None)[0]
     scatter = np.std(measured - columns / sizes @ found)
-    (scale, lead), error = found / sizes[0], 6 * scatter / sizes[0] / np.sqrt(len(measured))
+    scale, lead = found / sizes[0]
+    error = 6 * scatter / sizes[0] / np.sqrt(len(measured))
     if scale < -error:
         return "has the opposite sign"
     # Smoothing takes something off the rate, and the more, the further the two are apart.

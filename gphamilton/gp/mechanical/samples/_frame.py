@@ -37,7 +37,8 @@ class Frame:
         time = float(np.exp(np.mean(np.log(speed / acceleration))))
         length = speed * time
         centre = (q.max(axis=0) + q.min(axis=0)) / 2
-        mass, blocks = float(np.mean(masses * length**2)), len(samples.orders) // len(length)
+        mass = float(np.mean(masses * length**2))
+        blocks = len(samples.orders) // len(length)
         # An accelerometer's offset, such as gravity, may be far larger than the motion.
         zeros = np.concatenate([centre, 0 * centre, _mean_readings(samples)[2 * len(length) :]])
         units = np.tile(length, blocks) / time**samples.orders
@@ -47,7 +48,9 @@ class Frame:
     def of_readings(cls, samples: Samples, inputs: Array, input_centre: Array) -> "Frame":
         """One with no coordinates yet, in which a step takes a unit of time and each primary
         reading has a spread of one."""
-        primary, time, none = samples.primary, samples.step, np.empty(0)
+        primary = samples.primary
+        time = samples.step
+        none = np.empty(0)
         lengths = np.nanstd(samples.values[:, primary], axis=0) * time ** samples.orders[primary]
         units = np.tile(lengths, len(samples.orders) // len(primary)) / time**samples.orders
         return cls(none, none, time, 1.0, inputs, input_centre, _mean_readings(samples), units)

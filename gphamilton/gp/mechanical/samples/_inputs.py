@@ -61,7 +61,9 @@ class Inputs:
             edges = np.union1d(np.append(starts, ends), t[(t > starts[0]) & (t < ends[-1])])
             owners = np.searchsorted(starts, edges[:-1], side="right") - 1
             inside = edges[:-1] < ends[owners]
-            left, widths, owners = edges[:-1][inside], np.diff(edges)[inside], owners[inside]
+            left = edges[:-1][inside]
+            widths = np.diff(edges)[inside]
+            owners = owners[inside]
             points = left[:, None] + widths[:, None] * (1 + _NODES) / 2
             durations = (ends - starts)[owners, None]
             s, shares = (points - starts[owners, None]) / durations, widths[:, None] / durations
@@ -98,7 +100,8 @@ class Inputs:
                 continue
             change, bend = (np.sqrt(np.mean(np.diff(u, order) ** 2)) for order in (1, 2))
             around = np.searchsorted(t, (starts + ends) / 2).clip(1, len(t) - 1) - 1
-            gaps, guess = np.diff(t)[around] / self.step, change if hold == "constant" else bend / 2
+            gaps = np.diff(t)[around] / self.step
+            guess = change if hold == "constant" else bend / 2
             within = (gaps > _GAP) * guess * np.maximum(gaps - 1, 0) ** 1.5
             beyond = np.maximum(t[0] - starts, ends - t[-1]).clip(0) / self.step
             before = (

@@ -45,12 +45,14 @@ class LinearModes:
         grids, series = zip(*(inputs.evenly(samples, rows, 1.0) for rows in chains), strict=True)
         model, kept = _lowest_order(series, count)
         factors, vectors = np.linalg.eig(model.A)
-        to_modes, seen = np.linalg.inv(vectors)[kept], (model.C @ vectors)[:, kept]
+        to_modes = np.linalg.inv(vectors)[kept]
+        seen = (model.C @ vectors)[:, kept]
         states = [model.states(*each) for each in series]
         modes = np.vstack(states) @ to_modes.T
         modes -= modes.mean(axis=0)
         sizes = np.abs(seen).max(axis=0) * modes.std(axis=0)
-        poles, anchors = _poles(factors[kept]), np.abs(seen).argmax(axis=0)
+        poles = _poles(factors[kept])
+        anchors = np.abs(seen).argmax(axis=0)
         own = np.argsort(-sizes)[:count]
         own = own[np.argsort(np.abs(poles[own]))]
         poles, anchors, to_modes, sizes = poles[own], anchors[own], to_modes[own], sizes[own]

@@ -80,9 +80,12 @@ def gathered(
 ) -> Samples:
     """Every sample, with each recording as one chain and its ``angles`` unwrapped. By default there
     are columns for the ``orders`` that the recordings have."""
-    parts, orders, k = [], orders or orders_of(recordings), len(recordings[0].names)
+    parts = []
+    orders = orders or orders_of(recordings)
+    k = len(recordings[0].names)
     for i, recording in enumerate(recordings):
-        t, values = recording.t - recording.t[0], readings_of(recording, orders)
+        t = recording.t - recording.t[0]
+        values = readings_of(recording, orders)
         for angle in angles if orders[0] == 0 else ():
             seen = np.isfinite(values[:, angle])
             values[seen, angle] = unwrapped(t[seen], values[seen, angle], 2 * np.pi)

@@ -21,7 +21,8 @@ _PILE = 3.0  # times the readings in the next band; a steady swing gives 2.7
 def screened(samples: Samples, is_driven: bool) -> tuple[Samples, list[Cut]]:
     """Without the readings between two close jumps. Any other jump of a position starts a run."""
     cuts = list[Cut]()
-    dropped, jumps = np.zeros(samples.values.shape, bool), np.zeros(len(samples), bool)
+    dropped = np.zeros(samples.values.shape, bool)
+    jumps = np.zeros(len(samples), bool)
     for column, values in enumerate(samples.values.T):
         follows_inputs = is_driven and samples.orders[column] == 2  # through all their jumps
         if np.isfinite(values).sum() < 20 or follows_inputs:

@@ -31,7 +31,9 @@ def steps_a_radian(samples: Samples, column: int, step: float, name: str, is_dri
             "next. Record at least five samples a period of the fastest motion"
         )
     # Rates are mostly noisy. But under inputs, what looks like noise may be their direct part.
-    is_smoothed, last, highest = bool(samples.orders[column]) and not is_driven, 0.0, 1e-300
+    is_smoothed = bool(samples.orders[column]) and not is_driven
+    last = 0.0
+    highest = 1e-300
     for lag in np.unique(np.geomspace(1, max(1, max(map(len, series)) // 6), 60).astype(int)):
         second = [
             y[2 * lag :] - 2 * y[lag:-lag] + y[: -2 * lag] for y in series if len(y) > 3 * lag

@@ -69,7 +69,9 @@ class Catalogue(ABC):
     @cached_property
     def required(self) -> list[Term]:
         """The terms of every form: those that any rig has, and those that the user asked for."""
-        geometry, inputs, options = self.geometry, len(self.data.frame.inputs), self.options
+        geometry = self.geometry
+        inputs = len(self.data.frame.inputs)
+        options = self.options
         terms = self._of_any_rig()
         if self.has_own_kernel:
             terms.append(self.smooth_potential)
@@ -157,7 +159,8 @@ class Catalogue(ABC):
 
     def _form_with(self, terms: Iterable[Term]) -> Form:
         """These and the required terms, under white noise and the likeliest hold."""
-        inputs, holds = len(self.data.frame.inputs), self.options.holds
+        inputs = len(self.data.frame.inputs)
+        holds = self.options.holds
         equation = Equation(self.geometry, inputs, (*self.required, *terms))
         # A command that mostly stays as it was comes in steps.
         stays = [np.mean(np.diff(self.data.inputs.values(j)) == 0) for j in range(inputs)]

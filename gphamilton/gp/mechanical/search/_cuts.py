@@ -33,7 +33,8 @@ def recut(evidence: FormEvidence, least_glitch: Array) -> Estimate:
         data, Estimate.uncut(estimate.form, estimate.weights, estimate.states), True
     )
     reading_limit, break_limit = _limits(evidence.space)
-    excluded, broken = np.zeros(estimate.excluded.shape, bool), line.failed.copy()
+    excluded = np.zeros(estimate.excluded.shape, bool)
+    broken = line.failed.copy()
     for marks in piles(data):
         whole, without = (data.samples.without(excluded | more, broken) for more in (False, marks))
         if (
@@ -84,10 +85,8 @@ def _scores(space: StateSpace) -> tuple[Array, Array, Array, Array]:
     """For each reading [N, C] and for a break before each sample [N]: χ², and how far it is off."""
     smoother, width = space.smoother(), 2 * space.line.data.d
     of_inputs, of_readings = space.kalman.precisions
-    errors, precisions = (
-        np.abs(smoother.errors[:, :, 0]),
-        np.where(of_readings > 0, of_readings, np.inf),
-    )
+    errors = np.abs(smoother.errors[:, :, 0])
+    precisions = np.where(of_readings > 0, of_readings, np.inf)
     kicks = smoother.kicks[:, :width, :1] * space.samples.is_linked[:, None, None]
     # The state after a break has a prior variance of one.
     jumps = np.linalg.solve(of_inputs[:, :width, :width] + np.eye(width), kicks)
@@ -112,6 +111,7 @@ def _drop_short_pieces(whole: Samples, excluded: Array, broken: Array) -> None:
     is_read = (np.isfinite(whole.values) & ~excluded).any(axis=1)
     for start, stop in zip(starts, np.append(starts[1:], len(whole)), strict=True):
         is_beside = broken[start] or (stop < len(whole) and broken[stop])
-        duration, count = whole.t[stop - 1] - whole.t[start], is_read[start:stop].sum()
+        duration = whole.t[stop - 1] - whole.t[start]
+        count = is_read[start:stop].sum()
         if is_beside and (duration < _SHORTEST_PIECE[0] or count < _SHORTEST_PIECE[1]):
             excluded[start:stop], broken[start + 1 : stop] = True, True

@@ -88,11 +88,9 @@ def _delay_spread(candidates: list[Candidate]) -> Array:
 
 def _is_lossless(evidence: FormEvidence) -> bool:
     """Whether the friction is within two deviations of zero, and those would cost little energy."""
-    equation, regression, samples = (
-        evidence.form.equation,
-        evidence.regression,
-        evidence.line.samples,
-    )
+    equation = evidence.form.equation
+    regression = evidence.regression
+    samples = evidence.line.samples
     own = equation.marks(lambda term: isinstance(term, Viscous))
     if equation.has(FrictionLaw) or not own.any():
         return False

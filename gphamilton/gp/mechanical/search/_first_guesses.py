@@ -54,7 +54,9 @@ def simplest_start(catalogue: Catalogue, smoothed: Smoothed, values: Values) -> 
 
 def _with_sensors_fitted(line: Linearisation) -> Estimate:
     """The sensors' weights by least squares, with the states as they are."""
-    equation, sensors, weights = line.form.equation, line.data.sensors, line.estimate.weights.copy()
+    equation = line.form.equation
+    sensors = line.data.sensors
+    weights = line.estimate.weights.copy()
     own = [term for term in equation.terms if term.PART == "sensor"]
     columns = np.concatenate([line.readings.by_weights(term) for term in own], axis=2)[:, sensors]
     is_read = np.isfinite(line.samples.values[:, sensors])
@@ -84,7 +86,9 @@ def _from_the_simplest(
 
 
 def _other_potentials(catalogue: RigCatalogue, smoothed: Smoothed) -> list[Form]:
-    simplest, geometry, forms = catalogue.simplest(), catalogue.geometry, []
+    simplest = catalogue.simplest()
+    geometry = catalogue.geometry
+    forms = []
     if geometry.is_angle.any() and not catalogue.has_own_kernel:
         turns = np.ptp(smoothed.states[:, : geometry.d], axis=0) * geometry.rates / (2 * np.pi)
         if spinning := np.flatnonzero(geometry.is_angle & (turns > 2)).tolist():

@@ -74,7 +74,9 @@ class ModalCatalogue(Catalogue):
         return _OF_MASSES if isinstance(piece, MassRatios) else super().cost(piece)
 
     def _of_any_rig(self) -> list[Term]:
-        geometry, data, sensors = self.geometry, self.data, self.data.sensors.tolist()
+        geometry = self.geometry
+        data = self.data
+        sensors = self.data.sensors.tolist()
         terms: list[Term] = [Spring(geometry, i) for i in range(data.d)]
         terms += [Offset(geometry, column) for column in sensors]
         if (k := len(data.samples.primary)) > 1:

@@ -128,7 +128,8 @@ class TermMoves:
                 break
             best = max(moves, key=lambda move: (bool(move.removed) and first < 100, move.gain))
             terms = [t for t in (*regression.equation.terms, *best.added) if t not in best.removed]
-            regression, total = self._regression(terms, best.values), total + best.gain
+            regression = self._regression(terms, best.values)
+            total = total + best.gain
             touched.add(best.key)
             hopeful = [term for term in hopeful if term.key not in touched]
             moves = self._additions(regression, hopeful)
@@ -177,7 +178,8 @@ class TermMoves:
         """The best variant of each."""
         if not terms:
             return []
-        present, size = self._factor_of(regression.equation.terms), regression.equation.size
+        present = self._factor_of(regression.equation.terms)
+        size = regression.equation.size
         residual = present[:, -1] + present[:, :-1] @ (regression.root.mean - regression.about)
         columns = [
             regression.root.right_of(present[:, :-1]),
@@ -189,10 +191,8 @@ class TermMoves:
         rest = triangular_factor(stacked, np.diag(1.0 * (np.arange(stacked.shape[1]) < size)))[
             size:, size:
         ]
-        new, in_use = (
-            replace(self._whole, terms=tuple(terms)),
-            set(regression.equation.prior.entries),
-        )
+        new = replace(self._whole, terms=tuple(terms))
+        in_use = set(regression.equation.prior.entries)
         best: dict[object, Move] = {}
         for term, block in new.of_kind(Term):
             equation: Equation = replace(new, terms=(term,))
@@ -237,7 +237,9 @@ def noise_moves(
     evidence: FormEvidence, catalogue: Catalogue, ranges: Ranges, typical: Values
 ) -> list[Move]:
     """Every change of one source, the best first."""
-    form, present, moves = evidence.form, evidence.condensed(DIRECTIONS), []
+    form = evidence.form
+    present = evidence.condensed(DIRECTIONS)
+    moves = []
     present = _tuned_noise(present, ranges, 4, 0.3)
     for source in catalogue.sources_for(form, ranges):
         with suppress(FactorizationError):
@@ -265,7 +267,8 @@ def _with_source(
     present: CondensedEvidence, source: type[Noise], ranges: Ranges, typical: Values
 ) -> CondensedEvidence:
     """Tuned from a faint start, with the correlation time that does best after one step."""
-    form, (variance, *shapes) = present.space.form.changed([source]), source.HYPERPARAMETERS
+    form = present.space.form.changed([source])
+    variance, *shapes = source.HYPERPARAMETERS
     entries = [
         entry for entry in noise_entries(present.space.line.data, [source]) if entry in ranges
     ]

@@ -38,7 +38,8 @@ class Options:
         recordings: Sequence[Recording],
     ) -> "Options":
         columns, driven = widths(recordings[0])
-        d, is_modal = columns + hidden, bool(hidden) or not has_positions(recordings)
+        d = columns + hidden
+        is_modal = bool(hidden) or not has_positions(recordings)
         if is_modal and d > 1 and not (isinstance(mass, str) and mass in ("auto", "diagonal")):
             raise DataError(
                 f"the coordinates are {d} modes, whose masses are diagonal and not known; leave "

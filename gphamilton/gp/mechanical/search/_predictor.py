@@ -23,10 +23,8 @@ def stabilised(line: Linearisation, values: Values) -> Linearisation:
     for term, block in line.form.equation.of_kind(Excitation):
         if _memory(line) > 1:
             flow, reads, gain, mixing = _matrices(line)
-            weights, deviations = (
-                line.estimate.weights.copy(),
-                values[_NOISE][line.data.sensors] ** 0.5,
-            )
+            weights = line.estimate.weights.copy()
+            deviations = values[_NOISE][line.data.sensors] ** 0.5
             found = _steady_filter(flow, reads, gain * deviations, mixing * deviations)
             weights[block] = term.weights_for(*found)
             return Linearisation(line.data, replace(line.estimate, weights=weights))
@@ -40,7 +38,8 @@ def kept_stable(evidence: FormEvidence, step: Array) -> Array:
     if not estimate.form.excitation:
         return step
     rows = evidence.line.samples.first[0] + np.arange(2)
-    link, spread = replace(data, samples=data.samples.part(rows)), evidence.regression.spread
+    link = replace(data, samples=data.samples.part(rows))
+    spread = evidence.regression.spread
 
     def memory(change: Array) -> float:
         moved = replace(estimate.part(rows), weights=estimate.weights + change)

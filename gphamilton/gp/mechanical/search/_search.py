@@ -196,7 +196,8 @@ class Search:
         return (self._suspect() or has_changed or self._retune()) and self._cycles < _MOST_CHANGES
 
     def _pilot(self, starts: list[Start], size: int) -> "Search":
-        data, count = self.settler.data, len(self.settler.data.samples)
+        data = self.settler.data
+        count = len(self.settler.data.samples)
         rows = stretches(count, size, _PILOT_STRETCHES) if count > 1.5 * size else np.arange(count)
         few = replace(self.settler, data=replace(data, samples=data.samples.part(rows)))
         first = replace(self.best, estimate=self.best.estimate.part(rows))
@@ -317,7 +318,8 @@ class Search:
 
     def _recut(self, passes: int) -> None:
         for _ in range(passes):
-            old, new = self.best.estimate, recut(self.evidence, self.least_glitch)
+            old = self.best.estimate
+            new = recut(self.evidence, self.least_glitch)
             if np.array_equal(old.broken, new.broken) and np.array_equal(
                 old.excluded, new.excluded
             ):
@@ -443,9 +445,7 @@ class Search:
 
 def _with_hold(estimate: Estimate, hold: str, step: float) -> Estimate:
     """Holding an input constant delays it by half a step in itself."""
-    weights, shift = (
-        estimate.weights.copy(),
-        (estimate.form.hold == "constant") - (hold == "constant"),
-    )
+    weights = estimate.weights.copy()
+    shift = (estimate.form.hold == "constant") - (hold == "constant")
     weights[estimate.form.equation.marks(lambda term: isinstance(term, Delay))] += shift * step / 2
     return replace(estimate, form=replace(estimate.form, hold=hold), weights=weights)

@@ -127,7 +127,8 @@ def _stepped(evidence: FormEvidence, reach: float, tolerance: float) -> FormEvid
     allowed = regression.misfit / 2 + evidence.promise + 10 * tolerance
     weights = kept_stable(evidence, regression.weights - estimate.weights)
     states = evidence.means[:, : estimate.states.shape[1]] - estimate.states
-    q, least_mass = _some_positions(evidence), _LIGHTEST * _least_mass(evidence)
+    q = _some_positions(evidence)
+    least_mass = _LIGHTEST * _least_mass(evidence)
     for fraction in reach * np.array(_FRACTIONS):
         moved = replace(
             estimate,

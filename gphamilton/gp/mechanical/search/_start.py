@@ -83,7 +83,8 @@ class Starter:
         self._is_clear = is_clear if is_clear.mean() > 0.15 else smoothed.is_reliable
         reliable = np.flatnonzero(self._is_clear)
         rows = np.sort(reliable[sample_rows(len(reliable), max(_MOST_ENTRIES // data.d, 600))])
-        self._samples, self._some = data.samples.part(rows), smoothed.part(rows)
+        self._samples = data.samples.part(rows)
+        self._some = smoothed.part(rows)
         self._all_runs = np.unique(data.samples.runs, return_inverse=True)[1]
         self._runs = self._all_runs[rows]
         # A rig at rest says little, however long, and it may be in someone's hand.
@@ -93,7 +94,8 @@ class Starter:
     def start(self, form: Form, weights: Array | None = None, is_prompt: bool = False) -> Start:
         """From ``weights``, if there are any yet. With ``is_prompt`` the inputs have no delay."""
         self._values = self._typical
-        equation, is_delay = form.equation, form.equation.marks(lambda t: isinstance(t, Delay))
+        equation = form.equation
+        is_delay = form.equation.marks(lambda t: isinstance(t, Delay))
         # A held input is late by half a step in itself, and the regression has straight lines.
         late = is_delay * (self._data.inputs.step / 2 if form.hold == "constant" else 0.0)
         shifts = np.zeros((self._all_runs.max() + 1, self._data.d))
@@ -107,10 +109,8 @@ class Starter:
             guesses = [weights + late]
         found = [self._refined(form, self._guess(equation, w, shifts)) for w in guesses]
         best = min(found, key=lambda guess: np.prod(self._scales(guess.residuals)))
-        smoothed, scales = (
-            self._smoothed.shifted(best.shifts[self._all_runs]),
-            self._scales(best.residuals),
-        )
+        smoothed = self._smoothed.shifted(best.shifts[self._all_runs])
+        scales = self._scales(best.residuals)
         suspects = self._suspects(equation.physics(best.weights), smoothed, scales)
         excluded = self._piled | suspects[:, None]
         broken = (suspects | np.roll(suspects, 1)) & self._data.samples.is_linked
@@ -133,10 +133,8 @@ class Starter:
             scales = self._scales(guess.residuals)
             trust = self._trust / (1 + np.mean((guess.residuals / (3 * scales)) ** 2, axis=1))
             factors = np.sqrt(trust / _ALIKE)[:, None] / scales
-            before, physics = (
-                np.sum((guess.residuals * factors) ** 2),
-                equation.physics(guess.weights),
-            )
+            before = np.sum((guess.residuals * factors) ** 2)
+            physics = equation.physics(guess.weights)
             points = self._points(physics, guess.shifts, self._some.accelerations - guess.residuals)
             design = np.linalg.solve(physics.mass_at(points.q), equation.columns(points))
             step = (
@@ -172,7 +170,8 @@ class Starter:
 
     def _by_forces(self, equation: Equation, weights: Array, shifts: Array) -> Array:
         """One linear solve on the residual forces, drawn back until M is positive definite."""
-        a, physics = self._some.accelerations, equation.physics(weights)
+        a = self._some.accelerations
+        physics = equation.physics(weights)
         design = equation.columns(self._points(physics, shifts, a))
         factors = np.tile(10 * np.sqrt(self._trust)[:, None], equation.d)
         step = self._solved(equation, design, a @ physics.mass, factors, weights) - weights
@@ -200,10 +199,8 @@ class Starter:
         return np.where(equation.marks(lambda term: isinstance(term, Delay)), about, weights)
 
     def _is_positive(self, equation: Equation, weights: Array) -> bool:
-        least, q = (
-            np.linalg.eigvalsh(equation.geometry.base_mass)[0],
-            self._smoothed.states[:, : equation.d],
-        )
+        least = np.linalg.eigvalsh(equation.geometry.base_mass)[0]
+        q = self._smoothed.states[:, : equation.d]
         return equation.physics(weights).least_mass(q[:: 1 + len(q) // 10_000]) > 1e-3 * least
 
     def _points(self, physics: Physics, shifts: Array, a: Array) -> Points:
@@ -261,7 +258,8 @@ class Starter:
         """
         inputs, states, a = self._data.inputs, self._some.states, self._some.accelerations
         basis = orth(np.column_stack([states, np.ones(len(a))]), 1e-4)
-        left, step = a - basis @ (basis.T @ a), max(inputs.step / 2, 0.04)
+        left = a - basis @ (basis.T @ a)
+        step = max(inputs.step / 2, 0.04)
         tried = step * np.arange(1 + max(1.5 / step, 8))
 
         def score(j: int, delay: float) -> float:

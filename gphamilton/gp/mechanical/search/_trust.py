@@ -120,10 +120,8 @@ class Trust:
     @property
     def _tolerance(self) -> Array:
         samples, ranges = self._settler.data.samples, self._settler.ranges
-        tolerance, is_free = (
-            np.zeros(len(samples.orders)),
-            [(_NOISE, i) in ranges for i in samples.primary],
-        )
+        tolerance = np.zeros(len(samples.orders))
+        is_free = [(_NOISE, i) in ranges for i in samples.primary]
         tolerance[samples.primary] = self.shares * self._spreads * is_free
         return tolerance
 
@@ -132,7 +130,8 @@ def _loosen(search: Search) -> Array:
     """Trusts the readings less, if free runs contradict the fitted noise and are then clearly
     better on held-out windows."""
     data, ranges = search.settler.data, search.settler.ranges
-    chosen, windows = np.zeros(len(data.samples.orders)), Windows.of(search.evidence.line)
+    chosen = np.zeros(len(data.samples.orders))
+    windows = Windows.of(search.evidence.line)
     primary = data.samples.primary
     is_free = all((_NOISE, i) in ranges for i in primary.tolist())
     if not windows.can_hold_out or not is_free or not search.is_misfit:
@@ -158,10 +157,8 @@ def _tolerating(
     settler: Settler, values: Values, tolerance: Array, is_fixed: bool = False
 ) -> tuple[Settler, Values]:
     """With ``is_fixed`` the noise is at the tolerance, and else at least that."""
-    ranges, entries = (
-        dict(settler.ranges),
-        [(_NOISE, i) for i in np.flatnonzero(tolerance).tolist()],
-    )
+    ranges = dict(settler.ranges)
+    entries = [(_NOISE, i) for i in np.flatnonzero(tolerance).tolist()]
     for entry in entries:
         floor = max(tolerance[entry[1]] ** 2, ranges[entry].lower)
         upper = floor if is_fixed else max(floor, ranges[entry].upper)

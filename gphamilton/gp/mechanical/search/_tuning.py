@@ -113,7 +113,9 @@ def _step(
     np.fill_diagonal(information, (1 + _RIDGE) * diagonal)
     low = np.where(is_variance, lower - 1, np.log(lower).clip(-1.0)).clip(max=0)
     high = np.where(is_variance, upper - 1, np.log(upper).clip(max=1.0)).clip(0)
-    unit, change, free = diagonal**-0.5, np.zeros(len(gradient)), np.ones(len(gradient), bool)
+    unit = diagonal**-0.5
+    change = np.zeros(len(gradient))
+    free = np.ones(len(gradient), bool)
     free &= np.where(gradient > 0, high > 1e-9, low < -1e-9)
     while free.any():  # towards the Newton step, and whatever meets a limit stays there
         scaled = (information * np.outer(unit, unit))[np.ix_(free, free)]

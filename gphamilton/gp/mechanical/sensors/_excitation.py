@@ -59,7 +59,9 @@ class Excitation(Term):
 
     def effects(self, innovations: Array) -> tuple[Array, Array]:
         """What each weight adds to the next state [N, 2d, size], and to the readings."""
-        count, width, (rows, columns) = len(innovations), 2 * self.geometry.d, self._below
+        count = len(innovations)
+        width = 2 * self.geometry.d
+        rows, columns = self._below
         kicks, readings = (np.zeros((count, n, self.size)) for n in (width, self.sensors))
         first = width * self.sensors
         kicks[:, :, :first] = np.kron(np.eye(width), innovations[:, None])

@@ -103,11 +103,9 @@ class Basis:
     def slopes(self, q: Array, geometry: Geometry) -> Array:
         """Their derivatives in each position, [N, d, B]."""
         distinct, which = self._distinct
-        x, powers, (waves, turned) = (
-            q / geometry.widths,
-            distinct.powers,
-            _waves(distinct, q, geometry),
-        )
+        x = q / geometry.widths
+        powers = distinct.powers
+        waves, turned = _waves(distinct, q, geometry)
         slopes = (turned * _monomials(x, powers))[:, None] * (distinct.waves * geometry.rates).T
         for i in np.flatnonzero(powers.any(axis=0)):
             own = np.flatnonzero(powers[:, i])

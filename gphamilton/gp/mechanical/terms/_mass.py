@@ -99,10 +99,14 @@ class VaryingMass(Term):
         physics.varying.append((self.basis, w, self.entries))
 
     def columns(self, points: Points) -> Array:
-        v, a, (i, j), own = points.v, points.a, self.entries.T, np.arange(len(self.basis))
+        v = points.v
+        a = points.a
+        i, j = self.entries.T
+        own = np.arange(len(self.basis))
         values = self.basis.values(points.q, self.geometry) - self.means
         columns = self.basis.slopes(points.q, self.geometry)
-        rates, shares = np.einsum("ni,nib->nb", v, columns), np.where(i == j, 0.5, 1.0)
+        rates = np.einsum("ni,nib->nb", v, columns)
+        shares = np.where(i == j, 0.5, 1.0)
         columns *= -(shares * v[:, i] * v[:, j])[:, None]
         for row, other in ((i, j), (j, i)):
             columns[:, row, own] += shares * (a[:, other] * values + v[:, other] * rates)
@@ -120,7 +124,8 @@ def mass_series(geometry: Geometry) -> Basis:
 def _is_local(basis: Basis, entries: Array) -> Array:
     """Whether each function is a first harmonic or a monomial of its entry's own positions. On the
     diagonal it may also be of the next one, as for a chain of links."""
-    positions, (i, j) = np.arange(basis.waves.shape[1]), entries.T[:, :, None]
+    positions = np.arange(basis.waves.shape[1])
+    i, j = entries.T[:, :, None]
     is_allowed = (positions == i) | (positions == j) | ((i == j) & (positions == i + 1))
     is_used = (basis.waves != 0) | (basis.powers > 0)
     is_low = (np.abs(basis.waves).max(axis=1) <= 1) & (np.abs(basis.waves.sum(axis=1)) <= 1)

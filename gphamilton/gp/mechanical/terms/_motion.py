@@ -67,7 +67,8 @@ class Motion:
         ``least_mass``, a multiple of I is added that takes it smoothly towards half of that."""
         if not self.physics.varying or not self._least_mass:
             return mass
-        lowest, least = np.linalg.eigvalsh(mass)[:, 0], self._least_mass
+        lowest = np.linalg.eigvalsh(mass)[:, 0]
+        least = self._least_mass
         lowest = lowest.clip(max=least)
         shift = least * (1 + np.exp(2 * (lowest / least - 1))) / 2 - lowest
         return mass + shift[:, None, None] * np.eye(mass.shape[1])
@@ -99,16 +100,18 @@ class Motion:
 
     def shoot(self, starts: Array, durations: Array, counts: Array, forces: Array) -> Shot:
         """Takes an even number ``counts`` of steps along each link."""
-        count, d, total = len(starts), self.physics.geometry.d, int(np.sum(counts + 1))
-        nodes, by_force = np.empty((total, 3 * d)), np.empty((total, 2 * d, d))
-        transitions, diffusions = (
-            np.zeros((count, 2 * d, 2 * d)),
-            np.zeros((count, d, 2 * d, 2 * d)),
-        )
+        count = len(starts)
+        d = self.physics.geometry.d
+        total = int(np.sum(counts + 1))
+        nodes = np.empty((total, 3 * d))
+        by_force = np.empty((total, 2 * d, d))
+        transitions = np.zeros((count, 2 * d, 2 * d))
+        diffusions = np.zeros((count, d, 2 * d, 2 * d))
         given = _checked(starts, count, 2 * d), _checked(durations, count), counts
         rig = _checked(forces, count, 4, d), self._rig(), self._is_linear
         shoot(*given, *rig, nodes, by_force, transitions, diffusions)
-        links, last = np.repeat(np.arange(count), counts + 1), np.cumsum(counts + 1) - 1
+        links = np.repeat(np.arange(count), counts + 1)
+        last = np.cumsum(counts + 1) - 1
         fractions = 1 - (last[links] - np.arange(total)) / counts[links]
         return Shot(
             nodes[last, : 2 * d], transitions, diffusions, links, fractions, nodes, by_force
@@ -167,11 +170,10 @@ def _series(physics: Physics) -> tuple[Array, Array, Array, Array, Array, int]:
     for rows, columns, w in uses:
         np.add.at(coefficients, (rows, columns), w)
     functions = np.array(list(found), int).reshape(-1, 2 * d)
-    orders, (owners, places) = (
-        np.abs(functions[:, :d]).max(axis=0, initial=0),
-        np.nonzero(functions),
-    )
-    middle, width = POWERS + orders.max(), POWERS + 2 * orders.max() + 1
+    orders = np.abs(functions[:, :d]).max(axis=0, initial=0)
+    owners, places = np.nonzero(functions)
+    middle = POWERS + orders.max()
+    width = POWERS + 2 * orders.max() + 1
     columns = functions[owners, places] + np.where(places < d, middle, 0) + places % d * width
     factors = np.column_stack([places % d, columns]).astype(np.uint64)
     spans = np.searchsorted(owners, np.arange(len(functions) + 1))

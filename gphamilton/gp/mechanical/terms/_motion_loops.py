@@ -64,7 +64,9 @@ def follow(
     """Fills ``path`` from its first row, as far as the motion stays finite, and returns the
     longest step. The slope at a step's end gives the error of the method of order three."""
     width = path.shape[1]
-    z, end, slope = np.empty(width), np.empty(width), np.empty(width)
+    z = np.empty(width)
+    end = np.empty(width)
+    slope = np.empty(width)
     wanted, longest = 0.05, 0.0
     for link in range(len(durations)):
         for i in range(width):
@@ -115,9 +117,16 @@ def shoot(
     Where the rig ``is_linear``, links of one length share all of these but the nodes.
     """
     width, d = starts.shape[1], forces.shape[2]
-    z, end, twin, moved = np.empty(width), np.empty(width), np.empty(width), np.empty(width)
-    steps, mobilities = np.empty((counts.max(), width, width)), np.empty((counts.max() + 1, d, d))
-    carried, node, model, model_node = np.empty((width, width)), 0, 0, 0
+    z = np.empty(width)
+    end = np.empty(width)
+    twin = np.empty(width)
+    moved = np.empty(width)
+    steps = np.empty((counts.max(), width, width))
+    mobilities = np.empty((counts.max() + 1, d, d))
+    carried = np.empty((width, width))
+    node = 0
+    model = 0
+    model_node = 0
     for link in range(len(starts)):
         count, duration, touches = counts[link], durations[link], False
         h, Psi = duration / count, transitions[link]
@@ -215,7 +224,10 @@ def _step(
                 first, share = c, before / (before - after)
         if first < 0 or attempt > len(dry):
             break
-        low, high, above, below = 0.0, 1.0, _speed(dry, first, z, d), _speed(dry, first, end, d)
+        low = 0.0
+        high = 1.0
+        above = _speed(dry, first, z, d)
+        below = _speed(dry, first, end, d)
         for _ in range(3):  # the method of false position
             share = low + (high - low) * above / (above - below)
             _runge_kutta(z, cubic, s, duration, share * h, rig, end)
@@ -249,7 +261,11 @@ def _runge_kutta(
 @jit(allocates=False)
 def _rates(z: Array, force: Array, rig: Rig, may_stick: bool, out: Array) -> None:
     """Writes (v, a), and leaves M⁻¹ in the rig's work. NaN where M is not positive definite."""
-    d, work, k, laws, dry = len(rig.orders), rig.work, rig.vectors, rig.laws, rig.dry
+    d = len(rig.orders)
+    work = rig.work
+    k = rig.vectors
+    laws = rig.laws
+    dry = rig.dry
     for i in range(d):
         k[8, i] = force[i]
         for j in range(d):
@@ -287,7 +303,10 @@ def _rates(z: Array, force: Array, rig: Rig, may_stick: bool, out: Array) -> Non
 @jit(allocates=False)
 def _evaluate_series(z: Array, rig: Rig) -> None:
     """Writes the rig's ``functions``."""
-    d, table, factors, functions = len(rig.orders), rig.table, rig.factors, rig.functions
+    d = len(rig.orders)
+    table = rig.table
+    factors = rig.factors
+    functions = rig.functions
     columns = table.shape[1] // d
     for i in range(d):
         x, rate, power = z[i] / rig.scales[1, i], rig.scales[0, i], 1.0
@@ -300,8 +319,10 @@ def _evaluate_series(z: Array, rig: Rig) -> None:
             middle = i * columns + (POWERS + columns) // 2  # the wave of order zero
             for order in range(1, rig.orders[i] + 1):
                 slope = complex(-wave.imag * order * rate, wave.real * order * rate)
-                table[0, middle + order], table[0, middle - order] = wave, wave.conjugate()
-                table[1, middle + order], table[1, middle - order] = slope, slope.conjugate()
+                table[0, middle + order] = wave
+                table[0, middle - order] = wave.conjugate()
+                table[1, middle + order] = slope
+                table[1, middle - order] = slope.conjugate()
                 wave *= turn
     for e in range(len(rig.spans) - 1):
         start, stop = rig.spans[e], rig.spans[e + 1]
@@ -320,7 +341,10 @@ def _evaluate_series(z: Array, rig: Rig) -> None:
 @jit("reassoc", allocates=False)
 def _add_series(rig: Rig) -> None:
     """Takes ∇V from the force, and puts a varying M and its slopes into the work."""
-    d, work, functions, coefficients = len(rig.orders), rig.work, rig.functions, rig.coefficients
+    d = len(rig.orders)
+    work = rig.work
+    functions = rig.functions
+    coefficients = rig.coefficients
     for i in range(d):
         total = 0.0
         for b in range(functions.shape[1]):
@@ -394,10 +418,12 @@ def _hold(rig: Rig, rates: Array) -> None:
         moved = 0.0
         for c in range(len(dry)):
             if contacts[0, c] == 0:
-                mobility, most = _direction(rig.work[0], dry, c, rig.vectors[9]), dry[c, d]
+                mobility = _direction(rig.work[0], dry, c, rig.vectors[9])
+                most = dry[c, d]
                 needed = contacts[1, c] + _speed(dry, c, rates, d) / mobility
                 change = np.sign(needed) * min(abs(needed), most) - contacts[1, c]
-                contacts[1, c], moved = contacts[1, c] + change, moved + abs(change)
+                contacts[1, c] = contacts[1, c] + change
+                moved = moved + abs(change)
                 for i in range(d):
                     rates[d + i] -= rig.vectors[9, i] * change
         if not moved > 1e-13:
@@ -413,7 +439,8 @@ def _mobility(rig: Rig, out: Array) -> bool:
             out[i, j] = rig.work[0, i, j]
     for c in range(len(rig.dry)):
         if rig.contacts[0, c] == 0 and abs(rig.contacts[1, c]) < rig.dry[c, d]:
-            sticks, mobility = True, _direction(out, rig.dry, c, direction)
+            sticks = True
+            mobility = _direction(out, rig.dry, c, direction)
             for i in range(d if mobility > 1e-10 else 0):
                 for j in range(d):
                     out[i, j] -= direction[i] * direction[j] / mobility

@@ -36,7 +36,8 @@ class Passivity:
             np.einsum("ni,nik->nk", part, own.friction_columns(part))
             for part in np.array_split(v, 10)
         ]
-        self._rows, self._spread = np.vstack(rows) / speeds[:, None] ** 2, spread
+        self._rows = np.vstack(rows) / speeds[:, None] ** 2
+        self._spread = spread
 
     @property
     def nbytes(self) -> int:

@@ -130,7 +130,8 @@ class Coupling(OfTwoPositions):
     @cached_property
     def basis(self) -> Basis:
         d, pair = self.geometry.d, [self.first, self.second]
-        units, is_angle = np.eye(d, dtype=int)[pair], self.geometry.is_angle[pair]
+        units = np.eye(d, dtype=int)[pair]
+        is_angle = self.geometry.is_angle[pair]
         if self.is_spring or not is_angle.any():
             own = [degree * unit for unit in units[is_angle] for degree in (1, 2)]
             return Basis.of(d, powers=[units.sum(axis=0), *own])
@@ -239,13 +240,15 @@ class SmoothPotential(Potential):
         physics.potential += [(self.series, w), (parabolas, -shares @ w)]
 
     def columns(self, points: Points) -> Array:
-        (parabolas, shares), columns = self._at_rest, super().columns(points)
+        parabolas, shares = self._at_rest
+        columns = super().columns(points)
         return (
             columns - parabolas.slopes(points.q, self.geometry) @ shares if len(shares) else columns
         )
 
     def potential_columns(self, q: Array) -> Array:
-        (parabolas, shares), columns = self._at_rest, super().potential_columns(q)
+        parabolas, shares = self._at_rest
+        columns = super().potential_columns(q)
         return columns - parabolas.values(q, self.geometry) @ shares if len(shares) else columns
 
     @cached_property

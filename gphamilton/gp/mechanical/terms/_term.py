@@ -46,7 +46,9 @@ class Physics:
 
     @classmethod
     def empty(cls, geometry: Geometry, inputs: int) -> "Physics":
-        d, mass, readout = geometry.d, geometry.base_mass.copy(), geometry.readout.copy()
+        d = geometry.d
+        mass = geometry.base_mass.copy()
+        readout = geometry.readout.copy()
         drive = np.zeros(d), np.zeros((d, inputs)), np.zeros(inputs)
         return cls(geometry, mass, np.zeros((d, d)), *drive, readout)
 

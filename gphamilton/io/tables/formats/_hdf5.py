@@ -112,7 +112,8 @@ def _scaled(values: Array, node: Any) -> Array:
     if "_FillValue" in attributes:
         values = np.where(values == np.ravel(attributes["_FillValue"])[0], np.nan, values)
     if "scale_factor" in attributes or "add_offset" in attributes:
-        scale, offset = attributes.get("scale_factor", 1.0), attributes.get("add_offset", 0.0)
+        scale = attributes.get("scale_factor", 1.0)
+        offset = attributes.get("add_offset", 0.0)
         values = values.astype(float) * np.ravel(scale)[0] + np.ravel(offset)[0]
     return values
 

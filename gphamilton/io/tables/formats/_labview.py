@@ -78,7 +78,11 @@ def read_labview(text: str, path: object) -> Grid:
 
 
 def _segments(rows: list[list[str]], path: object) -> tuple[list[_Segment], list[str]]:
-    segments, settings, is_special, special, comments = [_Segment({})], None, False, 0, 0
+    segments = [_Segment({})]
+    settings = None
+    is_special = False
+    special = 0
+    comments = 0
     for line, row in enumerate(rows, 1):
         key, last = row[0].strip() if row else "", segments[-1]
         if is_special or key == "***Start_Special***":
@@ -139,15 +143,18 @@ def _channels(
     def setting(key: str, place: int) -> str:
         return "".join(segment.settings.get(key, [])[place : place + 1]).strip()
 
-    stamps, first_step = columns[labels[0]], setting("Delta_X", 1)
+    stamps = columns[labels[0]]
+    first_step = setting("Delta_X", 1)
     for place, (name, label) in enumerate(zip(names, labels, strict=True)):
         if name == _TIMES:
-            stamps, first_step = columns[label], setting("Delta_X", place + 1)
+            stamps = columns[label]
+            first_step = setting("Delta_X", place + 1)
             continue
         t, values = stamps, columns[label]
         # A shared column of times is that of the first channel alone.
         if np.isnan(stamps).all() or setting("Delta_X", place) != first_step:
-            start, step = setting("X0", place) or "0", setting("Delta_X", place)
+            start = setting("X0", place) or "0"
+            step = setting("Delta_X", place)
             if not (is_number(start) and is_number(step)):
                 raise DataError(f"{path} has neither times nor a Delta_X for {name}")
             start, step = (text.replace(",", ".") for text in (start, step))
@@ -157,10 +164,8 @@ def _channels(
 
 def _tables(segment: _Segment, channels: list[_Channel]) -> list[pd.DataFrame]:
     """The channels on one clock. Packets with no header between them may each start it anew."""
-    lines, read = (
-        np.array(list(segment.rows)),
-        [c for c in channels if not np.isnan(c.values).all()],
-    )
+    lines = np.array(list(segment.rows))
+    read = [c for c in channels if not np.isnan(c.values).all()]
     if not read:
         return []
     if all(np.array_equal(c.t, read[0].t, equal_nan=True) for c in read):

@@ -141,7 +141,8 @@ class Body:
 
         names, headers, dropped = sorted(header), {}, set()
         for line in (line for line in suspects if sorted(cells(line)) == names):
-            row, place = list(cells(line)), bisect.bisect_left(lines, line)
+            row = list(cells(line))
+            place = bisect.bisect_left(lines, line)
             is_same = row == list(header)
             headers[line] = list(range(len(row)) if is_same else map(row.index, header))
             # Its titles come with it, and the line before may have been cut short by a restart.
@@ -169,7 +170,8 @@ class Body:
 
     def arranged(self, grid: Grid) -> Grid:
         """The grid of these lines, with each part's columns in the order of the first header."""
-        places, cells = np.searchsorted(self.lines, list(self.headers)), grid.cells
+        places = np.searchsorted(self.lines, list(self.headers))
+        cells = grid.cells
         if any(order != sorted(order) for order in self.headers.values()):
             parts = [cells.iloc[own] for own in np.split(np.arange(len(cells)), places)]
             for i, order in enumerate(self.headers.values(), 1):

@@ -195,7 +195,10 @@ def decoded(content: bytes, path: object) -> str:
 def _records(lines: list[str], first: int) -> tuple[dict[int, str], list[int], list[int]]:
     """The other rows by line number, and the numbers of the comments and the empty lines. A quoted
     cell may go on over several lines."""
-    records, comments, empty, unfinished = dict[int, str](), [], [], 0
+    records = dict[int, str]()
+    comments = []
+    empty = []
+    unfinished = 0
     for number, line in enumerate(lines[first:], first + 1):
         if unfinished:
             records[unfinished] += " " + line
