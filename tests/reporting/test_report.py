@@ -109,6 +109,7 @@ def test_the_lines_for_one_rig_keep_its_kernel_and_what_was_fixed(tmp_path, monk
     gpflow.set_trainable(kernel.period, False)
     model = gh.MechanicalGP(log, angles="q", kernel=kernel, process_variance=0)
     model.fit()
+    assert model.choices["friction"] == "nonlinear"  # though the kernel starts far too small
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(gh, "report", lambda *arguments: None)
     gh.save(model, "model.gph")

@@ -21,6 +21,7 @@ from .likelihood import FormEvidence
 from .search import Choice, Search, Settler, Status, Trial, finished, run_with_trust
 
 _MOST_ROUNDS = 30  # of Gauss–Newton steps, for one form
+_WORTH_A_SEARCH = 3.0  # nats that a user's kernel gains by being tuned
 
 
 def search_of(
@@ -55,6 +56,30 @@ def fit_rig(
     adopt: Callable[[Choice], None],
 ) -> FitResult:
     """Goes on from ``choice``, and hands each one that the model should take to ``adopt``."""
+    start = layout.values(engine.prior())
+    results = _search_and_tune(engine, prepared, layout, choice, options, adopt)
+    is_tuned = results[0].loss - engine.loss() > _WORTH_A_SEARCH
+    if is_tuned and layout.projection is not None and _is_new(choice, options):
+        # A user's kernel may have started far from the rig's scale, and then noise took the place
+        # of the terms. So the form is chosen again, under the tuned kernel.
+        engine.slots.assign(layout.theta(start, engine.prior().theta))
+        results = _search_and_tune(engine, prepared, layout, choice, options, adopt) + results
+    return with_total_effort(replace(results[0], loss=engine.loss()), results)
+
+
+def _is_new(choice: Choice, options: FitOptions) -> bool:
+    return options.start == "auto" and not choice.is_fitted
+
+
+def _search_and_tune(
+    engine: Engine,
+    prepared: Prepared,
+    layout: Layout,
+    choice: Choice,
+    options: FitOptions,
+    adopt: Callable[[Choice], None],
+) -> list[FitResult]:
+    """The result of the search for a form, and then those of any tuning that it cannot do."""
     rounds = 0
     latest: list[Trial] = []
 
@@ -73,7 +98,7 @@ def fit_rig(
         engine.slots.assign(layout.theta(trial.values, engine.prior().theta))
         adopt(found)
 
-    is_new = options.start == "auto" and not choice.is_fitted
+    is_new = _is_new(choice, options)
     search = search_of(engine, prepared, layout, choice, is_new, on_round, options.maxiter)
     try:
         found = finished(search, run_with_trust(search, is_new))
@@ -98,4 +123,4 @@ def fit_rig(
             trial = steps_only.settle(found.estimate, layout.values(engine.prior()))[0]
             if trial.status is not Status.FAILED:
                 adopt(found := replace(found, estimate=trial.estimate))
-    return with_total_effort(replace(results[0], loss=engine.loss()), results)
+    return results
