@@ -16,7 +16,7 @@ from ..errors import warn
 from ..fitting import FitOptions, FitResult, Hyperprior, as_operation
 from ..kernels._internal import Typical
 from ..posterior import Conditional, Mixture, Predictor, checked
-from ..prior import Form, Prior, Slots, Variable, freeze, variance_of
+from ..prior import Prior, PriorForm, Slots, Variable, freeze, variance_of
 from ..structures import Structure
 from ._engine import Engine, Solver, State
 from ._problems import warn_if_shared
@@ -95,7 +95,9 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
     def log_prior_density(self) -> tf.Tensor:
         """As in GPflow, but priors built from plain floats work too."""
         slots = self._freeze()[1]
-        return Hyperprior(slots).log_density(slots.tensor())
+        if not (prior := Hyperprior(slots)).places:  # spares the parameters' slow transforms
+            return tf.constant(0.0, tf.float64)
+        return prior.log_density(slots.tensor())
 
     def fit(
         self,
@@ -149,7 +151,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
     def _noise(self) -> Variable:
         return variance_of(self.likelihood)
 
-    def _freeze(self) -> tuple[Form, Slots]:
+    def _freeze(self) -> tuple[PriorForm, Slots]:
         parts = self.kernel, self.structure, self.mean_function, self._noise()
         return freeze(len(self.coordinate_names), *parts, getattr(self, "process_variance", None))
 

@@ -76,6 +76,7 @@ def test_a_checkpoint_of_a_loaded_model(model, tmp_path):
         assert_allclose(found.numpy(), saved.numpy(), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_an_export_predicts_without_gphamilton(fitted, tmp_path):
     gh.export(fitted, tmp_path / "saved")
     np.save(tmp_path / "Z.npy", Z := fitted.states[:5] + 0.1)

@@ -11,7 +11,7 @@ from scipy.integrate import quad
 import gphamilton as gh
 from gphamilton.prior._formulas import covariance_tensor
 from gphamilton.prior._sites import Kind
-from tests.reference import jacobian, loss_gradient, symplectic, variable_differences
+from tests.reference import loss_gradient, symplectic, variable_differences
 
 
 @gh.saveable
@@ -106,13 +106,23 @@ def tensor(kernel, left, X, right, Y):
     ).numpy()
 
 
+def slopes(function, X, step=1e-5):
+    """Central differences of a function with a row for each of X's, from one call to it."""
+    count, width = X.shape
+    shifts = np.multiply.outer([step, -step], np.eye(width))[:, :, None]
+    values = np.asarray(function((X + shifts).reshape(-1, width)))
+    ahead, behind = values.reshape(2, width, count, *values.shape[1:])
+    return np.moveaxis(ahead - behind, 0, -1) / (2 * step)
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_blocks_match_differences_and_are_positive_semidefinite(case):
     kernel, rng = build(case)
     X, Y, J = rng.normal(size=(5, 4)), rng.normal(size=(3, 4)), symplectic(4)
-    dx = jacobian(lambda X: kernel(X, Y), X)
-    dy = jacobian(lambda Y: kernel(X, Y), Y)
-    dxdy = jacobian(lambda Y: jacobian(lambda X: kernel(X, Y), X, 1e-4), Y, 1e-4)
+    dx = slopes(lambda X: kernel(X, Y), X)
+    dy = slopes(lambda Y: kernel(Y, X), Y).transpose(1, 0, 2)
+    dxdy = slopes(lambda X: slopes(lambda Y: kernel(Y, X), Y, 1e-4).transpose(1, 0, 2), X, 1e-4)
+    dxdy = dxdy.transpose(0, 1, 3, 2)
     for left, right, expected in [
         (Kind.VALUE, Kind.VALUE, kernel(X, Y).numpy()[:, None, :, None]),
         (Kind.FIELD, Kind.VALUE, np.einsum("ai,nmi->nam", J, dx)[..., None]),

@@ -241,7 +241,9 @@ def test_dropping_a_term_is_judged_as_its_own_fit_would(small):
 def test_gradient_matches_differences(small, own_kernel, monkeypatch):
     if own_kernel:
         monkeypatch.setattr(small, "kernel", gpflow.kernels.SquaredExponential(3.0, [1.0, 1.5]))
-    differences = variable_differences(small.training_loss, small.trainable_variables, 1e-4)
+    loss = engine_of(small).loss  # the same number, without TensorFlow's slow transforms
+    assert_allclose(loss(), small.training_loss(), rtol=1e-12)
+    differences = variable_differences(loss, small.trainable_variables, 1e-4)
     assert np.sum(np.abs(differences) > 1e-3) > 10
     assert_allclose(loss_gradient(small), differences, rtol=2e-4, atol=2e-5)
 
