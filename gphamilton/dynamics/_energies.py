@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..data import Array, as_states
 from ..posterior import CHUNK_ENTRIES, Conditional, Posterior
 from ..prior import Kind, Prior, RecordedProgram, Sites, can_be_recorded, program
-from ._loops import Term, evaluate, workspace
+from ._loops import EnergyTerm, evaluate, workspace
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Energies:
 
     prior: Prior
     terms: tuple[tuple[Sites, Array], ...]
-    _loop_terms: dict[Kind, tuple[Term, Term]] = field(default_factory=dict, init=False)
+    _loop_terms: dict[Kind, tuple[EnergyTerm, EnergyTerm]] = field(default_factory=dict, init=False)
 
     @classmethod
     def mean_of(cls, posterior: Posterior) -> "Energies":
@@ -37,20 +37,20 @@ class Energies:
         """Whether ``_loops`` can evaluate them."""
         return self.prior.form.mean is None and can_be_recorded(self.prior.form.covariance)
 
-    def loop_terms(self, kind: Kind) -> tuple[Term, Term]:
+    def loop_terms(self, kind: Kind) -> tuple[EnergyTerm, EnergyTerm]:
         """Those with a basis of values, and of fields."""
         if kind not in self._loop_terms:
             values, fields = (self._loop_term(kind, right) for right in (Kind.VALUE, Kind.FIELD))
             self._loop_terms[kind] = values, fields
         return self._loop_terms[kind]
 
-    def _loop_term(self, left: Kind, right: Kind) -> Term:
+    def _loop_term(self, left: Kind, right: Kind) -> EnergyTerm:
         own = cast(RecordedProgram, program(self.prior.form.covariance, left, right, False))
-        return Term(own.recipe, np.array(own.keys, int).reshape(-1, 2), *self._bases[right])
+        return EnergyTerm(own.recipe, np.array(own.keys, int).reshape(-1, 2), *self._bases[right])
 
     @cached_property
     def _bases(self) -> dict[Kind, tuple[Array, Array]]:
-        """For each kind its states and weights, as in ``Term``."""
+        """For each kind its states and weights, as in ``EnergyTerm``."""
         found, width = {}, self.prior.form.covariance.width
         for kind in (Kind.VALUE, Kind.FIELD):
             states = [np.empty((0, width))]

@@ -11,7 +11,7 @@ from .._progress import tracked
 from ..data import Array
 from ..errors import IntegrationError
 from ..integrators import integrate
-from ..prior import Form, Kind, Prior, Sites, covariance_blocks, thaw
+from ..prior import Kind, Prior, PriorForm, Sites, covariance_blocks, thaw
 from . import _loops
 from ._energies import Energies
 
@@ -96,7 +96,7 @@ def random_kicks(prior: Prior, t: Array, shape: tuple[int, ...], rng: np.random.
 
 
 @lru_cache(maxsize=64)
-def _loop(form: Form, kinds: tuple[Kind, ...], shapes: Hashable) -> Callable[..., Any]:
+def _loop(form: PriorForm, kinds: tuple[Kind, ...], shapes: Hashable) -> Callable[..., Any]:
     """One function for each set of ``shapes``, as XLA compiles for each anyway."""
 
     def run(theta: tf.Tensor, terms: list[Any], z: tf.Tensor, *plan: tf.Tensor) -> Any:

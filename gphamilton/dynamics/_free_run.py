@@ -7,12 +7,11 @@ import numpy as np
 from ..data import Array
 from ..errors import GPHamiltonWarning, IntegrationError
 from ..gp import engine_of
-from ..gp.paths import FreeRun, LinearModel, chains, interpolated, tracks_of
+from ..gp.paths import WORST_MISS, FreeRun, LinearModel, chains, interpolated, run_error, tracks_of
 from ..gp.trajectory import TrajectoryGP
 from ._rollout import rollout
 
 _LONGEST, _MOST_RUNS, _DRAWS = 100, 12, 40  # samples in a run
-_WORST = 3.0  # of the readings' spread: the miss of a run that has blown up
 _Z_90 = 1.6449
 
 
@@ -78,6 +77,4 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
 
 
 def _error(misses: Array, spread: Array) -> float:
-    """The RMSE over the spread, averaged over the coordinates."""
-    scaled = np.nan_to_num(misses / spread, nan=_WORST).clip(-_WORST, _WORST)
-    return float(np.mean(np.sqrt(np.mean(scaled**2, axis=0))))
+    return run_error(np.fmin(np.abs(misses), WORST_MISS * spread), spread)

@@ -14,7 +14,7 @@ from ..data import Array
 from ..integrators import ACCEPTABLE, EXACT, MOST_ITERATIONS, TABLEAU
 
 
-class Term(NamedTuple):
+class EnergyTerm(NamedTuple):
     """A sum of kernel sections. ``keys`` has the components of both sides for each result."""
 
     recipe: Recipe
@@ -23,13 +23,13 @@ class Term(NamedTuple):
     weights: Array  # [functions, components, M]
 
 
-def workspace(terms: tuple[Term, Term]) -> Array:
+def workspace(terms: tuple[EnergyTerm, EnergyTerm]) -> Array:
     return np.zeros((max(len(term.recipe.steps) for term in terms), LANES))
 
 
 @jit()
 def evaluate(
-    terms: tuple[Term, Term], theta: Array, states: Array, out: Array, work: Array
+    terms: tuple[EnergyTerm, EnergyTerm], theta: Array, states: Array, out: Array, work: Array
 ) -> None:
     """Writes the first function at each of the states into a row of ``out``."""
     for n in range(len(states)):
@@ -38,7 +38,7 @@ def evaluate(
 
 @jit()
 def integrate(
-    terms: tuple[Term, Term],
+    terms: tuple[EnergyTerm, EnergyTerm],
     theta: Array,
     starts: Array,
     plan: tuple[Array, Array],
@@ -77,7 +77,7 @@ def integrate(
 
 @jit(allocates=False)
 def _solve(
-    terms: tuple[Term, Term],
+    terms: tuple[EnergyTerm, EnergyTerm],
     function: int,
     theta: Array,
     z: Array,
@@ -108,7 +108,12 @@ def _solve(
 
 @jit("reassoc", allocates=False)
 def _at(
-    terms: tuple[Term, Term], function: int, theta: Array, z: Array, out: Array, work: Array
+    terms: tuple[EnergyTerm, EnergyTerm],
+    function: int,
+    theta: Array,
+    z: Array,
+    out: Array,
+    work: Array,
 ) -> None:
     for a in range(len(out)):
         out[a] = 0.0

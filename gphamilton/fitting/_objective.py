@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data import Array
 from ..errors import FactorizationError
-from ..prior import Form, Prior
+from ..prior import Prior, PriorForm
 from ._cache import EvidenceCache
 from ._evidence import Evidence
 from ._hyperprior import Hyperprior
@@ -27,7 +27,7 @@ class Objective:
     hold, and ``cache`` keeps evaluations under the ``key`` of their prior.
     """
 
-    form: Form
+    form: PriorForm
     evidence: Callable[[Prior], Evidence]
     noise_floor: Callable[[Prior], Array]
     space: Space

@@ -27,7 +27,7 @@ from ..fitting import (
 )
 from ..kernels._internal import Typical, UserRule
 from ..posterior import Conditional
-from ..prior import Form, Prior, Slots
+from ..prior import Prior, PriorForm, Slots
 from ._observations import Observations
 from ._problems import Problem
 from .paths import FreeRun
@@ -98,7 +98,7 @@ class Engine:
     ``typical`` gives plausible values, with lengthscales that many times the data's spread.
     """
 
-    form: Form
+    form: PriorForm
     slots: Slots
     typical: Callable[[float], Iterator[Typical]]
     state: State

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ..data import Array
 from ..fitting import CLOSE, Evidence
-from ..prior import DataScales, Form, Kind, Prior, Sites
+from ..prior import DataScales, Kind, Prior, PriorForm, Sites
 from .paths import Links
 
 
@@ -75,7 +75,7 @@ class Observations(ABC):
         """The unit of the hyperparameters that are times."""
         return 1.0
 
-    def idle(self, form: Form) -> list[int]:
+    def idle(self, form: PriorForm) -> list[int]:
         """The places in θ of parameters that the evidence does not depend on."""
         return []
 

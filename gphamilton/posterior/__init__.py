@@ -3,7 +3,7 @@
 from ._autodiff import Moments
 from ._conditional import Conditional
 from ._formula import moments_formula
-from ._inducing import Basis, choose_inducing
+from ._inducing import InducingBasis, choose_inducing
 from ._left_out import LeftOut
 from ._mixture import MOST_SETTINGS, Mixture, resampled
 from ._plant import Plant
@@ -14,8 +14,8 @@ from ._traits import Mechanics, Traits
 __all__ = [
     "CHUNK_ENTRIES",
     "MOST_SETTINGS",
-    "Basis",
     "Conditional",
+    "InducingBasis",
     "LeftOut",
     "Mechanics",
     "Mixture",

@@ -64,7 +64,7 @@ def _by_matrix(kernel: Covariance, sites: Sites, limit: int, tolerance: float) -
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class InducingBasis:
     prior: Prior
     states: Array
 

@@ -36,7 +36,7 @@ class Posterior(Expansion, Conditional):
         return 8 * self.basis.size**2
 
     def mean(self, sites: Sites, anchor: Array | None = None) -> Array:
-        """[N, components], without the cost of the variance."""
+        """The mean [N, components], without the cost of the variance."""
         means = [
             self._mean(part, anchor, self._features(part, anchor))
             for part in self._chunks(_relative(sites, anchor))

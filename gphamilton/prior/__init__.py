@@ -6,14 +6,14 @@ from ._formulas import covariance_blocks, covariance_tensor
 from ._gram import gram_of
 from ._noise import (
     FLOOR,
-    Noise,
+    FlooredNoise,
     gaussian_noise,
     is_at_floor,
     noise_floor,
     noise_groups,
     noise_only_loss,
 )
-from ._prior import Form, Prior, checked_structure, freeze
+from ._prior import Prior, PriorForm, checked_structure, freeze
 from ._programs import RecordedProgram, can_be_recorded, program
 from ._scale import variance_of
 from ._sites import Kind, Sites
@@ -27,10 +27,10 @@ __all__ = [
     "Compiled",
     "Covariance",
     "DataScales",
-    "Form",
+    "FlooredNoise",
     "Kind",
-    "Noise",
     "Prior",
+    "PriorForm",
     "RecordedProgram",
     "Sites",
     "Slot",

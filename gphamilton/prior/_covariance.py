@@ -36,7 +36,7 @@ class Covariance:
         return matrix
 
     def gram(self, sites: Sites, out: Array | None = None) -> Array:
-        """[size, size], written over ``out`` if given; only the upper triangle is meaningful."""
+        """The Gram matrix, written over ``out`` if given. Only its upper triangle is set."""
         matrix = np.zeros((sites.size, sites.size)) if out is None else out
         if fast := self._gaussian(sites, sites, Kind.FIELD):
             fast.fill_gram(matrix, self.theta, sites.states)

@@ -31,13 +31,13 @@ def noise_groups(sites: Sites, count: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class FlooredNoise:
     asked: Array
     floor: Array
     groups: Array
 
     @classmethod
-    def of(cls, asked: Array, sites: Sites, prior_variances: Array) -> "Noise":
+    def of(cls, asked: Array, sites: Sites, prior_variances: Array) -> "FlooredNoise":
         groups = noise_groups(sites, len(asked))
         totals = np.bincount(groups, prior_variances, len(asked))
         return cls(asked, FLOOR * totals / _counts(groups, len(asked)), groups)
@@ -62,7 +62,7 @@ class Noise:
 
 def noise_floor(prior: Prior, data: FieldData) -> Array:
     sites = Sites.observed(data)
-    return Noise.of(prior.noise, sites, prior.covariance.variances(sites)).floor
+    return FlooredNoise.of(prior.noise, sites, prior.covariance.variances(sites)).floor
 
 
 def noise_only_loss(prior: Prior, data: FieldData) -> float | None:

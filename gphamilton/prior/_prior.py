@@ -20,7 +20,7 @@ from ._template import Slots, Template, Variable, thaw
 
 
 @dataclass(frozen=True)
-class Form:
+class PriorForm:
     """Everything about a prior but the parameter values θ. ``mean`` is None for a zero mean."""
 
     covariance: CovarianceForm
@@ -57,7 +57,7 @@ def freeze(
     noise: Variable | None = None,
     process_noise: Variable | None = None,
     **others: tf.Module | Variable,
-) -> tuple[Form, Slots]:
+) -> tuple[PriorForm, Slots]:
     """The form of a model with these parts, and the places of their parameters in θ."""
     if not isinstance(kernel, gpflow.kernels.Kernel):
         raise KernelError(f"kernel must be a GPflow kernel object, got {kernel!r}")
@@ -87,12 +87,12 @@ def freeze(
     for name, other in others.items():
         slots.freeze(other, name)
     named = tuple((slot.name, range(slots.size)[slot.place]) for slot in slots.all)
-    return Form(covariance, mean, noises[0], noises[1], named, mean_outside), slots
+    return PriorForm(covariance, mean, noises[0], noises[1], named, mean_outside), slots
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    form: Form
+    form: PriorForm
     theta: Array
 
     @property

@@ -63,7 +63,7 @@ class NormalMode:
         return np.array([periods, losses])
 
     def _orbits(self, rest: Array, peaks: Array, solutions: Array) -> Array:
-        """[B, points, 2d]: half a cycle, and then the same with its velocities reversed."""
+        """The closed orbits [B, points, 2d]: half a cycle, and then its mirror image in time."""
         harmonics = solutions[:, 1:].reshape(len(solutions), len(_HARMONICS), len(self._units))
         harmonics = harmonics * self._units * peaks[:, None, None]
         q = _COSINES @ harmonics

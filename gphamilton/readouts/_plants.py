@@ -36,7 +36,7 @@ def drawn_plants(model: Predictor, count: int, seed: Seed, near: Array) -> list[
 
 
 def steady_inputs(model: Predictor, given: ArrayLike | None = None) -> Array:
-    """[m]. By default each is zero, or its median if zero lies outside what was recorded."""
+    """The inputs' steady values [m]: by default zero, or the median if they never were zero."""
     traits = traits_of(model)
     if given is not None:
         inputs = as_array(by_name(given, traits.inputs), "inputs").ravel()

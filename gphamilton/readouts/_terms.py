@@ -92,7 +92,7 @@ def checked_terms(terms: Iterable[sympy.Expr], symbols: Sequence[sympy.Symbol]) 
 
 
 def evaluated(terms: Terms, symbols: Sequence[sympy.Symbol], states: Array) -> Array:
-    """[N, terms]. A name from the user's file never gets into the generated code."""
+    """The terms' values [N, terms]. No name from the user's file gets into the generated code."""
     plain = sympy.symbols(f"x:{len(symbols)}", real=True)
     renamed = [term.xreplace(dict(zip(symbols, plain, strict=True))) for term in terms]
     with np.errstate(all="ignore"):

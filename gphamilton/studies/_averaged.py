@@ -14,7 +14,7 @@ from ..data import Array, as_count
 from ..gp import EnergyModel, Engine, engine_of
 from ..posterior import Conditional, Mixture, Predictor, Traits, resampled, traits_of
 from ..prior import Prior
-from ._hyperparameters import Hyperparameters
+from ._hyperparameters import HyperparameterDraws
 from ._integration import Sample
 
 if TYPE_CHECKING:
@@ -149,11 +149,11 @@ class HyperparameterPosterior(Averaged):
         self._thetas = thetas.reshape(-1, thetas.shape[-1])
 
     @cached_property
-    def _hyperparameters(self) -> Hyperparameters:
+    def _hyperparameters(self) -> HyperparameterDraws:
         logs = self.idata.sample_stats.lp.to_numpy().ravel()
         count = len(self._thetas)
         sample = Sample(self._thetas, np.full(count, 1 / count), logs, "NUTS", True)
-        return Hyperparameters(self._members[0], sample)
+        return HyperparameterDraws(self._members[0], sample)
 
     @property
     def divergences(self) -> int:

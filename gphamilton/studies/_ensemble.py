@@ -16,7 +16,7 @@ from ..posterior import Mixture, Predictor, checked
 from ..prior import Kind, Sites
 from ._averaged import Averaged, HyperparameterPosterior, Setting, resampled_settings, settings_of
 from ._couplings import interacting_pairs
-from ._hyperparameters import FIXED_BY, Hyperparameters
+from ._hyperparameters import FIXED_BY, HyperparameterDraws
 from ._integration import Sample, about_fit, quick_sample
 from .sampling import shift_of_predictions
 
@@ -100,10 +100,10 @@ class Ensemble(Averaged):
         return self._parts.settings
 
     @cached_property
-    def _hyperparameters(self) -> Hyperparameters:
+    def _hyperparameters(self) -> HyperparameterDraws:
         sample = self._parts.sample or quick_sample(self._members[0])
         self._parts = replace(self._parts, sample=sample)
-        return Hyperparameters(self._members[0], sample)
+        return HyperparameterDraws(self._members[0], sample)
 
     def _sensitivity_facts(self) -> list[tuple[str, str]]:
         if self._parts.sample is None:
@@ -170,11 +170,11 @@ def parts_of(ensemble: Ensemble) -> Parts:
     return replace(ensemble._parts, table=ensemble.table)
 
 
-def hyperparameters_of(result: Predictor) -> Hyperparameters:
+def hyperparameters_of(result: Predictor) -> HyperparameterDraws:
     """Those of an average. For a single model they are sampled now."""
     if isinstance(result, Ensemble | HyperparameterPosterior):
         return result._hyperparameters
-    return Hyperparameters(leading(result), quick_sample(leading(result)))
+    return HyperparameterDraws(leading(result), quick_sample(leading(result)))
 
 
 def thinned(model: Predictor, count: int) -> Predictor:

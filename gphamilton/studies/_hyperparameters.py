@@ -24,7 +24,7 @@ _UNLEARNED = 0.5  # of the prior's variance
 
 
 @dataclass(frozen=True, eq=False)
-class Hyperparameters:
+class HyperparameterDraws:
     """The data frames have a column for each one that was sampled, under its readable name."""
 
     model: EnergyModel

@@ -107,7 +107,7 @@ class Target:
         }
 
     def prior_draws(self, model: EnergyModel, count: int, rng: np.random.Generator) -> Array:
-        """[count, parameters], in natural units."""
+        """Draws [count, parameters] from the prior, in natural units."""
         space, parameters = self.objective.space, _owners(model)
         width = np.nan_to_num(self.width, posinf=0)
         draws = space.values(self.centre + width * rng.standard_normal((count, len(width))))

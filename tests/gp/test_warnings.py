@@ -171,3 +171,16 @@ def test_error_bars_that_rounding_limits_say_by_how_much():
     T, truth = system.sample(500, seed=1)
     mean, variance = model.predict_field(T)
     assert coverage(mean, variance, truth) < 0.85 < coverage(mean, factor**2 * variance, truth)
+
+
+def test_a_warning_points_at_the_callers_line(driven):
+    model, (log,) = driven[0], driven[0].data
+    pushed = gh.recordings.changed(log[:100], inputs=np.full(100, 30 * log.inputs.std()))
+    for call in (
+        lambda: gh.simulate(model, pushed, warmup=5),
+        lambda: gh.rollout(model, [0, 60], [0, 0.1]),
+        lambda: gh.linearize(model, [0.5, 0], draws=2),
+    ):
+        with pytest.warns(gh.GPHamiltonWarning) as caught:
+            call()
+        assert {each.filename for each in caught} == {__file__}

@@ -17,10 +17,10 @@ from ...posterior import LeftOut, Posterior
 from ...prior import (
     FLOOR,
     Compiled,
-    Form,
+    FlooredNoise,
     Kind,
-    Noise,
     Prior,
+    PriorForm,
     Sites,
     covariance_tensor,
     gram_of,
@@ -84,7 +84,7 @@ class LapackEvidence(Evidence):
 
     def _factorise(self) -> list[Cholesky]:
         blocks = self._gram.blocks(self._buffer)
-        self._noise = Noise.of(self._prior.noise, self._sites, self._diagonal(blocks))
+        self._noise = FlooredNoise.of(self._prior.noise, self._sites, self._diagonal(blocks))
         self._add_to_diagonal(blocks, self._noise.rows)
         return [Cholesky.of(block) for block in blocks]
 
@@ -99,7 +99,7 @@ class LapackEvidence(Evidence):
             np.einsum("ii->i", block)[:] += values[rows]
 
 
-def tensorflow_log_density(form: Form, theta: tf.Tensor, data: FieldData) -> tf.Tensor:
+def tensorflow_log_density(form: PriorForm, theta: tf.Tensor, data: FieldData) -> tf.Tensor:
     """The same number in TensorFlow operations alone: the reference, and the path on a GPU."""
     kernel, structure = thaw(form.covariance.template, theta)
     Z, sites = tf.constant(data.Z), Sites.observed(data)
@@ -146,7 +146,7 @@ class TensorFlowEvidence(Evidence):
 
 
 @lru_cache(maxsize=2)
-def _compiled(form: Form, data: FieldData, size: int) -> Compiled:
+def _compiled(form: PriorForm, data: FieldData, size: int) -> Compiled:
     def value_and_gradient(theta: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         with tf.GradientTape() as tape:
             tape.watch(theta)

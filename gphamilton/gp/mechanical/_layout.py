@@ -6,7 +6,7 @@ import numpy as np
 
 from ...data import Array
 from ...fitting import Space
-from ...prior import Form, Prior
+from ...prior import Prior, PriorForm
 from ._projection import Projection
 from .likelihood import KERNEL_ROOT, RigData
 from .search import Range, Ranges
@@ -33,7 +33,7 @@ class Layout:
     """``floor`` is the least variance of a reading, and ``projection`` serves a user's kernel."""
 
     def __init__(
-        self, form: Form, data: RigData, floor: Array, projection: Projection | None
+        self, form: PriorForm, data: RigData, floor: Array, projection: Projection | None
     ) -> None:
         frame = data.frame
         self.projection = projection

@@ -20,7 +20,7 @@ from ...data import Array, as_angles, as_choice, as_count, as_positive, spread
 from ...errors import FactorizationError, GPHamiltonWarning
 from ...kernels._internal import Scales, Typical, check_kernel, typical
 from ...posterior import Traits
-from ...prior import NOISE_SHARE, DataScales, Form, Slots, freeze, gaussian_noise
+from ...prior import NOISE_SHARE, DataScales, PriorForm, Slots, freeze, gaussian_noise
 from ...recordings import (
     Recording,
     RecordingsLike,
@@ -247,7 +247,7 @@ class MechanicalGP(EnergyModel, RigPredictor):
             has_own_kernel=not isinstance(self.kernel, SeriesKernel),
         )
 
-    def _freeze(self) -> tuple[Form, Slots]:
+    def _freeze(self) -> tuple[PriorForm, Slots]:
         parts = self.kernel, self.structure, None, self._noise(), self.process_variance
         others = {name: getattr(self, name) for name in MechanicalSolver.PARAMETERS[1:]}
         return freeze(self._solver.prepared.data.d, *parts, **others)

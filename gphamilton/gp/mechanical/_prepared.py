@@ -114,12 +114,12 @@ class Prepared:
 
     @property
     def noise_floor(self) -> Array:
-        """[C], in the frame's units. A sensor that counts has at least its rounding error."""
+        """The least variance [C] of a reading, in the frame's units: an encoder's rounding."""
         return np.maximum(self._quanta**2 / 12, _NOISE_FLOOR)
 
     @property
     def least_glitch(self) -> Array:
-        """[C], in the frame's units: a reading that misses by less is no glitch."""
+        """The least miss [C] that can be a glitch, in the frame's units."""
         return np.maximum(2.5 * self._quanta, 2e-3)
 
     def catalogue(self, has_own_kernel: bool) -> Catalogue:

@@ -5,7 +5,7 @@ from scipy.stats import qmc
 
 from ...data import Array, sample_rows
 from ...errors import FactorizationError
-from ...prior import Form, Kind, Prior, Sites
+from ...prior import Kind, Prior, PriorForm, Sites
 from ._kernels import SeriesKernel
 from .samples import Frame
 from .terms import Basis, Geometry
@@ -52,6 +52,6 @@ class Projection:
         return variances.clip(1e-15 * variances[-1] + 1e-300), axes  # less is only rounding
 
 
-def has_series_kernel(form: Form) -> bool:
+def has_series_kernel(form: PriorForm) -> bool:
     kernel = form.covariance.template[1][0]
     return kernel[1] is SeriesKernel

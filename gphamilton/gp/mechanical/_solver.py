@@ -11,7 +11,7 @@ from ..._names import counted
 from ..._types import Document
 from ...data import Array
 from ...fitting import FitOptions, FitStatus, Outcome, not_converged, with_notes
-from ...prior import Form, Prior
+from ...prior import Prior, PriorForm
 from ...recordings import Recording, describe_recordings, readings_of
 from .._engine import Engine, Solver
 from .._problems import Problem
@@ -35,7 +35,7 @@ _MOST_MISSED = 0.02
 class MechanicalSolver(Solver):
     prepared: Prepared
     choice: Choice
-    _layouts: dict[Form, Layout] = field(default_factory=dict, init=False)
+    _layouts: dict[PriorForm, Layout] = field(default_factory=dict, init=False)
     _free_runs: dict[bytes, FreeRun | None] = field(default_factory=dict, init=False)
 
     GROWING = ("friction_prior", "term_prior", "noise_prior")
@@ -101,7 +101,7 @@ class MechanicalSolver(Solver):
     def key(self, prior: Prior) -> Hashable:
         return prior.form, prior.theta.tobytes(), self.token
 
-    def layout(self, form: Form) -> Layout:
+    def layout(self, form: PriorForm) -> Layout:
         if form not in self._layouts:
             prepared, projection = self.prepared, None
             if not has_series_kernel(form):
@@ -116,7 +116,7 @@ class MechanicalSolver(Solver):
     def noise_floor(self, prior: Prior) -> Array:
         return (self._floor * self.prepared.data.frame.reading_scale**2)[: len(prior.noise)]
 
-    def idle(self, form: Form) -> list[int]:
+    def idle(self, form: PriorForm) -> list[int]:
         own, layout = self.choice.estimate.form, self.layout(form)
         entries = [*own.equation.prior.entries, *noise_entries(self.prepared.data, own.noise)]
         used = {

@@ -1,16 +1,17 @@
 """What the likelihoods of recorded motion share: linearised flows, and their Kalman smoother."""
 
-from ._free_run import FreeRun, Track, curves_of, tracks_of
+from ._free_run import WORST_MISS, FreeRun, Track, curves_of, run_error, tracks_of
 from ._kalman import KalmanFilter, Smoother, outer
 from ._linear import LinearModel, Series
 from ._linked import LinkedFilter, LinkedSmoother
 from ._links import Links, chains, interpolated, stretches, wrapped
 from ._shooting import PHASE_A_STEP, block_matrix, fastest_rate, finite_flow, shoot, step_counts
-from ._smoothing import Smoothed, glitches_among, smooth_coordinate
+from ._smoothing import SmoothedCoordinate, glitches_among, smooth_coordinate
 from ._subspace import Realization, Subspace
 
 __all__ = [
     "PHASE_A_STEP",
+    "WORST_MISS",
     "FreeRun",
     "KalmanFilter",
     "LinearModel",
@@ -19,7 +20,7 @@ __all__ = [
     "Links",
     "Realization",
     "Series",
-    "Smoothed",
+    "SmoothedCoordinate",
     "Smoother",
     "Subspace",
     "Track",
@@ -31,6 +32,7 @@ __all__ = [
     "glitches_among",
     "interpolated",
     "outer",
+    "run_error",
     "shoot",
     "smooth_coordinate",
     "step_counts",

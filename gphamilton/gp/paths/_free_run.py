@@ -9,6 +9,7 @@ from ...data import Array
 
 _CLEAR_LOSS, _LEAST_LOSS = 1.5, 0.08  # times the linear model's error, and beyond it
 _LEAST_COVERAGE = 0.65
+WORST_MISS = 3.0  # of the readings' spread: what a run that has blown up counts as missing by
 
 
 class Track(NamedTuple):
@@ -74,6 +75,11 @@ class FreeRun:
             f"{self.horizon:.3g} on "
             + ("held-out stretches" if self.held_out else "the training data")
         )
+
+
+def run_error(misses: Array, spread: Array) -> float:
+    """The RMS of misses [n, k] over the readings' spread [k], averaged over the columns."""
+    return float(np.mean(np.sqrt(np.nanmean(misses**2, axis=0)) / spread.clip(1e-300)))
 
 
 def curves_of(free_run: FreeRun) -> tuple[tuple[str, ...], tuple[Track, ...]]:

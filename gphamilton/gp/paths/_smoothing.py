@@ -23,7 +23,7 @@ _GLITCH = 7.0  # standard deviations, of the residuals nearby
 
 
 @dataclass(frozen=True, eq=False)
-class Smoothed:
+class SmoothedCoordinate:
     """``derivatives`` [N, 3] are the value, rate and acceleration. ``reliable`` marks the samples
     at which the last is about as well known as anywhere: not at the ends, nor in gaps."""
 
@@ -33,7 +33,7 @@ class Smoothed:
     left_out: LeftOut
 
 
-def smooth_coordinate(links: Links) -> Smoothed:
+def smooth_coordinate(links: Links) -> SmoothedCoordinate:
     """``links.samples`` is [N, 1], with NaN where nothing was measured."""
     step = float(np.median(links.durations))
     links = Links(links.samples, links.first, links.durations / step)
@@ -49,7 +49,7 @@ def smooth_coordinate(links: Links) -> Smoothed:
     reliable = kalman.seen[:, 0] & (doubt < 2 * np.median(doubt))
     derivatives = states[:, :3] / step ** np.arange(3)
     left_out = smoother.leave_one_out(states)
-    return Smoothed(derivatives, reliable, scale * special.expit(-best), left_out)
+    return SmoothedCoordinate(derivatives, reliable, scale * special.expit(-best), left_out)
 
 
 def glitches_among(left_out: LeftOut, column: int, least: float) -> Array:

@@ -34,7 +34,7 @@ class Realization:
     noise: Array
 
     def states(self, y: Array, u: Array) -> Array:
-        """[n, order], given all of a series."""
+        """The smoothed states [n, order], given all of a series."""
         u = np.column_stack([u, np.ones(len(u))])
         shape = (len(y), 1, 1)
         transitions = np.tile(self.A, shape)

@@ -7,7 +7,7 @@ import numpy as np
 from ...data import Array
 from ...fitting import Evidence
 from ...linalg import Cholesky, inner
-from ...posterior import Basis, LeftOut, Posterior
+from ...posterior import InducingBasis, LeftOut, Posterior
 from ...prior import FLOOR, Prior
 from ._sources import Source
 from ._sums import Reader, Rows, Sums, chunks, gradient_sum
@@ -23,7 +23,7 @@ class Bound(Evidence):
     def __init__(
         self, prior: Prior, source: Source, inducing: Array, known: Sums | None = None
     ) -> None:
-        self._basis, self._source = Basis(prior, inducing), source
+        self._basis, self._source = InducingBasis(prior, inducing), source
         self._reader = Reader(self._basis)
         self.sums = sums = known or source.sums(self._reader)
         self._noise = noise = np.maximum(prior.noise, variance_floor(sums.trace, sums.rows))

@@ -12,7 +12,7 @@ from ..._types import MeanFunction
 from ...data import Array, FieldData, FieldsLike, as_count, as_field_data, as_states
 from ...errors import DataError
 from ...kernels._internal import check_kernel
-from ...posterior import Basis, choose_inducing
+from ...posterior import InducingBasis, choose_inducing
 from ...prior import DataScales, gaussian_noise
 from ...structures import Structure
 from .._model import EnergyModel
@@ -98,7 +98,7 @@ class SparseHamiltonianGP(EnergyModel):
         engine = self._engine()
         prior, old = engine.prior(), self._solver
         source = old.source.plus(new)
-        added = Source.of(new).sums(Reader(Basis(prior, old.inducing)))
+        added = Source.of(new).sums(Reader(InducingBasis(prior, old.inducing)))
         sums = cast(Bound, engine.evidence()).sums + added
         scales = DataScales.of(source.sample, self.structure, self.mean_function)[0]
         solver = replace(old, scales=scales, source=source)

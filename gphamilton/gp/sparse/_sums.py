@@ -15,7 +15,7 @@ import numpy as np
 
 from ...data import Array, FieldData
 from ...linalg import add_gram_of_columns, add_outer, inner, mirror
-from ...posterior import Basis
+from ...posterior import InducingBasis
 from ...prior import Prior, Sites, noise_groups
 
 _CHUNK_ENTRIES = 2**21  # of Φ: 16 MB
@@ -36,7 +36,7 @@ class Sums:
         return Sums(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
 
-def chunks(basis: Basis, data: FieldData) -> list[FieldData]:
+def chunks(basis: InducingBasis, data: FieldData) -> list[FieldData]:
     step = max(16, _CHUNK_ENTRIES // (len(basis.states) * data.Z.shape[1]))
     return [
         FieldData(data.Z[i : i + step], data.X[i : i + step], data.names)
@@ -53,7 +53,7 @@ class Rows(NamedTuple):
     groups: Array
 
     @classmethod
-    def of(cls, basis: Basis, chunk: FieldData) -> "Rows":
+    def of(cls, basis: InducingBasis, chunk: FieldData) -> "Rows":
         sites = Sites.observed(chunk)
         residual = sites.flatten(chunk.X - basis.prior.mean(sites))
         groups = noise_groups(sites, len(basis.prior.noise))
@@ -66,7 +66,7 @@ class Reader:
     Small data's rows are held, so that the gradient's pass reuses the value's.
     """
 
-    def __init__(self, basis: Basis) -> None:
+    def __init__(self, basis: InducingBasis) -> None:
         self.basis = basis
         self._held: tuple[FieldData | None, Iterable[Rows]] = None, []
 

@@ -18,7 +18,7 @@ import numpy as np
 from ...data import Array, spread
 from ...fitting import Evidence
 from ...linalg import inner, ridge_regression
-from ...posterior import Basis, LeftOut, Posterior
+from ...posterior import InducingBasis, LeftOut, Posterior
 from ...prior import FLOOR, Kind, Prior, Sites
 from ..paths import LinkedFilter, LinkedSmoother, Links
 from ._linearisation import Linearisation
@@ -60,7 +60,7 @@ class PathEvidence(Evidence):
             links, linearisation.transitions, noise, process_noise, wide
         )
 
-        self._basis = Basis(prior, inducing)
+        self._basis = InducingBasis(prior, inducing)
         self._nodes = Sites(Kind.FIELD, linearisation.nodes)
         self._quadrature = linearisation.quadrature
         self._design = self._basis.features(self._nodes, self._quadrature)

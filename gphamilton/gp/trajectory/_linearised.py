@@ -9,7 +9,7 @@ import numpy as np
 from ...data import Array
 from ...errors import FactorizationError
 from ...posterior import Posterior, choose_inducing
-from ...prior import Form, Kind, Prior, Sites
+from ...prior import Kind, Prior, PriorForm, Sites
 from ...trajectories import Trajectories, describe_trajectories, origin
 from .._engine import Solver
 from ..paths import Links, wrapped
@@ -67,7 +67,7 @@ class LinearisedPaths(Solver):
     def noise_floor(self, prior: Prior) -> Array:
         return state_noise_floor(prior, self.links)
 
-    def idle(self, form: Form) -> list[int]:
+    def idle(self, form: PriorForm) -> list[int]:
         return list(form.process_noise) if self.is_deterministic else []
 
     def about(self: _Paths, posterior: Posterior, states: Array) -> _Paths:

@@ -150,7 +150,7 @@ class Table:
             self.remarks.append(f"{count} left out, with nothing in the columns that are read")
 
     def numbers(self, roles: Sequence[str], may_be_empty: Sequence[str] = ()) -> Array:
-        """[N, len(roles) + len(may_be_empty)]. An input may be true and false."""
+        """Those columns as numbers, with a row for each line. An input may be true and false."""
         wanted = [*roles, *may_be_empty]
         self.require(wanted)
         columns = {role: self.column(role) for role in wanted}

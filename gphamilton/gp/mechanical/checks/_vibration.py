@@ -61,8 +61,8 @@ def steady_tones(rig: FittedRig) -> Iterator[str]:
 
 
 def _friction(rig: FittedRig) -> Array:
-    """[2, d]: that on each mode at its usual speed, and its error, per unit of mass and speed in
-    the frame's units."""
+    """The friction on each mode at its usual speed and its error, [2, d]. They are per unit of
+    mass and speed, in the frame's units."""
     posterior, frame = rig.posterior, rig.posterior.frame
     mean, variance = posterior.friction(np.diag(frame.length / frame.time))
     masses = posterior.motion.physics.mass.diagonal() * frame.energy / frame.length

@@ -76,7 +76,7 @@ class Linearisation:
 
     @cached_property
     def usual_transition(self) -> Array:
-        """[2d, 2d]: the median over the links."""
+        """The median [2d, 2d] of the links' transition matrices."""
         return np.median(self.transitions[self.samples.first + 1], axis=0)
 
     @cached_property
@@ -137,7 +137,7 @@ class Linearisation:
         return inputs, readings
 
     def _innovations(self, excitation: Excitation) -> Array:
-        """[N, sensors]: those of the guess, and zero where nothing was read."""
+        """The innovations [N, sensors] of the guess; zero where nothing was read."""
         is_read = np.isfinite(self.samples.values[:, self.data.sensors])
         mixing = excitation.matrices(self.physics)[1]
         return np.linalg.solve(mixing, (self.misses * is_read).T).T * is_read

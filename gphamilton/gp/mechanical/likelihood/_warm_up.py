@@ -78,7 +78,7 @@ def _settled(data: RigData, estimate: Estimate, values: Values, least_mass: floa
 
 
 def _widening(space: StateSpace, smoother: Smoother) -> Array:
-    """[n]: for the states' variances, the reduced χ² of each chain where that is beyond chance.
+    """Factors [n] for the states' variances: each chain's reduced χ², if it is beyond chance.
 
     A start may hold more than the fitted noise, such as the ringing of a hit. Its state is then
     that much less certain.

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....data import Array
 from ....linalg import triangular_factor
+from ...paths import WORST_MISS, run_error
 from ..samples import Samples
 from ._evidence import FormEvidence
 from ._free_runs import FreeRuns
@@ -18,7 +19,6 @@ from ._state_space import StateSpace
 _HORIZON = 40.0, 250.0  # radians of the motion: the least and the most that a window should span
 _WARM_UP = 6.0, 10  # in radians, and the least in samples
 _WINDOWS, _FOLDS = 12, 3
-_WORST = 3.0  # of the readings' spread: the miss of a run that has blown up
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Misses:
         for rows in samples.chains():
             leads[rows] = samples.t[rows] - samples.t[rows[is_warm[rows]][-1]]
             readings[rows] -= np.nanmean(readings[rows], axis=0)
-        worst = _WORST * np.nanstd(windows.samples.values[:, primary], axis=0)
+        worst = WORST_MISS * np.nanstd(windows.samples.values[:, primary], axis=0)
         scored = readings, misses.clip(-worst, worst), leads, inside
         shown = np.concatenate(windows.rows), np.stack([predicted, lower, upper], axis=1)
         return cls(*(array[~is_warm] for array in (*scored, *shown)))
@@ -108,8 +108,8 @@ class Misses:
 
     @property
     def error(self) -> float:
-        """That over the spread of each window about its own mean, averaged over the columns."""
-        return float(np.mean(self.sizes / np.nanstd(self.readings, axis=0).clip(1e-300)))
+        """Relative to the spread of each window about its own mean."""
+        return run_error(self.misses, np.nanstd(self.readings, axis=0))
 
     @property
     def coverage(self) -> float:

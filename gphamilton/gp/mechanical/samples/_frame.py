@@ -89,5 +89,5 @@ class Frame:
 
 
 def _mean_readings(samples: Samples) -> Array:
-    """[C]; zero for a column that was not measured."""
+    """The mean [C] of each column; zero for one that was not measured."""
     return np.nansum(samples.values, axis=0) / np.isfinite(samples.values).sum(axis=0).clip(1)

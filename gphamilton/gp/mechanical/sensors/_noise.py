@@ -62,9 +62,11 @@ class Noise:
             SOURCES[cls.__name__] = cls
 
     def variances(self, timeline: Timeline, *values: Array) -> Array:
-        """[N, channels], or a shape that broadcasts to it. For a white force it is per unit of
-        time, and for a Markov process it is what each step adds. From order two on, it has
-        two more axes for a matrix."""
+        """The variance at each sample, which broadcasts to [N, channels].
+
+        For a white force it is per unit of time, and for a Markov process it is what each step
+        adds. From order two on, it has two more axes for a matrix.
+        """
         raise NotImplementedError
 
     def decays(self, timeline: Timeline, *values: Array) -> Array:
