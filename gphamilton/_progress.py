@@ -34,6 +34,7 @@ def progress_bar(
         mininterval=0.5,
         delay=delay,
         leave=not delay,
+        position=0 if notebook else None,  # its cursor cannot move up, so nested bars share a line
     )
 
 

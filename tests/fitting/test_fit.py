@@ -1,5 +1,7 @@
 """``fit`` on ordinary and on awkward data."""
 
+import sys
+
 import gpflow
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import tensorflow as tf
 from numpy.testing import assert_allclose
 
 import gphamilton as gh
+from gphamilton._progress import progress_bar
 from gphamilton.gp.exact import _solver
 from gphamilton.gp.exact._evidence import LapackEvidence
 from tests.reference import coverage, rmse
@@ -165,6 +168,14 @@ def test_restarts_escape_a_bad_start_and_repeat_with_a_seed():
     restarted = run(restarts=2, seed=1)
     assert restarted.loss < run().loss - 20
     assert restarted == run(restarts=2, seed=1)
+
+
+def test_nested_bars_leave_no_escape_codes_in_a_notebook(capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipykernel", sys)
+    with progress_bar(None, "Outer"), progress_bar(None, "Inner"):
+        pass
+    shown = capsys.readouterr().out
+    assert "Inner" in shown and "\x1b" not in shown
 
 
 def test_progress_is_shown_only_where_wanted(capsys):
