@@ -72,6 +72,7 @@ def test_damping_is_recovered_and_selected_only_where_it_is():
 
 
 @pytest.mark.parametrize("written_in", ["TensorFlow", "NumPy"])
+@pytest.mark.slow
 def test_rigid_body(written_in):
     body = gh.systems.rigid_body()
     assert_allclose(body.field([1, 2, 3]), [np.cross([1, 2, 3], [1, 1, 1])])

@@ -51,6 +51,7 @@ def test_fit_then_predict(table, capsys, tmp_path):
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_fit_with_selection(table, tmp_path):
     assert main(["fit", "data.csv", "-o", "out", "--select", "--angles", "q"]) == 0
     best = pd.read_csv("out/selection.csv").iloc[0]

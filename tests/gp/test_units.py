@@ -47,6 +47,7 @@ def test_trajectories():
 
 
 @pytest.mark.parametrize("rig", [CARTS, DRIVEN], ids=["carts", "driven"])
+@pytest.mark.slow
 def test_recordings(rig):
     recordings, states = rig.record(0, rig.t[:150])
     expected, d = fitted_field(gh.MechanicalGP(recordings), states), states.shape[1] // 2

@@ -119,6 +119,7 @@ def test_the_matrices_are_differences_of_simulate(state):
 
 
 @pytest.mark.parametrize("name", ["delayed", "lagging", "vibrating", "driven"])
+@pytest.mark.slow
 def test_python_control_follows_simulate(name, request):
     model = request.getfixturevalue(name)
     model, first = model[0] if name == "driven" else model, 40

@@ -49,6 +49,7 @@ def test_one_file_that_leads_with_its_warnings_and_keeps_names_as_text(of_a_fiel
     assert "Not available" not in text
 
 
+@pytest.mark.slow
 def test_a_rigs_report_answers_first(of_a_rig):
     text = of_a_rig[2]
     assert re.findall("<h2>(.*?)</h2>", text) == [
@@ -71,6 +72,7 @@ def test_a_rigs_report_answers_first(of_a_rig):
     assert abs(value - 3 / (2 * np.pi)) < 4 * error < 0.02
 
 
+@pytest.mark.slow
 def test_the_first_figure_shows_the_runs_that_are_scored(of_a_rig):
     model, run = of_a_rig[0], gh.diagnose(of_a_rig[0]).free_run
     whole = gh.plots.data_fit(model).axes[0]
@@ -133,6 +135,7 @@ def test_a_section_that_fails_says_why(fitted, tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
+@pytest.mark.slow
 def test_in_a_browser(of_a_field, of_a_rig):
     from playwright.sync_api import sync_playwright
 

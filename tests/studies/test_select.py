@@ -43,6 +43,7 @@ def test_an_executor_gives_the_same_table(selection):
     assert table.drop(columns="seconds").equals(selection.table.drop(columns="seconds"))
 
 
+@pytest.mark.slow
 def test_a_first_search_on_a_sample_changes_no_verdict(selection, monkeypatch):
     monkeypatch.setattr("gphamilton.studies._select._LEAST_STATES", 15)
     monkeypatch.setattr("gphamilton.studies._select._LEAST_SAMPLED", 30)
