@@ -13,7 +13,7 @@ from tests import interface
 HERE = Path(__file__).parent
 
 
-@pytest.fixture(params=["af1f2d6", "d707c78"])
+@pytest.fixture(params=["af1f2d6", "d707c78", "62a22a9"])
 def released(request):
     return json.loads((HERE / f"interface-{request.param}.json").read_text(encoding="utf-8"))
 
@@ -42,26 +42,56 @@ def test_commands_and_flags(released):
     assert not any(now[flag][1] for flag in now.keys() - old if flag.split()[0] in commands)
 
 
-@pytest.mark.parametrize("kind", ["exact", "sparse", "trajectory"])
-def test_version_1_files_predict_as_they_did(kind):
-    folder = HERE / "io" / "files"
-    then = json.loads((folder / "version-1-predictions.json").read_text(encoding="utf-8"))[kind]
-    model, states = gh.load(folder / f"version-1-{kind}.gph"), np.array(then["states"])
+def saved(version, kind):
+    """The model in a released file, and what it predicted then."""
+    stem = HERE / "io" / "files" / f"version-{version}"
+    then = json.loads(Path(f"{stem}-predictions.json").read_text(encoding="utf-8"))[kind]
+    return gh.load(f"{stem}-{kind}.gph"), then
+
+
+MODELS = ["exact", "sparse", "trajectory"]
+
+
+@pytest.mark.parametrize(
+    ("version", "kind"),
+    [
+        *((1, kind) for kind in MODELS),
+        *((3, kind) for kind in [*MODELS, "gradient", "detached", "ensemble"]),
+    ],
+)
+def test_saved_models_predict_as_they_did(version, kind):
+    model, then = saved(version, kind)
+    states, best = np.array(then["states"]), getattr(model, "best", model)
     assert_allclose(model.predict_field(states), then["field"], rtol=1e-4)
     assert_allclose(model.predict_energy(states), then["energy"], rtol=1e-4)
-    assert_allclose(model.log_marginal_likelihood(), then["log_marginal_likelihood"], rtol=1e-6)
+    assert_allclose(best.log_marginal_likelihood(), then["log_marginal_likelihood"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["ridge", "ridge-cv"])
+def test_saved_ridge_estimators_predict_as_they_did(kind):
+    ridge, then = saved(3, kind)
+    assert_allclose(ridge.predict(then["states"]), then["field"], rtol=1e-6)
+    assert_allclose(ridge.predict_energy(then["states"]), then["energy"], rtol=1e-6)
+
+
+def test_the_data_classes_keep_their_modules():
+    from gphamilton.data import FieldData
+    from gphamilton.recordings import Recording
+    from gphamilton.trajectories import Trajectories
+
+    assert (FieldData, Recording, Trajectories) == (gh.FieldData, gh.Recording, gh.Trajectories)
 
 
 RIGS = ["mechanical", "driven", "varying-mass", "known-mass", "own-kernel", "rig-ensemble"]
 
 
 @pytest.mark.parametrize(
-    ("version", "kind"), [*((2, kind) for kind in RIGS), (3, "rig-ensemble"), (3, "modes")]
+    ("version", "kind"),
+    [*((2, kind) for kind in RIGS), (3, "mechanical"), (3, "rig-ensemble"), (3, "modes")],
 )
 def test_saved_rigs_predict_as_they_did(version, kind, tmp_path):
-    stem = HERE / "io" / "files" / f"version-{version}"
-    then = json.loads(Path(f"{stem}-predictions.json").read_text(encoding="utf-8"))[kind]
-    opened, states = gh.load(f"{stem}-{kind}.gph"), np.array(then["states"])
+    opened, then = saved(version, kind)
+    states = np.array(then["states"])
     gh.save(opened, tmp_path / "again.gph")
     for model in (opened, gh.load(tmp_path / "again.gph")):
         best = getattr(model, "best", model)
