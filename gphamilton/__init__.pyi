@@ -3,6 +3,8 @@ from . import plots as plots
 from . import structures as structures
 from . import systems as systems
 from .data import FieldData as FieldData
+from .data import Recording as Recording
+from .data import Trajectories as Trajectories
 from .dynamics import Rollout as Rollout
 from .dynamics import Simulation as Simulation
 from .dynamics import forecast as forecast
@@ -39,7 +41,6 @@ from .readouts import frequency_response as frequency_response
 from .readouts import linearize as linearize
 from .readouts import modes as modes
 from .readouts import to_control as to_control
-from .recordings import Recording as Recording
 from .reporting import report as report
 from .ridge import HamiltonianRidge as HamiltonianRidge
 from .ridge import HamiltonianRidgeCV as HamiltonianRidgeCV
@@ -58,6 +59,5 @@ from .studies import likelihood_surface as likelihood_surface
 from .studies import sample_hyperparameters as sample_hyperparameters
 from .studies import select_kernel as select_kernel
 from .studies import suggest_states as suggest_states
-from .trajectories import Trajectories as Trajectories
 
 __version__: str

@@ -229,6 +229,20 @@ class Poisson(Structure):
         )
 
 
+def has_momenta(structure: Structure | None) -> bool:
+    """Whether the coordinates are positions and their momenta, as in Hamilton's equations."""
+    return structure is None or isinstance(structure, Canonical)
+
+
+def is_gradient(structure: Structure) -> bool:
+    """Whether the state only runs downhill, so that H is a landscape: S is constant, symmetric and
+    negative definite."""
+    if isinstance(structure, Linear):
+        S = structure.get_config()["matrix"]
+        return np.array_equal(S, S.T) and bool(np.all(np.linalg.eigvalsh(S) < 0))
+    return isinstance(structure, Gradient)
+
+
 def _in_numpy(function: Callable[[Array], Any], Z: tf.Tensor) -> tf.Tensor:
     return call_python(lambda Z: [np.asarray(function(Z), np.float64)], [Z], [None])[0]
 

@@ -7,9 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gphamilton as gh
-from gphamilton._conversion import in_model_units
 from gphamilton.cli import main
-from gphamilton.recordings import as_recordings
+from gphamilton.data import as_recordings, in_model_units
 
 t = np.arange(0, 8, 0.04)
 noise = np.random.default_rng(0).normal(0, 0.002, (2, len(t)))

@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Any
 import gphamilton as gh
 
 from .._types import Document
-from ..data import FieldData, as_angles
-from ..recordings import Recording, state_names
-from ..trajectories import Trajectories
+from ..data import FieldData, Recording, Trajectories, admitted, as_angles, state_names
 from ._arguments import MAXITER, table_options
 from ._output import claim, write_table
 from ._quiet import start_tensorflow
@@ -115,15 +113,12 @@ def _model(
     max_gap: float | None,
     **options: Any,
 ) -> "EnergyModel":
-    from .._conversion import in_model_units
-    from ..gp import warn_unless_radians
     from ..gp.exact import suits_exact
     from ..kernels._internal import smooth
 
     if isinstance(data, gh.Trajectories):
         return gh.TrajectoryGP(data, angles=angles, max_gap=max_gap, **options)
-    data = in_model_units(data, angles)
-    warn_unless_radians(data, angles)
+    data = admitted(data, angles)
     kernel = smooth(range(len(data.names)), angles) if angles else None
     if kind is None and not suits_exact(data):
         kind = "sparse"

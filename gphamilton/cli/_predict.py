@@ -8,8 +8,7 @@ import pandas as pd
 
 import gphamilton as gh
 
-from .._conversion import in_model_units, positions_and_velocities
-from ..data import Array
+from ..data import Array, in_model_units, positions_and_velocities
 from ..io.tables import read_states
 from ._arguments import table_options
 from ._output import claim, write_table

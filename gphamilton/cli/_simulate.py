@@ -6,8 +6,7 @@ import pandas as pd
 
 import gphamilton as gh
 
-from .._names import TRAJECTORY
-from ..recordings import as_recordings
+from ..data import TRAJECTORY, as_recordings
 from ._arguments import table_options
 from ._output import claim, write_figure, write_table
 from ._quiet import start_tensorflow

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._names import coordinate_names, reading_names
-from ..recordings import KINDS
+from ..data import KINDS, coordinate_names, reading_names
 
 if TYPE_CHECKING:
     from ..dynamics import Rollout, Simulation

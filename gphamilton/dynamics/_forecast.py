@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._progress import tracked
-from .._times import as_times
 from .._types import Seed
-from ..data import as_count, spread
+from ..data import as_count, as_times, spread
 from ..errors import DataError
 from ..gp import leading
 from ..gp.trajectory import PathPosterior, TrajectoryGP

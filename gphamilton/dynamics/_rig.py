@@ -6,11 +6,10 @@ from typing import cast
 import numpy as np
 
 from .._progress import tracked
-from ..data import Array
+from ..data import KINDS, Array, Recording
 from ..errors import warn
 from ..gp.mechanical import MechanicalPosterior, RigPlant, disturbances_along, free_runs_on
 from ..posterior import Conditional, Mixture, Plant
-from ..recordings import KINDS, Recording
 
 _BEYOND = 0.25  # of the data's range: further out, a path has left the data
 _GAINED = 1e-3  # of the friction's work: more than this with the wrong sign is no rounding

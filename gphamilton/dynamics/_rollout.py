@@ -10,9 +10,18 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .._progress import tracked
-from .._times import as_times
 from .._types import Seed
-from ..data import Array, as_array, as_count, as_fraction, as_positive, as_states, by_name, spread
+from ..data import (
+    Array,
+    as_array,
+    as_count,
+    as_fraction,
+    as_positive,
+    as_states,
+    as_times,
+    by_name,
+    spread,
+)
 from ..errors import DataError
 from ..gp.paths import fastest_rate
 from ..linalg import covariance_root

@@ -6,12 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from .._conversion import in_model_units
 from .._types import Seed
-from ..data import as_count
+from ..data import Recording, as_count, in_model_units
 from ..errors import DataError
 from ..posterior import Predictor, mixture_of, traits_of
-from ..recordings import Recording
 from ._rig import rig_sensors, simulate_rig
 from ._rollout import Rollout
 

@@ -1,6 +1,5 @@
 """What the GPflow models share. Each likelihood has a folder of its own here."""
 
-from ._angles import warn_unless_radians
 from ._engine import Engine, Solver
 from ._model import EnergyModel, engine_of, leading
 from ._summary import Summary, describe_kernel
@@ -13,5 +12,4 @@ __all__ = [
     "describe_kernel",
     "engine_of",
     "leading",
-    "warn_unless_radians",
 ]

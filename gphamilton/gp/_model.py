@@ -7,11 +7,10 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
-from .._names import coordinate_names
 from .._progress import progress_bar
 from .._tf import call_python, deep_copy, weakly
 from .._types import Executor, MeanFunction, Seed
-from ..data import Array, as_choice, as_count
+from ..data import Array, as_choice, as_count, coordinate_names
 from ..errors import warn
 from ..fitting import FitOptions, FitResult, Hyperprior, as_operation
 from ..kernels._internal import Typical

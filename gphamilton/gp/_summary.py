@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._html import verbatim
-from .._names import split_unit
+from ..data import split_unit
 from ..errors import KernelError
 from ..kernels._internal import active
 from ..prior import Slot, is_at_floor

@@ -10,9 +10,8 @@ import numpy as np
 from gpflow.kernels import Kernel, Periodic, Polynomial, SquaredExponential
 from numpy.typing import ArrayLike
 
-from .._names import coordinate_names
 from .._types import Angles
-from ..data import as_angles, as_coordinate, as_count, as_state
+from ..data import as_angles, as_coordinate, as_count, as_state, coordinate_names
 from ..errors import DataError
 from ._central import Central
 from ._pairwise import Pairwise

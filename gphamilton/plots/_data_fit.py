@@ -7,8 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._names import per_time, percent
-from ..data import Array, sample_rows, spans
+from ..data import Array, per_time, percent, sample_rows, spans
 from ..errors import DataError
 from ..gp.paths import FreeRun, Track, curves_of
 from ..posterior import Predictor

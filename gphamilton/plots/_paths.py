@@ -5,12 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..data import Array, as_fraction
+from ..data import Array, TrajectoriesLike, as_fraction, as_trajectories
 from ..dynamics import Rollout, central_band
 from ..errors import DataError
 from ..posterior import Predictor, mixture_of
 from ..prior import Kind, Sites
-from ..trajectories import TrajectoriesLike, as_trajectories
 from . import _style as style
 from ._section import Truth, known_energy
 

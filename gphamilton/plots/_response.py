@@ -6,10 +6,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .. import readouts
-from .._names import reading_names
-from ..data import Array
+from ..data import Array, Recording, orders_of, reading_names, readings_of
 from ..posterior import Predictor, Traits, traits_of
-from ..recordings import Recording, orders_of, readings_of
 from . import _style as style
 from ._readouts import require
 from ._spectra import FEWEST, cross_spectra

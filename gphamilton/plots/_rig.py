@@ -9,13 +9,11 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .._limits import check_grid
-from .._names import input_names
-from ..data import Array, as_count, as_fraction
+from ..data import Array, Recording, as_count, as_fraction, input_names
 from ..dynamics import Rollout, Simulation
 from ..errors import DataError
 from ..gp import leading
 from ..posterior import Moments, Predictor, mechanics_of, traits_of
-from ..recordings import Recording
 from . import _style as style
 from ._paths import path_bands
 

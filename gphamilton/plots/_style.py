@@ -12,8 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from .._names import split_unit
-from ..data import Array, sample_rows
+from ..data import Array, sample_rows, split_unit
 from ._section import Section
 
 ENERGY_COLOURS = "viridis"

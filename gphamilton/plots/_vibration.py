@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._names import frequency_unit, reading_names
+from ..data import frequency_unit, orders_of, reading_names, readings_of
 from ..errors import DataError
 from ..posterior import Predictor, mechanics_of, traits_of
 from ..readouts import modes
-from ..recordings import orders_of, readings_of
 from . import _style as style
 from ._readouts import Z_95, require
 from ._spectra import FEWEST, cross_spectra

@@ -5,8 +5,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from ..data import Array
-from ..recordings import Recording
+from ..data import Array, Recording
 from ._autodiff import Moments
 
 

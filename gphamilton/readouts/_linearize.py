@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._names import input_names
 from .._progress import tracked
 from .._types import Seed
-from ..data import Array, as_count, as_state, by_name
+from ..data import Array, as_count, as_state, by_name, input_names
 from ..errors import DataError
 from ..posterior import Plant, Predictor, traits_of
 from ..studies import with_uncertain_structure

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
-from .._names import frequency_unit, per_time
 from .._progress import tracked
 from .._types import Document, Seed
-from ..data import Array, as_count
+from ..data import Array, as_count, frequency_unit, per_time
 from ..errors import warn
 from ..posterior import Predictor, traits_of
 from ..studies import thinned, with_uncertain_structure

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._names import frequency_unit
 from .._types import Seed
-from ..data import Array, as_array, as_count, as_fraction
+from ..data import Array, as_array, as_count, as_fraction, frequency_unit
 from ..dynamics import central_band
 from ..errors import DataError
 from ..posterior import Predictor, traits_of

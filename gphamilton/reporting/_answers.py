@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .._names import counted, percent, split_unit, with_unit
+from ..data import counted, percent, split_unit, with_unit
 from ..gp import leading
 from ..posterior import mechanics_of, traits_of
 from . import _page as html

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from .._names import with_unit
+from ..data import with_unit
 from ..errors import GPHamiltonError
 from ..gp import engine_of, leading
 from ..gp.exact import HamiltonianGP

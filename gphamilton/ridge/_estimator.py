@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
 
-from .._names import standard_order
 from .._tf import deep_copy
 from .._types import Document, MeanFunction
 from ..data import (
@@ -23,6 +22,7 @@ from ..data import (
     as_state,
     as_states,
     fields_from,
+    standard_order,
 )
 from ..errors import DataError, GPHamiltonError
 from ..gp.exact import HamiltonianGP, check_memory, extended, joined

@@ -11,14 +11,12 @@ from scipy import special
 from .._parallel import run_tasks
 from .._progress import keeping, progress_bar
 from .._types import Angles, Executor, Seed
-from ..data import Array, FieldsLike
+from ..data import Array, FieldsLike, Recording, TrajectoriesLike, as_recordings
 from ..errors import DataError
 from ..gp import EnergyModel, engine_of
 from ..gp.mechanical import fit_recordings
 from ..posterior import traits_of
-from ..recordings import Recording, as_recordings
 from ..structures import Structure
-from ..trajectories import TrajectoriesLike
 from ._averaged import resampled_settings, settings_of
 from ._ensemble import Ensemble, Parts, ensemble_of
 from ._integration import Gaussian, Integral, about_fit, integrate

@@ -11,7 +11,7 @@ from gpflow.kernels import Kernel, Matern52, RationalQuadratic, SquaredExponenti
 
 from .._tf import deep_copy
 from .._types import Angles, MeanFunction
-from ..data import FieldData, as_angles
+from ..data import FieldData, Trajectories, as_angles
 from ..errors import AngleWarning, DataError
 from ..gp import EnergyModel, describe_kernel, engine_of
 from ..gp.exact import HamiltonianGP, suits_exact
@@ -21,7 +21,6 @@ from ..kernels import central, mechanical, pairwise, separable
 from ..kernels._internal import smooth, user_rules
 from ..prior import checked_structure
 from ..structures import Canonical, Dissipative, Structure
-from ..trajectories import Trajectories
 from ._couplings import likely_pairs
 
 Kernels = Sequence[Kernel] | Mapping[str, Kernel]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._names import counted
 from .._types import Document
+from ..data import counted
 from ..gp import EnergyModel, Summary, leading
 from ..gp.mechanical import RigPredictor
 from ..posterior import Mixture, Predictor, checked

@@ -9,16 +9,25 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from .._conversion import in_model_units
 from .._html import verbatim
 from .._parallel import run_tasks
 from .._progress import keeping, progress_bar
 from .._types import Angles, Executor, MeanFunction
-from ..data import FieldData, FieldsLike, as_angles, as_field_data, subsample
+from ..data import (
+    FieldData,
+    FieldsLike,
+    Trajectories,
+    TrajectoriesLike,
+    admitted,
+    as_angles,
+    as_trajectories,
+    holds_trajectories,
+    named_fields,
+    subsample,
+)
 from ..errors import DataError, FactorizationError, GPHamiltonError, warn
-from ..gp import EnergyModel, engine_of, warn_unless_radians
-from ..structures import Structure
-from ..trajectories import Trajectories, TrajectoriesLike, as_trajectories, holds_trajectories
+from ..gp import EnergyModel, engine_of
+from ..structures import Structure, has_momenta
 from ._candidates import Candidate, Kernels, SearchSpace
 from ._couplings import interacting_pairs
 from ._integration import Gaussian
@@ -104,10 +113,12 @@ def select_kernel(
     >>> gh.select_kernel((Z, X), candidates=kernels).table.kernel[0]
     'separable'
     """
-    data = as_trajectories(data) if holds_trajectories(data) else as_field_data(data)
+    if holds_trajectories(data):
+        data = as_trajectories(data)
+    else:
+        data = named_fields(data, has_momenta(structure))
     turning = as_angles(angles, data.names)
-    data = in_model_units(data, turning)
-    warn_unless_radians(data, turning)
+    data = admitted(data, turning)
     space = SearchSpace(data, turning, candidates, mean_function, structure, max_gap)
     with progress_bar(progress, "Selecting", unit="candidates") as bar:
         search = _Search(space, data, executor, bar)

@@ -7,11 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
-from .._times import as_times
 from .._types import Seed
-from ..data import Array, as_array, as_count, as_positive, as_states
+from ..data import (
+    Array,
+    Trajectories,
+    as_array,
+    as_count,
+    as_positive,
+    as_states,
+    as_times,
+    as_trajectories,
+)
 from ..errors import DataError, IntegrationError
-from ..trajectories import Trajectories, as_trajectories
 
 if TYPE_CHECKING:
     from ..structures import Structure

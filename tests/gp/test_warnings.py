@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import gphamilton as gh
 from gphamilton.cli import main
+from gphamilton.data import changed
 from tests.reference import coverage, rmse
 
 pendulum = gh.systems.pendulum(g=1.0)
@@ -175,7 +176,7 @@ def test_error_bars_that_rounding_limits_say_by_how_much():
 
 def test_a_warning_points_at_the_callers_line(driven):
     model, (log,) = driven[0], driven[0].data
-    pushed = gh.recordings.changed(log[:100], inputs=np.full(100, 30 * log.inputs.std()))
+    pushed = changed(log[:100], inputs=np.full(100, 30 * log.inputs.std()))
     for call in (
         lambda: gh.simulate(model, pushed, warmup=5),
         lambda: gh.rollout(model, [0, 60], [0, 0.1]),

@@ -8,13 +8,18 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
-from ..._conversion import in_model_units
 from ..._types import MeanFunction
-from ...data import FieldData, FieldsLike, as_choice, as_field_data
+from ...data import (
+    FieldData,
+    FieldsLike,
+    admitted,
+    as_choice,
+    named_fields,
+)
 from ...kernels._internal import check_kernel
 from ...posterior import Posterior
 from ...prior import DataScales, gaussian_noise
-from ...structures import Structure
+from ...structures import Structure, has_momenta
 from .._model import EnergyModel
 from ._evidence import tensorflow_log_density
 from ._memory import check_memory
@@ -55,7 +60,7 @@ class HamiltonianGP(EnergyModel):
         structure: Structure | None = None,
         backend: str = "auto",
     ) -> None:
-        data = in_model_units(as_field_data(data), ())
+        data = admitted(named_fields(data, has_momenta(structure)))
         width = data.Z.shape[1]
         scales, structure = DataScales.of(data, structure, mean_function)
         likelihood = gaussian_noise(noise_variance, noise, scales.noise, width)

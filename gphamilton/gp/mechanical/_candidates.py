@@ -9,8 +9,8 @@ import numpy as np
 from ..._progress import keeping
 from ..._tf import deep_copy
 from ..._types import Document
+from ...data import RecordingsLike
 from ...errors import FactorizationError, warn
-from ...recordings import RecordingsLike
 from .._model import EnergyModel, engine_of
 from ._model import MechanicalGP
 from ._solver import MechanicalSolver

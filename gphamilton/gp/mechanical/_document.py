@@ -5,9 +5,8 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 from ..._types import Document
-from ...data import as_choice, as_positive, labels_from
+from ...data import KINDS, Recording, as_choice, as_positive, labels_from
 from ...errors import ModelFileError
-from ...recordings import KINDS, Recording
 from ..paths import PHASE_A_STEP
 from ._migration import from_version_2, with_plain_sensors
 from ._prepared import Prepared

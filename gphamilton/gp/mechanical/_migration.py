@@ -8,9 +8,8 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ..._names import counted
 from ..._types import Document
-from ...data import Array
+from ...data import Array, counted
 from .terms import STEP_WIDTHS, Basis, entries_of
 
 _LAWS = {"SmoothSteps": len(STEP_WIDTHS), "Drag": 1, "SmoothFriction": 6}  # and their weights

@@ -12,25 +12,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..._conversion import in_model_units
-from ..._names import input_names
 from ..._tf import positive
 from ..._types import Angles
-from ...data import Array, as_angles, as_choice, as_count, as_positive, spread
+from ...data import (
+    Array,
+    Recording,
+    RecordingsLike,
+    admitted,
+    as_angles,
+    as_choice,
+    as_count,
+    as_positive,
+    as_recordings,
+    has_positions,
+    input_names,
+    spread,
+    state_names,
+    widths,
+)
 from ...errors import FactorizationError, GPHamiltonWarning
 from ...kernels._internal import Scales, Typical, check_kernel, typical
 from ...posterior import Traits
 from ...prior import NOISE_SHARE, DataScales, PriorForm, Slots, freeze, gaussian_noise
-from ...recordings import (
-    Recording,
-    RecordingsLike,
-    as_recordings,
-    has_positions,
-    state_names,
-    widths,
-)
 from ...structures import Gradient
-from .._angles import warn_unless_radians
 from .._model import EnergyModel
 from ._counting import mode_scores
 from ._kernels import Hyperparameters, SeriesKernel, typical_series
@@ -100,9 +104,7 @@ class MechanicalGP(EnergyModel, RigPredictor):
         data = as_recordings(recordings)
         (columns, inputs), scores = widths(data[0]), np.empty(0)
         turning = as_angles(angles, state_names(data[0]))
-        first = in_model_units(data[0], turning)
-        data = (first, *(in_model_units(recording, turning, first) for recording in data[1:]))
-        warn_unless_radians(data, turning)
+        data = admitted(data, turning)
         gap = None if max_gap is None else as_positive(max_gap, "max_gap")
         if hidden is None:
             hidden = 0 if has_positions(data) else "auto"

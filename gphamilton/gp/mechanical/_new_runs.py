@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data import KINDS, Recording, blocks_of, contents, widths
 from ...errors import DataError
-from ...recordings import KINDS, Recording, blocks_of, contents, widths
 from .likelihood import FreeRuns, MechanicalPosterior
 from .samples import Inputs, gathered, unwrap_counters
 

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._types import Document
-from ...data import Array
-from ...recordings import Recording, state_names
+from ...data import Array, Recording, state_names
 from .checks import Names
 from .likelihood import RigData
 from .samples import (

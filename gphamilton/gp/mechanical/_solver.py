@@ -7,12 +7,10 @@ from typing import cast
 
 import numpy as np
 
-from ..._names import counted
 from ..._types import Document
-from ...data import Array
+from ...data import Array, Recording, counted, describe_recordings, readings_of
 from ...fitting import FitOptions, FitStatus, Outcome, not_converged, with_notes
 from ...prior import Prior, PriorForm
-from ...recordings import Recording, describe_recordings, readings_of
 from .._engine import Engine, Solver
 from .._problems import Problem
 from ..paths import FreeRun, wrapped

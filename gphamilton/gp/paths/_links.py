@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data import Array
+from ...data import Array, Trajectories
 from ...errors import DataError
-from ...trajectories import Trajectories
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,8 @@ import gpflow
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._conversion import in_model_units
 from ..._types import MeanFunction
-from ...data import Array, FieldData, FieldsLike, as_count, as_field_data, as_states
+from ...data import Array, FieldData, FieldsLike, as_count, as_field_data, as_states, in_model_units
 from ...errors import DataError
 from ...kernels._internal import check_kernel
 from ...posterior import InducingBasis, choose_inducing

@@ -2,15 +2,28 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ... import _names
-from ...data import Array, FieldData, as_array, as_field_data, sample_rows, stacked, subsample
+from ...data import (
+    Array,
+    FieldData,
+    as_array,
+    as_field_data,
+    counted_from_one,
+    implied_coordinates,
+    role_of,
+    rows_of,
+    sample_rows,
+    stacked,
+    standard_order,
+    subsample,
+    unchecked,
+)
 from ...errors import DataError
 from ...prior import Prior
 from ._sums import Reader, Sums, sums, traces
@@ -38,7 +51,7 @@ class Source:
         """A random ``count`` of the states; all of them if there are no more."""
         if count >= self.count:
             return self
-        part = replace(self.sample, Z=self.sample.Z[:count], X=self.sample.X[:count])
+        part = rows_of(self.sample, slice(count))
         return Source(part, self.sample, count, repeats=self.repeats * self.count / count)
 
     def total(self, function: Callable[[FieldData], _Total]) -> _Total:
@@ -90,7 +103,7 @@ class DaskSource(Source):
         import dask
 
         # Wrapped, so that it is sent to each worker once and Dask does not look inside it.
-        shared = dask.delayed(_Task(function, self.local.names), traverse=False)
+        shared = dask.delayed(_Task(function, rows_of(self.local, slice(0))), traverse=False)
         parts = [dask.delayed(_Task.run)(shared, block) for block in self.blocks]
         while len(parts) > 1:  # a fixed tree, so that the sum does not depend on the workers
             pairs = [
@@ -103,9 +116,8 @@ class DaskSource(Source):
     def gathered(self) -> FieldData:
         import dask
 
-        return stacked(
-            [_Task(lambda data: data, self.local.names).run(b) for b in dask.compute(*self.blocks)]
-        )
+        task = _Task(lambda data: data, self.local)
+        return stacked([task.run(block) for block in dask.compute(*self.blocks)])
 
     def plus(self, new: FieldData) -> "Source":
         import dask
@@ -155,10 +167,11 @@ def as_source(data: Any) -> Source:
 @dataclass(frozen=True, eq=False)
 class _Task:
     function: Callable[[FieldData], Any]
-    names: tuple[str, ...]
+    like: FieldData  # gives the blocks their names
 
     def run(self, block: Sequence[Array]) -> Any:
-        return self.function(FieldData(*_pick(block, slice(None)), self.names))
+        Z, X = _pick(block, slice(None))
+        return self.function(unchecked(self.like, Z=Z, X=X))
 
 
 def _is_dask(value: object) -> bool:
@@ -172,7 +185,7 @@ def _array_blocks(Z: Any, X: Any) -> list[Any]:
     sides = []
     for side, name in ((Z, "Z"), (X, "X")):
         if _is_dask(side) and hasattr(side, "columns"):
-            order = _names.standard_order(list(side.columns))
+            order = standard_order(list(side.columns))
             side = side[list(side.columns[order])] if order else side
             side = side.astype(np.float64).to_dask_array(lengths=True)
         side = side if _is_dask(side) else dask.array.asarray(as_array(side, name))
@@ -187,8 +200,8 @@ def _array_blocks(Z: Any, X: Any) -> list[Any]:
 def _frame_blocks(frame: pd.DataFrame) -> list[Any]:
     import dask
 
-    roles = _names.counted_from_one([_names.role(column) for column in frame.columns])
-    coordinates = _names.implied_coordinates(roles) or ("q", "p")
+    roles = counted_from_one([role_of(column) for column in frame.columns])
+    coordinates = implied_coordinates(roles) or ("q", "p")
     wanted = [*coordinates, *("d" + name for name in coordinates)]
     if any(roles.count(name) != 1 for name in wanted):
         raise DataError(

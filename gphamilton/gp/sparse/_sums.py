@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data import Array, FieldData
+from ...data import Array, FieldData, rows_of
 from ...linalg import add_gram_of_columns, add_outer, inner, mirror
 from ...posterior import InducingBasis
 from ...prior import Prior, Sites, noise_groups
@@ -38,10 +38,7 @@ class Sums:
 
 def chunks(basis: InducingBasis, data: FieldData) -> list[FieldData]:
     step = max(16, _CHUNK_ENTRIES // (len(basis.states) * data.Z.shape[1]))
-    return [
-        FieldData(data.Z[i : i + step], data.X[i : i + step], data.names)
-        for i in range(0, len(data.Z), step)
-    ]
+    return [rows_of(data, slice(i, i + step)) for i in range(0, len(data.Z), step)]
 
 
 class Rows(NamedTuple):

@@ -6,11 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...data import Array
+from ...data import Array, Trajectories, describe_trajectories, origin
 from ...errors import FactorizationError
 from ...posterior import Posterior, choose_inducing
 from ...prior import Kind, Prior, PriorForm, Sites
-from ...trajectories import Trajectories, describe_trajectories, origin
 from .._engine import Solver
 from ..paths import Links, wrapped
 from ._evidence import PathEvidence, state_noise_floor

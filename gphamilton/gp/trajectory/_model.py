@@ -8,16 +8,24 @@ import gpflow
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._conversion import in_model_units
 from ..._types import Angles, Document, MeanFunction
-from ...data import Array, FieldData, as_angles, as_count, as_positive
+from ...data import (
+    Array,
+    FieldData,
+    Trajectories,
+    TrajectoriesLike,
+    admitted,
+    as_angles,
+    as_count,
+    as_positive,
+    as_trajectories,
+    in_model_units,
+)
 from ...errors import AngleWarning, DataError, KernelError, warn
 from ...kernels._internal import Typical, check_kernel, smooth
 from ...posterior import Posterior
 from ...prior import DataScales, gaussian_noise
 from ...structures import Structure
-from ...trajectories import Trajectories, TrajectoriesLike, as_trajectories
-from .._angles import warn_unless_radians
 from .._model import EnergyModel
 from ..paths import Links, wrapped
 from ._evidence import PathEvidence
@@ -87,8 +95,7 @@ class TrajectoryGP(EnergyModel):
         data = as_trajectories(trajectories)
         angles = as_angles(angles, data.names)
         width = len(data.names)
-        data = in_model_units(data, angles)
-        warn_unless_radians(data, angles)
+        data = admitted(data, angles)
         steps = np.concatenate([np.diff(t) for t, _ in data])
         max_gap = (
             _GAP * float(np.median(steps)) if max_gap is None else as_positive(max_gap, "max_gap")

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..._times import burst_problem
-from ...data import sample_rows
+from ...data import burst_problem, sample_rows
 from ...fitting import FitStatus
 from ...prior import Kind, Sites
 from .._engine import Engine

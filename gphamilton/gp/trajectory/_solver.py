@@ -4,12 +4,10 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from ..._names import counted
 from ..._types import Document
-from ...data import labels_from
+from ...data import Trajectories, counted, labels_from
 from ...fitting import FitOptions, Outcome
 from ...prior import Prior
-from ...trajectories import Trajectories
 from .._engine import Engine
 from .._problems import Problem
 from ._fit import fit_paths

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..._names import TIME, TRAJECTORY, Unit, seconds_in, split_unit
-from ...data import Array
+from ...data import TIME, TRAJECTORY, Array, Unit, seconds_in, split_unit
 from ...errors import DataError
 from ._dates import is_dated
 from ._grid import Grid

@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._times import exact
-from ...data import Array, roundest
+from ...data import Array, exact, roundest
 from ...errors import DataError, warn
 
 HOUR, DAY = 3600, 86_400

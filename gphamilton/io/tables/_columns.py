@@ -7,10 +7,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ... import _names
-from ..._names import ANGLE, TIME, Unit, coordinate_names, counted, implied_coordinates, split_unit
 from ..._types import Columns, FilePath
-from ...data import Array, as_choice
+from ...data import (
+    ANGLE,
+    TIME,
+    Array,
+    Unit,
+    as_choice,
+    coordinate_names,
+    counted,
+    implied_coordinates,
+    rig_role,
+    role_of,
+    split_unit,
+)
 from ...errors import DataError, warn
 from ._advice import working_options
 from ._numbers import parse_columns
@@ -59,7 +69,7 @@ class Table:
     def labels(self, roles: Sequence[str], ours: tuple[str, ...]) -> tuple[str, ...]:
         theirs = [self._header[self.roles.index(name)] for name in roles]
         theirs = [
-            "" if _names.role(label) or _names.rig_role(label) == name else label
+            "" if role_of(label) or rig_role(label) == name else label
             for label, name in zip(theirs, roles, strict=True)
         ]
         names = tuple(label or name for label, name in zip(theirs, ours, strict=True))

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._times import seconds
-from ...data import Array
+from ...data import Array, seconds
 from ...errors import DataError
 from ._clocks import DAY, HOUR
 

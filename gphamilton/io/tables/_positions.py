@@ -4,9 +4,8 @@ import re
 
 import numpy as np
 
-from ..._names import TIME, coordinate_names, input_names, reading_names
+from ...data import KINDS, TIME, Recording, coordinate_names, input_names, reading_names
 from ...errors import DataError
-from ...recordings import KINDS, Recording
 from ._columns import Table
 from ._roles import HOW
 from ._timeline import TimeOptions, read_series

@@ -7,9 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ... import _names
-from ..._names import split_unit
 from ..._types import Columns
+from ...data import TIME, counted_from_one, rig_role, role_of, split_unit
 from ...errors import DataError
 from ._advice import working_options
 from ._grid import Grid
@@ -38,7 +37,7 @@ def roles_of(
 ) -> list[str]:
     """For each heading its role, or "". ``columns`` is ``parsed``."""
     if isinstance(columns, list | tuple) and len(columns) == len(header):
-        return _names.counted_from_one(["" if n in _SKIPPED else _role(n) for n in columns])
+        return counted_from_one(["" if n in _SKIPPED else _role(n) for n in columns])
     if not (columns is None or isinstance(columns, Mapping)):
         raise DataError(
             f"{path} has {len(header)} columns, so columns must list {len(header)} names, with _ "
@@ -52,21 +51,21 @@ def roles_of(
     }
     if len(set(chosen.values())) < len(chosen) or len(given) < len(columns or {}):
         raise DataError(f"columns uses one column or one name twice: {columns}")
-    roles = [_names.rig_role(name) or _time_with_unit(name) for name in header]
+    roles = [rig_role(name) or _time_with_unit(name) for name in header]
     roles = ["" if name in given else name for name in roles]
     if any(name.startswith("q") for name in (*roles, *chosen)):  # then "a" may be anything
         roles = ["" if name.startswith("a") else name for name in roles]
     for name, position in chosen.items():
         roles[position] = name
-    if _names.TIME not in (*roles, *given):
+    if TIME not in (*roles, *given):
         stamps = [i for i, name in enumerate(header) if not roles[i] and _STAMP.match(name)]
-        roles = [_names.TIME if [i] == stamps else role for i, role in enumerate(roles)]
-    return _names.counted_from_one(roles)
+        roles = [TIME if [i] == stamps else role for i, role in enumerate(roles)]
+    return counted_from_one(roles)
 
 
 def _time_with_unit(heading: str) -> str:
     """Such as ``time_ms``."""
-    return _names.TIME if _names.role(split_unit(heading)[0]) == _names.TIME else ""
+    return TIME if role_of(split_unit(heading)[0]) == TIME else ""
 
 
 def parsed(columns: Columns | None) -> Columns | None:
@@ -102,7 +101,7 @@ def _aligned_header(grid: Grid, width: int) -> list[str] | None:
     while len(header) > width and not header[-1]:
         header.pop()
     is_parted = grid.delimiter not in (None, " ")  # so that no name can have been split in two
-    if is_parted and len(header) == width + 1 and not _names.rig_role(header[-1]):
+    if is_parted and len(header) == width + 1 and not rig_role(header[-1]):
         header.pop()  # a last column with no cells
     if len(header) == width - 1:  # row numbers with no name, as R and pandas write them
         first = pd.to_numeric(grid.cells[0], errors="coerce").to_numpy(float)
@@ -122,7 +121,7 @@ def _unnamed(grid: Grid, width: int, path: object) -> str:
 
 
 def _role(name: object) -> str:
-    if not (role := _names.rig_role(name)):
+    if not (role := rig_role(name)):
         raise DataError(
             f"columns has {name!r} where one of our names belongs: q, p, dq, dp (or q1, dq1 and so "
             "on), v, a, u, t or trajectory"

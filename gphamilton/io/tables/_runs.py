@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ... import _names
-from ..._names import TIME, counted
+from ...data import TIME, counted, rig_role, role_of
 from ._grid import Grid
 
 _RUN = r"(?P<run>(?:Run|Trial|Data Set)\s*#?\s*[0-9]+|Latest)"
@@ -29,7 +28,7 @@ def stacked_runs(grid: Grid) -> Grid | None:
     runs = _by_headings(named) or _by_repeats(named)
     places = {i for run in runs.values() for i in run.values()}
     shared = {text: i for i, text in named.items() if i not in places}
-    has_own_reading = any(_names.rig_role(name) not in ("", TIME) for name in shared)
+    has_own_reading = any(rig_role(name) not in ("", TIME) for name in shared)
     if len(runs) < 2 or has_own_reading or max(named) >= grid.cells.shape[1]:
         return None
     columns = {name: i for run in (shared, *runs.values()) for name, i in run.items()}
@@ -71,7 +70,7 @@ def _by_repeats(named: dict[int, str]) -> Runs:
     size = len(set(texts))
     if size < 2 or texts != texts[:size] * (len(texts) // size):
         return {}
-    if TIME not in map(_names.role, texts):
+    if TIME not in map(role_of, texts):
         return {}
     starts = range(0, len(texts), size)
     return {str(i): dict(zip(texts[:size], places[i:], strict=False)) for i in starts}

@@ -4,12 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._names import TIME, coordinate_names, is_rate
 from ..._types import Columns, FilePath
-from ...data import FieldData, as_choice, as_field_data
+from ...data import (
+    TIME,
+    FieldData,
+    Recording,
+    Trajectories,
+    as_choice,
+    as_field_data,
+    as_trajectories,
+    coordinate_names,
+    is_rate,
+)
 from ...errors import DataError, warn
-from ...recordings import Recording
-from ...trajectories import Trajectories, as_trajectories
 from ._columns import Table
 from ._positions import holds_recordings, read_recordings, rig_columns
 from ._timeline import TimeOptions, read_series

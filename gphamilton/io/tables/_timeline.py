@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._names import TIME, TRAJECTORY, counted
-from ...data import Array, as_choice, as_positive
+from ...data import TIME, TRAJECTORY, Array, as_choice, as_positive, counted
 from ...errors import DataError, warn
 from ._clocks import (
     DAY,

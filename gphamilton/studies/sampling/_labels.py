@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import gpflow
 
-from ..._names import split_unit
-from ...data import Array
+from ...data import Array, split_unit
 from ...errors import KernelError
 from ...gp import EnergyModel, engine_of
 from ...kernels._internal import active

@@ -6,11 +6,11 @@ from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
 import gphamilton as gh
+from gphamilton.data import as_trajectories
 from gphamilton.gp import engine_of
 from gphamilton.gp.paths import Links
 from gphamilton.gp.trajectory._linearisation import along_flow
 from gphamilton.prior._sites import Kind, Sites
-from gphamilton.trajectories import as_trajectories
 from tests.recordings import PENDULUM, record
 from tests.reference import FILES, jacobian, loss_gradient, rmse, variable_differences
 

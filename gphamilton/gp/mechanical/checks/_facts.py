@@ -4,8 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...._names import counted
-from ....recordings import blocks_of
+from ....data import blocks_of, counted
 from ...paths import FreeRun
 from ..likelihood import Form
 from ..search import Options

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from ....data import Array
-from ....recordings import Recording
+from ....data import Array, Recording
 from ..likelihood import FormEvidence, MechanicalPosterior
 from ..samples import Cleaning
 from ..search import Options

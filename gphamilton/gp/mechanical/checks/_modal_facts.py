@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...._names import counted
+from ....data import counted
 from ..terms import MassRatios
 from ._fitted import FittedRig
 

@@ -3,8 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...._names import TIME, coordinate_names, input_names, per_time, reading_names
-from ....recordings import Recording, orders_of, state_names, widths
+from ....data import (
+    TIME,
+    Recording,
+    coordinate_names,
+    input_names,
+    orders_of,
+    per_time,
+    reading_names,
+    state_names,
+    widths,
+)
 from ..terms import Geometry, Term
 
 

@@ -9,11 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ...._names import counted, reading_names
-from ...._times import burst_problem
-from ....data import Array
+from ....data import Array, Recording, burst_problem, counted, orders_of, reading_names, readings_of
 from ....errors import DataError
-from ....recordings import Recording, orders_of, readings_of
 from ._band import filled_share, resampled
 from ._cut import Cut
 from ._samples import LONGEST_BRIDGE, Samples, gathered, unwrapped

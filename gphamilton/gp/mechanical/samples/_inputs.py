@@ -12,9 +12,8 @@ from typing import cast
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ....data import Array
+from ....data import Array, Recording
 from ....errors import DataError
-from ....recordings import Recording
 from ...paths import Series, interpolated
 from ._frame import Frame
 from ._samples import Samples

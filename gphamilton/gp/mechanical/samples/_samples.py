@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ....data import Array
-from ....recordings import Recording, orders_of, readings_of
+from ....data import Array, Recording, orders_of, readings_of
 from ...paths import Links, chains
 
 LONGEST_BRIDGE = 10.0  # steps: across more, an angle's turns cannot be counted

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...._types import Document
-from ....data import Array, as_array, as_choice
+from ....data import Array, Recording, as_array, as_choice, has_positions, widths
 from ....errors import DataError
-from ....recordings import Recording, has_positions, widths
 from ..samples import HOLDS
 
 MASSES = ("diagonal", "constant", "varying")

@@ -9,10 +9,8 @@ from typing import Union
 import numpy as np
 import pandas as pd
 
-from .... import _names
-from ...._names import TIME, counted
 from ...._types import Columns
-from ....data import Array
+from ....data import TIME, Array, coordinate_names, counted, rig_role, role_of
 from ....errors import DataError
 from .._grid import Grid
 from .._roles import is_position, matches, parsed, roles_of
@@ -124,7 +122,7 @@ def _like_groups(tree: dict[str, Tree]) -> list[str]:
     groups = {name: own for name, item in tree.items() if (own := _fields(item))}
     runs = [name for name in groups if _RUN.fullmatch(name)]
     if len(runs) < 2:
-        runs = [name for name, own in groups.items() if {"q", "q1"} & set(map(_names.role, own))]
+        runs = [name for name, own in groups.items() if {"q", "q1"} & set(map(role_of, own))]
     return runs if len(runs) > 1 else []
 
 
@@ -161,19 +159,19 @@ def _is_single(item: Tree) -> bool:
 def _are_runs(items: list[Tree], name: str, siblings: dict[str, Tree]) -> bool:
     if all(fields := [_fields(item) for item in items]):
         # Beside one vector of times, as Simulink saves them, structs are signals.
-        has_times = TIME in map(_names.role, siblings)
-        return not has_times or any(map(_names.rig_role, fields[0]))
+        has_times = TIME in map(role_of, siblings)
+        return not has_times or any(map(rig_role, fields[0]))
     vectors = [item for item in items if isinstance(item, np.ndarray) and item.ndim == 1]
     lists = [other for other in siblings.values() if isinstance(other, list)]
     is_one_of_several = sum(len(other) == len(items) for other in lists) > 1
     return len(vectors) == len(items) and (
-        bool(_names.rig_role(name)) or is_one_of_several or len(set(map(len, vectors))) > 1
+        bool(rig_role(name)) or is_one_of_several or len(set(map(len, vectors))) > 1
     )
 
 
 def _is_named_vector(leaf: _Leaf) -> bool:
     is_vector = isinstance(leaf.values, np.ndarray) and leaf.values.ndim == 1
-    return is_vector and bool(leaf.path and _names.role(leaf.path[-1]))
+    return is_vector and bool(leaf.path and role_of(leaf.path[-1]))
 
 
 def _columns(leaf: _Leaf, lengths: set[int]) -> Iterator[_Leaf]:
@@ -194,7 +192,7 @@ def _columns(leaf: _Leaf, lengths: set[int]) -> Iterator[_Leaf]:
     else:
         names = [f"{name}{i + 1}" for i in range(array.shape[1])]
         if name.lower() in _BLOCKS:
-            names = [_BLOCKS[name.lower()] + own for own in _names.coordinate_names(len(names))]
+            names = [_BLOCKS[name.lower()] + own for own in coordinate_names(len(names))]
         for own, column in zip(names, array.T, strict=True):
             yield replace(leaf.renamed(own), values=_plain(column))
 

@@ -12,8 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...._names import counted
-from ....data import Array
+from ....data import Array, counted
 from ....errors import DataError
 from .._grid import Grid
 from .._numbers import is_missing, is_number, parse_columns

@@ -12,8 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from .... import _names
-from ...._names import counted
+from ....data import counted, role_of
 from .._grid import Grid
 from .._numbers import is_missing, is_number
 
@@ -70,7 +69,7 @@ def _by_names(
     """The header and the first data, where a row has two of our names."""
 
     def known(i: int) -> int:
-        return len({_names.role(cell) for cell in rows[i]} - {""})
+        return len({role_of(cell) for cell in rows[i]} - {""})
 
     named = [i for i in filled if known(i) >= 2 and not _numbers(rows[i])]
     if not named:

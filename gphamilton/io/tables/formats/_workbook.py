@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .... import _limits, _names
+from .... import _limits
+from ....data import counted, role_of
 from ....errors import DataError
 from .._grid import Grid
 from ._layout import LOOK_AHEAD, Body, Head, skipped_notes
@@ -32,7 +33,7 @@ def read_workbook(
         raise DataError(f"{path} has no sheet {sheet!r}; it has {', '.join(sheets)}")
     grids = {name: _sheet(cells) for name, cells in sheets.items() if sheet in (None, name)}
     tables = {name: grid for name, grid in grids.items() if grid is not None}
-    tables = {name: g for name, g in tables.items() if any(map(_names.role, g.header))} or tables
+    tables = {name: g for name, g in tables.items() if any(map(role_of, g.header))} or tables
     if not tables:
         raise DataError(f"{path} has no rows of numbers")
     if len(tables) > 1:
@@ -41,7 +42,7 @@ def read_workbook(
         )
     ((chosen, grid),) = tables.items()
     if others := [name for name, cells in sheets.items() if name != chosen and not cells.empty]:
-        note = f"{_names.counted(len(others), 'other sheet')} left out ({', '.join(others[:8])})"
+        note = f"{counted(len(others), 'other sheet')} left out ({', '.join(others[:8])})"
         return replace(grid, notes=(*grid.notes, note))
     return grid
 

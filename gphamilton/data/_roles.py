@@ -44,7 +44,7 @@ def input_names(count: int) -> tuple[str, ...]:
     return ("u",) if count == 1 else tuple(f"u{j + 1}" for j in range(count))
 
 
-def role(name: object) -> str:
+def role_of(name: object) -> str:
     """What a column of this name holds, in our spelling; empty if the name means nothing to us."""
     for bare in _spellings(name):
         if bare in (TIME, TRAJECTORY) or is_coordinate(bare) or is_rate(bare):
@@ -53,8 +53,8 @@ def role(name: object) -> str:
 
 
 def rig_role(name: object) -> str:
-    """``role``, or else a velocity, an acceleration or an input, which count only with no p."""
-    return role(name) or next(filter(_RIG_SIGNAL.fullmatch, _spellings(name)), "")
+    """``role_of``, or else a velocity, an acceleration or an input, which count only with no p."""
+    return role_of(name) or next(filter(_RIG_SIGNAL.fullmatch, _spellings(name)), "")
 
 
 def _spellings(name: object) -> Iterator[str]:
@@ -101,7 +101,7 @@ def implied_coordinates(roles: Iterable[str]) -> tuple[str, ...]:
 
 def standard_order(columns: Sequence[object]) -> list[int] | None:
     """Positions that sort named states or rates into (q1..qd, p1..pd); None for other names."""
-    names = [role(column) for column in columns]
+    names = [role_of(column) for column in columns]
     if all(is_rate(name) for name in names):
         names = [name[1:] for name in names]
     names = counted_from_one(names)

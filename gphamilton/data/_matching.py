@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..errors import warn
-from ._roles import rig_role
+from ._roles import rig_role, standard_order
 from ._units import split_unit
 
 
@@ -33,6 +33,13 @@ def headings_of(value: object) -> list[str]:
     """The names of a data frame's columns, if they are all text."""
     columns = list(getattr(value, "columns", ()))
     return columns if all(isinstance(name, str) for name in columns) else []
+
+
+def own_headings(value: object) -> tuple[str, ...]:
+    """A data frame's headings, unless they repeat or are our own names for the coordinates."""
+    headings = headings_of(value)
+    is_own = len(set(headings)) == len(headings) and not standard_order(headings)
+    return tuple(headings) if is_own else ()
 
 
 def numbered_order(headings: Sequence[str]) -> list[int]:

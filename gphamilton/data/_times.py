@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .data import Array, as_array, spread
-from .errors import DataError
+from ..errors import DataError
+from ._arrays import Array, as_array, spread
 
 _DATES = (datetime.datetime, datetime.timedelta, np.datetime64, np.timedelta64)
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..data import Array, FieldData
 from ..errors import AngleWarning, warn
-from ..recordings import Recording
-from ..trajectories import Trajectories
+from ._arrays import Array
+from ._fields import FieldData
+from ._recordings import Recording
+from ._trajectories import Trajectories
 
 _TURN = 2 * np.pi + 0.5
 

@@ -11,19 +11,11 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from ._names import (
-    ANGLE,
-    TIME,
-    Unit,
-    coordinate_names,
-    input_names,
-    matching_order,
-    reading_names,
-    seconds_in,
-)
-from .data import Array, FieldData, as_field_data
-from .errors import warn
-from .recordings import (
+from ..errors import warn
+from ._arrays import Array
+from ._fields import FieldData
+from ._matching import matching_order
+from ._recordings import (
     KINDS,
     Recording,
     blocks_of,
@@ -33,7 +25,9 @@ from .recordings import (
     readings_of,
     widths,
 )
-from .trajectories import Trajectories
+from ._roles import TIME, coordinate_names, input_names, reading_names
+from ._trajectories import Trajectories
+from ._units import ANGLE, Unit, seconds_in
 
 _Data = TypeVar("_Data", bound=FieldData | Trajectories | Recording)
 _SECOND = "s"
@@ -172,7 +166,8 @@ def _named_like(data: FieldData | Trajectories, names: Sequence[str]) -> FieldDa
         units={renamed.get(name, name): unit for name, unit in data.units.items()},
     )
     if isinstance(data, FieldData):
-        return replace(data, Z=data.Z[:, order], X=data.X[:, order])
+        errors = None if data.field_std is None else data.field_std[:, order]
+        return replace(data, Z=data.Z[:, order], X=data.X[:, order], field_std=errors)
     return replace(data, items=tuple((t, states[:, order]) for t, states in data))
 
 
@@ -196,7 +191,8 @@ def _states(
     )
     if isinstance(data, FieldData):
         by_rate = conversion.of(["d" + name for name in ours])
-        return as_field_data(replace(data, Z=data.Z * factors, X=data.X * by_rate))
+        errors = None if data.field_std is None else data.field_std * by_rate
+        return replace(data, Z=data.Z * factors, X=data.X * by_rate, field_std=errors)
     items = tuple((t * conversion.factor(TIME), states * factors) for t, states in data)
     for array in itertools.chain(*items):
         array.flags.writeable = False

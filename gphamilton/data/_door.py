@@ -1,0 +1,72 @@
+"""The way in: data are checked and converted here, and are trusted from then on."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar, cast
+
+from ..errors import DataError
+from ._angles import warn_unless_radians
+from ._arrays import as_states, by_name
+from ._conversion import in_model_units
+from ._fields import EXTRAS, FieldData, as_field_data
+from ._matching import own_headings
+from ._recordings import Recording
+from ._trajectories import Trajectories
+
+_Data = TypeVar("_Data", bound=FieldData | Trajectories | tuple[Recording, ...])
+
+
+def admitted(data: _Data, angles: Sequence[int] = ()) -> _Data:
+    """Checked data in a model's units. Warns if one of the ``angles`` seems to be in degrees."""
+    given: Sequence[Any] = data if isinstance(data, tuple) else [data]
+    first = in_model_units(given[0], angles)
+    others = [in_model_units(recording, angles, first) for recording in given[1:]]
+    converted = (first, *others) if isinstance(data, tuple) else first
+    warn_unless_radians(converted, angles)
+    return cast(_Data, converted)
+
+
+def named_fields(data: object, has_momenta: bool) -> FieldData:
+    """As ``as_field_data``. Coordinates that are not positions and momenta keep the headings that
+    their data frame has."""
+    fields = as_field_data(data)
+    if fields is data or has_momenta:
+        return fields
+    return replace(fields, names=own_headings(cast(Sequence[Any], data)[0]) or fields.names)
+
+
+def given_fields(
+    Z: Any, X: Any, extras: dict[str, Any], like: FieldData | None = None
+) -> FieldData:
+    """From the arguments of a ``fit`` or an ``update``: one ``FieldData``, or the parts of one.
+
+    Observations that are to join others ``like`` them get their order of columns and their units.
+    """
+    if unknown := extras.keys() - set(EXTRAS):
+        raise TypeError(f"unexpected argument {min(unknown)!r}; there are {', '.join(EXTRAS)}")
+    width = None if like is None else len(like.names)
+    if isinstance(Z, FieldData):
+        if X is not None or extras:
+            raise DataError("pass either one FieldData, or Z, X and the rest of what it holds")
+        data = in_model_units(as_field_data(Z, width), (), like)
+    elif like is None:
+        data = FieldData(as_states(Z), X, **extras)
+    else:
+        states = as_states(by_name(Z, like.names), "Z", width)
+        data = FieldData(states, by_name(X, like.names), like.names, **extras)
+    return data if like is None else _with_parameters_of(data, like)
+
+
+def _with_parameters_of(data: FieldData, like: FieldData) -> FieldData:
+    """Parameters are matched by name, or taken in order where they came with none."""
+    own, wanted = data.parameter_names, like.parameter_names
+    is_unnamed = len(own) == len(wanted) and all(name.startswith("parameter") for name in own)
+    if set(own) != set(wanted) and not is_unnamed:
+        raise DataError(
+            f"the parameters of these data are {', '.join(own) or 'none'}, but the model's are "
+            f"{', '.join(wanted) or 'none'}"
+        )
+    if data.parameters is None:
+        return data
+    order = [own.index(name) for name in wanted] if set(own) == set(wanted) else slice(None)
+    return replace(data, parameters=data.parameters[:, order], parameter_names=wanted)
