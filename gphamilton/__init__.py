@@ -5,6 +5,7 @@ package does not load TensorFlow.
 
 The examples in the docstrings share these names. ``model`` and ``result`` have learned a pendulum
 from its field, ``paths`` from its trajectories, and ``rig`` a driven spring from a ``log``.
+``wells`` has learned a landscape from its gradients and energies.
 
 >>> import numpy as np, scipy.signal, gphamilton as gh
 >>> system = gh.systems.pendulum()
@@ -21,6 +22,12 @@ True
 >>> q = scipy.signal.lsim(([3], [1, 0.3, 9]), u, t, interp=False)[1]
 >>> log = gh.Recording(t, q + rng.normal(0, 0.002, 300), inputs=u)
 >>> rig = gh.fit(log)
+>>> surface = gh.systems.muller_brown()
+>>> places, forces = surface.sample(150, noise=1.0, seed=0)
+>>> measured = gh.FieldData(places, forces, ("x", "y"), energies=surface.hamiltonian(places))
+>>> wells = gh.HamiltonianGP(measured, structure=surface.structure)
+>>> wells.fit().converged
+True
 """
 
 import lazy_loader as _lazy_loader

@@ -36,6 +36,7 @@ from .io.tables import read_table as read_table
 from .readouts import Formula as Formula
 from .readouts import Linearization as Linearization
 from .readouts import backbone as backbone
+from .readouts import barriers as barriers
 from .readouts import formula as formula
 from .readouts import frequency_response as frequency_response
 from .readouts import linearize as linearize

@@ -48,25 +48,27 @@ def gauss_step(
 
 
 def integrate(
-    field: Field,
+    field: Callable[[tf.Tensor, tf.Tensor], tf.Tensor],
     z: tf.Tensor,
     steps: tf.Tensor,
     counts: tf.Tensor,
+    parameters: tf.Tensor,
     kicks: tf.Tensor,
     scale: tf.Tensor,
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """Takes ``counts[k]`` steps of length ``steps[k]`` and then adds ``kicks[k]``, for each k.
+    The field is also given ``parameters[k]``, which has a row for each stage.
 
     Returns the states after each k, and whether all steps up to there converged.
     """
 
     def interval(carried: tuple[tf.Tensor, tf.Tensor], plan: tuple[Any, ...]) -> tuple[Any, Any]:
-        h, count, kick = plan
+        h, count, own, kick = plan
         _, end, converged = tf.while_loop(
             lambda i, _, converged: (i < count) & converged,
-            lambda i, state, _: (i + 1, *gauss_step(field, state, h, scale)),
+            lambda i, state, _: (i + 1, *gauss_step(lambda Z: field(Z, own), state, h, scale)),
             (0, *carried),
         )
         return end + kick, converged
 
-    return tf.scan(interval, (steps, counts, kicks), (z, tf.constant(True)))
+    return tf.scan(interval, (steps, counts, parameters, kicks), (z, tf.constant(True)))

@@ -196,6 +196,11 @@ def inner(left: Array, right: Array) -> Array:
     return blas.dgemm(1.0, right.T, left.T, trans_a=1).T
 
 
+def symmetric_product(matrix: Array, vector: Array) -> Array:
+    """matrix · vector, from the matrix's upper triangle."""
+    return blas.dsymv(1.0, matrix.T, vector, lower=1)
+
+
 def add_gram_of_columns(total: Array, matrix: Array) -> None:
     """Adds matrixᵀ matrix to the upper triangle of ``total``."""
     blas.dsyrk(1.0, matrix.T, beta=1.0, c=total.T, lower=1, overwrite_c=1)

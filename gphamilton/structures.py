@@ -52,14 +52,6 @@ class Structure(gpflow.Module):
         """Plausible values for the parameters."""
         return iter(())
 
-    def _apply(self, Z: tf.Tensor, gradient: tf.Tensor) -> tf.Tensor:
-        """S(Z) gradient, both [..., D]."""
-        slopes = tf.unstack(gradient, axis=-1)
-        rows = [tf.zeros_like(slope) for slope in slopes]
-        for (row, column), entry in self._entries(tf.unstack(Z, axis=-1)).items():
-            rows[row] += entry * slopes[column]
-        return tf.stack(rows, axis=-1)
-
 
 class Canonical(Structure):
     """S = J, Hamilton's equations: dq/dt = ∂H/∂p and dp/dt = −∂H/∂q.
@@ -227,6 +219,20 @@ class Poisson(Structure):
         raise DataError(
             f"B must give a finite {width} × {width} matrix for each state: {errors[-1]}"
         )
+
+
+def entries_of(structure: Structure, z: Sequence[Any]) -> _Entries:
+    """The entries of S that are not zero, at these coordinates."""
+    return structure._entries(z)
+
+
+def applied(structure: Structure, Z: tf.Tensor, gradient: tf.Tensor) -> tf.Tensor:
+    """S(Z) gradient, both [..., D]."""
+    slopes = tf.unstack(gradient, axis=-1)
+    rows = [tf.zeros_like(slope) for slope in slopes]
+    for (row, column), entry in entries_of(structure, tf.unstack(Z, axis=-1)).items():
+        rows[row] += entry * slopes[column]
+    return tf.stack(rows, axis=-1)
 
 
 def has_momenta(structure: Structure | None) -> bool:

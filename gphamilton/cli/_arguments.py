@@ -49,7 +49,8 @@ def parser() -> argparse.ArgumentParser:
         "data",
         metavar="DATA",
         type=Path,
-        help="table with the columns q,p,dq,dp (a field), t,q,p (trajectories), or t,q and any "
+        help="table with the columns q,p,dq,dp (a field, which may have energy and errors such as "
+        "dq_std), t,q,p (trajectories), or t,q and any "
         "inputs u (a recording, which may have v or a in place of q); for more "
         "coordinates, q1,q2,p1,p2,dq1,...",
     )
@@ -59,6 +60,11 @@ def parser() -> argparse.ArgumentParser:
         "--kind",
         choices=["field", "trajectories", "recordings"],
         help="where the columns leave it open",
+    )
+    fit.add_argument(
+        "--parameters",
+        metavar="NAMES",
+        help="for a field: the columns in which a family of systems differs, as in length,mass",
     )
     _time_step(fit)
     fit.add_argument(
@@ -140,12 +146,14 @@ def parser() -> argparse.ArgumentParser:
         "states", metavar="STATES", type=Path, help="table with the columns q,p or q1,q2,p1,p2,..."
     )
     _table(predict)
+    _member(predict, "(default: the table's columns of those names)")
     _output(predict, "FILE", "where to write (default: standard output)")
     predict.add_argument(
         "--reference",
         type=_numbers,
         metavar="Q,P",
-        help="the state of zero energy, as in --reference=-1,0 (default: one amid the data)",
+        help="the state of zero energy, as in --reference=-1,0 (default: the level of any "
+        "measured energies, else a state amid the data)",
     )
 
     rollout = command("rollout", "follow the learned system in time, with error bands")
@@ -171,6 +179,7 @@ def parser() -> argparse.ArgumentParser:
         action="store_true",
         help="bands for a new run from --start, with the fitted random forces",
     )
+    _member(rollout, "(needed for such a model)")
     _paths(rollout)
 
     simulate = command("simulate", "run a model of a rig on a recording's times and inputs")
@@ -217,6 +226,15 @@ def parser() -> argparse.ArgumentParser:
         default=Path("gphamilton-results"),
     )
     return main
+
+
+def _member(command: argparse.ArgumentParser, default: str) -> None:
+    command.add_argument(
+        "--at",
+        type=_values,
+        metavar="NAME=VALUE",
+        help=f"for a family of systems: its parameters, as in length=1.2,mass=2 {default}",
+    )
 
 
 def _paths(command: argparse.ArgumentParser) -> None:
@@ -312,6 +330,14 @@ def _numbers(text: str) -> list[float]:
         ) from None
 
 
+def _values(text: str) -> dict[str, float] | list[float]:
+    if "=" not in text:
+        return _numbers(text)
+    pairs = [part.partition("=") for part in text.split(",")]
+    return {name.strip(): _numbers(value)[0] for name, _, value in pairs}
+
+
 def table_options(arguments: argparse.Namespace) -> Document:
     names = ("columns", "decimal", "sheet", "dt", "date_order", "time_format", "clock_period")
-    return {name: value for name, value in vars(arguments).items() if name in names}
+    options = {name: value for name, value in vars(arguments).items() if name in names}
+    return options | ({"parameters": given} if (given := vars(arguments).get("parameters")) else {})

@@ -119,7 +119,7 @@ def _model(
     if isinstance(data, gh.Trajectories):
         return gh.TrajectoryGP(data, angles=angles, max_gap=max_gap, **options)
     data = admitted(data, angles)
-    kernel = smooth(range(len(data.names)), angles) if angles else None
+    kernel = smooth(range(len(data.names + data.parameter_names)), angles) if angles else None
     if kind is None and not suits_exact(data):
         kind = "sparse"
         print(

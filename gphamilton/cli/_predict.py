@@ -9,7 +9,7 @@ import pandas as pd
 import gphamilton as gh
 
 from ..data import Array, in_model_units, positions_and_velocities
-from ..io.tables import read_states
+from ..io.tables import read_parameters, read_states
 from ._arguments import table_options
 from ._output import claim, write_table
 from ._quiet import start_tensorflow
@@ -36,17 +36,41 @@ def run(arguments: Namespace) -> None:
             f"but the model's are {', '.join(names)}"
         )
     states = given[0][1] if is_ridge else _in_units_of(model, given, has_velocities)
-    outputs = ["energy", *(f"d{name}" for name in names)]
     table = pd.DataFrame(states, columns=names)
-    energy = model.predict_energy(states, arguments.reference)
-    if is_ridge:
-        table[outputs] = np.column_stack([energy, model.predict(states)])
-    else:
-        mean, variance = map(np.hstack, zip(energy, model.predict_field(states), strict=True))
-        for i, name in enumerate(outputs):
-            table[name] = mean[:, i]
-            table[f"{name}_std"] = np.sqrt(variance[:, i])
-    write_table(arguments.output, table)
+    model = model if arguments.at is None else model.at(arguments.at)
+    parts = [(np.arange(len(states)), model)]
+    if model.parameter_names and model.parameter_values is None:
+        own = read_parameters(arguments.states, model.parameter_names, **table_options(arguments))
+        table[list(model.parameter_names)] = own
+        distinct, labels = np.unique(own, axis=0, return_inverse=True)
+        parts = [(np.flatnonzero(labels == i), model.at(at)) for i, at in enumerate(distinct)]
+    found = [
+        _predicted(each, states[rows], names, arguments.reference).set_axis(rows)
+        for rows, each in parts
+    ]
+    write_table(arguments.output, table.join(pd.concat(found)))
+
+
+def _predicted(
+    model: "Predictor | gh.HamiltonianRidge",
+    states: Array,
+    names: list[str],
+    reference: list[float] | None,
+) -> pd.DataFrame:
+    """With no reference, measured energies give the level."""
+    outputs = ["energy", *(f"d{name}" for name in names)]
+    if isinstance(model, gh.HamiltonianRidge):
+        means = [model.predict_energy(states, reference), model.predict(states)]
+        return pd.DataFrame(np.column_stack(means), columns=outputs)
+    has_level = (
+        reference is None and getattr(getattr(model, "data", None), "energies", None) is not None
+    )
+    energy = model.predict_f(states) if has_level else model.predict_energy(states, reference)
+    mean, variance = map(np.hstack, zip(energy, model.predict_field(states), strict=True))
+    table: dict[str, Array] = {}
+    for i, name in enumerate(outputs):
+        table |= {name: mean[:, i], f"{name}_std": np.sqrt(variance[:, i])}
+    return pd.DataFrame(table)
 
 
 def _in_units_of(model: "Predictor", given: gh.Trajectories, has_velocities: bool) -> Array:

@@ -8,7 +8,7 @@ import gphamilton as gh
 
 from ._output import claim, write_figure, write_table
 from ._quiet import start_tensorflow
-from ._tables import path_table
+from ._tables import chosen_member, path_table
 
 _FILES = ("rollout.csv", "fan.png", "energy.png")
 
@@ -21,6 +21,7 @@ def run(arguments: Namespace) -> None:
     from ..posterior import traits_of
 
     model, recent = gh.load(arguments.model), None
+    model = chosen_member(model, arguments.at)
     t = np.linspace(0, arguments.duration, arguments.points)
     options = {"draws": arguments.draws, "seed": arguments.seed}
     if arguments.start is not None:

@@ -1,14 +1,29 @@
 """Results as tables, under our own names for the coordinates."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..data import KINDS, coordinate_names, reading_names
+from ..errors import DataError
 
 if TYPE_CHECKING:
     from ..dynamics import Rollout, Simulation
+    from ..posterior import Predictor
+
+_Model = TypeVar("_Model", bound="Predictor")
+
+
+def chosen_member(model: _Model, at: Mapping[str, float] | list[float] | None) -> _Model:
+    """The system of a family that ``--at`` names; any other model as it is."""
+    if at is not None:
+        return model.at(at)
+    if getattr(model, "parameter_names", ()) and model.parameter_values is None:
+        example = ",".join(f"{name}=..." for name in model.parameter_names)
+        raise DataError(f"this model is a family of systems; choose one with --at {example}")
+    return model
 
 
 def column_names(width: int, has_velocities: bool) -> list[str]:

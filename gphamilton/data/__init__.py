@@ -14,13 +14,13 @@ from ._arrays import (
     spread,
 )
 from ._conversion import in_model_units, positions_and_velocities
-from ._door import admitted, given_fields, named_fields
+from ._door import admitted, given_fields, named_fields, with_parameters
 from ._fields import (
-    ENERGY,
     EXTRAS,
     FieldData,
     FieldsLike,
     as_field_data,
+    column_labels,
     describe_fields,
     fields_from,
     has_field,
@@ -52,11 +52,13 @@ from ._recordings import (
     widths,
 )
 from ._roles import (
+    ENERGY,
     TIME,
     TRAJECTORY,
     coordinate_names,
     counted,
     counted_from_one,
+    extra_role,
     implied_coordinates,
     input_names,
     is_rate,
@@ -109,6 +111,7 @@ __all__ = [
     "blocks_of",
     "burst_problem",
     "by_name",
+    "column_labels",
     "contents",
     "coordinate_names",
     "counted",
@@ -118,6 +121,7 @@ __all__ = [
     "describe_recordings",
     "describe_trajectories",
     "exact",
+    "extra_role",
     "fields_from",
     "frequency_unit",
     "given_fields",
@@ -160,6 +164,7 @@ __all__ = [
     "subsample",
     "unchecked",
     "widths",
+    "with_parameters",
     "with_unit",
     "without",
 ]

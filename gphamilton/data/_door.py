@@ -35,15 +35,13 @@ def named_fields(data: object, has_momenta: bool) -> FieldData:
     return replace(fields, names=own_headings(cast(Sequence[Any], data)[0]) or fields.names)
 
 
-def given_fields(
-    Z: Any, X: Any, extras: dict[str, Any], like: FieldData | None = None
-) -> FieldData:
-    """From the arguments of a ``fit`` or an ``update``: one ``FieldData``, or the parts of one.
+def given_fields(Z: Any, X: Any, others: Sequence[Any], like: FieldData | None = None) -> FieldData:
+    """From the arguments of a ``fit`` or an ``update``: one ``FieldData``, or the parts of one,
+    with the ``others`` in the order of ``EXTRAS``.
 
     Observations that are to join others ``like`` them get their order of columns and their units.
     """
-    if unknown := extras.keys() - set(EXTRAS):
-        raise TypeError(f"unexpected argument {min(unknown)!r}; there are {', '.join(EXTRAS)}")
+    extras = {name: own for name, own in zip(EXTRAS, others, strict=True) if own is not None}
     width = None if like is None else len(like.names)
     if isinstance(Z, FieldData):
         if X is not None or extras:
@@ -54,12 +52,12 @@ def given_fields(
     else:
         states = as_states(by_name(Z, like.names), "Z", width)
         data = FieldData(states, by_name(X, like.names), like.names, **extras)
-    return data if like is None else _with_parameters_of(data, like)
+    return data if like is None else with_parameters(data, like.parameter_names)
 
 
-def _with_parameters_of(data: FieldData, like: FieldData) -> FieldData:
-    """Parameters are matched by name, or taken in order where they came with none."""
-    own, wanted = data.parameter_names, like.parameter_names
+def with_parameters(data: FieldData, wanted: tuple[str, ...]) -> FieldData:
+    """The data with these parameters: matched by name, or in order where they came with none."""
+    own = data.parameter_names
     is_unnamed = len(own) == len(wanted) and all(name.startswith("parameter") for name in own)
     if set(own) != set(wanted) and not is_unnamed:
         raise DataError(

@@ -13,9 +13,9 @@ from ..errors import DataError
 from ._arrays import Array, as_array, as_rows, as_states, refuse, sample_rows
 from ._matching import own_headings
 from ._parameters import as_parameters
-from ._roles import coordinate_names, counted
+from ._roles import ENERGY, coordinate_names, counted
+from ._units import split_unit
 
-ENERGY = "energy"  # the name of the energies' column, beside those of the field's components
 EXTRAS = ("energies", "field_std", "energy_std", "parameters")  # what a pair (Z, X) lacks
 
 
@@ -73,6 +73,8 @@ class FieldData:
             "energy_std": _errors(self.energy_std, "energy_std", energies, "energies"),
             "parameters": parameters,
         }
+        if energies is not None and np.isnan(energies).all():
+            arrays["energies"] = arrays["energy_std"] = None
         for array in arrays.values():
             if array is not None:
                 array.flags.writeable = False
@@ -142,6 +144,11 @@ def measurements(data: FieldData) -> Array:
 def measurement_names(data: FieldData) -> tuple[str, ...]:
     """The names of the columns of ``measurements``. A field's are those of the coordinates."""
     return data.names if data.energies is None else (*data.names, ENERGY)
+
+
+def column_labels(names: Sequence[str]) -> list[str]:
+    """What a table would call a field in these coordinates, and then the energy."""
+    return [*(f"d{split_unit(name)[0]}" for name in names), ENERGY]
 
 
 def known_variances(data: FieldData) -> Array:

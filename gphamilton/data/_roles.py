@@ -4,11 +4,12 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-TIME, TRAJECTORY = "t", "trajectory"
+TIME, TRAJECTORY, ENERGY = "t", "trajectory", "energy"
 
 _COORDINATE = re.compile(r"([qpz])(0|[1-9][0-9]{0,3})?")
 _RIG_SIGNAL = re.compile(r"[uva](0|[1-9][0-9]{0,3})?")
 _UNIT = re.compile(r"\s*(\[[^\]]*\]|\(.*\)|\s+in\s+\S+|\s*/(?!\s*dt\b).*)$")
+_ERROR = re.compile(r"[ _.](std|sigma|err|error)$|^(std|sigma)[ _]", re.IGNORECASE)
 _RATES = [
     re.compile(pattern.replace("Q", "(?P<letter>[qpz])").replace("N", "(?P<number>[0-9]*)"))
     for pattern in ("dQN/?dt", "d/dtQN", "dotQN", "QN(?:dot|')", "Q(?:dot|')N")
@@ -55,6 +56,15 @@ def role_of(name: object) -> str:
 def rig_role(name: object) -> str:
     """``role_of``, or else a velocity, an acceleration or an input, which count only with no p."""
     return role_of(name) or next(filter(_RIG_SIGNAL.fullmatch, _spellings(name)), "")
+
+
+def extra_role(name: object) -> str:
+    """For a table of fields: ``energy``, or a known error such as ``dq1_std``; else empty."""
+    text = _UNIT.sub("", str(name)[:200].strip(' \t"#%'))
+    measured = _ERROR.sub("", text)
+    if measured in ("E", "H") or measured.lower() in (ENERGY, "energies"):
+        return ENERGY + "_std" * (measured != text)
+    return f"{role}_std" if measured != text and is_rate(role := role_of(measured)) else ""
 
 
 def _spellings(name: object) -> Iterator[str]:

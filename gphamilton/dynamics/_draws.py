@@ -18,7 +18,7 @@ from .._types import Seed
 from ..data import Array, as_count, as_states, spread
 from ..errors import warn
 from ..linalg import inner
-from ..posterior import Posterior, Predictor, checked, mixture_of, traits_of
+from ..posterior import Posterior, Predictor, mixture_of, single, traits_of
 from ..prior import Kind, Sites
 from ._energies import Energies, SampledHamiltonian
 from ._rig import rig_draws
@@ -49,7 +49,7 @@ def sample_hamiltonians(
     >>> [h(Z[:5]).shape for h in gh.sample_hamiltonians(model, 2, seed=0)]
     [(5,), (5,)]
     """
-    width = checked(model).states.shape[1]
+    width = single(model).states.shape[1]
     near = np.empty((0, width)) if near is None else as_states(near, "near", width)
     n = as_count(n, "n")
     rng = np.random.default_rng(seed)
@@ -67,7 +67,10 @@ def sample_hamiltonians(
 def draw_energies(
     model: Predictor, count: int, rng: np.random.Generator, near: Array
 ) -> list[Drawn]:
-    """``count`` draws, in one group for each setting of the hyperparameters."""
+    """``count`` draws, in one group for each setting of the hyperparameters.
+
+    If the states ``near`` have parameters beside them, the draws hold at all those values.
+    """
     shares = mixture_of(model).allot(count, rng)
     states = _candidates(model, near, _ROWS if len(shares) == 1 else _ROWS // 2)
     return [
@@ -87,7 +90,12 @@ def _candidates(model: Predictor, near: Array, rows: int) -> Array:
     some = [
         states[np.random.default_rng(0).permutation(len(states))[:share]] for states in (data, near)
     ]
-    return np.vstack([model.reference_state, *some, around])
+    own, close = some
+    others = np.vstack([model.reference_state, own, around])
+    if near.shape[1] > width:
+        picks = np.random.default_rng(0).integers(len(near), size=len(others))
+        others = np.hstack([others, near[picks, width:]])
+    return np.insert(others, 1 + len(own), close, axis=0)
 
 
 def _draw(

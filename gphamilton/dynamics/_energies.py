@@ -1,8 +1,9 @@
 """Energies as whole functions: weighted sums of kernel sections, added to the prior mean."""
 
+import operator
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from typing import cast
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..data import Array, as_states
 from ..posterior import CHUNK_ENTRIES, Conditional, Posterior
-from ..prior import Kind, Prior, RecordedProgram, Sites, can_be_recorded, program
+from ..prior import Basis, Kind, Prior, RecordedProgram, Rows, Sites, can_be_recorded, program
 from ._loops import EnergyTerm, evaluate, workspace
 
 
@@ -19,7 +20,7 @@ class Energies:
     """K functions. Each term is a basis with its weights [K, basis.size]."""
 
     prior: Prior
-    terms: tuple[tuple[Sites, Array], ...]
+    terms: tuple[tuple[Rows, Array], ...]
     _loop_terms: dict[Kind, tuple[EnergyTerm, EnergyTerm]] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -31,6 +32,25 @@ class Energies:
 
     def pick(self, which: list[int]) -> "Energies":
         return Energies(self.prior, tuple((basis, weights[which]) for basis, weights in self.terms))
+
+    @cached_property
+    def sections(self) -> tuple[tuple[Sites, Array], ...]:
+        """The terms as one plain block of each kind, with all its inputs. They give H only up to a
+        constant, as a value that is counted from a level is a section less that at the level."""
+        form, level, found = self.prior.form.covariance, self.prior.level, []
+        for basis, weights in self.terms:
+            for rows, sites in basis.blocks:
+                sites, own = form.completed(sites, self.prior.at), weights[:, rows]
+                if sites.kind is Kind.VALUE and level is not None:
+                    sites = replace(sites, states=np.vstack([sites.states, level.state]))
+                    own = np.column_stack([own, -own.sum(axis=1)])
+                found.append((sites, own))
+        merged = []
+        for kind in (Kind.FIELD, Kind.VALUE):
+            if own_kind := [(sites, own) for sites, own in found if sites.kind is kind]:
+                joined = reduce(operator.add, (Basis((sites,)) for sites, _ in own_kind))
+                merged.append((joined.parts[0], np.hstack([own for _, own in own_kind])))
+        return tuple(merged)
 
     @cached_property
     def has_loops(self) -> bool:
@@ -45,38 +65,32 @@ class Energies:
         return self._loop_terms[kind]
 
     def _loop_term(self, left: Kind, right: Kind) -> EnergyTerm:
-        own = cast(RecordedProgram, program(self.prior.form.covariance, left, right, False))
-        return EnergyTerm(own.recipe, np.array(own.keys, int).reshape(-1, 2), *self._bases[right])
-
-    @cached_property
-    def _bases(self) -> dict[Kind, tuple[Array, Array]]:
-        """For each kind its states and weights, as in ``EnergyTerm``."""
-        found, width = {}, self.prior.form.covariance.width
-        for kind in (Kind.VALUE, Kind.FIELD):
-            states = [np.empty((0, width))]
-            weights = [np.empty((len(self), 0, kind.components(width)))]
-            for basis, rows in (term for term in self.terms if term[0].kind is kind):
-                states.append(basis.states)
-                weights.append(np.array([basis.unflatten(row) for row in rows]))
-            table = np.concatenate(weights, axis=1).transpose(0, 2, 1)
-            found[kind] = np.vstack(states).T.copy(), table.copy()
-        return found
+        form = self.prior.form.covariance
+        own = cast(RecordedProgram, program(form, left, right, False))
+        states = np.empty((0, form.inputs))
+        weights = np.empty((len(self), 0, right.components(form.width)))
+        for sites, rows in (term for term in self.sections if term[0].kind is right):
+            states, weights = sites.states, np.array([sites.unflatten(row) for row in rows])
+        keys = np.array(own.keys, int).reshape(-1, 2)
+        return EnergyTerm(own.recipe, keys, states.T.copy(), weights.transpose(0, 2, 1).copy())
 
     def first_at(self, sites: Sites) -> Array:
         """The first function's values or fields, [N, components]."""
-        if self.has_loops:
-            terms = self.loop_terms(sites.kind)
-            out = np.empty(sites.shape)
-            evaluate(terms, self.prior.theta.copy(), sites.states.copy(), out, workspace(terms))
+        sites = self.prior.form.covariance.completed(sites, self.prior.at)
+        is_plain = sites.kind is Kind.FIELD or self.prior.level is None
+        if self.has_loops and is_plain:
+            own, out = self.loop_terms(sites.kind), np.empty(sites.shape)
+            evaluate(own, self.prior.theta.copy(), sites.states.copy(), out, workspace(own))
             return out
-        limit = max(
-            1, CHUNK_ENTRIES // (sites.shape[1] * max(basis.size for basis, _ in self.terms))
-        )
+        kernel, terms = self.prior.covariance, self.terms
+        if is_plain:
+            kernel, terms = replace(self.prior, level=None).covariance, self.sections
+        limit = max(1, CHUNK_ENTRIES // (sites.shape[1] * max(basis.size for basis, _ in terms)))
         total = self.prior.mean(sites).flatten()
         for rows, part in sites.split(limit):
-            for basis, weights in self.terms:
+            for basis, weights in terms:
                 # Summed row by row, so that a state's result does not depend on its neighbours.
-                total[rows] += np.sum(self.prior.covariance.cross(part, basis) * weights[0], axis=1)
+                total[rows] += np.sum(kernel.cross(part, basis) * weights[0], axis=1)
         return total.reshape(sites.shape)
 
 

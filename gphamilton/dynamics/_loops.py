@@ -41,17 +41,17 @@ def integrate(
     terms: tuple[EnergyTerm, EnergyTerm],
     theta: Array,
     starts: Array,
-    plan: tuple[Array, Array],
+    plan: tuple[Array, Array, Array],
     scale: Array,
     paths: Array,
     work: Array,
 ) -> int:
     """From ``starts`` [functions, B, D], takes ``plan[1][k]`` steps of length ``plan[0][k]`` and
-    adds the result to ``paths[k]``, which holds the kicks. Returns the first k that fails, or
-    −1."""
+    adds the result to ``paths[k]``, which holds the kicks. ``plan[2][k]`` has the parameters at
+    each stage. Returns the first k that fails, or −1."""
     slopes = np.zeros((2, len(scale)))
     new = np.zeros((2, len(scale)))
-    stage = np.zeros(len(scale))
+    stages = np.zeros((2, len(scale) + plan[2].shape[2]))
     failed = len(plan[0])
     for function in range(starts.shape[0]):
         for start in range(starts.shape[1]):
@@ -59,9 +59,12 @@ def integrate(
             slopes[:] = 0.0
             for k in range(failed):
                 h, is_solved = plan[0][k], True
+                for s in range(2):
+                    for j in range(plan[2].shape[2]):
+                        stages[s, len(z) + j] = plan[2][k, s, j]
                 for _ in range(plan[1][k]):
                     is_solved = _solve(
-                        terms, function, theta, z, h, scale, slopes, new, stage, work
+                        terms, function, theta, z, h, scale, slopes, new, stages, work
                     )
                     if not is_solved:
                         break
@@ -85,7 +88,7 @@ def _solve(
     scale: Array,
     slopes: Array,
     new: Array,
-    stage: Array,
+    stages: Array,
     work: Array,
 ) -> bool:
     """The slopes of one step, from those of the last."""
@@ -93,6 +96,7 @@ def _solve(
     for _ in range(MOST_ITERATIONS):
         before, change = change, 0.0
         for s in range(2):
+            stage = stages[s]
             for i in range(len(z)):
                 stage[i] = z[i] + h * (TABLEAU[s, 0] * slopes[0, i] + TABLEAU[s, 1] * slopes[1, i])
             _at(terms, function, theta, stage, new[s], work)

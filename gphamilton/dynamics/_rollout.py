@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,14 +23,26 @@ from ..data import (
     spread,
 )
 from ..errors import DataError
+from ..gp import engine_of, leading
 from ..gp.paths import fastest_rate
 from ..linalg import covariance_root
-from ..posterior import Posterior, Predictor, checked, mixture_of, traits_of
+from ..posterior import (
+    Conditional,
+    Posterior,
+    Predictor,
+    at_of,
+    checked,
+    member,
+    mixture_of,
+    single,
+    traits_of,
+)
 from ..prior import Kind, Sites
 from ._draws import draw_energies
 from ._energies import Energies
-from ._flow import flow, flow_with_noise
+from ._flow import Schedule, follow
 from ._rig import roll_rig, warn_of_leaving
+from ._schedule import as_schedule, resolving_step
 
 _PHASE_A_STEP = 0.2  # radians of the fastest motion: a phase error of about 2e-6 a radian
 
@@ -41,6 +53,7 @@ class Rollout:
     [draws, len(t), D] those of posterior draws. A batch of B starts adds an axis before time.
 
     ``step`` is the longest substep taken. Angles are not wrapped. ``units`` are the model's.
+    ``parameters`` [len(t), k] are those of a family along the way.
 
     >>> lower, upper = gh.rollout(model, [1, 0], t[:10], draws=20, seed=0).band(0.9)
     >>> lower.shape
@@ -53,6 +66,7 @@ class Rollout:
     coordinate_names: tuple[str, ...]
     step: float
     units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    parameters: Array | None = field(default=None, kw_only=True)
 
     def band(self, level: float = 0.9) -> tuple[Array, Array]:
         """The central interval of the samples at each time, each end shaped like ``mean``."""
@@ -78,6 +92,7 @@ def rollout(
     step: float | None = None,
     z0_covariance: ArrayLike | None = None,
     process_noise: bool = False,
+    parameters: Callable[[float], Any] | ArrayLike | None = None,
 ) -> Rollout:
     """Follows the learned system from ``z0`` at time ``t[0]``, by a symplectic method of order 4.
 
@@ -95,48 +110,76 @@ def rollout(
     :param process_noise: adds to the sampled paths the random forces that were fitted to
         recordings or trajectories. With it a band is one for a new run of the system; without, it
         shows only how well the equation is known.
+    :param parameters: for a family of systems, a function ``f(t)`` that gives their values at one
+        time, in order or by name, so that H depends on time; or fixed values, as for ``at``.
 
     >>> gh.rollout(model, [1, 0], t[:10], draws=20, seed=0).samples.shape
     (20, 10, 2)
     """
     t = as_times(t, "t", may_fall=True)
-    width = checked(model).states.shape[1]
+    schedule = None
+    if callable(parameters):
+        schedule = as_schedule(parameters, checked(model).parameter_names)
+    if parameters is not None:
+        model = checked(model).at(schedule(t[:1])[0] if schedule else cast(ArrayLike, parameters))
+    width = single(model).states.shape[1]
     rng = np.random.default_rng(seed)
     mixture = mixture_of(model)
     starts = as_states(by_name(z0, model.coordinate_names), "z0", width)
     draws = as_count(draws, "draws", 0)
     root = np.zeros((width, width)) if z0_covariance is None else _root(z0_covariance, width)
     step = None if step is None else as_positive(step, "step")
+    along = _parameters_along(model, t, schedule)
     if traits_of(model).has_mechanics:
         mean, samples, longest = roll_rig(mixture, starts, t, draws, rng, step, root, process_noise)
     else:
-        mean, step = mean_paths(model, starts, t, step)
-        follow: Callable[..., Array] = partial(flow_with_noise, rng=rng) if process_noise else flow
+        mean, step = mean_paths(model, starts, t, step, schedule)
         longest = longest_step(t, step)
         parts = [np.empty((0, *mean.shape))]
-        groups = draw_energies(model, draws, rng, np.concatenate(list(mean)))
+        groups = draw_energies(model, draws, rng, np.concatenate(list(_beside(mean, along))))
         for group in tracked(groups, "Rolling out", "settings"):
             origins = starts + rng.standard_normal((len(group), *starts.shape)) @ root.T
-            parts.append(follow(group, origins, t, step, spread(model.states)))
+            pushes = rng if process_noise else None
+            parts.append(follow(group, origins, t, step, spread(model.states), schedule, pushes))
         samples = np.concatenate(parts)
     batch = 0 if as_array(z0, "z0").ndim == 1 else slice(None)
     names = model.coordinate_names
-    return Rollout(t, mean[batch], samples[:, batch], names, longest, units=model.units)
+    return Rollout(
+        t, mean[batch], samples[:, batch], names, longest, units=model.units, parameters=along
+    )
 
 
 def mean_paths(
-    model: Predictor, starts: Array, t: Array, step: float | None
+    model: Predictor, starts: Array, t: Array, step: float | None, schedule: Schedule | None = None
 ) -> tuple[Array, float]:
     """The paths [B, n, D] of the mean of H, and the step that suits them."""
     posterior = cast(Posterior, mixture_of(model).central())
-    scale = spread(model.states)
+    scale, along = spread(model.states), _parameters_along(model, t, schedule)
     if step is None:
         near = np.vstack([starts, model.states[:: 1 + len(model.states) // 300]])
-        rate = fastest_rate(lambda Z: posterior.mean(Sites(Kind.FIELD, Z)), near, scale)
-        step = _PHASE_A_STEP / max(rate, 1e-300)
-    mean = flow(Energies.mean_of(posterior), starts[None], t, step, scale)[0]
-    _warn_if_outside(posterior, model.states, mean, t)
+        members = [None] if along is None else along[[*along.argmin(axis=0), *along.argmax(axis=0)]]
+        fields = (partial(_field, member(posterior, at)) for at in members)
+        step = _PHASE_A_STEP / max(*(fastest_rate(each, near, scale) for each in fields), 1e-300)
+        step = step if schedule is None else resolving_step(schedule, t, step)
+    mean = follow(Energies.mean_of(posterior), starts[None], t, step, scale, schedule)[0]
+    data = model.states if along is None else engine_of(leading(model)).solver.inputs
+    _warn_if_outside(posterior, data, _beside(mean, along), t)
     return mean, step
+
+
+def _field(posterior: Conditional, Z: Array) -> Array:
+    return posterior.mean(Sites(Kind.FIELD, Z))
+
+
+def _parameters_along(model: Predictor, t: Array, schedule: Schedule | None) -> Array | None:
+    if schedule is not None:
+        return schedule(t)
+    return None if (at := at_of(model)) is None else np.tile(at, (len(t), 1))
+
+
+def _beside(paths: Array, along: Array | None) -> Array:
+    """The paths [B, n, D] with any parameters [n, k] as further columns."""
+    return paths if along is None else np.dstack([paths, np.tile(along, (len(paths), 1, 1))])
 
 
 def longest_step(t: Array, step: float) -> float:
@@ -172,8 +215,9 @@ def _warn_if_outside(posterior: Posterior, data: Array, paths: Array, t: Array) 
         return
 
     def uncertainty(states: Array) -> Array:
-        variances = np.einsum("naa->na", posterior.moments(Sites(Kind.FIELD, states))[1])
-        return np.sum(variances / scale**2, axis=1)
+        sites = posterior.prior.sites(Kind.FIELD, states)
+        variances = np.einsum("naa->na", posterior.moments(sites)[1])
+        return np.sum(variances / scale[: sites.shape[1]] ** 2, axis=1)
 
     outside = uncertainty(points[far]) > 1.5 * uncertainty(some).max()
     if outside.any():

@@ -4,14 +4,14 @@ They are chosen by a pivoted Cholesky factorisation, in blocks, so that only the
 the covariance matrix are ever computed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..data import Array
 from ..linalg import Cholesky, inner, pivoted_cholesky
 from ..posterior import Posterior
-from ..prior import Kind, Sites
+from ..prior import Kind, Rows, Sites
 
 UNEXPLAINED = 1e-3  # of the posterior variance, at any candidate
 ROUNDING = 200 * np.finfo(float).eps  # of the prior variance: less than this is not resolved
@@ -27,13 +27,14 @@ class Support:
     rows: Array
     factor: Cholesky
     unit: Array
+    width: int  # of the field; the states may have parameters beside them
 
     @classmethod
     def of(cls, posterior: Posterior, states: Array) -> "Support":
         """Among these candidates, of which the first is the reference state."""
         table = _Rows(posterior, states)
         rng = np.random.default_rng(0)
-        count, width = states.shape
+        count, width = len(states), posterior.prior.form.covariance.width
         left = table.variances / table.unit**2
         owners = np.append(np.arange(count), np.repeat(np.arange(count), width))
         rows, root = np.empty(0, int), np.empty((len(left), 0))
@@ -53,12 +54,12 @@ class Support:
                 root = np.hstack([root, new])
                 left -= np.sum(new**2, axis=1)
                 left[rows] = 0.0
-        return cls(states, rows, Cholesky(np.asfortranarray(root[rows])), table.unit[rows])
+        return cls(states, rows, Cholesky(np.asfortranarray(root[rows])), table.unit[rows], width)
 
     def terms(self, normal: Array) -> list[tuple[Sites, Array]]:
         """For normal numbers [K, rows]: the weights of the posterior covariance with the values and
         with the fields at some states, whose sum is a draw."""
-        count, width = self.states.shape
+        count, width = len(self.states), self.width
         weights = np.zeros((len(normal), count * (width + 1)))
         if len(self.rows):
             weights[:, self.rows] = self.factor.unwhiten(normal) / self.unit
@@ -67,7 +68,7 @@ class Support:
         for kind, part in zip((Kind.VALUE, Kind.FIELD), np.hsplit(weights, [count]), strict=True):
             table = part.reshape(len(normal), count, -1)
             if (used := table.any(axis=(0, 2))).any():
-                sites = Sites(kind, self.states[used])
+                sites = Sites(kind, self.states[used], None, self.states.shape[1] - width)
                 found.append((sites, table[:, used].reshape(len(normal), -1)))
         return found
 
@@ -78,7 +79,7 @@ class _Rows:
 
     def __init__(self, posterior: Posterior, states: Array) -> None:
         self._kernel, self._states = posterior.prior.covariance, states
-        self._sites = Sites(Kind.VALUE, states), Sites(Kind.FIELD, states)
+        self._sites = [posterior.prior.sites(kind, states) for kind in (Kind.VALUE, Kind.FIELD)]
         self._roots = posterior.roots(self._with(posterior.basis))
         self._with_level = self._with(Sites(Kind.VALUE, states[:1]))[:, 0]
         prior = np.concatenate([self._kernel.variances(sites) for sites in self._sites])
@@ -90,13 +91,13 @@ class _Rows:
 
     def columns(self, picks: Array, rows: Array) -> Array:
         """The posterior covariance of all rows with the ``rows`` of the states ``picks``."""
-        values, fields = (self._with(Sites(s.kind, self._states[picks])) for s in self._sites)
+        values, fields = (self._with(replace(s, states=self._states[picks])) for s in self._sites)
         columns = np.hstack([values - np.outer(self._with_level, picks > 0), fields])
         for sign, root in self._roots:
             columns += sign * inner(root, root[rows])
         return columns
 
-    def _with(self, other: Sites) -> Array:
+    def _with(self, other: Rows) -> Array:
         """The prior covariance."""
         matrix = np.vstack([self._kernel.cross(sites, other) for sites in self._sites])
         matrix[1 : len(self._states)] -= matrix[0]

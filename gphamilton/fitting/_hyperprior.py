@@ -8,8 +8,9 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_probability as tfp
 
+from .._tf import Compiled
 from ..data import Array
-from ..prior import Compiled, Slots
+from ..prior import Slots
 
 
 class Hyperprior:

@@ -220,7 +220,8 @@ class _Search:
         """Whether this is a minimum, and why; None if a Newton step found more to gain."""
         if self.is_flat():
             return True, "the gradient vanishes"
-        x, before, rounding = self.x, self.value, self._rounding()
+        rounding = self._rounding()
+        x, before = self.x, self.value
         enough = max(NEGLIGIBLE, 4 * rounding)
         step, promised = self._newton_step()
         for fraction in (1.0, 0.25, 0.05, 1e-3):
@@ -246,8 +247,12 @@ class _Search:
     def _rounding(self) -> float:
         """How much the loss scatters between points too close for its slope to matter."""
         shifts = 1e-11 * np.array([-1.0, 1.0, 2.0])
-        values = np.array([self.loss.value(self.x + shift) for shift in shifts])
+        points = self.x + shifts[:, None]
+        values = np.array([self.loss.value(point) for point in points])
         scatter = values[np.isfinite(values)] - self.value
+        if values.min() < self.value:  # the lowest evaluation is the one that a fit holds on to
+            self.x = np.clip(points[values.argmin()], self.lower, self.upper)
+            self.value = float(values.min())
         return float(np.sqrt(np.mean(scatter**2) / 2)) if len(scatter) else 0.0
 
     def _newton_step(self) -> tuple[Array, float]:

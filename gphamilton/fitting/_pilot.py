@@ -14,7 +14,7 @@ from ._result import FitResult
 
 _DETERMINED = 1.0  # the least curvature of a parameter that the data have a say in
 # The roles whose curvature grows with the data.
-_PER_STATE = ("noise", "process noise", "damping", "")
+_PER_STATE = ("noise", "added noise", "process noise", "damping", "")
 
 
 @dataclass(frozen=True, eq=False)

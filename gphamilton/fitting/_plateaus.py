@@ -9,7 +9,14 @@ from ._objective import Objective
 
 # A parameter fades out of the loss as e^(rate × x): a variance towards zero, a lengthscale towards
 # infinity. It may be on that plateau if it lies far that way from its typical value, with no slope.
-_RATES = {"variance": 1.0, "damping": 1.0, "process noise": 1.0, "share": 1.0, "length": -2.0}
+_RATES = {
+    "variance": 1.0,
+    "damping": 1.0,
+    "process noise": 1.0,
+    "added noise": 1.0,
+    "share": 1.0,
+    "length": -2.0,
+}
 _FAR, _LITTLE_SLOPE = 3.0, 0.25
 _HOPED_GAIN = 2.0  # nats
 

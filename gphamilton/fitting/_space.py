@@ -26,6 +26,7 @@ _DECADES = {
     "length": (3, 4),
     "variance": (14, 18),
     "noise": (26, 6),
+    "added noise": (16, 6),
     "shape": (3, 4),
     "damping": (7, 4),
     "process noise": (16, 6),

@@ -24,6 +24,7 @@ from ..fitting import (
     Pilot,
     Rounding,
     Space,
+    not_converged,
 )
 from ..kernels._internal import Typical, UserRule
 from ..posterior import Conditional
@@ -159,6 +160,14 @@ class Engine:
         problems, result = self.solver.problems(self), self.result
         return [text for text, status in problems if result is None or status is not result.status]
 
+    def judged(self) -> list[Problem]:
+        """The solver's problems. One that has a status overrules a fit that seemed converged."""
+        problems = self.solver.problems(self)
+        for text, status in problems:
+            if status is not None and (result := self.result) is not None and result.converged:
+                self.result = not_converged(result, status, text)
+        return problems
+
     def fit(self, options: FitOptions) -> Outcome:
         """Runs the solver's outer loop. Raises ``CannotWin`` once the rival is out of reach."""
         outcome = self.solver.fit(self, options)
@@ -182,7 +191,7 @@ class Engine:
         """Moves the parameters to the minimum of the present solver's loss."""
         objective, solver = self.fitting_objective(), self.solver
         space, prior = objective.space, self.prior()
-        is_learned = np.isin(self.form.noise, space.index).all()
+        is_learned = np.isin(self.form.noise, [*space.index, *solver.idle(self.form)]).all()
         fit = Fit(objective, solver.noise_only_loss(prior) if is_learned else None, options)
         stretches = STRETCHES if options.start == "auto" else ()
         scaled = [space.with_values(self.slots, self.typical(stretch)) for stretch in stretches]

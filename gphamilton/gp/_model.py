@@ -14,9 +14,9 @@ from ..data import Array, as_choice, as_count, coordinate_names
 from ..errors import warn
 from ..fitting import FitOptions, FitResult, Hyperprior, as_operation
 from ..kernels._internal import Typical
-from ..posterior import Conditional, Mixture, Predictor, checked
+from ..posterior import Conditional, Mixture, Predictor, Traits, checked, member
 from ..prior import Prior, PriorForm, Slots, Variable, freeze, variance_of
-from ..structures import Structure
+from ..structures import Structure, is_gradient
 from ._engine import Engine, Solver, State
 from ._problems import warn_if_shared
 from ._summary import Summary, summarize
@@ -50,6 +50,10 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         return self.data.names
 
     @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return self._state.solver.parameter_names
+
+    @property
     def units(self) -> dict[str, str]:
         names = self.coordinate_names
         labels = dict(zip(coordinate_names(len(names)), names, strict=True))
@@ -64,14 +68,16 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         def current() -> list[Array]:
             engine = engine_of(owner())
             prior = engine.prior()
-            return [np.maximum(prior.noise, engine.solver.noise_floor(prior)).reshape(shape)]
+            in_use = np.maximum(prior.noise, engine.solver.noise_floor(prior))
+            return [in_use[: prior.form.field_noises].reshape(shape)]
 
         return call_python(current, [], [shape], self._reads())[0]
 
     @property
     def noise_floor(self) -> tf.Tensor:
         """The least noise variance: 1e-12 of the prior variance of what is measured."""
-        floor = self._state.solver.noise_floor(self._engine().prior())
+        prior = self._engine().prior()
+        floor = self._state.solver.noise_floor(prior)[: prior.form.field_noises]
         return tf.reshape(floor, self._noise().shape)
 
     @property
@@ -128,9 +134,9 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
             options = FitOptions(restarts, maxiter, seed, start, bar, executor)
             engine = self._engine()
             result = engine.fit(options).result
-        for problem in engine.solver.problems(engine):
+        for problem in engine.judged():
             warn(problem.text)
-        return result
+        return engine.result or result
 
     def summary(self) -> Summary:
         """The data, the state of the fit and the parameters; prints as text, displays as HTML."""
@@ -163,9 +169,15 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         self._state.rules = form.covariance.rules
         return Engine(form, slots, self._typical, self._state)
 
+    def _traits(self) -> Traits:
+        names = self.coordinate_names
+        if is_gradient(self.structure):
+            return Traits(names, names, is_landscape=True)
+        return super()._traits()
+
     def _mixture(self) -> Mixture:
         def posterior() -> Conditional:
-            return self._engine().posterior()
+            return member(self._engine().posterior(), self._at)
 
         return Mixture([posterior], np.ones(1), posterior)
 

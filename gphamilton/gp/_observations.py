@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ..data import Array
 from ..fitting import CLOSE, Evidence
-from ..prior import DataScales, Kind, Prior, PriorForm, Sites
+from ..prior import DataScales, Kind, Prior, PriorForm
 from .paths import Links
 
 
@@ -26,6 +26,15 @@ class Observations(ABC):
     @abstractmethod
     def states(self) -> Array:
         """The states that were measured, or estimated from the measurements, [N, D]."""
+
+    @property
+    def inputs(self) -> Array:
+        """The ``states`` with any parameters beside them, [N, D + k]."""
+        return self.states
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return ()
 
     @property
     @abstractmethod
@@ -86,7 +95,7 @@ class Observations(ABC):
 
     @property
     def measured_field(self) -> Array | None:
-        """At the ``states``, [N, D]; None for data that are time series."""
+        """At the ``states``, [N, D], with any energies as a last column; None for time series."""
         return None
 
     @property
@@ -97,5 +106,5 @@ class Observations(ABC):
     def key(self, prior: Prior) -> Hashable:
         """Compares equal only where the evidence is the same."""
         # A mean function may read values that are not parameters, such as a notebook's globals.
-        known = prior.mean(Sites(Kind.FIELD, self.states[:: 1 + len(self.states) // 1000]))
+        known = prior.mean(prior.sites(Kind.FIELD, self.inputs[:: 1 + len(self.states) // 1000]))
         return prior.form, prior.theta.tobytes(), known.tobytes(), self.token

@@ -8,7 +8,7 @@ import numpy as np
 import tensorflow as tf
 from scipy import special
 
-from ..data import Array, FieldData, subsample
+from ..data import Array, FieldData, inputs_of, subsample
 from ..errors import warn
 from ..fitting import FitStatus
 from ..posterior import Conditional
@@ -51,7 +51,8 @@ def drowned_field(prior: Prior, floor: Array, data: FieldData) -> list[Problem]:
     counts = np.isfinite(data.X).sum(axis=0)
     power = np.nansum(data.X**2, axis=0) / np.maximum(counts, 1)
     names = [f"the rate of {name}" for name in data.names]
-    return drowned_component(np.maximum(prior.noise, floor), power, counts, names)
+    noise = np.maximum(prior.noise, floor)[: prior.form.field_noises]
+    return drowned_component(noise, power, counts, names)
 
 
 def limited_by_rounding(posterior: Conditional, data: FieldData) -> list[Problem]:
@@ -62,7 +63,9 @@ def limited_by_rounding(posterior: Conditional, data: FieldData) -> list[Problem
     data, that makes the variance, and with it the error bars, far too small.
     """
     some = subsample(data, min(len(data.Z), _PROBES))
-    mean, covariance = posterior.moments(Sites(Kind.FIELD, some.Z))
+    mean, covariance = posterior.moments(
+        Sites(Kind.FIELD, inputs_of(some), None, len(data.parameter_names))
+    )
     seen, misses = np.isfinite(some.X), np.abs(some.X - mean)
     scores = (misses / np.sqrt(np.einsum("naa->na", covariance).clip(1e-300)))[seen] / 1.96
     held = np.mean(scores < 1)

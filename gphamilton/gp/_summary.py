@@ -1,5 +1,6 @@
 """A model's summary, as text and as HTML."""
 
+import re
 from dataclasses import dataclass
 from html import escape
 
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._html import verbatim
-from ..data import split_unit
+from ..data import counted, describe_parameters, split_unit
 from ..errors import KernelError
-from ..kernels._internal import active
+from ..kernels._internal import active, is_shared
+from ..posterior import at_of
 from ..prior import Slot, is_at_floor
 from ._engine import Engine
 
@@ -36,17 +38,17 @@ class Summary:
 
 
 def summarize(model: gpflow.models.GPModel, engine: Engine) -> Summary:
-    names, result = model.coordinate_names, model.fit_result
-    deviation = _numbers(np.sqrt(model.noise_variance))
-    floored = is_at_floor(model.noise_variance, model.noise_floor).any()
+    names, result = model.coordinate_names + model.parameter_names, model.fit_result
+    at = at_of(model)
     facts = {
         "data": engine.solver.describe(),
+        **({} if at is None else {"at": describe_parameters(model.parameter_names, at)}),
         **({"units": _listed(model.units)} if model.units else {}),
-        "kernel": describe_kernel(model.kernel, names[: engine.form.covariance.width]),
+        "kernel": describe_kernel(model.kernel, names[: engine.form.covariance.inputs]),
         "structure": type(model.structure).__name__,
         **engine.solver.facts(engine),
         **({"notes": "; ".join(notes)} if (notes := engine.solver.notes) else {}),
-        "noise std": deviation + (" (at the floor)" if floored else ""),
+        **_noise_facts(engine),
         "fit": str(result) if result else "not fitted at these parameters",
     }
     idle = engine.solver.idle(engine.form)
@@ -67,11 +69,36 @@ def describe_kernel(kernel: gpflow.kernels.Kernel, names: tuple[str, ...]) -> st
             (describe_kernel(k, names), isinstance(k, gpflow.kernels.Sum)) for k in kernel.kernels
         ]
         return " × ".join(f"({text})" if is_sum else text for text, is_sum in factors)
+    if is_shared(kernel):
+        features = (
+            "" if kernel.features is None else f" of {counted(kernel.feature_count, 'feature')}"
+        )
+        base = describe_kernel(kernel.base, ("·",) * kernel.feature_count)
+        base = re.sub(r"\([·, ]+\)", "", base)
+        return f"Shared({base}{features}, {counted(len(kernel.groups), 'group')})"
     try:
         acts_on = ", ".join(names[i] for i in active(kernel, len(names)))
     except KernelError:
         acts_on = "?"
     return f"{type(kernel).__name__}({acts_on})"
+
+
+def _noise_facts(engine: Engine) -> dict[str, str]:
+    prior, scales = engine.prior(), engine.solver.scales
+    floor, count = engine.solver.noise_floor(prior), prior.form.field_noises
+    kinds = {
+        "noise std": (slice(count), scales.has_field),
+        "energy noise std": (slice(count, None), prior.form.has_energies),
+    }
+    facts = {}
+    for (name, (own, is_used)), is_added in zip(
+        kinds.items(), scales.has_known_errors, strict=True
+    ):
+        if is_used:
+            facts[name] = _numbers(np.sqrt(np.maximum(prior.noise, floor)[own]))
+            facts[name] += " (at the floor)" * bool(is_at_floor(prior.noise, floor)[own].any())
+            facts[name] += ", beside the known errors" * is_added
+    return facts
 
 
 def _listed(units: dict[str, str]) -> str:

@@ -21,12 +21,12 @@ def autodiff_blocks(kernel: gpflow.kernels.Kernel, x: Coordinates, y: Coordinate
     along = tf.eye(count, dtype=tf.float64)
 
     def with_dy(X: tf.Tensor) -> list[tf.Tensor]:
-        (value,), (dy,) = _push(
+        (value,), (dy,) = push(
             lambda Y: [kernel(X, Y, presliced=True)], Y, tf.repeat(along, columns, 0)
         )
         return [value, dy]
 
-    (value, dy), (dx, dxdy) = _push(with_dy, X, tf.repeat(along, rows, 0))
+    (value, dy), (dx, dxdy) = push(with_dy, X, tf.repeat(along, rows, 0))
 
     def block(matrix: tf.Tensor, i: int, j: int) -> tf.Tensor:
         part = matrix[i * rows : (i + 1) * rows, j * columns : (j + 1) * columns]
@@ -40,7 +40,7 @@ def autodiff_blocks(kernel: gpflow.kernels.Kernel, x: Coordinates, y: Coordinate
     )
 
 
-def _push(
+def push(
     function: Callable[[tf.Tensor], list[tf.Tensor]], x: tf.Tensor, tangent: tf.Tensor
 ) -> tuple[list[tf.Tensor], list[tf.Tensor]]:
     """The outputs and their derivatives along ``tangent``, as the transpose of a backward pass.

@@ -32,7 +32,7 @@ class Blocks:
 
     def __add__(self, other: "Blocks") -> "Blocks":
         def split() -> tuple[Any, tf.Tensor]:
-            (c, r), (d, s) = self._parts(), other._parts()
+            (c, r), (d, s) = split_of(self), split_of(other)
             return c + d, r + s
 
         return Blocks(
@@ -45,7 +45,7 @@ class Blocks:
 
     def __mul__(self, other: "Blocks") -> "Blocks":
         def split() -> tuple[Any, tf.Tensor]:
-            (c, r), (d, s) = self._parts(), other._parts()
+            (c, r), (d, s) = split_of(self), split_of(other)
             return c * d, c * s + r * (d + s)
 
         pairs = ((self, other), (other, self))
@@ -59,9 +59,6 @@ class Blocks:
             split,
         )
 
-    def _parts(self) -> tuple[Any, tf.Tensor]:
-        return self._split() if self._split else (0.0, self.value)
-
     def _placed(self, dims: Sequence[int]) -> "Blocks":
         """The same blocks with coordinate i renamed ``dims[i]``."""
         return Blocks(
@@ -71,6 +68,11 @@ class Blocks:
             collect(((dims[i], dims[j]), block) for (i, j), block in self.dxdy.items()),
             self._split,
         )
+
+
+def split_of(blocks: Blocks) -> tuple[Any, tf.Tensor]:
+    """The value as a constant plus a remainder."""
+    return split() if (split := blocks._split) else (0.0, blocks.value)
 
 
 def columns_of(X: tf.Tensor, X2: tf.Tensor | None) -> tuple[Coordinates, Coordinates]:

@@ -13,7 +13,7 @@ from ._scales import TYPICAL_RULES, Scales, Typical, typical
 
 
 @register(Sum)
-def _sum(kernel: Sum, x: Coordinates, y: Coordinates) -> Blocks:
+def sum_blocks(kernel: Sum, x: Coordinates, y: Coordinates) -> Blocks:
     return reduce(operator.add, (blocks(term, x, y) for term in kernel.kernels))
 
 

@@ -12,8 +12,10 @@ from .. import _elementwise as ew
 from ..data import as_positive
 from ..errors import KernelError
 from ._blocks import Blocks, Coordinates
-from ._dispatch import Rules, per_coordinate, register
+from ._dispatch import BLOCK_RULES, Rules, per_coordinate, register
 from ._scales import TYPICAL_RULES, Scales, Typical, shaped_like
+
+RADIAL = SquaredExponential, RationalQuadratic, Matern32, Matern52
 
 # f(s), −2 f′(s) and −4 f″(s). The factors belong to ∂s/∂x, and are cheaper here.
 Profile = tuple[tf.Tensor, tf.Tensor, tf.Tensor]
@@ -70,6 +72,29 @@ def _root(s: tf.Tensor) -> tf.Tensor:
     return ew.sqrt(s + 1e-80)
 
 
+def profile_of(
+    kernel: gpflow.kernels.Kernel, s: tf.Tensor
+) -> tuple[Profile, Callable[[], tuple[tf.Tensor, tf.Tensor]]]:
+    """The profile at s, and a function that splits f(s) into f(0) and the rest."""
+    if (rule := PROFILES.find(type(kernel))) is None:
+        raise KernelError(f"{type(kernel).__name__} has no radial profile")
+    profile, logarithm = rule(kernel, s), _LOGARITHMS.find(type(kernel))
+
+    def split() -> tuple[tf.Tensor, tf.Tensor]:
+        if logarithm is None:
+            return kernel.variance, profile[0] - kernel.variance
+        return kernel.variance, kernel.variance * ew.expm1(logarithm(kernel, s))
+
+    return profile, split
+
+
+def radial_class(kernel: gpflow.kernels.Kernel) -> type | None:
+    """The one of ``RADIAL`` whose formula the kernel has, if any."""
+    if BLOCK_RULES.find(type(kernel)) is not _blocks:
+        return None
+    return next(cls for cls in RADIAL if isinstance(kernel, cls))
+
+
 def radial_blocks(
     kernel: gpflow.kernels.Kernel, s: tf.Tensor, slopes: Coordinates, bends: Coordinates
 ) -> Blocks:
@@ -78,9 +103,7 @@ def radial_blocks(
     With slopes gᵢ = ½ ∂s/∂dᵢ and bends cᵢ = ½ ∂²s/∂dᵢ²:
     ∂k/∂yⱼ = −2 f′ gⱼ and ∂²k/∂xᵢ∂yⱼ = −4 f″ gᵢ gⱼ − 2 f′ cᵢ δᵢⱼ.
     """
-    if (profile := PROFILES.find(type(kernel))) is None:
-        raise KernelError(f"{type(kernel).__name__} has no radial profile")
-    value, first, second = profile(kernel, s)
+    (value, first, second), split = profile_of(kernel, s)
     dy = {j: first * slope for j, slope in enumerate(slopes)}
     dxdy = {}
     for i, slope in enumerate(slopes):
@@ -88,17 +111,10 @@ def radial_blocks(
         dxdy[i, i] = row * slope + first * bends[i]
         for j in range(i):
             dxdy[i, j] = dxdy[j, i] = row * slopes[j]
-    logarithm = _LOGARITHMS.find(type(kernel))
-
-    def split() -> tuple[tf.Tensor, tf.Tensor]:
-        if logarithm is None:
-            return kernel.variance, value - kernel.variance
-        return kernel.variance, kernel.variance * ew.expm1(logarithm(kernel, s))
-
     return Blocks(value, {i: -block for i, block in dy.items()}, dy, dxdy, split)
 
 
-@register(SquaredExponential, RationalQuadratic, Matern32, Matern52)
+@register(*RADIAL)
 def _blocks(kernel: gpflow.kernels.Kernel, x: Coordinates, y: Coordinates) -> Blocks:
     # Differences first: GPflow's expanded square loses its digits far from the origin.
     differences = [a - b for a, b in zip(x, y, strict=True)]
@@ -108,7 +124,7 @@ def _blocks(kernel: gpflow.kernels.Kernel, x: Coordinates, y: Coordinates) -> Bl
     return radial_blocks(kernel, s, slopes, bends)
 
 
-@TYPICAL_RULES.register(SquaredExponential, RationalQuadratic, Matern32, Matern52)
+@TYPICAL_RULES.register(*RADIAL)
 def stationary_typical(kernel: gpflow.kernels.Kernel, scales: Scales) -> Iterator[Typical]:
     lengths = shaped_like(kernel.lengthscales, scales.stretch * scales.spread)
     yield Typical(kernel.variance, scales.variance, "variance")

@@ -7,7 +7,7 @@ from typing import Any
 import gpflow
 import numpy as np
 
-from ..data import Array
+from ..data import Array, spread
 from ._dispatch import Rules, active
 
 
@@ -18,8 +18,14 @@ class Scales:
     spread: Array  # standard deviation of the states
     size: Array  # root mean square of the states
     slope: Array  # root mean square of ∂H/∂z
+    states: Array  # some of them, for a kernel on features
     stretch: float = 1.0  # lengthscales in units of the spread
     fixed_variance: float | None = None  # set where another factor carries the units of H
+
+    @classmethod
+    def of(cls, states: Array, slope: Array) -> "Scales":
+        widths, some = spread(states), states[:: 1 + len(states) // 200]
+        return cls(widths, np.hypot(widths, states.mean(axis=0)), slope, some)
 
     @property
     def variance(self) -> float:
@@ -47,7 +53,11 @@ def typical(kernel: gpflow.kernels.Kernel, scales: Scales) -> Iterator[Typical]:
     if rule := TYPICAL_RULES.find(type(kernel)):
         dims = active(kernel, len(scales.spread))
         own = replace(
-            scales, spread=scales.spread[dims], size=scales.size[dims], slope=scales.slope[dims]
+            scales,
+            spread=scales.spread[dims],
+            size=scales.size[dims],
+            slope=scales.slope[dims],
+            states=scales.states[:, dims],
         )
         yield from rule(kernel, own)
 

@@ -7,6 +7,7 @@ from functools import reduce
 
 import gpflow
 import numpy as np
+import tensorflow as tf
 from gpflow.kernels import Kernel, Periodic, Polynomial, SquaredExponential
 from numpy.typing import ArrayLike
 
@@ -15,23 +16,32 @@ from ..data import as_angles, as_coordinate, as_count, as_state, coordinate_name
 from ..errors import DataError
 from ._central import Central
 from ._pairwise import Pairwise
+from ._shared import Shared
 
 
-def separable(d: int, angles: Angles = (), *, base: type = SquaredExponential) -> Kernel:
+def separable(
+    d: int, angles: Angles = (), *, base: type = SquaredExponential, parameters: int = 0
+) -> Kernel:
     """For H = V(q) + T(p) with ``d`` degrees of freedom; V has period 2π in the ``angles``.
 
-    ``angles`` are names (``"q1"``) or positions. ``base`` is the class of the smooth parts.
+    ``angles`` are names (``"q1"``) or positions. ``base`` is the class of the smooth parts. Each
+    part varies smoothly with so many ``parameters``, which a kernel reads after the coordinates.
 
     Returns a GPflow kernel of the 2d coordinates.
 
     >>> unfitted = gh.HamiltonianGP((Z, X), gh.kernels.separable(1, angles=["q"]))
     """
-    q, p, angles = _coordinates(d, angles)
-    return smooth(q, angles, base) + smooth(p, (), base)
+    q, p, extra, angles = _coordinates(d, angles, parameters)
+    return smooth(q + extra, angles, base) + smooth(p + extra, (), base)
 
 
 def mechanical(
-    d: int, angles: Angles = (), *, constant_mass: bool = False, base: type = SquaredExponential
+    d: int,
+    angles: Angles = (),
+    *,
+    constant_mass: bool = False,
+    base: type = SquaredExponential,
+    parameters: int = 0,
 ) -> Kernel:
     """For H = V(q) + pᵀM(q)p; V and M have period 2π in the ``angles``.
 
@@ -41,15 +51,19 @@ def mechanical(
 
     >>> double_pendulum = gh.kernels.mechanical(2, angles=["q1", "q2"])
     """
-    q, p, angles = _coordinates(d, angles)
-    kinetic = _quadratic(p)
-    if not constant_mass:
-        kinetic *= smooth(q, angles, base, scaled=False)
-    return smooth(q, angles, base) + kinetic
+    q, p, extra, angles = _coordinates(d, angles, parameters)
+    kinetic = varying(_quadratic(p), extra if constant_mass else q + extra, angles, base)
+    return smooth(q + extra, angles, base) + kinetic
 
 
 def pairwise(
-    d: int, angles: Angles = (), *, pairs: Sequence[Sequence[str | int]] | None = None
+    d: int,
+    angles: Angles = (),
+    *,
+    pairs: Sequence[Sequence[str | int]] | None = None,
+    shared: bool = False,
+    on_site: bool = False,
+    parameters: int = 0,
 ) -> Kernel:
     """For H = Σ V(qᵢ, qⱼ) + pᵀMp, as in a chain or a lattice; each V has period 2π in the
     ``angles``.
@@ -59,31 +73,44 @@ def pairwise(
 
     Returns a GPflow kernel of the 2d coordinates.
 
-    >>> chain = gh.kernels.pairwise(3, pairs=[("q1", "q2"), ("q2", "q3")])
+    :param shared: one potential V(qᵢ − qⱼ) for all the pairs. It need not be even, so list each
+        pair in the same sense, as (1, 2), (2, 3), (3, 1) around a ring. A position that is in no
+        pair has a potential of its own.
+    :param on_site: with ``shared``, adds Σ U(qᵢ), with one U for all the positions.
+    :param parameters: as in ``separable``.
+
+    >>> chain = gh.kernels.pairwise(3, pairs=[("q1", "q2"), ("q2", "q3")], shared=True)
     """
-    q, p, angles = _coordinates(d, angles)
-    given = itertools.combinations(q, 2) if pairs is None else pairs
-    names = coordinate_names(2 * d)
-    found = sorted(
-        {tuple(sorted({as_coordinate(item, "a pair", names) for item in pair})) for pair in given}
-    )
-    if wrong := [pair for pair in found if len(pair) != 2 or pair[1] >= d]:
-        listed = " and ".join(names[i] for i in wrong[0])
-        raise DataError(f"each pair must name two different positions, got {listed}")
-    return Pairwise(found, angles, q) + _quadratic(p)
+    q, p, extra, angles = _coordinates(d, angles, parameters)
+    names, found = coordinate_names(2 * d), dict[tuple[int, ...], list[int]]()
+    for given in itertools.combinations(q, 2) if pairs is None else pairs:
+        pair = list(dict.fromkeys(as_coordinate(item, "a pair", names) for item in given))
+        if len(pair) != 2 or max(pair) >= d:
+            listed = " and ".join(names[i] for i in sorted(pair))
+            raise DataError(f"each pair must name two different positions, got {listed}")
+        found.setdefault(tuple(sorted(pair)), pair)
+    if on_site and not shared:
+        raise DataError("on_site needs shared=True; without it each V(qi, qj) holds such terms")
+    if shared:
+        potential = _lattice(list(found.values()), q, extra, angles, on_site)
+    else:
+        potential = varying(Pairwise(sorted(found), angles, q), extra)
+    return potential + varying(_quadratic(p), extra)
 
 
-def central(d: int, *, bodies: int = 1, centre: ArrayLike | None = None) -> Kernel:
+def central(
+    d: int, *, bodies: int = 1, centre: ArrayLike | None = None, parameters: int = 0
+) -> Kernel:
     """For H = V(|q − centre|) + pᵀMp, where V may be singular. The default centre is the origin.
 
     With several ``bodies``, the positions run body by body, as in x₁, y₁, x₂, y₂, and the potential
-    is a sum over the distances between them.
+    is a sum over the distances between them. ``parameters`` is as in ``separable``.
 
     Returns a GPflow kernel of the 2d coordinates.
 
     >>> three_planets_in_a_plane = gh.kernels.central(6, bodies=3)
     """
-    q, p, _ = _coordinates(d, ())
+    q, p, extra, _ = _coordinates(d, (), parameters)
     bodies = as_count(bodies, "bodies")
     if d % bodies:
         raise DataError(f"{d} positions cannot be shared evenly among {bodies} bodies")
@@ -92,7 +119,7 @@ def central(d: int, *, bodies: int = 1, centre: ArrayLike | None = None) -> Kern
         if bodies > 1:
             raise DataError("a centre is for a single body; several are measured from each other")
         potential.centre.assign(as_state(centre, "centre", d)[0])
-    return potential + _quadratic(p)
+    return varying(potential, extra) + varying(_quadratic(p), extra)
 
 
 def smooth(
@@ -113,12 +140,58 @@ def smooth(
     return reduce(operator.mul, factors)
 
 
+def varying(
+    kernel: Kernel, dims: Sequence[int], angles: Sequence[int] = (), base: type = SquaredExponential
+) -> Kernel:
+    """The kernel of functions like this one's that also vary smoothly with ``dims``."""
+    return kernel * smooth(dims, angles, base, scaled=False) if dims else kernel
+
+
+def bond(members: tf.Tensor) -> tf.Tensor:
+    """The features of a pair of positions: their difference, and any parameters after them."""
+    return tf.concat([members[:, :1] - members[:, 1:2], members[:, 2:]], axis=1)
+
+
+def angle_bond(members: tf.Tensor) -> tf.Tensor:
+    """The features of a pair of angles: their difference as a point on a circle."""
+    difference = members[:, :1] - members[:, 1:2]
+    return tf.concat([tf.sin(difference), tf.cos(difference), members[:, 2:]], axis=1)
+
+
+def _lattice(
+    pairs: list[list[int]], q: list[int], extra: list[int], angles: Sequence[int], on_site: bool
+) -> Kernel:
+    """One potential for all the pairs, and those of single positions."""
+    paired = {i for pair in pairs for i in pair}
+    alike = set(q) if on_site else paired
+    if not pairs:
+        raise DataError("a shared potential needs at least one pair")
+    if (is_turning := bool(alike & set(angles))) and not alike <= set(angles):
+        raise DataError("positions that share a potential must be all angles, or none")
+    base = SquaredExponential(lengthscales=np.ones(1 + is_turning + len(extra)))
+    terms = [Shared(base, [pair + extra for pair in pairs], angle_bond if is_turning else bond)]
+    if on_site:
+        single = smooth(range(1 + len(extra)), [0] if is_turning else [])
+        terms.append(Shared(single, [[i, *extra] for i in q]))
+    terms += [smooth([i, *extra], angles) for i in q if i not in alike]
+    return reduce(operator.add, terms)
+
+
 def _quadratic(dims: list[int]) -> Kernel:
     kernel = Polynomial(2, variance=np.ones(len(dims)), active_dims=dims)
     kernel.offset = gpflow.Parameter(0.0, trainable=False)
     return kernel
 
 
-def _coordinates(d: int, angles: Angles) -> tuple[list[int], list[int], tuple[int, ...]]:
+def _coordinates(
+    d: int, angles: Angles, parameters: int
+) -> tuple[list[int], list[int], list[int], tuple[int, ...]]:
+    """The places of the positions, the momenta, the parameters and the angles."""
     d = as_count(d, "d")
-    return list(range(d)), list(range(d, 2 * d)), as_angles(angles, coordinate_names(2 * d))
+    places = list(range(2 * d + as_count(parameters, "parameters", 0)))
+    return (
+        places[:d],
+        places[d : 2 * d],
+        places[2 * d :],
+        as_angles(angles, coordinate_names(2 * d)),
+    )

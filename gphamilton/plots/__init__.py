@@ -1,14 +1,14 @@
 """Figures. Each function returns a matplotlib ``Figure`` and changes no global setting."""
 
 from ._calibration import calibration
-from ._couplings import couplings
 from ._cut import energy_cut
 from ._data_fit import data_fit
 from ._hyperparameters import hyperparameters
+from ._landscape import barriers
 from ._map import uncertainty_map
 from ._paths import energy_along, fan
 from ._portrait import phase_portrait
-from ._readouts import backbone, formula, modes
+from ._readouts import backbone, couplings, formula, modes
 from ._response import frequency_response
 from ._ridge import convergence, cv_scores, potential_comparison
 from ._rig import rig, simulation
@@ -18,6 +18,7 @@ from ._vibration import mode_shapes, spectrum
 
 __all__ = [
     "backbone",
+    "barriers",
     "calibration",
     "convergence",
     "couplings",

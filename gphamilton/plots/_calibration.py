@@ -38,7 +38,8 @@ def calibration(diagnostics: Diagnostics | EnergyModel) -> Figure:
     for name, column in zip(diagnostics.coordinate_names, z.T, strict=True):
         ordered = np.sort(style.thinned(column[np.isfinite(column)]))
         expected = stats.norm.ppf((np.arange(len(ordered)) + 0.5) / max(len(ordered), 1))
-        right.plot(expected, ordered, ".", markersize=4, label=style.label(name))
+        if len(ordered):
+            right.plot(expected, ordered, ".", markersize=4, label=style.label(name))
     right.set(
         xlabel="normal quantile", ylabel="standardised residual", title="Leave-one-out residuals"
     )

@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..data import Array, per_time, percent, sample_rows, spans
+from ..data import ENERGY, Array, per_time, percent, sample_rows, spans
 from ..errors import DataError
 from ..gp.paths import FreeRun, Track, curves_of
 from ..posterior import Predictor
@@ -36,16 +36,19 @@ def data_fit(model: Predictor | Diagnostics) -> Figure:
 
 def _left_out(found: Diagnostics, measured: Array) -> Figure:
     names, units = found.coordinate_names, found.units
-    figure, panels = style.panels(len(names), min(len(names), 4), (3.2, 2.9))
+    columns = np.flatnonzero(np.isfinite(found.residuals).any(axis=0))
+    figure, panels = style.panels(len(columns), min(len(columns), 4), (3.2, 2.9))
     rows = sample_rows(len(measured), _MOST_POINTS)
-    for i, (axes, name) in enumerate(zip(panels, names, strict=True)):
-        y = measured[rows, i]
+    for i, axes in zip(columns, panels, strict=True):
+        name, y = names[i], measured[rows, i]
         x = y - found.residuals[rows, i]
         half = 1.96 * np.sqrt(found.variances[rows, i])
         axes.vlines(x, x - half, x + half, color=style.ESTIMATE, alpha=0.3, label="95% interval")
         axes.plot(x, y, ".", color=style.TRUTH, markersize=3, label="measurement")
         unit = per_time(units.get(name, ""), units.get("t", "")) or units.get(f"d{name}")
         title = style.with_unit(f"rate of {style.label(name)}", unit)
+        if name == ENERGY:
+            title = style.with_unit(name, units.get(name))
         axes.set(xlabel="predicted", ylabel="measured")
         axes.set_title(title, fontsize="medium")
     some = "" if len(rows) == len(measured) else f" ({len(rows)} of {len(measured):,} states)"

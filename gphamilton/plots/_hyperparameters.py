@@ -15,7 +15,8 @@ _POINTS = 400
 
 def hyperparameters(result: Predictor) -> Figure:
     """A panel for each hyperparameter of the leading model, with its prior, its posterior and the
-    maximum of the likelihood. Each density is scaled to a peak of one.
+    fitted value: the maximum of the likelihood, or with priors of your own the posterior's mode.
+    Each density is scaled to a peak of one.
 
     :param result: that of ``fit`` or of ``sample_hyperparameters``, or a fitted model.
 
@@ -24,10 +25,10 @@ def hyperparameters(result: Predictor) -> Figure:
     found = hyperparameters_of(result)
     names = list(found.posterior)
     figure, panels = style.panels(len(names), min(len(names), 3), (3.0, 1.9))
+    meaning = "mode of the posterior" if found.has_priors else "maximum of the likelihood"
     for axes, name in zip(panels, names, strict=True):
-        _panel(
-            axes, found.prior[name].to_numpy(), found.posterior[name].to_numpy(), found.fitted[name]
-        )
+        draws = found.prior[name].to_numpy(), found.posterior[name].to_numpy()
+        _panel(axes, *draws, found.fitted[name], meaning)
         axes.set_xlabel(name.replace("$", r"\$"))
         fixed_by = FIXED_BY[found.sensitivities.fixed_by[name]]
         axes.set_title(f"fixed by {fixed_by}", fontsize="small", color="0.3")
@@ -37,7 +38,7 @@ def hyperparameters(result: Predictor) -> Figure:
     return figure
 
 
-def _panel(axes: Axes, prior: Array, posterior: Array, fitted: float) -> None:
+def _panel(axes: Axes, prior: Array, posterior: Array, fitted: float, meaning: str) -> None:
     """It spans the prior's middle, but not so widely that the posterior would be a line."""
     is_log = min(prior.min(), posterior.min(), fitted) > 0
     wide, own, (best,) = (
@@ -53,7 +54,7 @@ def _panel(axes: Axes, prior: Array, posterior: Array, fitted: float) -> None:
     axes.fill_between(
         x, _density(own, grid), color=style.ESTIMATE, alpha=0.5, lw=0, label="posterior"
     )
-    axes.axvline(fitted, color=style.TRUTH, linewidth=1, label="maximum of the likelihood")
+    axes.axvline(fitted, color=style.TRUTH, linewidth=1, label=meaning)
     if not x[0] < fitted < x[-1]:
         side = "left" if fitted < x[0] else "right"
         text = f"← {fitted:.1g}" if side == "left" else f"{fitted:.1g} →"

@@ -71,6 +71,8 @@ def energy_along(
 ) -> Figure:
     """The change of the learned energy along the paths: flat unless the system is dissipative.
 
+    Where parameters change along the way, both states are taken at the values of the later time.
+
     :param truth: a system; adds its true energy along the same mean path.
 
     >>> run = gh.rollout(model, [1, 0], t[:30], draws=10, seed=0)
@@ -79,9 +81,18 @@ def energy_along(
     mean, samples = _one_start(result, start)
     posterior = mixture_of(model).central()
 
+    def energy(states: Array, anchor: Array) -> Array:
+        sites = Sites(Kind.VALUE, states.reshape(-1, states.shape[-1]))
+        return posterior.mean(sites, anchor).reshape(states.shape[:-1])
+
     def change(paths: Array) -> Array:
-        energies = posterior.mean(Sites(Kind.VALUE, paths.reshape(-1, mean.shape[1])), mean[:1])
-        return energies.reshape(paths.shape[:-1])
+        if result.parameters is None:
+            return energy(paths, mean[:1])
+        beside = np.broadcast_to(result.parameters, (*paths.shape[:-1], result.parameters.shape[1]))
+        first = np.column_stack([np.tile(mean[0], (len(mean), 1)), result.parameters])
+        return energy(np.concatenate([paths, beside], axis=-1), first[:1]) - energy(
+            first, first[:1]
+        )
 
     figure, (axes,) = style.panels(1, 1, (7.0, 3.0))
     if len(samples):

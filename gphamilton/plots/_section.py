@@ -11,7 +11,7 @@ from .._limits import check_grid
 from .._types import Coordinate, Fixed
 from ..data import Array, as_array, as_coordinate, as_count, as_state, spread
 from ..errors import DataError
-from ..posterior import Predictor
+from ..posterior import Predictor, single
 from ..systems import System
 
 Truth = System | Callable[[Array], Array]  # a known energy
@@ -38,7 +38,7 @@ class Section:
         limits: ArrayLike | None,
         resolution: int,
     ) -> "Section":
-        names, states = model.coordinate_names, model.states
+        names, states = single(model).coordinate_names, model.states
         free = [as_coordinate(coordinate, "a coordinate", names) for coordinate in coordinates]
         if len(set(free)) < len(free):
             raise DataError(f"the coordinates must differ, got {tuple(coordinates)}")

@@ -7,8 +7,8 @@ from ._inducing import InducingBasis, choose_inducing
 from ._left_out import LeftOut
 from ._mixture import MOST_SETTINGS, Mixture, resampled
 from ._plant import Plant
-from ._posterior import CHUNK_ENTRIES, Posterior, kernel_posterior
-from ._predictor import Predictor, checked, mechanics_of, mixture_of, traits_of
+from ._posterior import CHUNK_ENTRIES, Posterior, kernel_posterior, member
+from ._predictor import Predictor, at_of, checked, mechanics_of, mixture_of, single, traits_of
 from ._traits import Mechanics, Traits
 
 __all__ = [
@@ -24,12 +24,15 @@ __all__ = [
     "Posterior",
     "Predictor",
     "Traits",
+    "at_of",
     "checked",
     "choose_inducing",
     "kernel_posterior",
     "mechanics_of",
+    "member",
     "mixture_of",
     "moments_formula",
     "resampled",
+    "single",
     "traits_of",
 ]

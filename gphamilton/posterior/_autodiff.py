@@ -20,13 +20,15 @@ def predict(
     kind: Kind,
     states: ArrayLike,
     width: int,
+    parameters: int,
     anchor: Array | None,
     joint: bool,
     reads: Sequence[tf.Variable],
 ) -> Moments:
     """``joint`` or ``moments``, with the posterior looked up at run time.
 
-    ``reads`` are the variables that it depends on.
+    ``reads`` are the variables that it depends on. The last ``parameters`` of the ``width`` columns
+    are those of a family.
     """
     if tf.is_tensor(states) and not tf.executing_eagerly():
         tensor = tf.cast(states, tf.float64)
@@ -40,16 +42,18 @@ def predict(
             if tf.is_tensor(states)
             else tf.constant(checked)
         )
-    count, components = tensor.shape[0], kind.components(width)
+    count, components = tensor.shape[0], kind.components(width - parameters)
     fixed = current() if tf.executing_eagerly() else None
 
     def forward(Z: Array) -> tuple[Array, Array]:
         posterior = fixed or current()
         method = posterior.joint if joint else posterior.moments
-        return method(Sites(kind, as_states(Z, "Xnew", width)), anchor)
+        return method(Sites(kind, as_states(Z, "Xnew", width), None, parameters), anchor)
 
     def backward(Z: Array, *upstream: Array) -> tuple[Array]:
-        return ((fixed or current()).pull_back(Sites(kind, Z), anchor, *upstream),)
+        return (
+            (fixed or current()).pull_back(Sites(kind, Z, None, parameters), anchor, *upstream),
+        )
 
     shape = [count, components]
     shapes = [shape, shape + (shape if joint else [components])]

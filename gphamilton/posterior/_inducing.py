@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..data import Array, sample_rows
 from ..linalg import Cholesky, pivoted_cholesky
-from ..prior import Covariance, Kind, Prior, Sites
+from ..prior import Covariance, Kind, Prior, Rows, Sites
 from ._posterior import Posterior
 
 NUGGET = 1e-13
@@ -78,7 +78,7 @@ class InducingBasis:
         matrix[np.diag_indices_from(matrix)] += NUGGET * matrix.diagonal().mean()
         return Cholesky.of(matrix)
 
-    def features(self, sites: Sites, sums: sparse.csr_array | None = None) -> Array:
+    def features(self, sites: Rows, sums: sparse.csr_array | None = None) -> Array:
         """Φ, [sites.size, M]; or ``sums`` times it, which is cheaper if that has fewer rows."""
         cross = self.prior.covariance.cross(sites, self.sites)
         return self.factor.whiten(cross if sums is None else sums @ cross)

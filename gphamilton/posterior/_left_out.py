@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..data import Array
-from ..prior import Sites
+from ..data import Array, FieldData, measurements
+from ..linalg import symmetric_product
+from ..prior import Level, Measured
 from ._predictor import observed_log_density
 
 
 @dataclass(frozen=True, eq=False)
 class LeftOut:
-    """``residuals`` [N, D] is NaN where nothing was observed; ``covariances`` is [N, D, D]."""
+    """``residuals`` [N, D] is NaN where nothing was observed; ``covariances`` is [N, D, D].
+    Energies are one more column."""
 
     states: Array
     residuals: Array
@@ -30,12 +32,30 @@ class LeftOut:
         return cls(states, np.where(seen, residuals, np.nan), covariances)
 
     @classmethod
-    def exact(cls, sites: Sites, weights: Array, inverse: Array) -> "LeftOut":
-        """From α and the upper triangle of A⁻¹."""
-        rows = sites.unflatten(np.arange(sites.size), 0).astype(int)
+    def exact(
+        cls,
+        data: FieldData,
+        level: Level | None,
+        measured: Measured,
+        weights: Array,
+        inverse: Array,
+    ) -> "LeftOut":
+        """From α and the upper triangle of A⁻¹, for the ``measured`` rows of these data.
+
+        Those rows are differences from the level's energy, so its own entries of α and of A⁻¹ are
+        minus the sums of the other energies'.
+        """
+        shape = measurements(data).shape
+        rows = measured.table(np.arange(len(weights)), shape, -1)
         a, b = rows[:, :, None], rows[:, None, :]
         blocks = inverse[np.minimum(a, b), np.maximum(a, b)]
-        return cls.of(sites.states, sites.unflatten(weights, np.nan), blocks)
+        table = measured.table(weights, shape)
+        if level is not None and (is_energy := measured.columns == shape[1] - 1).any():
+            sums = symmetric_product(inverse, is_energy.astype(float))
+            blocks[level.row, -1] = blocks[level.row, :, -1] = -sums[rows[level.row]]
+            blocks[level.row, -1, -1] = sums[is_energy].sum()
+            table[level.row, -1] = -weights[is_energy].sum()
+        return cls.of(data.Z, table, blocks)
 
     @property
     def variances(self) -> Array:

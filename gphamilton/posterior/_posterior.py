@@ -8,7 +8,7 @@ The exact model's basis is its data. A finite basis is itself uncertain, which a
 (L⁻¹k(z))ᵀ P⁻¹ (L⁻¹k(z′)) to the covariance, with P the precision of its whitened values.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import tensorflow as tf
@@ -126,7 +126,7 @@ class Posterior(Expansion, Conditional):
         mean = self.prior.mean(sites) + inner(features, self.weights).reshape(sites.shape)
         if anchor is None:
             return mean
-        return (mean - self.prior.mean(Sites(Kind.VALUE, anchor))) * _apart(sites, anchor)
+        return (mean - self.prior.mean(Sites(sites.kind, anchor))) * _apart(sites, anchor)
 
     def _local_prior(self, sites: Sites, anchor: Array | None) -> tuple[Array, Array]:
         """Each state's prior covariance, and the least variance that rounding lets us resolve."""
@@ -153,6 +153,14 @@ def _apart(sites: Sites, anchor: Array | None) -> Array:
     if anchor is None:
         return np.ones((len(sites.states), 1))
     return (sites.states != anchor).any(axis=1, keepdims=True).astype(float)
+
+
+def member(posterior: Conditional, at: Array | None) -> Conditional:
+    """A family's posterior at these values of its parameters; with None, the posterior itself."""
+    if at is None:
+        return posterior
+    family = kernel_posterior(posterior, "at")
+    return replace(family, prior=replace(family.prior, at=at))
 
 
 def kernel_posterior(posterior: Conditional, purpose: str) -> Posterior:

@@ -1,7 +1,7 @@
 """The ``predict_*`` methods, in GPflow's shapes, for anything that has posterior moments."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -22,7 +22,12 @@ from ..data import (
     as_field_data,
     as_state,
     by_name,
+    inputs_of,
+    known_variances,
+    no_member,
+    parameter_values,
     spread,
+    with_parameters,
 )
 from ..errors import DataError
 from ..linalg import covariance_root
@@ -39,7 +44,12 @@ class Predictor:
 
     Means are [T, P]. Variances are [T, P]; with ``full_cov`` [P, T, T]; with ``full_output_cov``
     [T, P, P]; with both [T, P, T, P]. Leading axes of the states are kept.
+
+    A family of systems takes states with its k parameters beside them, [T, D + k]. ``at`` gives one
+    member of it.
     """
+
+    _at: Array | None = None  # the parameters' values, in a member of a family
 
     @property
     def states(self) -> Array:
@@ -56,6 +66,35 @@ class Predictor:
         """Those that the data came with, as the model uses them: by the name of each coordinate or
         other column, and ``"t"`` for the time."""
         return {}
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The names of the data's ``parameters``, in which the systems of a family differ."""
+        return ()
+
+    @property
+    def parameter_values(self) -> dict[str, float] | None:
+        """The values that ``at`` chose; None for a whole family, or a model with no parameters."""
+        if self._at is None:
+            return None
+        return dict(zip(self.parameter_names, self._at.tolist(), strict=True))
+
+    def at(
+        self: _Model, values: ArrayLike | Mapping[str, float] | None = None, /, **named: float
+    ) -> _Model:
+        """One system of a family, as in ``at(length=1.2)``, or with the ``values`` in order.
+
+        It is a copy of this model that needs no parameters beside its states, so that every
+        read-out, plot and rollout works on it.
+        """
+        if values is not None and named:
+            raise DataError("pass the parameters' values either in order or by name, not both")
+        return self._member(
+            parameter_values(named if values is None else values, self.parameter_names)
+        )
+
+    def _member(self: _Model, values: Array) -> _Model:
+        raise NotImplementedError
 
     @property
     def noise_variance(self) -> tf.Tensor:
@@ -76,11 +115,22 @@ class Predictor:
         self, kind: Kind, Xnew: ArrayLike, anchor: Array | None, joint: bool
     ) -> Iterator[Moments]:
         """Those of each component of the mixture."""
-        owner, width = weakly(self), len(self.coordinate_names)
-        Xnew = by_name(Xnew, self.coordinate_names)
+        owner, names = weakly(self), self._input_names(Xnew)
+        Xnew, extra = by_name(Xnew, names), len(names) - len(self.coordinate_names)
         for i in tracked(range(len(self._mixture().components)), "Predicting", "settings"):
             current = partial(lambda i: mixture_of(owner()).components[i](), i)
-            yield predict(current, kind, Xnew, width, anchor, joint, self._reads())
+            yield predict(current, kind, Xnew, len(names), extra, anchor, joint, self._reads())
+
+    def _input_names(self, Xnew: ArrayLike) -> tuple[str, ...]:
+        """The columns that these states must have."""
+        names, extra = self.coordinate_names, self.parameter_names
+        if not extra:
+            return names
+        given = Xnew if tf.is_tensor(Xnew) else as_array(Xnew, "Xnew")
+        is_bare = tuple(np.shape(given)[-1:]) != (len(names + extra),)
+        if is_bare and self._at is None:
+            raise DataError(f"{no_member(extra)}, or pass states with those beside them")
+        return names if is_bare else names + extra
 
     def _predict(
         self,
@@ -118,8 +168,8 @@ class Predictor:
     ) -> Moments:
         """The posterior mean and variance of H itself.
 
-        Fields say nothing about the level of H, so this variance is mostly an unknown constant.
-        ``predict_energy`` removes it.
+        Where energies were measured it is on their level. Fields alone say nothing about the level,
+        so this variance is then mostly an unknown constant, which ``predict_energy`` removes.
         """
         return self._predict(Kind.VALUE, Xnew, None, full_cov, full_output_cov)
 
@@ -127,9 +177,15 @@ class Predictor:
     def predict_energy(
         self, Xnew: ArrayLike, reference: ArrayLike | None = None, full_cov: bool = False
     ) -> Moments:
-        """The mean and variance of H(z) − H(reference); by default from ``reference_state``."""
+        """The mean and variance of H(z) − H(reference); by default from ``reference_state``.
+
+        States that have parameters beside them need a reference that has them too.
+        """
+        names = self._input_names(Xnew)
+        if reference is None and names != self.coordinate_names:
+            raise DataError(f"pass a reference with a value for each of {', '.join(names)}")
         origin = self.reference_state if reference is None else reference
-        anchor = as_state(origin, "reference", self.states.shape[1])
+        anchor = as_state(by_name(origin, names), "reference", len(names))
         return self._predict(Kind.VALUE, Xnew, anchor, full_cov, False)
 
     def predict_field(
@@ -163,7 +219,8 @@ class Predictor:
     ) -> tf.Tensor:
         """The log density of each measured field in ``data = (Z, X)``, [T]; NaNs are left out.
 
-        As in GPflow the components count as independent, unless ``full_output_cov`` is set.
+        As in GPflow the components count as independent, unless ``full_output_cov`` is set. The
+        known errors and the parameters of a ``FieldData`` are used, and its energies are not.
         """
         if full_cov:
             raise DataError(
@@ -171,20 +228,17 @@ class Predictor:
             )
         owner, width = weakly(self), len(self.coordinate_names)
 
-        def densities(Z: ArrayLike, X: ArrayLike) -> tf.Tensor:
-            if tf.executing_eagerly():
-                checked_data = as_field_data((Z, X), width)
-                Z, X = (
-                    given if tf.is_tensor(given) else own
-                    for given, own in zip((Z, X), checked_data, strict=True)
-                )
+        def densities(Z: ArrayLike, X: ArrayLike, known: ArrayLike = 0.0) -> tf.Tensor:
+            if tf.executing_eagerly() and not isinstance(data, FieldData):
+                own = as_field_data((np.atleast_2d(as_array(Z, "Z"))[:, :width], X), width).X
+                X = X if tf.is_tensor(X) else own
             measured = tf.reshape(tf.cast(X, tf.float64), [-1, width])
             terms = []
             for i, (mean, covariance) in enumerate(self._each_moments(Kind.FIELD, Z, None, False)):
                 level = partial(
                     lambda i: [np.resize(mixture_of(owner()).components[i]().noise, width)], i
                 )
-                noise = tf.linalg.diag(call_python(level, [], [[width]], self._reads())[0])
+                noise = tf.linalg.diag(call_python(level, [], [[width]], self._reads())[0] + known)
                 terms.append(
                     observed_log_density(measured - mean, covariance + noise, full_output_cov)
                 )
@@ -192,7 +246,12 @@ class Predictor:
                 tf.stack(terms) + np.log(self._mixture().weights)[:, None], axis=0
             )
 
-        if not isinstance(data, FieldData | tuple | list) or len(tuple(data)) != 2:
+        if isinstance(data, FieldData):
+            states = as_field_data(data, width).Z
+            if data.parameter_names and self.parameter_names:
+                states = inputs_of(with_parameters(data, self.parameter_names))
+            return densities(states, data.X, known_variances(data)[:, :width])
+        if not isinstance(data, tuple | list) or len(data) != 2:
             as_field_data(data)  # says what is wrong
         return _batched(densities, data[0], data[1])
 
@@ -245,6 +304,18 @@ class Predictor:
 def mixture_of(model: Predictor) -> Mixture:
     """The posteriors behind a model's predictions."""
     return checked(model)._mixture()
+
+
+def at_of(model: Predictor) -> Array | None:
+    """The values of the parameters in a member of a family; None in any other model."""
+    return checked(model)._at
+
+
+def single(model: _Model) -> _Model:
+    """The model, unless it is a whole family of systems."""
+    if checked(model).parameter_names and at_of(model) is None:
+        raise no_member(model.parameter_names)
+    return model
 
 
 def traits_of(model: Predictor) -> Traits:

@@ -27,6 +27,7 @@ class Traits:
     is_modal: bool = False
     periodic: tuple[int, ...] | None = None
     recordings: tuple[Recording, ...] = ()
+    is_landscape: bool = False  # the state only runs downhill, so every coordinate is a position
     has_own_kernel: bool = False  # on V, in place of the terms that the search chooses
 
 

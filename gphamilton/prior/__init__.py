@@ -1,37 +1,42 @@
 """A kernel and a structure as covariance matrices, at one setting of the parameters."""
 
-from ._compiled import Compiled
 from ._covariance import Covariance
 from ._formulas import covariance_blocks, covariance_tensor
+from ._freeze import PriorForm, checked_structure, freeze
 from ._gram import gram_of
+from ._measured import Level, Measured, split_level
 from ._noise import (
-    FLOOR,
     FlooredNoise,
     gaussian_noise,
     is_at_floor,
+    least_known,
     noise_floor,
-    noise_groups,
     noise_only_loss,
 )
-from ._prior import Prior, PriorForm, checked_structure, freeze
+from ._prior import FLOOR, Prior
 from ._programs import RecordedProgram, can_be_recorded, program
 from ._scale import variance_of
-from ._sites import Kind, Sites
+from ._sites import Basis, Kind, Rows, Sites
 from ._start import NOISE_SHARE, DataScales
 from ._template import Slot, Slots, Variable, attributes, thaw
+from ._tensors import PriorTensors, kept
 from ._transforms import constrained, unconstrained
 
 __all__ = [
     "FLOOR",
     "NOISE_SHARE",
-    "Compiled",
+    "Basis",
     "Covariance",
     "DataScales",
     "FlooredNoise",
     "Kind",
+    "Level",
+    "Measured",
     "Prior",
     "PriorForm",
+    "PriorTensors",
     "RecordedProgram",
+    "Rows",
     "Sites",
     "Slot",
     "Slots",
@@ -46,10 +51,12 @@ __all__ = [
     "gaussian_noise",
     "gram_of",
     "is_at_floor",
+    "kept",
+    "least_known",
     "noise_floor",
-    "noise_groups",
     "noise_only_loss",
     "program",
+    "split_level",
     "thaw",
     "unconstrained",
     "variance_of",

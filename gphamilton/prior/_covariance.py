@@ -1,144 +1,179 @@
-"""Covariance matrices and their gradients, computed tile by tile in NumPy's memory.
+"""Covariance matrices of values and fields, and their gradients in θ."""
 
-A tile's intermediate results fit the processor's cache, only one triangle of a Gram matrix is
-computed, and no large array ever crosses the boundary to TensorFlow.
-"""
-
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..data import Array
-from ._gaussian import GaussianProgram, gaussian_program
-from ._programs import CovarianceForm, program
-from ._sites import Kind, Sites
+from ._form import CovarianceForm
+from ._sites import Kind, Rows, Sites
+from ._tiles import fill_tiles, pull_back_tiles, upper_half
+from .dense import Pairs, split_form
 
-_SIDE = 128  # states along one side of a square tile
-
-_Tile = tuple[slice, Sites, slice, Sites]
+_Block = tuple[tuple[slice, slice], tuple[Sites, Sites], Pairs]
 
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """The prior covariance of values and fields at fixed parameters."""
+    """The prior covariance at fixed θ. Sites that bring no parameters have the values ``at``."""
 
     form: CovarianceForm
     theta: Array
+    at: Array | None = None
 
-    def cross(self, left: Sites, right: Sites) -> Array:
-        """The covariance of two sets of sites, [left.size, right.size]."""
+    def cross(self, left: Rows, right: Rows) -> Array:
+        """The covariance of two sets of rows, [left.size, right.size]."""
         matrix = np.empty((left.size, right.size))
-        if fast := self._gaussian(left, right, Kind.VALUE):
-            fast.fill_cross(matrix, self.theta, left.states, right.states)
-        else:
-            self._fill(matrix, left, right, _all_tiles(left, right))
+        for block in _all_blocks(left, right):
+            self._fill(matrix, *block)
         return matrix
 
-    def gram(self, sites: Sites, out: Array | None = None) -> Array:
+    def gram(self, rows: Rows, out: Array | None = None) -> Array:
         """The Gram matrix, written over ``out`` if given. Only its upper triangle is set."""
-        matrix = np.zeros((sites.size, sites.size)) if out is None else out
-        if fast := self._gaussian(sites, sites, Kind.FIELD):
-            fast.fill_gram(matrix, self.theta, sites.states)
-        else:
-            self._fill(matrix, sites, sites, upper_tiles(sites))
+        matrix = np.zeros((rows.size, rows.size)) if out is None else out
+        for block in _upper_blocks(rows):
+            self._fill(matrix, *block)
         return matrix
 
     def local(self, sites: Sites) -> Array:
         """The covariance among the components of each state, [N, components, components]."""
         count, components = sites.shape
-        out = np.empty((count, components, 1, components))
-        tile = program(self.form, sites.kind, sites.kind, True)
-        for part in self._pieces(sites):
-            tile.fill(out[part], self.theta, sites.states[part])
-        return out[:, :, 0]
+        matrix = np.empty((count * components, components))
+        self._fill(matrix, *_local_block(sites))
+        return matrix.reshape(count, components, components)
 
-    def variances(self, sites: Sites) -> Array:
+    def variances(self, rows: Rows) -> Array:
         """The diagonal of ``gram``."""
-        return sites.flatten(np.einsum("naa->na", self.local(sites)))
+        parts = [sites.flatten(np.einsum("naa->na", self.local(sites))) for _, sites in rows.blocks]
+        return np.concatenate([np.empty(0), *parts])
 
-    def half_trace_gradient(self, sites: Sites, weights: Array) -> Array:
+    def half_trace_gradient(self, rows: Rows, weights: Array) -> Array:
         """½ tr(W ∂K/∂θ) for the Gram matrix K and a symmetric W given by its upper triangle."""
-        if fast := self._gaussian(sites, sites, Kind.FIELD):
-            return fast.half_trace_gradient(weights, self.theta, sites.states)
-        return self._pull_back(sites, sites, weights, upper_tiles(sites), triangle=True)
+        return np.sum([self._pull_back(weights, *block) for block in _upper_blocks(rows)], axis=0)
 
-    def cross_gradient(self, left: Sites, right: Sites, weights: Array) -> Array:
+    def cross_gradient(self, left: Rows, right: Rows, weights: Array) -> Array:
         """The gradient in θ of the sum of weights × ``cross``."""
-        if fast := self._gaussian(left, right, Kind.VALUE):
-            return fast.cross_gradient(weights, self.theta, left.states, right.states)
-        return self._pull_back(left, right, weights, _all_tiles(left, right), triangle=False)
+        weights = np.ascontiguousarray(weights)
+        return np.sum(
+            [self._pull_back(weights, *each) for each in _all_blocks(left, right)], axis=0
+        )
 
-    def variances_gradient(self, sites: Sites, weights: Array) -> Array:
+    def variances_gradient(self, rows: Rows, weights: Array) -> Array:
         """The gradient in θ of the sum of weights × ``variances``."""
-        tile = program(self.form, sites.kind, sites.kind, True)
-        total = np.zeros_like(self.theta)
-        table = sites.unflatten(weights)[:, :, None, None] * np.eye(sites.shape[1])[:, None]
-        for part in self._pieces(sites):
-            total += tile.pull_back(table[part], self.theta, sites.states[part])
-        return total
+        parts = []
+        for own, sites in rows.blocks:
+            components = sites.shape[1]
+            table = sites.unflatten(weights[own])[:, :, None] * np.eye(components)
+            parts.append(self._pull_back(table.reshape(-1, components), *_local_block(sites)))
+        return np.sum(parts, axis=0)
 
-    def _gaussian(self, left: Sites, right: Sites, kind: Kind) -> GaussianProgram | None:
-        """The faster program, if the form has one and these are fields with sites of ``kind``."""
-        whole = left.keep is None and right.keep is None
-        suits = whole and left.kind is Kind.FIELD and right.kind is kind
-        return gaussian_program(self.form) if suits else None
-
-    def _pieces(self, sites: Sites) -> Iterator[slice]:
-        """Short ones, as an automatically differentiated kernel visits every pair in a piece."""
-        return (slice(start, start + 2 * _SIDE) for start in range(0, len(sites.states), 2 * _SIDE))
-
-    def _fill(self, matrix: Array, left: Sites, right: Sites, tiles: Iterator[_Tile]) -> None:
-        tile = program(self.form, left.kind, right.kind, False)
-        for rows, a, columns, b in tiles:
-            out = _expanded(matrix[rows, columns], a, b)
-            tile.fill(out, self.theta, a.states, b.states)
-            if a.keep is not None or b.keep is not None:
-                matrix[rows, columns] = _flat(out)[_kept(a, b)]
+    def _fill(
+        self, matrix: Array, place: tuple[slice, slice], sites: tuple[Sites, Sites], pairs: Pairs
+    ) -> None:
+        if not matrix[place].size:
+            return
+        (dense, rest), sites = split_form(self.form), self._completed(*sites)
+        if rest is not None:
+            fill_tiles(matrix[place], rest, self.theta, sites, pairs)
+        for i, term in enumerate(dense):
+            adds = rest is not None or i > 0
+            term.fill(matrix, (place[0].start, place[1].start), self.theta, sites, pairs, adds)
 
     def _pull_back(
-        self, left: Sites, right: Sites, weights: Array, tiles: Iterator[_Tile], triangle: bool
+        self, weights: Array, place: tuple[slice, slice], sites: tuple[Sites, Sites], pairs: Pairs
     ) -> Array:
-        tile = program(self.form, left.kind, right.kind, False)
+        (dense, rest), sites = split_form(self.form), self._completed(*sites)
         total = np.zeros_like(self.theta)
-        for rows, a, columns, b in tiles:
-            part = weights[rows, columns]
-            part = upper_half(part) if triangle and a is b else part
-            total += tile.pull_back(_expanded(part, a, b), self.theta, a.states, b.states)
+        if rest is not None:
+            total += pull_back_tiles(weights[place], rest, self.theta, sites, pairs)
+        for term in dense:
+            corner = place[0].start, place[1].start
+            total += term.pull_back(weights, corner, self.theta, sites, pairs)
         return total
 
-
-def upper_half(tile: Array) -> Array:
-    """The half of a symmetric tile that counts each pair once, from its upper triangle."""
-    tile = np.triu(tile)
-    np.einsum("ii->i", tile)[:] /= 2
-    return tile
+    def _completed(self, left: Sites, right: Sites) -> tuple[Sites, Sites]:
+        first = self.form.completed(left, self.at)
+        return first, first if right is left else self.form.completed(right, self.at)
 
 
-def _all_tiles(left: Sites, right: Sites) -> Iterator[_Tile]:
-    height = max(_SIDE, _SIDE**2 // len(right.states))
-    columns = right.split(_SIDE**2 // min(height, len(left.states)))
-    return ((*row, *column) for row in left.split(height) for column in columns)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LevelledCovariance(Covariance):
+    """The same where values are those of H(z) − H(z₀) − ε₀, as ``_measured.py`` explains.
+
+    z₀ is the ``state``, and ε₀ has this ``variance``, whose gradient in all of θ ``slopes`` gives.
+    The gradients of this class are in all of θ too.
+    """
+
+    state: Array
+    variance: float
+    slopes: Callable[[], Array]
+
+    def _fill(
+        self, matrix: Array, place: tuple[slice, slice], sites: tuple[Sites, Sites], pairs: Pairs
+    ) -> None:
+        plain, origin, (left, right) = self._plain, self._origin, _centred(*sites)
+        super()._fill(matrix, place, (left, right), pairs)
+        block, is_value = matrix[place], [each.kind is Kind.VALUE for each in sites]
+        if is_value[1]:
+            block -= plain.cross(left, origin)
+        if is_value[0]:
+            across = plain.cross(origin, right)
+            block -= across.T if pairs is Pairs.SAME else across
+        if all(is_value):
+            block += plain.cross(origin, origin) + self.variance
+
+    def _pull_back(
+        self, weights: Array, place: tuple[slice, slice], sites: tuple[Sites, Sites], pairs: Pairs
+    ) -> Array:
+        plain, origin, (left, right) = self._plain, self._origin, _centred(*sites)
+        own = super()._pull_back(weights, place, (left, right), pairs)
+        block, is_value = weights[place], [each.kind is Kind.VALUE for each in sites]
+        if pairs is Pairs.UPPER and any(is_value):
+            block = upper_half(block)
+        if is_value[1]:
+            own -= plain.cross_gradient(left, origin, block.sum(axis=1, keepdims=True))
+        if is_value[0]:
+            sums = block.T if pairs is Pairs.SAME else block.sum(axis=0, keepdims=True)
+            own -= plain.cross_gradient(origin, right, sums)
+        constant = block.sum() if all(is_value) else 0.0
+        if constant:
+            own += plain.cross_gradient(origin, origin, np.full((1, 1), constant))
+        total = constant * self.slopes()
+        total[: len(own)] += own
+        return total
+
+    @property
+    def _plain(self) -> Covariance:
+        return Covariance(self.form, self.theta, self.at)
+
+    @property
+    def _origin(self) -> Sites:
+        return self.form.sites(Kind.CENTRED, self.state)
 
 
-def upper_tiles(sites: Sites) -> Iterator[_Tile]:
-    parts = sites.split(_SIDE)
-    return ((*row, *column) for i, row in enumerate(parts) for column in parts[i:])
+def _centred(left: Sites, right: Sites) -> tuple[Sites, Sites]:
+    first, second = (
+        replace(sites, kind=Kind.CENTRED) if sites.kind is Kind.VALUE else sites
+        for sites in (left, right)
+    )
+    return first, first if right is left else second
 
 
-def _expanded(part: Array, left: Sites, right: Sites) -> Array:
-    """A tile with axes [state, component, state, component]: a view, unless rows are left out."""
-    if left.keep is None and right.keep is None:
-        return part.reshape(left.shape + right.shape)
-    full = np.zeros(left.shape + right.shape)
-    _flat(full)[_kept(left, right)] = part
-    return full
+def _all_blocks(left: Rows, right: Rows) -> Iterator[_Block]:
+    for rows, a in left.blocks:
+        for columns, b in right.blocks:
+            yield (rows, columns), (a, b), Pairs.ALL
 
 
-def _flat(tile: Array) -> Array:
-    return tile.reshape(tile.shape[0] * tile.shape[1], -1)
+def _upper_blocks(basis: Rows) -> Iterator[_Block]:
+    blocks = basis.blocks
+    for i, (rows, a) in enumerate(blocks):
+        yield (rows, rows), (a, a), Pairs.UPPER
+        for columns, b in blocks[i + 1 :]:
+            yield (rows, columns), (a, b), Pairs.ALL
 
 
-def _kept(left: Sites, right: Sites) -> tuple[Array, ...]:
-    masks = (np.ones(s.size, bool) if s.keep is None else s.keep.ravel() for s in (left, right))
-    return np.ix_(*masks)
+def _local_block(sites: Sites) -> _Block:
+    whole = replace(sites, keep=None)
+    return (slice(0, whole.size), slice(0, whole.shape[1])), (whole, whole), Pairs.SAME

@@ -14,8 +14,8 @@ import tensorflow as tf
 from .._types import MeanFunction
 from ..errors import DataError
 from ..kernels import blocks
-from ..kernels._internal import collect
-from ..structures import Structure
+from ..kernels._internal import collect, split_of
+from ..structures import Structure, applied, entries_of
 from ._sites import Kind
 
 ComponentBlocks = dict[tuple[int, int], tf.Tensor]
@@ -28,12 +28,13 @@ def covariance_blocks(
     X: tf.Tensor,
     right: Kind,
     Y: tf.Tensor | None,
+    width: int | None = None,
 ) -> ComponentBlocks:
     """The non-zero [N, M] blocks, by pair of components. Without ``Y``: [N, 1], each row of ``X``
-    with itself."""
+    with itself. Columns beyond the first ``width`` are parameters, on which S does not act."""
     x = tf.unstack(tf.transpose(X)[:, :, None])
     y = x if Y is None else tf.unstack(tf.transpose(Y)[:, None, :])
-    return coordinate_blocks(kernel, structure, left, x, right, y)
+    return coordinate_blocks(kernel, structure, left, x, right, y, width)
 
 
 def coordinate_blocks(
@@ -43,11 +44,12 @@ def coordinate_blocks(
     x: Sequence[Any],
     right: Kind,
     y: Sequence[Any],
+    width: int | None = None,
 ) -> ComponentBlocks:
     """The same from the coordinates of both sides, as tensors or as expressions."""
     k = blocks(kernel, x, y)
     if Kind.FIELD not in (left, right):
-        return {(0, 0): k._parts()[1] if Kind.CENTRED in (left, right) else k.value}
+        return {(0, 0): split_of(k)[1] if Kind.CENTRED in (left, right) else k.value}
     if left is right:
         result = k.dxdy
     elif left is Kind.FIELD:
@@ -55,9 +57,9 @@ def coordinate_blocks(
     else:
         result = {(0, j): block for j, block in k.dy.items()}
     if left is Kind.FIELD:
-        result = _premultiply(structure._entries(x), result)
+        result = _premultiply(entries_of(structure, x[:width]), result)
     if right is Kind.FIELD:
-        result = _transpose(_premultiply(structure._entries(y), _transpose(result)))
+        result = _transpose(_premultiply(entries_of(structure, y[:width]), _transpose(result)))
     return result
 
 
@@ -68,17 +70,18 @@ def covariance_tensor(
     X: tf.Tensor,
     right: Kind,
     Y: tf.Tensor | None,
+    width: int | None = None,
 ) -> tf.Tensor:
     """``covariance_blocks`` as one tensor [N, components, M, components]."""
-    found = covariance_blocks(kernel, structure, left, X, right, Y)
+    found = covariance_blocks(kernel, structure, left, X, right, Y, width)
     zero = tf.zeros([tf.shape(X)[0], 1 if Y is None else tf.shape(Y)[0]], tf.float64)
-    rows, columns = (range(kind.components(X.shape[1])) for kind in (left, right))
+    rows, columns = (range(kind.components(width or X.shape[1])) for kind in (left, right))
     grid = [[found.get((a, b), 0.0) + zero for b in columns] for a in rows]
     return tf.transpose(tf.stack(grid), [2, 0, 3, 1])
 
 
 def prior_mean(
-    mean_function: MeanFunction, structure: Structure, kind: Kind, Z: tf.Tensor
+    mean_function: MeanFunction, structure: Structure, kind: Kind, Z: tf.Tensor, width: int
 ) -> tf.Tensor:
     """m(Z) as [N, 1], or S ∇m(Z) as [N, D]."""
     with tf.GradientTape() as tape:
@@ -99,10 +102,10 @@ def prior_mean(
         return tf.reshape(value, [-1, 1])
     gradient = tape.gradient(value, Z)
     if gradient is not None:
-        return structure._apply(Z, tf.convert_to_tensor(gradient))
+        return applied(structure, Z[:, :width], tf.convert_to_tensor(gradient)[:, :width])
     if tf.executing_eagerly() and tf.reduce_any(value != value[0]):
         raise DataError("mean_function varies but has no gradient; use TensorFlow operations only")
-    return tf.zeros_like(Z)
+    return tf.zeros_like(Z[:, :width])
 
 
 def _premultiply(entries: dict[tuple[int, int], Any], matrix: ComponentBlocks) -> ComponentBlocks:

@@ -1,4 +1,4 @@
-"""The Gram matrix of observed fields, as diagonal blocks that are independent of each other.
+"""The Gram matrix of the measurements, as diagonal blocks that are independent of each other.
 
 For H = V(q) + T(p) with no friction, q̇ depends on T alone and ṗ on V alone. Two blocks of half the
 size factorise four times as fast as the whole.
@@ -11,33 +11,36 @@ from scipy.sparse.csgraph import connected_components
 
 from ..data import Array
 from ..linalg import MatrixBuffer
-from ._covariance import Covariance, upper_half, upper_tiles
-from ._gaussian import gaussian_program
-from ._programs import CovarianceForm, program
-from ._sites import Kind, Sites
+from ._covariance import Covariance
+from ._form import CovarianceForm
+from ._programs import program
+from ._sites import Basis, Kind, Sites
+from ._tiles import upper_half, upper_tiles
+from .dense import split_form
 
 
 class Gram:
     """One block. ``rows`` says which rows of the whole matrix each block has."""
 
-    def __init__(self, covariance: Covariance, sites: Sites) -> None:
-        self._covariance, self._sites = covariance, sites
-        self.rows = [np.arange(sites.size)]
+    def __init__(self, covariance: Covariance, basis: Basis) -> None:
+        self._covariance, self._basis = covariance, basis
+        self.rows = [np.arange(basis.size)]
 
     def blocks(self, buffer: MatrixBuffer) -> list[Array]:
         """Only their upper triangles are meaningful."""
-        return [self._covariance.gram(self._sites, buffer.take(self._sites.size))]
+        return [self._covariance.gram(self._basis, buffer.take(self._basis.size))]
 
     def half_trace_gradient(self, weights: list[Array]) -> Array:
         """½ tr(W ∂K/∂θ), from the upper triangles of W's blocks."""
-        return self._covariance.half_trace_gradient(self._sites, weights[0])
+        return self._covariance.half_trace_gradient(self._basis, weights[0])
 
 
 class _SplitGram(Gram):
     """A block for each group of components; ``labels`` gives each component's group."""
 
     def __init__(self, covariance: Covariance, sites: Sites, labels: Array) -> None:
-        super().__init__(covariance, sites)
+        super().__init__(covariance, Basis((sites,)))
+        self._sites = sites
         self._program = program(covariance.form, Kind.FIELD, Kind.FIELD, False)
         self._widths = np.bincount(labels)
         self.rows = [np.flatnonzero(sites.flatten(labels) == k) for k in range(len(self._widths))]
@@ -73,17 +76,19 @@ class _SplitGram(Gram):
         return [tiles[k][a :: self._widths[k], b :: self._widths[k]] for k, a, b in self._places]
 
 
-def gram_of(covariance: Covariance, sites: Sites) -> Gram:
-    """Split where the form allows it, and no component is missing."""
-    if sites.keep is None and (labels := _groups(covariance.form)).any():
+def gram_of(covariance: Covariance, basis: Basis) -> Gram:
+    """Split where the form allows it, and the rows are whole fields."""
+    sites, *others = basis.parts
+    is_whole = not others and sites.kind is Kind.FIELD and sites.keep is None
+    if is_whole and (labels := _groups(covariance.form)).any():
         return _SplitGram(covariance, sites, labels)
-    return Gram(covariance, sites)
+    return Gram(covariance, basis)
 
 
 @lru_cache(maxsize=256)
 def _groups(form: CovarianceForm) -> Array:
     """A label for each component of the field. Those with different labels are independent."""
-    if gaussian_program(form):
+    if split_form(form)[0]:
         return np.zeros(form.width, int)
     linked = np.zeros((form.width, form.width), bool)
     for pair in program(form, Kind.FIELD, Kind.FIELD, False).keys:

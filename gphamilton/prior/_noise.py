@@ -2,7 +2,8 @@
 
 Noise-free data drive the noise to zero, and the covariance matrix would then not factorise. The
 floor is a fixed fraction of the mean prior variance of the observations, so it scales with the
-units and with the rounding error of the matrix. With per-component noise each has its own.
+units and with the rounding error of the matrix. With per-component noise each has its own, and so
+have the energies. A known error adds to the noise of its row.
 """
 
 from collections.abc import Callable
@@ -11,13 +12,13 @@ from dataclasses import dataclass
 import gpflow
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import minimize_scalar
 
-from ..data import Array, FieldData, as_array, as_choice
+from ..data import Array, FieldData, as_array, as_choice, known_variances, measurements
 from ..errors import DataError
-from ._prior import Prior
-from ._sites import Sites
-
-FLOOR = 1e-12
+from ._freeze import PriorForm
+from ._measured import Measured
+from ._prior import FLOOR, Prior
 
 
 def is_at_floor(noise: ArrayLike, floor: ArrayLike) -> Array:
@@ -25,57 +26,100 @@ def is_at_floor(noise: ArrayLike, floor: ArrayLike) -> Array:
     return np.asarray(noise) <= 1.1 * np.asarray(floor)
 
 
-def noise_groups(sites: Sites, count: int) -> Array:
-    """Which of ``count`` noise variances belongs to each row."""
-    return sites.flatten(np.arange(count))
-
-
 @dataclass(frozen=True, eq=False)
 class FlooredNoise:
-    asked: Array
+    """The noise variances in use. ``counts`` has the number of rows that each belongs to."""
+
+    prior: Prior
     floor: Array
-    groups: Array
+    counts: Array
 
     @classmethod
-    def of(cls, asked: Array, sites: Sites, prior_variances: Array) -> "FlooredNoise":
-        groups = noise_groups(sites, len(asked))
-        totals = np.bincount(groups, prior_variances, len(asked))
-        return cls(asked, FLOOR * totals / _counts(groups, len(asked)), groups)
+    def of(cls, prior: Prior, measured: Measured, prior_variances: Array) -> "FlooredNoise":
+        groups, count = prior.form.noise_groups(measured.columns), len(prior.noise)
+        totals, rows = (np.bincount(groups, each, count) for each in (prior_variances, None))
+        return cls.of_totals(prior, totals, rows, least_known(prior.form, measured))
+
+    @classmethod
+    def of_totals(
+        cls, prior: Prior, totals: Array, counts: Array, known: ArrayLike = 0.0
+    ) -> "FlooredNoise":
+        """From the summed prior variance of each one's rows, and their least ``known`` variance,
+        which does the floor's work as far as it goes."""
+        floor = np.maximum(FLOOR * totals / np.maximum(counts, 1) - known, 0.0)
+        floor[prior.form.field_noises :] = prior.energy_floor
+        return cls(prior, floor, counts)
 
     @property
     def variance(self) -> Array:
-        return np.maximum(self.asked, self.floor)
+        return np.maximum(self.prior.noise, self.floor)
 
     @property
-    def rows(self) -> Array:
-        """The variance for each row."""
-        return self.variance[self.groups]
+    def of_field(self) -> Array:
+        """The variance of a measured field; zero if none was measured."""
+        count = self.prior.form.field_noises
+        return self.variance[:count] * self.counts[:count].any()
 
-    def pull_back(self, row_gradient: Array) -> tuple[Array, Array]:
-        """From a gradient in ``rows`` to gradients in ``asked`` and in the prior variances."""
-        count = len(self.asked)
-        total = np.bincount(self.groups, row_gradient, count)
-        floored = self.floor > self.asked
-        through_floor = floored * FLOOR * total / _counts(self.groups, count)
-        return ~floored * total, through_floor[self.groups]
+    def rows(self, measured: Measured) -> Array:
+        """The whole noise variance of each row."""
+        return self.variance[self.prior.form.noise_groups(measured.columns)] + measured.known
+
+    def pull_back(self, by_variance: Array) -> tuple[Array, Array]:
+        """From a gradient in ``variance`` to one in θ, and one in the prior variance of a row of
+        each group."""
+        prior = self.prior
+        is_fields = np.arange(len(by_variance)) < prior.form.field_noises
+        is_floored = self.floor > prior.noise
+        by_theta = np.zeros_like(prior.theta)
+        by_theta[list(prior.form.noise)] = by_variance * (is_fields & ~is_floored)
+        if prior.form.has_energies:
+            by_theta += by_variance[-1] * prior.energy_noise_gradient
+        return by_theta, (is_fields & is_floored) * FLOOR * by_variance / np.maximum(self.counts, 1)
 
 
-def noise_floor(prior: Prior, data: FieldData) -> Array:
-    sites = Sites.observed(data)
-    return FlooredNoise.of(prior.noise, sites, prior.covariance.variances(sites)).floor
+def least_known(form: PriorForm, measured: Measured) -> Array:
+    """For each noise variance, the least variance of a known error among its rows."""
+    if not measured.known.any():
+        return np.zeros(len(form.noise))
+    least = np.full(len(form.noise), np.inf)
+    np.minimum.at(least, form.noise_groups(measured.columns), measured.known)
+    return np.nan_to_num(least, posinf=0.0)
+
+
+def noise_floor(prior: Prior, measured: Measured) -> Array:
+    return FlooredNoise.of(prior, measured, prior.covariance.variances(measured.basis)).floor
 
 
 def noise_only_loss(prior: Prior, data: FieldData) -> float | None:
     """The least loss of explaining the data as noise alone; None where that says nothing."""
-    sites = Sites.observed(data)
-    groups = noise_groups(sites, len(prior.noise))
-    count = len(prior.noise)
-    power = (np.bincount(groups, sites.flatten(data.X) ** 2, count) / _counts(groups, count))[
-        groups
-    ]
-    if prior.form.mean is not None or not power.all():
+    if prior.form.mean is not None:
         return None
-    return float(np.sum(1 + np.log(2 * np.pi * power)) / 2)
+    table, known = measurements(data), known_variances(data)
+    groups = np.broadcast_to(prior.form.noise_groups(np.arange(table.shape[1])), table.shape)
+    loss = 0.0
+    for group in np.unique(groups[np.isfinite(table)]):
+        rows = (groups == group) & np.isfinite(table)
+        loss += _white_loss(table[rows], known[rows], group >= prior.form.field_noises)
+    return float(loss) if np.isfinite(loss) else None
+
+
+def _white_loss(values: Array, known: Array, has_level: bool) -> float:
+    """The least loss of values that are independent noise, about an unknown level or about zero."""
+
+    def loss(variance: float) -> float:
+        weights = 1 / (variance + known)
+        centre = np.average(values, weights=weights) if has_level else 0.0
+        of_level = np.log(weights.sum() / (2 * np.pi)) if has_level else 0.0
+        return (
+            np.sum(weights * (values - centre) ** 2 - np.log(weights / (2 * np.pi))) + of_level
+        ) / 2
+
+    if has_level and len(values) == 1:
+        return 0.0
+    power = float(np.var(values, ddof=1) if has_level else np.mean(values**2))
+    if not power or not known.any():
+        return loss(power) if power else np.nan
+    return minimize_scalar(lambda x: loss(power * np.exp(x)), bounds=(-30, 3)).fun
 
 
 def gaussian_noise(
@@ -98,7 +142,3 @@ def gaussian_noise(
     likelihood = gpflow.likelihoods.Gaussian(positive, variance_lower_bound=0.0)
     gpflow.set_trainable(likelihood, bool(value.any()))
     return likelihood
-
-
-def _counts(groups: Array, count: int) -> Array:
-    return np.maximum(np.bincount(groups, minlength=count), 1)

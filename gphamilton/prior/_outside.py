@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 import tensorflow as tf
 
-from ..structures import Structure
+from ..structures import Structure, applied
 from ._template import Template, thaw
 
 _OURS = ("gpflow.", "gphamilton.")
@@ -26,7 +26,7 @@ def outside_values(template: Template, size: int, width: int) -> bytes:
 
     def evaluate(Z: tf.Tensor) -> tf.Tensor:
         part = thaw(template, tf.constant(theta))
-        return part._apply(Z, Z[::-1]) if isinstance(part, Structure) else part(Z)
+        return applied(part, Z, Z[::-1]) if isinstance(part, Structure) else part(Z)
 
     with tf.init_scope(), np.errstate(all="ignore"):
         try:

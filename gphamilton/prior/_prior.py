@@ -1,107 +1,43 @@
 """The prior over H and the noise, frozen at one setting of the parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-import gpflow
 import numpy as np
 import tensorflow as tf
 
-from .._types import MeanFunction
 from ..data import Array
-from ..errors import DataError, KernelError
-from ..kernels._internal import user_rules
-from ..structures import Canonical, Structure
-from ._covariance import Covariance
-from ._formulas import prior_mean
-from ._outside import outside_values
-from ._programs import CovarianceForm
-from ._sites import Kind, Sites
-from ._template import Slots, Template, Variable, thaw
+from ..errors import DataError
+from ._covariance import Covariance, LevelledCovariance
+from ._freeze import PriorForm
+from ._measured import Level
+from ._sites import Kind, Rows, Sites
 
-
-@dataclass(frozen=True)
-class PriorForm:
-    """Everything about a prior but the parameter values θ. ``mean`` is None for a zero mean."""
-
-    covariance: CovarianceForm
-    mean: Template | None
-    noise: tuple[int, ...] = ()  # where the noise variances are in θ
-    process_noise: tuple[int, ...] = ()
-    named: tuple[tuple[str, range], ...] = ()  # the places of every parameter
-    outside: bytes = b""  # of the mean, as in ``CovarianceForm``
-
-    def places(self, name: str) -> list[int]:
-        """Those of the parameter with this dotted name; none if there is no such parameter."""
-        return list(dict(self.named).get(name, ()))
-
-    def mean_tensor(self, theta: tf.Tensor, kind: Kind, Z: tf.Tensor) -> tf.Tensor:
-        if self.mean is None:
-            return tf.zeros_like(Z[:, : kind.components(self.covariance.width)])
-        _, structure = thaw(self.covariance.template, theta)
-        return prior_mean(thaw(self.mean, theta), structure, kind, Z)
-
-
-def checked_structure(structure: Structure | None) -> Structure:
-    if structure is not None and not isinstance(structure, Structure):
-        raise DataError(
-            f"structure must be an object such as structures.Canonical(), got {structure!r}"
-        )
-    return Canonical() if structure is None else structure
-
-
-def freeze(
-    width: int,
-    kernel: gpflow.kernels.Kernel,
-    structure: Structure,
-    mean_function: MeanFunction | None,
-    noise: Variable | None = None,
-    process_noise: Variable | None = None,
-    **others: tf.Module | Variable,
-) -> tuple[PriorForm, Slots]:
-    """The form of a model with these parts, and the places of their parameters in θ."""
-    if not isinstance(kernel, gpflow.kernels.Kernel):
-        raise KernelError(f"kernel must be a GPflow kernel object, got {kernel!r}")
-    checked_structure(structure)
-    if mean_function is not None and not callable(mean_function):
-        raise DataError(f"mean_function must be callable, got {mean_function!r}")
-    structure._check(width)
-    slots = Slots(takes_tensors=bool(others))
-    parts = (slots.freeze(kernel, "kernel"), slots.freeze(structure, "structure"))
-    template, rules = ("tuple", parts), user_rules(kernel)
-    outside = outside_values(parts[0], slots.size, width) + outside_values(
-        parts[1], slots.size, width
-    )
-    covariance = CovarianceForm(template, slots.size, width, rules, outside)
-    zero = mean_function is None or type(mean_function) is gpflow.functions.Zero
-    mean = None if zero else slots.freeze(mean_function, "mean_function")
-    mean_outside = b"" if mean is None else outside_values(mean, slots.size, width)
-
-    def places(parameter: Variable | None, name: str) -> tuple[int, ...]:
-        if parameter is None:
-            return ()
-        slots.takes_tensors = True
-        slots.freeze(parameter, name)
-        return tuple(range(slots.size)[slots.place(parameter)])
-
-    noises = places(noise, "likelihood.variance"), places(process_noise, "process_variance")
-    for name, other in others.items():
-        slots.freeze(other, name)
-    named = tuple((slot.name, range(slots.size)[slot.place]) for slot in slots.all)
-    return PriorForm(covariance, mean, noises[0], noises[1], named, mean_outside), slots
+FLOOR = 1e-12  # the least noise variance, as a share of the prior variance of what is measured
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
+    """With a ``level``, values are on the level of the measured energies. Sites that bring no
+    parameters of their own have the values ``at``."""
+
     form: PriorForm
     theta: Array
+    level: Level | None = None
+    at: Array | None = None
 
     @property
     def covariance(self) -> Covariance:
-        return Covariance(self.form.covariance, self.theta[: self.form.covariance.size])
+        if self.level is None:
+            return Covariance(
+                self.form.covariance, self.theta[: self.form.covariance.size], self.at
+            )
+        return self._levelled(self.level, self.energy_noise + self.level.known)
 
     @property
     def noise(self) -> Array:
-        """The noise variance that the parameters ask for: one entry, or one per component."""
+        """The noise variances that the parameters ask for: the field's, which are one or one per
+        component, and then any of the energies."""
         return self.theta[list(self.form.noise)]
 
     @property
@@ -109,21 +45,78 @@ class Prior:
         """The variance that the state gains per unit of time; empty if the model has none."""
         return self.theta[list(self.form.process_noise)]
 
+    @property
+    def energy_noise(self) -> float:
+        """The energies' noise variance in use. Their known errors add to it."""
+        return max(float(self.noise[-1]), self.energy_floor)
+
+    @cached_property
+    def energy_floor(self) -> float:
+        """The floor of the energies' noise, less what their known errors give already."""
+        if self.level is None or not len(self.level.others):
+            return 0.0
+        others = self.sites(Kind.VALUE, self.level.others)
+        variance = self._levelled(self.level, 0.0).variances(others).mean()
+        return max(FLOOR * float(variance) - self.level.known, 0.0)
+
+    @cached_property
+    def energy_noise_gradient(self) -> Array:
+        """The gradient of ``energy_noise`` in θ."""
+        if self.level is None or self.noise[-1] >= self.energy_floor:
+            return np.eye(1, len(self.theta), self.form.noise[-1])[0]
+        others = self.sites(Kind.VALUE, self.level.others)
+        weights = np.full(others.size, FLOOR / others.size)
+        plain = replace(self._levelled(self.level, 0.0), slopes=lambda: np.zeros_like(self.theta))
+        return plain.variances_gradient(others, weights)
+
+    def sites(self, kind: Kind, states: Array) -> Sites:
+        """Sites at states that may have the parameters beside them."""
+        return self.form.covariance.sites(kind, states)
+
     def mean(self, sites: Sites) -> Array:
         """The prior mean at the sites, [N, components]."""
+        if sites.kind is not Kind.VALUE or self.level is None:
+            return self._own_mean(sites)
+        at_level = self._own_mean(self.sites(Kind.VALUE, self.level.state))
+        return self._own_mean(sites) - at_level + self.level.energy
+
+    def row_means(self, rows: Rows) -> Array:
+        """The prior mean of each row."""
+        means = [sites.flatten(self.mean(sites)) for _, sites in rows.blocks]
+        return np.concatenate([np.empty(0), *means])
+
+    def mean_gradient(self, rows: Rows, weights: Array) -> Array:
+        """The gradient in θ of the sum of weights × ``row_means``."""
+        total = np.zeros_like(self.theta)
+        for own, sites in rows.blocks if self.form.mean is not None else ():
+            total += self._own_mean_gradient(sites, sites.unflatten(weights[own]))
+            if sites.kind is Kind.VALUE and self.level is not None:
+                origin = self.sites(Kind.VALUE, self.level.state)
+                total -= self._own_mean_gradient(origin, np.full((1, 1), weights[own].sum()))
+        return total
+
+    def _levelled(self, level: Level, variance: float) -> LevelledCovariance:
+        form = self.form.covariance
+        return LevelledCovariance(
+            form,
+            self.theta[: form.size],
+            self.at,
+            state=level.state,
+            variance=variance,
+            slopes=lambda: self.energy_noise_gradient,
+        )
+
+    def _own_mean(self, sites: Sites) -> Array:
         if self.form.mean is None:
             return np.zeros(sites.shape)
-        states = tf.constant(sites.states)
+        states = tf.constant(self.form.covariance.completed(sites, self.at).states)
         mean = self.form.mean_tensor(tf.constant(self.theta), sites.kind, states).numpy()
         if not np.isfinite(mean).all():
             state = sites.states[np.argmin(np.isfinite(mean).all(axis=1))]
             raise DataError(f"mean_function or its gradient is not finite at the state {state}")
         return mean
 
-    def mean_gradient(self, sites: Sites, weights: Array) -> Array:
-        """The gradient in θ of the sum of weights × mean."""
-        if self.form.mean is None:
-            return np.zeros_like(self.theta)
+    def _own_mean_gradient(self, sites: Sites, weights: Array) -> Array:
         theta = tf.constant(self.theta)
         with tf.GradientTape() as tape:
             tape.watch(theta)

@@ -5,34 +5,19 @@ traced once however many models, data sizes and predictions use it.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 import tensorflow as tf
 
 from .._elementwise import Operation, Recipe, gradient, is_recorded, values, variables
+from .._tf import Compiled, Shape
 from ..data import Array
-from ..kernels._internal import UserRule, can_record
-from ..structures import Canonical, Dissipative, Gradient, Linear
-from ._compiled import Compiled, Shape
+from ..kernels._internal import can_record
+from ..structures import Canonical, Dissipative, Gradient, Linear, Structure
+from ._form import CovarianceForm
 from ._formulas import ComponentBlocks, coordinate_blocks, covariance_blocks
 from ._sites import Kind
-from ._template import Template, thaw
-
-
-@dataclass(frozen=True)
-class CovarianceForm:
-    """A kernel and a structure without their values, which are the first ``size`` entries of θ.
-
-    ``rules`` are the user's own for its kernels, and ``outside`` is as from ``outside_values``.
-    """
-
-    template: Template
-    size: int
-    width: int
-    rules: tuple[UserRule, ...] = ()
-    outside: bytes = b""
 
 
 class Program(ABC):
@@ -68,9 +53,9 @@ class RecordedProgram(Program):
     """For our own kernels and a constant S."""
 
     def __init__(self, form: CovarianceForm, left: Kind, right: Kind, local: bool) -> None:
-        kernel, structure = thaw(form.template, variables(Operation.THETA, form.size))
-        x, y = (list(variables(side, form.width)) for side in (Operation.LEFT, Operation.RIGHT))
-        blocks = coordinate_blocks(kernel, structure, left, y if local else x, right, y)
+        kernel, structure = form.parts()
+        x, y = (list(variables(side, form.inputs)) for side in (Operation.LEFT, Operation.RIGHT))
+        blocks = coordinate_blocks(kernel, structure, left, y if local else x, right, y, form.width)
         self.keys = sorted(blocks)
         self._form = form
         self._local = local
@@ -87,9 +72,9 @@ class RecordedProgram(Program):
 
     def _arguments(self, theta: Array, *states: Array) -> list[Array]:
         """Writable copies, for which the loops are compiled. Those check no bounds."""
-        if len(theta) != self._form.size or any(s.shape[1] != self._form.width for s in states):
+        if len(theta) != self._form.size or any(s.shape[1] != self._form.inputs for s in states):
             raise ValueError("the parameters or the states do not suit the form")
-        origin = states[0][0] if len(states[0]) else np.zeros(self._form.width)
+        origin = states[0][0] if len(states[0]) else np.zeros(self._form.inputs)
         left = origin[None] if self._local else states[0]
         return [np.array(array, float, order="C") for array in (theta, left, states[-1].T, origin)]
 
@@ -99,7 +84,7 @@ class TracedProgram(Program):
 
     def __init__(self, form: CovarianceForm, left: Kind, right: Kind, local: bool) -> None:
         self._form, self._left, self._right = form, left, right
-        self._shapes: list[Shape] = [[form.size], *[(None, form.width)] * (1 if local else 2)]
+        self._shapes: list[Shape] = [[form.size], *[(None, form.inputs)] * (1 if local else 2)]
         self._forward = Compiled(self._blocks, *self._shapes)
         self.keys = sorted(self._forward.outputs)
 
@@ -112,8 +97,8 @@ class TracedProgram(Program):
         return self._backward(*inputs, *weights)[0]
 
     def _blocks(self, theta: tf.Tensor, X: tf.Tensor, Y: tf.Tensor = None) -> ComponentBlocks:
-        kernel, structure = thaw(self._form.template, theta)
-        return covariance_blocks(kernel, structure, self._left, X, self._right, Y)
+        kernel, structure = self._form.parts(theta)
+        return covariance_blocks(kernel, structure, self._left, X, self._right, Y, self._form.width)
 
     @cached_property
     def _backward(self) -> Compiled:
@@ -137,10 +122,15 @@ def program(form: CovarianceForm, left: Kind, right: Kind, local: bool) -> Progr
 
 @lru_cache(maxsize=256)
 def can_be_recorded(form: CovarianceForm) -> bool:
-    kernel, structure = thaw(form.template, variables(Operation.THETA, form.size))
+    kernel, structure = form.parts()
+    return is_constant(structure) and can_record(kernel)
+
+
+def is_constant(structure: Structure) -> bool:
+    """Whether S is the same at every state, and can be recorded. It was thawed with expressions."""
     if type(structure) is Dissipative:
-        return is_recorded(structure.damping) and can_record(kernel)
-    return type(structure) in (Canonical, Gradient, Linear) and can_record(kernel)
+        return is_recorded(structure.damping)
+    return type(structure) in (Canonical, Gradient, Linear)
 
 
 def _full(block: tf.Tensor, shape: tf.Tensor) -> tf.Tensor:

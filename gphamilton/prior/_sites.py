@@ -1,12 +1,12 @@
 """The rows of a covariance matrix: values of H, or its fields, at some states."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data import Array, FieldData
+from ..data import Array
 
 
 class Kind(Enum):
@@ -20,24 +20,26 @@ class Kind(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """Values or fields at some states: the rows of a covariance matrix.
+    """Values or fields at some states: one block of rows of a covariance matrix.
 
-    Rows run state by state, and within a state by component, leaving out those not in ``keep``.
+    Rows run state by state, and within a state by component, leaving out those not in ``keep``. The
+    last ``parameters`` columns of the states are inputs of H in which the field has no component.
     """
 
     kind: Kind
     states: Array
     keep: NDArray[np.bool_] | None = None
-
-    @classmethod
-    def observed(cls, data: FieldData) -> "Sites":
-        missing = np.isnan(data.X)
-        return cls(Kind.FIELD, data.Z, ~missing if missing.any() else None)
+    parameters: int = 0
 
     @property
     def shape(self) -> tuple[int, int]:
         """States and components."""
-        return len(self.states), self.kind.components(self.states.shape[1])
+        return len(self.states), self.kind.components(self.states.shape[1] - self.parameters)
+
+    @property
+    def blocks(self) -> list[tuple[slice, "Sites"]]:
+        """As for a ``Basis`` of this block alone."""
+        return [(slice(0, self.size), self)]
 
     @property
     def size(self) -> int:
@@ -65,7 +67,40 @@ class Sites:
         parts, row = [], 0
         for part in map(slice, edges[:-1], edges[1:]):
             keep = None if self.keep is None or self.keep[part].all() else self.keep[part]
-            sites = Sites(self.kind, self.states[part], keep)
+            sites = replace(self, states=self.states[part], keep=keep)
             parts.append((slice(row, row + sites.size), sites))
             row += sites.size
         return parts
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Blocks of rows, one below the other."""
+
+    parts: tuple[Sites, ...]
+
+    @property
+    def size(self) -> int:
+        return sum(sites.size for sites in self.parts)
+
+    @property
+    def blocks(self) -> list[tuple[slice, Sites]]:
+        """Each part with its rows."""
+        found, row = [], 0
+        for sites in self.parts:
+            found.append((slice(row, row + sites.size), sites))
+            row += sites.size
+        return found
+
+    def __add__(self, other: "Basis") -> "Basis":
+        """The rows of both. Two blocks of one kind that come to touch are made one."""
+        if not self.parts or not other.parts or self.parts[-1].kind is not other.parts[0].kind:
+            return Basis(self.parts + other.parts)
+        pair = self.parts[-1], other.parts[0]
+        keep = np.vstack([sites.unflatten(np.ones(sites.size)) > 0 for sites in pair])
+        states = np.vstack([sites.states for sites in pair])
+        joined = replace(pair[0], states=states, keep=None if keep.all() else keep)
+        return Basis((*self.parts[:-1], joined, *other.parts[1:]))
+
+
+Rows = Sites | Basis

@@ -7,8 +7,8 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_probability as tfp
 
+from .._tf import Compiled
 from ..data import Array
-from ._compiled import Compiled
 
 Transform: TypeAlias = tfp.bijectors.Bijector | None
 

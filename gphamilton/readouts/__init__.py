@@ -1,6 +1,7 @@
 """What a fit is used for, with errors from the posterior: numbers to quote, and linear models."""
 
 from ._backbone import backbone, resting_state
+from ._barriers import barriers, barriers_among, stationary_points
 from ._formula import Formula, formula, formula_of
 from ._linearize import Linearization, linearize
 from ._modes import modes
@@ -11,6 +12,8 @@ __all__ = [
     "Formula",
     "Linearization",
     "backbone",
+    "barriers",
+    "barriers_among",
     "formula",
     "formula_of",
     "frequency_response",
@@ -19,5 +22,6 @@ __all__ = [
     "require_inputs",
     "response_table",
     "resting_state",
+    "stationary_points",
     "to_control",
 ]

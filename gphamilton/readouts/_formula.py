@@ -13,7 +13,7 @@ from .._html import verbatim
 from ..data import Array, sample_rows
 from ..dynamics import friction_root
 from ..errors import warn
-from ..posterior import MOST_SETTINGS, Predictor, checked, mixture_of, traits_of
+from ..posterior import MOST_SETTINGS, Predictor, mixture_of, single, traits_of
 from ..studies import thinned
 from ._functions import derivatives, mean_function, nudges
 from ._regression import Sparse, sparse_fit
@@ -114,7 +114,7 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
 def formula_of(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Formula:
     """As ``formula``, with no warning."""
     model = thinned(model, MOST_SETTINGS)
-    data = checked(model).states
+    data = single(model).states
     symbols = [sympy.Symbol(name) for name in model.coordinate_names]
     if terms is None:
         choices = [energy_terms(model, symbols, centre) for centre in centres(model)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..data import Array, spread
 from ..dynamics import SampledHamiltonian, mean_field
-from ..gp import leading
-from ..posterior import Predictor, checked, mixture_of, traits_of
+from ..gp import engine_of, leading
+from ..posterior import Predictor, mixture_of, single, traits_of
 from ..prior import Kind, Sites
 
 _NUDGE = 1e-3  # of each coordinate's spread, for derivatives
@@ -17,7 +17,7 @@ _NEWTON_STEPS, _RESTING = 25, 1e-6
 
 def mean_function(model: Predictor) -> SampledHamiltonian:
     """The posterior mean of H, relative to the reference state."""
-    mixture = mixture_of(checked(model))
+    mixture = mixture_of(single(model))
     anchor = model.reference_state[None]
 
     @cache
@@ -79,10 +79,10 @@ def angles_of(model: Predictor) -> tuple[int, ...]:
     best = leading(model)
     if (periodic := traits_of(model).periodic) is not None:
         return periodic
-    some = best.states[:: 1 + len(best.states) // 8]
+    some = engine_of(best).solver.inputs[:: 1 + len(best.states) // 8]
     return tuple(
         i
-        for i, turn in enumerate(2 * np.pi * np.eye(some.shape[1]))
+        for i, turn in enumerate(2 * np.pi * np.eye(best.states.shape[1], some.shape[1]))
         if np.allclose(best.kernel(some + turn, some), own := best.kernel(some), rtol=1e-9, atol=0)
         and not np.allclose(best.kernel(some + turn / 2, some), own, rtol=1e-13, atol=0)
     )

@@ -8,7 +8,7 @@ from .._progress import tracked
 from .._types import Document, Seed
 from ..data import Array, as_count, frequency_unit, per_time
 from ..errors import warn
-from ..posterior import Predictor, traits_of
+from ..posterior import Predictor, single, traits_of
 from ..studies import thinned, with_uncertain_structure
 from ._equilibria import Equilibrium, EquilibriumFinder, unstable
 from ._functions import mean_function
@@ -30,6 +30,10 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
     data's usual speed. ``shape_NAME`` is how far the mode moves each sensor's coordinate, or each
     position, relative to the one that it moves most.
 
+    ``energy`` is H there, less H at the lowest minimum that is certain, so that a saddle's is a
+    barrier. Under ``Gradient()`` each direction of a saddle has a row, and equilibria of one kind
+    come by rising energy.
+
     Each number has a ``_std`` over ``draws`` of H, each linearised at its own equilibrium.
     ``probability`` is the share of them that have the equilibrium; below 0.95 it is not
     ``certain``. ``attrs["units"]`` has the columns' units, where the data came with any.
@@ -37,7 +41,7 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
     >>> round(gh.modes(rig, draws=20).frequency[0], 2)
     0.48
     """
-    model = with_uncertain_structure(model)
+    model = with_uncertain_structure(single(model))
     search = EquilibriumFinder(model)
     mean = mean_function(model)
     draws = as_count(draws, "draws", 2)
@@ -63,14 +67,19 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
         matches = [(each[i], own) for each, own in others if search.same(each[i], rest)]
         # One that the mean lacks has to turn up in more than a few draws.
         if i < count or len(matches) > (1 - _CERTAIN) * draws:
-            rows.append(_rows(rest, view, matches, draws, model.coordinate_names, columns))
+            rows.append(_rows(rest, view, matches, draws, model, columns))
     if not rows:
         warn("there is no equilibrium within the data")
         numbers = [
-            name + end for name in (*model.coordinate_names, *columns) for end in ("", "_std")
+            name + end
+            for name in (*model.coordinate_names, *columns, "energy")
+            for end in ("", "_std")
         ]
         return pd.DataFrame(columns=["equilibrium", "stable", "certain", "probability", *numbers])
     rows.sort(key=lambda part: (not part[0]["certain"], not part[0]["stable"]))
+    _add_energies(model, rows)
+    if traits_of(model).is_landscape:
+        rows.sort(key=lambda part: (not part[0]["certain"], _ways_down(part), part[0]["energy"]))
     table = pd.DataFrame([{"equilibrium": i} | row for i, part in enumerate(rows) for row in part])
     units = model.units
     units |= {"frequency": frequency_unit(units), "growth_rate": per_time("1", units.get("t", ""))}
@@ -78,22 +87,38 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
     return table
 
 
+def _add_energies(model: Predictor, rows: list[list[Document]]) -> None:
+    """The equilibria come with the certain and the stable ones first. An error in where one lies
+    changes its energy only in the second order, so the errors are those of H at fixed states."""
+    firsts = [part[0] for part in rows]
+    states = np.array([[row[name] for name in model.coordinate_names] for row in firsts])
+    kinds = [(row["certain"], row["stable"]) for row in firsts]
+    minima = states[: kinds.count(kinds[0])]
+    lowest = minima[mean_function(model)(minima).argmin()]
+    means, variances = map(np.ravel, model.predict_energy(states, lowest))
+    for part, mean, variance in zip(rows, means, variances, strict=True):
+        for row in part:
+            row |= {"energy": mean, "energy_std": np.sqrt(variance)}
+
+
+def _ways_down(rows: list[Document]) -> int:
+    return sum(row["growth_rate"] > 0 for row in rows)
+
+
 def _rows(
     rest: Equilibrium,
     view: Array,
     matches: list[tuple[Equilibrium, Array]],
     draws: int,
-    names: tuple[str, ...],
+    model: Predictor,
     columns: tuple[str, ...],
 ) -> list[Document]:
-    state, values, _ = rest
+    (state, values, _), names = rest, model.coordinate_names
     real = np.flatnonzero(values.imag == 0)
     real, rates = real[np.argsort(-values.real[real])], values.real[real]
-    # A saddle's way in and its way out are one mode.
-    kept = np.append(
-        real[: len(real) - min(np.sum(rates > 0), np.sum(rates < 0))],
-        np.flatnonzero(values.imag > 0),
-    )
+    # With momenta, a saddle's way in and its way out are one mode.
+    paired = 0 if traits_of(model).is_landscape else min(np.sum(rates > 0), np.sum(rates < 0))
+    kept = np.append(real[: len(real) - paired], np.flatnonzero(values.imag > 0))
     kept = kept[np.argsort(values.imag[kept], kind="stable")]
     largest = np.abs(view @ rest.vectors[:, kept]).argmax(axis=0)
 

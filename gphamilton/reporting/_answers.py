@@ -8,10 +8,12 @@ import pandas as pd
 from ..data import counted, percent, split_unit, with_unit
 from ..gp import leading
 from ..posterior import mechanics_of, traits_of
+from ..studies import Ensemble
 from . import _page as html
 from ._subject import Subject
 
 _LOSSLESS = 1e-6  # a smaller damping ratio is rounding
+_NOISES = "noise std", "energy noise std"  # in a summary
 _CLEAR = 2.0  # standard deviations
 
 
@@ -29,6 +31,13 @@ def verdict(subject: Subject) -> Iterator[str]:
             f"Each left out in turn, the measurements are predicted to within {found.rmse:.3g} "
             f"(RMS), and {found.coverage:.0%} of them lie inside their 95% intervals."
         )
+    if (
+        isinstance(subject.model, Ensemble)
+        and (errors := subject.model.gross_errors) is not None
+        and len(errors)
+    ):
+        rows = ", ".join(map(str, errors["row"].unique()))
+        text += f" Gross errors were set aside, in these rows, counted from zero: {rows}."
     if found.warnings:
         headline = f"Take care: the fit has {counted(len(found.warnings), 'warning')}."
     else:
@@ -37,10 +46,16 @@ def verdict(subject: Subject) -> Iterator[str]:
 
 
 def numbers(subject: Subject) -> Iterator[str]:
-    rows = [*_about_modes(subject), *_about_inputs(subject)]
+    is_landscape = traits_of(subject.model).is_landscape
+    rows = [*(_about_wells if is_landscape else _about_modes)(subject), *_about_inputs(subject)]
+    if values := subject.model.parameter_values:
+        rows[:0] = [(f"at {name}", f"{value:.4g}") for name, value in values.items()]
     deviations = np.sqrt(np.ravel(subject.model.noise_variance))
     names, units = subject.diagnostics.coordinate_names, subject.model.units
-    if subject.diagnostics.measured is not None or len(deviations) != len(names):
+    facts = dict(leading(subject.model).summary().facts)
+    if subject.diagnostics.measured is not None:
+        rows += [(name.replace(" std", " (std)"), facts[name]) for name in _NOISES if name in facts]
+    elif len(deviations) != len(names):
         rows.append(("noise (std)", ", ".join(f"{each:.2g}" for each in deviations)))
     else:
         for name, deviation in zip(names, deviations, strict=True):
@@ -48,7 +63,27 @@ def numbers(subject: Subject) -> Iterator[str]:
                 value = f"{deviation:.2g} {units.get(name, '')}"
                 rows.append((f"white noise of {split_unit(name)[0]} (std)", value))
     yield html.pairs(rows)
-    yield html.tag("small", "Each ± is one standard deviation. The modes are for small swings.")
+    note = "" if is_landscape else " The modes are for small swings."
+    yield html.tag("small", f"Each ± is one standard deviation.{note}")
+
+
+def _about_wells(subject: Subject) -> Iterator[tuple[str, str]]:
+    table, units = subject.modes, subject.model.units
+    minima = table[table["stable"] & table["certain"]].drop_duplicates("equilibrium")
+    if minima.empty:
+        yield "minima", "there is no certain minimum within the data"
+        return
+    unit, names = units.get("energy", ""), subject.model.coordinate_names
+    for _, row in minima.iterrows():
+        parts = [
+            f"{split_unit(n)[0]} = {quoted(row[n], row[f'{n}_std'])} {units.get(n, '')}"
+            for n in names
+        ]
+        energy = f"energy {quoted(row['energy'], row['energy_std'])} {unit}"
+        yield f"minimum {row['equilibrium']}", ", ".join(map(str.strip, [*parts, energy]))
+    for way in subject.likely_barriers.itertuples():
+        goal = "outwards" if pd.isna(way.end) else f"to {way.end}"
+        yield f"barrier from {way.start} {goal}", f"{quoted(way.barrier, way.barrier_std)} {unit}"
 
 
 def _about_modes(subject: Subject) -> Iterator[tuple[str, str]]:

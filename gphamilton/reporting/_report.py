@@ -27,6 +27,8 @@ def report(model: Predictor, path: FilePath) -> None:
     It opens with a verdict, any warnings and the numbers to quote, and then draws the data with the
     model over them. The energy, the modes, a driven rig's frequency response, the hyperparameters,
     the candidates and the lines that repeat the fit follow. A section that cannot be made says why.
+    A gradient system has its minima, saddles and barriers in place of modes. A whole family is
+    shown at the median of its parameters.
 
     >>> gh.report(rig, "report.html")
     """
@@ -45,16 +47,18 @@ def write_report(subject: Subject, path: FilePath) -> None:
 def _contents(model: Predictor) -> dict[str, _Section]:
     traits = traits_of(model)
     width = len(model.coordinate_names)
+    swings = (width == 2 and not traits.is_landscape) or traits.is_modal
     sections = {
         "": _answers.verdict,
         "Numbers to quote": _answers.numbers,
         "The data and the model": _sections.data_fit,
         "The energy": _sections.energy,
-        "Modes": _sections.modes,
+        "Minima, saddles and barriers": _sections.landscape if traits.is_landscape else None,
+        "Modes": None if traits.is_landscape else _sections.modes,
         "Frequency response": _sections.frequency_response if traits.inputs else None,
-        "Period against amplitude": _sections.backbones if width == 2 or traits.is_modal else None,
+        "Period against amplitude": _sections.backbones if swings else None,
         "Formula": _sections.formula,
-        "Couplings": _sections.couplings if width > 5 else None,
+        "Couplings": _sections.couplings if width > 5 and not traits.is_landscape else None,
         "Hyperparameters": _sections.hyperparameters,
         "Candidates": _sections.candidates,
         "Calibration": _sections.calibration,

@@ -11,7 +11,7 @@ from ..studies import Ensemble, parts_of
 from . import _page as html
 from ._subject import Subject
 
-_FIT_DEFAULTS = {"angles": [], "seed": 0, "max_gap": None, "hidden": None}
+_FIT_DEFAULTS = {"angles": [], "seed": 0, "max_gap": None, "hidden": None, "screen": True}
 
 
 def script(subject: Subject) -> Iterator[str]:
@@ -53,7 +53,10 @@ def _fit_lines(result: Ensemble) -> tuple[list[str], bool]:
     }
     if arguments.get("structure"):
         given["structure"] = "saved.best.structure"
-    return [*lines, f"result = {_call('gh.fit', 'data', given)}"], "structure" in given
+    if arguments.get("candidates"):
+        given["candidates"] = "[saved.best]"
+    uses_saved = "structure" in given or "candidates" in given
+    return [*lines, f"result = {_call('gh.fit', 'data', given)}"], uses_saved
 
 
 def _model_lines(model: EnergyModel) -> tuple[list[str], bool]:
@@ -72,8 +75,8 @@ def _model_lines(model: EnergyModel) -> tuple[list[str], bool]:
     lines = [f"result = {_call(f'gh.{type(model).__name__}', 'data', given)}"]
     held = [
         name
-        for name in ("likelihood", "process_variance")
-        if hasattr(model, name) and not getattr(model, name).trainable_variables
+        for name in ("likelihood", "process_variance", "energy_variance")
+        if getattr(model, name, None) is not None and not getattr(model, name).trainable_variables
     ]
     lines += [f"result.{name} = saved.{name}  # it was held fixed" for name in held]
     return [*lines, "result.fit()"], "kernel" in given or bool(held)

@@ -11,7 +11,7 @@ from ..errors import GPHamiltonError
 from ..gp import engine_of, leading
 from ..gp.exact import HamiltonianGP
 from ..posterior import traits_of
-from ..readouts import backbone, formula_of, resting_state
+from ..readouts import backbone, formula_of, resting_state, stationary_points
 from ..ridge import HamiltonianRidge
 from ..studies import Ensemble, parts_of
 from . import _page as html
@@ -23,6 +23,7 @@ _MOST_CANDIDATES = 10
 _MOST_SAMPLED = 20_000  # measured numbers
 _ABOUT_DATA = (
     "data",
+    "at",
     "units",
     "notes",
     "samples",
@@ -70,7 +71,7 @@ def modes(subject: Subject) -> Iterator[str]:
     if len(found):
         single = ["shape_" + name + end for name in positions for end in ("", "_std")]
         found = found.drop(columns=single) if len(positions) == 1 else found
-        own = ["equilibrium", "stable", "probability"]
+        own = ["equilibrium", "stable", "probability", "energy", "energy_std"]
         own += [name + end for name in model.coordinate_names for end in ("", "_std")]
         yield html.table(with_errors(found[own].drop_duplicates("equilibrium")))
         yield html.table(with_errors(found.drop(columns=[*own[1:], "certain"])))
@@ -78,6 +79,23 @@ def modes(subject: Subject) -> Iterator[str]:
         yield subject.figure(plots.spectrum(model, found), "Where the modes lie in the data.")
         if len(positions) > 1 and found["frequency"].any():
             yield subject.figure(plots.mode_shapes(found), "How far each mode moves each sensor.")
+
+
+def landscape(subject: Subject) -> Iterator[str]:
+    if subject.modes.empty:
+        return
+    points = stationary_points(subject.modes).reset_index()
+    numbers = [
+        name + end for name in (*subject.model.coordinate_names, "energy") for end in ("", "_std")
+    ]
+    points = points[["equilibrium", "kind", *numbers, "probability"]]
+    points.attrs = subject.modes.attrs
+    yield html.table(with_errors(points.rename(columns={"equilibrium": "number"})))
+    if len(found := subject.likely_barriers):
+        caption = "Energies are counted from the lowest minimum. A question mark means not certain."
+        yield subject.figure(plots.barriers(found, subject.modes), caption)
+        ends = found["end"].astype("string").fillna("beyond the data")
+        yield html.table(with_errors(found.assign(end=ends)))
 
 
 def frequency_response(subject: Subject) -> Iterator[str]:

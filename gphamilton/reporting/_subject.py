@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..gp import Summary, leading
 from ..posterior import Predictor
-from ..readouts import modes
-from ..studies import Diagnostics, Ensemble, diagnose, thinned
+from ..readouts import barriers_among, modes
+from ..studies import Diagnostics, Ensemble, diagnose, thinned, typical_member
 from ..systems import System
 from . import _page as html
 
@@ -33,6 +34,9 @@ class Subject:
     images: dict[str, bytes] = field(default_factory=dict)
     incomplete: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.model = typical_member(self.model)
+
     @cached_property
     def diagnostics(self) -> Diagnostics:
         return diagnose(self.model)
@@ -40,6 +44,18 @@ class Subject:
     @cached_property
     def modes(self) -> pd.DataFrame:
         return modes(self.model)
+
+    @cached_property
+    def barriers(self) -> pd.DataFrame:
+        return barriers_among(self.model, self.modes)
+
+    @property
+    def likely_barriers(self) -> pd.DataFrame:
+        """Those that are more likely than not. One that leads back to its own minimum is mostly a
+        ripple at the edge of the data, and has to be certain."""
+        ways = self.barriers
+        is_loop = ways["end"].eq(ways["start"]).fillna(False).to_numpy(bool)
+        return ways[ways["probability"] >= np.where(is_loop, 0.95, 0.5)]
 
     @cached_property
     def thinned(self) -> Predictor:

@@ -1,10 +1,11 @@
 """Norms and distances in the kernel's reproducing kernel Hilbert space."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..data import as_positive
+from ..data import Array, as_positive
 from ..errors import DataError
 from ..gp import EnergyModel, engine_of
 from ..posterior import Posterior, kernel_posterior
@@ -46,20 +47,28 @@ def rkhs_distance(
     basis = posterior.basis
     if posterior.prior.form.mean is not None:
         raise DataError("the RKHS distance is not defined for an estimate with a mean function")
+    if posterior.prior.form.covariance.parameters:
+        raise DataError("the RKHS distance is not defined for an estimate with parameters")
     norm = (
         _known_norm(posterior, truth)
         if norm is None
         else as_positive(norm, "norm", allow_zero=True)
     )
-    if basis.kind is Kind.VALUE:
-        seen = truth.hamiltonian(basis.states)[:, None]
-    else:
-        structure = (
-            estimate.structure_ if isinstance(estimate, HamiltonianRidge) else estimate.structure
-        )
-        seen = np.einsum("nab,nb->na", structure.matrix(basis.states), truth.gradient(basis.states))
+    structure = (
+        estimate.structure_ if isinstance(estimate, HamiltonianRidge) else estimate.structure
+    )
+    level = posterior.prior.level
+    at_level = 0.0 if level is None else truth.hamiltonian(level.state)
+
+    def seen(sites: Sites) -> Array:
+        if sites.kind is Kind.VALUE:
+            return truth.hamiltonian(sites.states) - at_level
+        S, gradient = structure.matrix(sites.states), truth.gradient(sites.states)
+        return sites.flatten(np.einsum("nab,nb->na", S, gradient))
+
     own = _squared_norm(posterior)
-    square = own + norm**2 - 2 * float(np.sum(posterior.weights * basis.flatten(seen)))
+    truths = np.concatenate([seen(sites) for _, sites in basis.blocks])
+    square = own + norm**2 - 2 * float(np.sum(posterior.weights * truths))
     if square < -1e-6 * (own + norm**2):
         raise DataError(f"the squared distance is negative, so ‖H‖ is not {norm:g} for this kernel")
     return float(np.sqrt(max(square, 0.0)))
@@ -74,19 +83,24 @@ def _expansion(estimate: HamiltonianRidge | EnergyModel) -> Posterior:
 
 
 def _squared_norm(posterior: Posterior) -> float:
-    basis = posterior.basis
-    fitted = basis.flatten(
-        posterior.mean(Sites(basis.kind, basis.states)) - posterior.prior.mean(basis)
-    )
-    return max(float(np.sum(posterior.weights * fitted)), 0.0)
+    prior, weights = posterior.prior, posterior.weights
+    square, of_values = 0.0, 0.0
+    for rows, sites in posterior.basis.blocks:
+        fitted = posterior.mean(replace(sites, keep=None)) - prior.mean(sites)
+        square += float(np.sum(weights[rows] * sites.flatten(fitted)))
+        of_values += weights[rows].sum() * (sites.kind is Kind.VALUE)
+    if prior.level is not None:  # the level's own error is no part of h
+        square -= (prior.energy_noise + prior.level.known) * of_values**2
+    return max(square, 0.0)
 
 
 def _known_norm(posterior: Posterior, truth: Any) -> float:
     eta = getattr(truth, "eta", None)
-    probe = Sites(Kind.VALUE, posterior.basis.states[:6] / 2)
+    probe = Sites(Kind.VALUE, posterior.basis.blocks[0][1].states[:6] / 2)
     squares = np.sum((probe.states[:, None] - probe.states) ** 2, axis=-1)
     if eta is None or not np.allclose(
-        posterior.prior.covariance.cross(probe, probe), np.exp(-squares / eta**2)
+        replace(posterior.prior, level=None).covariance.cross(probe, probe),
+        np.exp(-squares / eta**2),
     ):
         raise DataError(
             "the RKHS norm of this truth is not known for this kernel; pass it as norm="

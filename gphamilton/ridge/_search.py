@@ -10,11 +10,11 @@ from scipy.linalg import blas, eigh
 from sklearn.model_selection import check_cv
 
 from .._types import Document, MeanFunction
-from ..data import Array, FieldData, as_array, as_field_data
+from ..data import Array, FieldData, as_array, given_fields
 from ..errors import DataError, FactorizationError
 from ..kernels import gaussian
 from ..linalg import Cholesky, inner
-from ..prior import Prior, Sites
+from ..prior import Measured, Prior
 from ..structures import Structure
 from ._estimator import HamiltonianRidge
 
@@ -57,12 +57,29 @@ class HamiltonianRidgeCV(HamiltonianRidge):
         self.mean_function = mean_function
         self.structure = structure
 
-    def fit(self, Z: ArrayLike, X: ArrayLike, groups: ArrayLike | None = None) -> HamiltonianRidge:
-        """As for ``HamiltonianRidge``. ``groups`` [N] are for a splitter such as ``GroupKFold``."""
-        self._fit(as_field_data((Z, X)), groups)
+    def fit(  # type: ignore[override]
+        self,
+        Z: ArrayLike | FieldData,
+        X: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        *,
+        energies: ArrayLike | None = None,
+        field_std: ArrayLike | None = None,
+        energy_std: ArrayLike | None = None,
+        parameters: ArrayLike | None = None,
+    ) -> HamiltonianRidge:
+        """As for ``HamiltonianRidge``, but with no energies or known errors. ``groups`` [N] are for
+        a splitter such as ``GroupKFold``."""
+        self._fit(given_fields(Z, X, (energies, field_std, energy_std, parameters)), groups)
         return self._in_order_of(X)
 
     def _fit(self, data: FieldData, groups: ArrayLike | None = None) -> "HamiltonianRidgeCV":
+        for name in ("energies", "field_std"):
+            if getattr(data, name) is not None:
+                raise DataError(
+                    f"HamiltonianRidgeCV searches one λ for all the data, so it takes no {name}; "
+                    "use HamiltonianRidge.from_gp on a fitted HamiltonianGP"
+                )
         etas, cs = _grid(self.etas, "etas"), _grid(self.cs, "cs")
         try:
             folds = list(check_cv(self.cv).split(data.Z, None, groups))
@@ -101,10 +118,12 @@ class HamiltonianRidgeCV(HamiltonianRidge):
     def _scores(self, prior: Prior, data: FieldData, cs: Array, folds: list[Any]) -> Array:
         """With A = K + λN I over all the data, the error of a fit without the rows F is
         ((A⁻¹)_FF)⁻¹ (A⁻¹x)_F. A setting that is singular in double precision scores NaN."""
-        sites = Sites.observed(data)
-        values, vectors = eigh(prior.covariance.gram(sites).T, overwrite_a=True, driver="evd")
-        rotated = inner(vectors.T, sites.flatten(data.X - prior.mean(sites)))
-        state = sites.flatten(np.arange(len(data.Z))[:, None])
+        measured = Measured.of(data)
+        values, vectors = eigh(
+            prior.covariance.gram(measured.basis).T, overwrite_a=True, driver="evd"
+        )
+        rotated = inner(vectors.T, measured.values - prior.row_means(measured.basis))
+        state = measured.states
         scores = np.full((len(cs), len(folds)), np.nan)
         for k, (train, test) in enumerate(folds):
             left_out = ~np.isin(state, train)

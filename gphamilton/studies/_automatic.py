@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -11,7 +12,14 @@ from scipy import special
 from .._parallel import run_tasks
 from .._progress import keeping, progress_bar
 from .._types import Angles, Executor, Seed
-from ..data import Array, FieldsLike, Recording, TrajectoriesLike, as_recordings
+from ..data import (
+    Array,
+    FieldData,
+    FieldsLike,
+    Recording,
+    TrajectoriesLike,
+    as_recordings,
+)
 from ..errors import DataError
 from ..gp import EnergyModel, engine_of
 from ..gp.mechanical import fit_recordings
@@ -20,8 +28,8 @@ from ..structures import Structure
 from ._averaged import resampled_settings, settings_of
 from ._ensemble import Ensemble, Parts, ensemble_of
 from ._integration import Gaussian, Integral, about_fit, integrate
-from ._select import Selection, select_kernel
 from ._target import Target
+from .selection import Candidates, Selection, ranked, screened, search_space, searched
 
 _PLENTY = 100  # observed numbers for each hyperparameter: then averaging changes next to nothing
 _LEAST_WEIGHT, _MOST_MEMBERS = 0.02, 5
@@ -38,6 +46,8 @@ def fit(
     max_gap: float | None = None,
     structure: Structure | None = None,
     hidden: int | str | None = None,
+    candidates: Candidates | None = None,
+    screen: bool = True,
 ) -> Ensemble:
     """Learns the energy from fields, trajectories or recordings of any sensors, with no choices.
 
@@ -46,6 +56,9 @@ def fit(
     hyperparameters integrated out under the default priors of ``sample_hyperparameters``.
     Predictions average over the candidates that keep a weight of 2%, and over their
     hyperparameters.
+
+    In fields and energies it looks for gross errors. It warns of those that it finds, fits without
+    them, and lists them in the result's ``gross_errors``.
 
     For recordings it returns its best fit whatever the rig does, and warns if that is not to be
     trusted; the hyperparameters of each form are the fitted ones.
@@ -58,6 +71,9 @@ def fit(
     :param structure: a known S for fields or trajectories, in place of Hamilton's equations.
     :param hidden: for recordings: how many coordinates there are beyond the sensors' columns, or
         ``"auto"``, as in ``MechanicalGP``. The default is 0 with positions, and else ``"auto"``.
+    :param candidates: for fields or trajectories: your own kernels, or unfitted models with their
+        priors, in place of ours, as in ``select_kernel``.
+    :param screen: False keeps every measurement of a field, however far out.
 
     >>> result = gh.fit((Z, X), angles=["q"])
     >>> mean, variance = result.predict_energy([[np.pi, 0]], reference=[0, 0])
@@ -65,9 +81,11 @@ def fit(
     2
     """
     first = data[0] if isinstance(data, list | tuple) and data else data
+    errors = None
     if isinstance(first, Recording):
-        if structure is not None:
-            raise DataError("structure does not apply to recordings of positions")
+        for name, value in ("structure", structure), ("candidates", candidates):
+            if value is not None:
+                raise DataError(f"{name} does not apply to recordings of positions")
         rows, models = fit_recordings(
             as_recordings(data), progress, angles=angles, max_gap=max_gap, hidden=hidden
         )
@@ -75,14 +93,14 @@ def fit(
     elif hidden is not None:
         raise DataError("hidden applies only to recordings; pass a Recording")
     else:
-        selection = select_kernel(
-            cast(FieldsLike, data),
-            angles=angles,
-            executor=executor,
-            progress=progress,
-            max_gap=max_gap,
-            structure=structure,
-        )
+        given = cast(FieldsLike, data)
+        checked, space = search_space(given, angles, candidates, None, structure, max_gap)
+        search = partial(searched, space, executor=executor, progress=progress)
+        if screen and isinstance(checked, FieldData):
+            trials, errors = screened(space, checked, search)
+        else:
+            trials = search(checked)
+        selection = ranked(space, trials, executor)
     with keeping(lambda: selection.best):
         parts = _averaged(selection, executor, np.random.default_rng(seed), progress)
     arguments = {
@@ -91,8 +109,10 @@ def fit(
         "max_gap": None if max_gap is None else float(max_gap),
         "structure": structure is not None,
         "hidden": hidden if isinstance(hidden, str | None) else int(hidden),
+        "candidates": candidates is not None,
+        "screen": bool(screen),
     }
-    return ensemble_of(replace(parts, arguments=arguments))
+    return ensemble_of(replace(parts, arguments=arguments, gross_errors=errors))
 
 
 def _averaged(

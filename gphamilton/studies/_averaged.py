@@ -1,9 +1,10 @@
 """Predictions averaged over the posterior of the hyperparameters."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from html import escape
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 import tensorflow as tf
@@ -12,7 +13,17 @@ from .._html import verbatim
 from .._tf import deep_copy
 from ..data import Array, as_count
 from ..gp import EnergyModel, Engine, engine_of
-from ..posterior import Conditional, Mixture, Predictor, Traits, resampled, traits_of
+from ..posterior import (
+    Conditional,
+    Mixture,
+    Predictor,
+    Traits,
+    at_of,
+    member,
+    mixture_of,
+    resampled,
+    traits_of,
+)
 from ..prior import Prior
 from ._hyperparameters import HyperparameterDraws
 from ._integration import Sample
@@ -20,6 +31,8 @@ from ._integration import Sample
 if TYPE_CHECKING:
     from arviz import InferenceData
 
+_Average = TypeVar("_Average", bound="Averaged")
+_Model = TypeVar("_Model", bound=Predictor)
 _CACHE_BYTES = 2**28  # factorisations are kept up to this size, and beyond it computed again
 
 
@@ -45,6 +58,13 @@ def resampled_settings(
     return [settings[i]._replace(weight=share) for i, share in zip(picks, shares, strict=True)]
 
 
+def _changed(model: _Model, **attributes: object) -> _Model:
+    """A shallow copy with other values for these attributes."""
+    twin = copy.copy(model)
+    vars(twin).update(attributes)
+    return twin
+
+
 class Averaged(Predictor):
     """A mixture over the ``_settings`` of private ``_members``, the best first."""
 
@@ -52,6 +72,7 @@ class Averaged(Predictor):
         self._members = list(members)
         self._best: EnergyModel | None = None
         self._cache: dict[tuple[int, bytes], Conditional] = {}
+        self._at = at_of(members[0])
 
     @property
     def best(self) -> EnergyModel:
@@ -79,13 +100,18 @@ class Averaged(Predictor):
         return self._members[0].units
 
     @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return self._members[0].parameter_names
+
+    @property
     def noise_variance(self) -> tf.Tensor:
         """Its posterior mean."""
         mean = np.zeros(1)
-        for member, theta, weight in self._settings():
-            engine = self._engines[member]
+        for i, theta, weight in self._settings():
+            engine = self._engines[i]
             prior = Prior(engine.form, theta)
-            mean = mean + weight * np.maximum(prior.noise, engine.solver.noise_floor(prior))
+            in_use = np.maximum(prior.noise, engine.solver.noise_floor(prior))
+            mean = mean + weight * in_use[: engine.form.field_noises]
         return tf.reshape(mean, max((m.noise_variance.shape for m in self._members), key=len))
 
     def __getstate__(self) -> dict[str, object]:
@@ -96,6 +122,11 @@ class Averaged(Predictor):
 
     def _traits(self) -> Traits:
         return traits_of(self._members[0])
+
+    def _member(self: _Average, values: Array) -> _Average:
+        """The members never change, so the copy shares all that they hold."""
+        members = [_changed(model, _at=values) for model in self._members]
+        return _changed(self, _members=members, _at=values, _best=None, _cache=self._cache)
 
     def _settings(self) -> Sequence[Setting]:
         raise NotImplementedError
@@ -111,11 +142,13 @@ class Averaged(Predictor):
         components: list[Callable[[], Conditional]] = [
             partial(self._posterior, s) for s in settings
         ]
-        return Mixture(
-            components, np.array([s.weight for s in settings]), self._engines[0].posterior
-        )
+        central = mixture_of(self._members[0]).central
+        return Mixture(components, np.array([s.weight for s in settings]), central)
 
     def _posterior(self, setting: Setting) -> Conditional:
+        return member(self._of_family(setting), self._at)
+
+    def _of_family(self, setting: Setting) -> Conditional:
         key = (setting.member, setting.theta.tobytes())
         engine = self._engines[setting.member]
         if key in self._cache:
@@ -184,3 +217,8 @@ class HyperparameterPosterior(Averaged):
         count = min(as_count(self.predictive_draws, "predictive_draws"), len(self._thetas))
         rows = np.linspace(0, len(self._thetas) - 1, count).round().astype(int)
         return [Setting(0, self._thetas[row], 1 / count) for row in rows]
+
+
+def draws_of(posterior: HyperparameterPosterior) -> Array:
+    """θ at every draw, chain after chain."""
+    return posterior._thetas

@@ -1,22 +1,24 @@
 """Which positions interact."""
 
 import itertools
+from typing import TypeVar
 
 import numpy as np
 
 from ..data import Array, sample_rows, spread
-from ..gp import EnergyModel, engine_of
-from ..kernels._internal import Pairwise
-from ..posterior import Predictor, checked, mixture_of
+from ..gp import EnergyModel, engine_of, leading
+from ..kernels._internal import Pairwise, angle_bond, bond, is_shared
+from ..posterior import Predictor, checked, mixture_of, single
 from ..prior import Kind, Sites
 
+_Model = TypeVar("_Model", bound=Predictor)
 _STATES, _STEP = 100, 0.1  # the step is in units of each position's spread
 _CLEAR_GAP = 2.0
 
 
 def coupling_strengths(model: Predictor) -> Array:
     """The root mean square over the data of ∂²H/∂qᵢ∂qⱼ, [d, d], with zeros on the diagonal."""
-    states = checked(model).states
+    states = single(model).states
     posterior = mixture_of(model).central()
     d = states.shape[1] // 2
     steps = np.diag(_STEP * spread(states))
@@ -31,9 +33,17 @@ def coupling_strengths(model: Predictor) -> Array:
     return strengths
 
 
+def typical_member(model: _Model) -> _Model:
+    """Of a whole family, the system at the data's median parameters. Any other model as it is."""
+    if not checked(model).parameter_names or model.parameter_values is not None:
+        return model
+    values = engine_of(leading(model)).solver.inputs[:, -len(model.parameter_names) :]
+    return model.at(np.quantile(values, 0.5, axis=0, method="lower"))
+
+
 def likely_pairs(model: Predictor) -> list[tuple[tuple[int, int], ...]]:
     """The pairs above each of the two clearest gaps in the strengths, in units of the spreads."""
-    strengths = coupling_strengths(model)
+    strengths = coupling_strengths(typical_member(model))
     sizes = spread(model.states)
     pairs = list(itertools.combinations(range(len(strengths)), 2))
     found = sorted(
@@ -50,7 +60,9 @@ def interacting_pairs(model: EnergyModel) -> tuple[tuple[str, str], ...] | None:
     """By name; None unless the model is a rig, or its kernel is pairwise."""
     names = model.coordinate_names
     pairs = engine_of(model).solver.pairs
-    for term in getattr(model.kernel, "kernels", ()):
+    for term in getattr(model.kernel, "submodules", ()):
         if isinstance(term, Pairwise):
             pairs = list(term.pairs)
+        elif is_shared(term) and term.features in (bond, angle_bond):
+            pairs = sorted(map(tuple, np.sort(term.groups[:, :2]).tolist()))
     return None if pairs is None else tuple((names[i], names[j]) for i, j in pairs)

@@ -31,7 +31,9 @@ class Curvature:
         values, vectors = np.linalg.eigh(hessian(loss, x, directions) if guess is None else guess)
         lengths = np.maximum(np.abs(values), 1.0) ** -0.5
         basis = vectors * lengths
-        scaled = hessian(loss, x, basis.T @ directions, step=0.1, central=guess is None)
+        # Steps on both sides may be longer, and so rise further above the gradient's rounding.
+        step = 0.3 if guess is None else 0.1
+        scaled = hessian(loss, x, basis.T @ directions, step=step, central=guess is None)
         unscale = vectors / lengths
         values, vectors = np.linalg.eigh(unscale @ scaled @ unscale.T)
         axes = vectors / np.sqrt(np.maximum(values, WIDEST**-2))

@@ -11,7 +11,7 @@ from scipy import stats
 
 from .._html import verbatim
 from .._tf import deep_copy
-from ..data import Array, as_array
+from ..data import ENERGY, Array, as_array
 from ..dynamics import trajectory_free_run
 from ..errors import DataError
 from ..gp import EnergyModel, engine_of, leading
@@ -32,7 +32,8 @@ class Diagnostics:
     ``residuals`` and their predictive ``variances`` are [N, D], NaN where nothing was observed.
     ``log_densities`` [N] are joint over a state's components, and NaN if it has none. ``warnings``
     and the harmless ``notes`` are lists of sentences. ``measured`` [N, D] is the field itself, and
-    None for time series. ``units`` are the model's.
+    None for time series. ``units`` are the model's. Measured energies are one more column, named
+    ``"energy"``.
 
     >>> gh.diagnose(model).residuals.shape
     (40, 2)
@@ -66,7 +67,16 @@ class Diagnostics:
 
     @property
     def rmse(self) -> float:
-        return float(np.sqrt(np.nanmean(self.residuals**2)))
+        """The root mean square of the residuals. The energies' count only if there is no field."""
+        own = self.residuals[:, :-1] if self.energy_rmse is not None else self.residuals
+        return float(np.sqrt(np.nanmean((own if np.isfinite(own).any() else self.residuals) ** 2)))
+
+    @property
+    def energy_rmse(self) -> float | None:
+        """The root mean square of the energies' residuals; None if there are none."""
+        if self.coordinate_names[-1] != ENERGY or not np.isfinite(self.residuals[:, -1]).any():
+            return None
+        return float(np.sqrt(np.nanmean(self.residuals[:, -1] ** 2)))
 
     @property
     def coverage(self) -> float:
@@ -85,6 +95,7 @@ class Diagnostics:
         lines = [
             f"Leave-one-out: RMSE {self.rmse:.3g}, log score {self.log_score:.3g} a state, "
             f"{self.coverage:.1%} inside the 95% intervals.",
+            *([] if self.energy_rmse is None else [f"Energies: RMSE {self.energy_rmse:.3g}."]),
             *([f"Free runs: {self._free_run}."] if isinstance(self._free_run, FreeRun) else []),
             *([f"Warning: {warning}" for warning in self.warnings] or ["No warnings."]),
             *(f"Note: {note}" for note in self.notes),
@@ -112,11 +123,12 @@ def diagnose(model: Predictor) -> Diagnostics:
     problems = engine.other_problems() if model.fit_result else []
     problems = list(dict.fromkeys(problems + engine.solver.advice()))
     warnings += [f"{p[0].upper()}{p[1:]}." for p in problems]
+    names = engine.solver.reading_names or model.coordinate_names
     return Diagnostics(
         left_out.residuals,
         left_out.variances,
         left_out.log_density(),
-        (engine.solver.reading_names or model.coordinate_names)[: left_out.residuals.shape[1]],
+        names[: left_out.residuals.shape[1]],
         residual_warnings(model, left_out) + warnings,
         notes,
         measured=engine.solver.measured_field,
@@ -152,9 +164,10 @@ def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
         variance = name.rpartition(".")[0] + ".variance"
         if name != variance and variance in space.names:  # the variance has gone along
             in_limit[name] = (space.start - space.centre)[space.names.index(variance)] > _FAR
-    # No process noise is the hoped-for result, and so is a term of a series that is not needed.
-    is_process_noise = np.array(space.roles) == "process noise"
-    vanished = is_process_noise & (status != "ok") & (space.start < space.centre)
+    # No process noise is the hoped-for result. So are no noise beyond the known errors, and a term
+    # of a series that is not needed.
+    may_vanish = np.isin(space.roles, ("process noise", "added noise"))
+    vanished = may_vanish & (status != "ok") & (space.start < space.centre)
     harmless = vanished | np.isin(space.roles, ("share", "decay", "time"))
     status = status.mask(harmless, "ok")
     vague = vague & ~harmless

@@ -38,6 +38,7 @@ class Parts:
     finer: Sequence[Setting] = ()
     sample: Sample | None = None
     arguments: Document | None = None
+    gross_errors: pd.DataFrame | None = None
 
 
 class Ensemble(Averaged):
@@ -68,8 +69,18 @@ class Ensemble(Averaged):
         They have names such as ``lengthscale_q1`` and ``noise_std``, and the data's units. A rig's
         other variances are relative to its own scales. ``idata.posterior.attrs`` has the ``method``
         and the ``effective_sample_size``. If ``fit`` had no need of draws, they are made now.
+        It has the other groups of ``sample_hyperparameters`` too.
         """
         return self._hyperparameters.inference_data()
+
+    @property
+    def gross_errors(self) -> pd.DataFrame | None:
+        """The measurements that ``fit`` set aside, which are NaN in ``data``.
+
+        Each has its ``row``, counted from zero, its ``column``, and the value ``measured`` beside
+        the one ``predicted``, with its ``predicted_std``. It is None if ``fit`` did not look.
+        """
+        return self._parts.gross_errors
 
     @property
     def method(self) -> str:
@@ -135,7 +146,8 @@ class Ensemble(Averaged):
         """For the leading member's field, halfway between pairs of the states."""
         settings = [setting for setting in self._parts.settings if setting.member == 0]
         pairs = np.random.default_rng(0).integers(len(self.states), size=(2, _PROBES))
-        sites = Sites(Kind.FIELD, self.states[pairs].mean(axis=0))
+        inputs = self._engines[0].solver.inputs[pairs].mean(axis=0)
+        sites = Sites(Kind.FIELD, inputs, None, len(self.parameter_names))
         moments = [self._posterior(setting).moments(sites) for setting in settings]
         weights = np.array([setting.weight for setting in settings])
         return shift_of_predictions(
@@ -167,7 +179,7 @@ def ensemble_of(parts: Parts) -> Ensemble:
 
 
 def parts_of(ensemble: Ensemble) -> Parts:
-    return replace(ensemble._parts, table=ensemble.table)
+    return replace(ensemble._parts, members=ensemble._members, table=ensemble.table)
 
 
 def hyperparameters_of(result: Predictor) -> HyperparameterDraws:

@@ -1,6 +1,5 @@
 """A model's hyperparameter draws, as the user sees them."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,6 +10,7 @@ import pandas as pd
 from ..data import Array
 from ..gp import EnergyModel, engine_of
 from ..posterior import resampled
+from ._inference_data import inference_data
 from ._integration import Sample
 from ._target import Target
 from .sampling import SENSITIVE, Label, clear_sensitivity, labels_of, load_arviz, sensitivity
@@ -33,17 +33,31 @@ class HyperparameterDraws:
     @cached_property
     def posterior(self) -> pd.DataFrame:
         """Draws of equal weight. Repeats stand together, so that they count as correlated."""
+        return self._named(self._thetas[:, self._places])
+
+    @cached_property
+    def prior(self) -> pd.DataFrame:
+        return self._named(self._prior_thetas[:, self._places])
+
+    @cached_property
+    def _thetas(self) -> Array:
         weights, rng = self.sample.weights, np.random.default_rng(0)
         rows = np.arange(len(weights))
         if np.ptp(weights):
             rows = rng.permutation(rows)
             rows = rows[np.sort(resampled(weights[rows], len(rows), rng))]
-        return self._named(self.sample.thetas[rows][:, self._places])
+        return self.sample.thetas[rows]
 
     @cached_property
-    def prior(self) -> pd.DataFrame:
-        rng = np.random.default_rng(0)
-        return self._named(self._target.prior_draws(self.model, _PRIOR_DRAWS, rng))
+    def _prior_thetas(self) -> Array:
+        thetas, rng = np.tile(self.sample.thetas[0], (_PRIOR_DRAWS, 1)), np.random.default_rng(0)
+        thetas[:, self._places] = self._target.prior_draws(self.model, _PRIOR_DRAWS, rng)
+        return thetas
+
+    @property
+    def has_priors(self) -> bool:
+        """Whether the user set any, so that the fit is no maximum of the likelihood."""
+        return bool(self._target.objective.hyperprior.places)
 
     @property
     def fitted(self) -> pd.Series:
@@ -73,15 +87,9 @@ class HyperparameterDraws:
 
     def inference_data(self) -> "InferenceData":
         """The draws are split into two chains, as ArviZ's summaries want."""
-        half = len(self.posterior) // 2
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "More chains")  # ArviZ's guess at swapped axes
-            idata = load_arviz().from_dict(
-                posterior={
-                    k: x.to_numpy()[: 2 * half].reshape(2, half) for k, x in self.posterior.items()
-                },
-                prior={name: x.to_numpy()[None] for name, x in self.prior.items()},
-            )
+        half, rng = len(self._thetas) // 2, np.random.default_rng(0)
+        draws = self._thetas[: 2 * half].reshape(2, half, -1), self._prior_thetas[None]
+        idata = inference_data(self.model, self._target, *draws, rng, by_label=True)
         effective = 1 / np.sum(self.sample.weights**2)
         if self.sample.is_chain:
             effective = load_arviz().ess(idata).to_array().min()

@@ -1,6 +1,7 @@
 """Standard errors and correlations of the hyperparameters."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from ..fitting import minimize
 from ..gp import EnergyModel, engine_of
 from ._curvature import Curvature, present_point
 from ._target import InCoordinates
+from .sampling import Label, find_hyperparameter, labels_of
 
 # A parameter is not identified if its logarithm is less certain than this. A variance moves with
 # about the fourth power of the lengthscales, so it gets more room.
@@ -26,12 +28,27 @@ class Laplace:
     "at a bound" or "at the noise floor". The last two have no error. With priors, the estimate
     is the posterior's mode in those logarithms, which is not quite where ``fit`` ends.
 
+    Indexing gives one row, under either spelling of its name and in the units of that.
+
+    >>> round(gh.laplace(model)["noise_std"].estimate, 2)
+    0.05
     >>> gh.laplace(model).table.status["likelihood.variance"]
     'ok'
     """
 
     table: pd.DataFrame
     correlation: pd.DataFrame
+    _labels: Sequence[Label] = field(default=(), kw_only=True)
+
+    def __getitem__(self, name: str) -> pd.Series:
+        paths = list(self.table.index)
+        place, label = find_hyperparameter(name, paths, list(self._labels or map(Label, paths)))
+        row = self.table.iloc[place].rename(label.name)
+        slope = label.power * label.factor * abs(row["estimate"]) ** (label.power - 1)
+        row["std_error"] *= slope
+        for column in ("estimate", "lower", "upper"):
+            row[column] = label.shown(row[column])
+        return row
 
     @property
     def std_error(self) -> pd.Series:
@@ -99,4 +116,6 @@ def approximate(model: EnergyModel) -> tuple[Laplace, bool]:
     }
     signs = np.sign(space.slopes(x)) / deviation
     correlation = pd.DataFrame(covariance * np.outer(signs, signs), space.names, space.names)
-    return Laplace(pd.DataFrame(table, space.names), correlation), at_minimum
+    labels = labels_of(model)
+    own_labels = [labels[place] for place in space.index]
+    return Laplace(pd.DataFrame(table, space.names), correlation, _labels=own_labels), at_minimum

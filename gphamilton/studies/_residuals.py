@@ -24,15 +24,24 @@ _MOST_STATES = 2000  # in the search for structure, which compares all pairs
 def residual_warnings(model: EnergyModel, left_out: LeftOut) -> list[str]:
     z = left_out.residuals / np.sqrt(left_out.variances)
     # At the floor the residuals are rounding and approximation error, and the intervals are wide.
-    floored = np.broadcast_to(is_at_floor(model.noise_variance, model.noise_floor), z.shape[1])
-    solver = engine_of(model).solver
+    engine = engine_of(model)
+    solver, prior, width = engine.solver, engine.prior(), len(model.coordinate_names)
+    floored = is_at_floor(prior.noise, solver.noise_floor(prior))
+    if prior.form.has_energies:
+        floored = floored[prior.form.noise_groups(np.arange(z.shape[1]))]
+    floored = np.broadcast_to(floored, z.shape[1])
+    states = solver.inputs if solver.parameter_names else left_out.states
     # For a rate that is a difference of its position, a noise of its own would do harm.
     shared = model.noise_variance.shape.rank == 0 and not solver.advice()
     return [
         *_width(z, floored, solver),
-        *_structure(left_out.states, z, floored, traits_of(model).has_mechanics),
-        *_dissipation(model, left_out),
-        *(_unequal_noise(z, model.coordinate_names) if shared and not floored.any() else ()),
+        *_structure(states, z, floored, traits_of(model).has_mechanics),
+        *_dissipation(model, left_out, states),
+        *(
+            _unequal_noise(z[:, :width], model.coordinate_names)
+            if shared and not floored.any()
+            else ()
+        ),
     ]
 
 
@@ -107,8 +116,9 @@ def _structure(states: Array, z: Array, floored: Array, is_rig: bool) -> Iterato
             return
 
 
-def _dissipation(model: EnergyModel, left_out: LeftOut) -> Iterator[str]:
-    """Whether the residuals push steadily up or down the gradient of the energy."""
+def _dissipation(model: EnergyModel, left_out: LeftOut, inputs: Array) -> Iterator[str]:
+    """Whether the residuals push steadily up or down the gradient of the energy. ``inputs`` are the
+    states with any parameters."""
     S = model.structure.matrix(left_out.states)
     if np.any(S + S.transpose(0, 2, 1)):
         return
@@ -121,10 +131,10 @@ def _dissipation(model: EnergyModel, left_out: LeftOut) -> Iterator[str]:
         rate = gains.sum() / links.durations.sum()
         by_chance = _scatter_along(model.structure, posterior, links, gains)
     else:
-        field = posterior.mean(Sites(Kind.FIELD, left_out.states))
+        field = posterior.mean(posterior.prior.sites(Kind.FIELD, inputs))
         gradient = np.einsum("nia,na->ni", np.linalg.pinv(S), field)
-        gains = np.nansum(gradient * left_out.residuals, axis=1)
-        expected = np.sqrt(np.nansum(gradient**2 * left_out.variances))
+        gains = np.nansum(gradient * left_out.residuals[:, : len(S[0])], axis=1)
+        expected = np.sqrt(np.nansum(gradient**2 * left_out.variances[:, : len(S[0])]))
         rate = gains.mean()
         by_chance = float(max(expected, np.linalg.norm(gains)))
     if abs(gains.sum()) > _SIGMAS * by_chance:

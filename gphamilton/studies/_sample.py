@@ -1,8 +1,7 @@
 """The posterior of the hyperparameters, by NUTS."""
 
-import warnings
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +11,10 @@ from .._tf import deep_copy
 from .._types import Executor, Seed
 from ..data import Array, as_count, as_fraction
 from ..errors import warn
-from ..gp import EnergyModel, engine_of
+from ..gp import EnergyModel
 from ..posterior import checked
-from ..prior import Prior
 from ._averaged import HyperparameterPosterior
+from ._inference_data import inference_data
 from ._integration import Gaussian
 from ._target import Target
 from .sampling import Chain, ChainResult, load_arviz, run_chain
@@ -45,8 +44,9 @@ def sample_hyperparameters(
     Returns a ``HyperparameterPosterior``, with draws [chains, draws] in the parameters' own units.
 
     :param target_accept: raise it towards 1 if there are divergences.
-    :param log_likelihood: also store log p(xₙ | all other data, θ), the terms that ``az.loo``
-        needs when H is integrated out.
+    :param log_likelihood: store log p(xₙ | all other data, θ), the terms that ``az.loo`` needs
+        when H is integrated out, and for fields the leave-one-out predictions of ``az.plot_ppc``
+        and ``az.loo_pit``. For fields of up to 2,000 numbers they are always stored.
     :param executor: runs the chains side by side, with the same result.
 
     >>> posterior = gh.sample_hyperparameters(model, draws=20, tune=30, chains=1, seed=0)
@@ -93,38 +93,20 @@ def _inference_data(
     rng: np.random.Generator,
     pointwise: bool,
 ) -> "InferenceData":
-    space, engine = target.objective.space, engine_of(model)
-    slots = engine.slots
+    space = target.objective.space
     prior = np.tile(space.base, (1, thetas[..., 0].size, 1))
     prior[0][:, space.index] = target.prior_draws(model, prior.shape[1], rng)
-    sampled = [s for s in slots.all if np.isin(np.arange(slots.size)[s.place], space.index).any()]
-
-    def named(values: Array) -> dict[str, Array]:
-        return {s.name: values[..., s.place].reshape(values.shape[:2] + s.shape) for s in sampled}
-
-    groups: dict[str, Any] = {}
-    if pointwise:
-        terms = [
-            [
-                engine.solver.evidence(Prior(engine.form, theta)).leave_one_out().log_density()
-                for theta in chain
-            ]
-            for chain in thetas
-        ]
-        seen = np.flatnonzero(np.isfinite(terms[0][0]))
-        groups["coords"] = {"state": seen}
-        groups["log_likelihood"] = {"observations": np.array(terms)[..., seen]}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "More chains")  # ArviZ's guess at swapped axes
-        idata = load_arviz().from_dict(
-            posterior=named(thetas),
-            prior=named(prior),
-            sample_stats={
-                key: np.array([r.statistics[key] for r in results]) for key in results[0].statistics
-            },
-            dims={"observations": ["state"]},
-            **groups,
-        )
+    statistics = {k: np.array([r.statistics[k] for r in results]) for k in results[0].statistics}
+    idata = inference_data(
+        model,
+        target,
+        thetas,
+        prior,
+        rng,
+        by_label=False,
+        pointwise=pointwise,
+        sample_stats=statistics,
+    )
     idata.sample_stats.attrs |= {
         "gradient_evaluations": sum(result.evaluations for result in results),
         "failed_factorizations": sum(result.failures for result in results),

@@ -19,6 +19,7 @@ from ..fitting import Hyperprior, Objective, descend, element_names
 from ..gp import EnergyModel, engine_of
 from ..prior import Slots
 from ._curvature import Curvature, present_point
+from .sampling import Label, find_hyperparameter, labels_of
 
 _REACH = 3.5  # a default axis spans this many standard deviations either way,
 _FARTHEST = 3.0  # but no more than this many coordinates: a factor of 20
@@ -41,8 +42,9 @@ def likelihood_surface(
     It is an xarray ``DataArray``, in nats.
 
     :param x: a name from ``model.summary()``, such as ``"kernel.lengthscales[0]"``; any unique
-        ending of one; or ``"noise_variance"``. So is ``y``.
-    :param x_values: in natural units; by default ``points`` values around the present one.
+        ending of one; ``"noise_variance"``; or a name from ``Ensemble.idata``, such as
+        ``"lengthscale_q"`` or ``"noise_std"``. So is ``y``.
+    :param x_values: in the units of that name; by default ``points`` values around the present one.
     :param profile: False holds the other parameters fixed. True refits them at every point.
 
     The result has one dimension a parameter, and NaN where the likelihood cannot be computed. The
@@ -54,10 +56,10 @@ def likelihood_surface(
     engine = engine_of(model)
     objective = replace(engine.objective(), hyperprior=Hyperprior(Slots()))
     names = [name for slot in engine.slots.all for name in element_names(slot)]
-    asked = {
-        _place(name, names): values
-        for name, values in [(x, x_values), (y, y_values)][: 1 + (y is not None)]
-    }
+    asked, shown = {}, {}
+    for name, given in [(x, x_values), (y, y_values)][: 1 + (y is not None)]:
+        place, label = find_hyperparameter(name, names, labels_of(model))
+        asked[place], shown[place] = None if given is None else _natural(given, label), label
     if y is not None and len(asked) == 1:
         raise DataError(f"x and y both name {names[next(iter(asked))]}")
     if y is None and y_values is not None:
@@ -77,26 +79,22 @@ def likelihood_surface(
     space = objective.space
     return xr.DataArray(
         np.reshape(values, grid.shape[:-1]),
-        coords=[(names[place], axis) for place, axis in zip(places, axes, strict=True)],
+        coords=[
+            (own.name, own.shown(axis)) for own, axis in zip(shown.values(), axes, strict=True)
+        ],
         name="log_likelihood",
         attrs={
             "kind": "profile" if profile else "slice",
-            "fitted": space.base[places],
+            "fitted": np.array([own.shown(space.base[place]) for place, own in shown.items()]),
             "fitted_log_likelihood": -objective.value(space.start),
         },
     )
 
 
-def _place(name: object, names: list[str]) -> int:
-    wanted = str(name).lstrip(".").replace("noise_variance", "likelihood.variance")
-    for spelling in (
-        wanted,
-        f"{wanted}[0]" if not any(n.endswith(f"{wanted}[1]") for n in names) else wanted,
-    ):
-        matches = [i for i, known in enumerate(names) if f".{known}".endswith(f".{spelling}")]
-        if len(matches) == 1:
-            return matches[0]
-    raise DataError(f"{name!r} does not name exactly one of the parameters {', '.join(names)}")
+def _natural(values: ArrayLike, label: Label) -> Array:
+    """A negative standard deviation stays negative, to be refused as out of range."""
+    given = as_array(values, f"the values of {label.name}")
+    return np.sign(given) * label.natural(np.abs(given))
 
 
 def _axes(

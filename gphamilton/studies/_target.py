@@ -20,6 +20,7 @@ _DEFAULTS = {
     "variance": (np.log(4.0), 6.0),
     "offset": (0.0, 4.0),
     "noise": (0.0, 5.0),
+    "added noise": (-3.0, 6.0),
     "process noise": (-3.0, 6.0),
     "damping": (0.0, 3.0),
     "shape": (0.0, 1.5),

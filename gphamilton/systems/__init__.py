@@ -1,6 +1,7 @@
 """Reference Hamiltonians with known answers, for trying the library and testing it."""
 
 from ._basic import oscillator, pendulum, rigid_body
+from ._landscape import muller_brown
 from ._paper import (
     double_pendulum,
     frenkel_kontorova,
@@ -17,6 +18,7 @@ __all__ = [
     "frenkel_kontorova",
     "gaussian_rkhs_norm",
     "henon_heiles",
+    "muller_brown",
     "non_convex",
     "oscillator",
     "pendulum",

@@ -80,9 +80,8 @@ class System:
         """
         shape = (as_count(n, "n"), self.dimension)
         deviation = self._deviation(noise)
-        reach = self.half_width if half_width is None else as_positive(half_width, "half_width")
         rng = np.random.default_rng(seed)
-        Z = rng.uniform(-reach, reach, shape)
+        Z = self._states(shape[0], half_width, rng)
         return Z, self.field(Z) + deviation * rng.standard_normal(shape)
 
     def flow(self, z0: ArrayLike, t: ArrayLike) -> Array:
@@ -132,6 +131,10 @@ class System:
         energy = getattr(estimate, "predict_energy", estimate)(grid)
         mean = energy[0] if isinstance(energy, tuple) else energy
         return float(np.std(np.ravel(mean) - self.hamiltonian(grid)))
+
+    def _states(self, count: int, half_width: float | None, rng: np.random.Generator) -> Array:
+        reach = self.half_width if half_width is None else as_positive(half_width, "half_width")
+        return rng.uniform(-reach, reach, (count, self.dimension))
 
     def _fast_field(self, states: Array) -> Formula:
         """``field`` for as many states as these. A constant S is read from TensorFlow only once."""

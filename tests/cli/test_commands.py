@@ -27,7 +27,7 @@ def test_an_interrupt_saves_the_best_candidate_so_far(table, monkeypatch, capsys
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("gphamilton.studies._candidates.SearchSpace.forms", interrupt)
+    monkeypatch.setattr("gphamilton.studies.selection._candidates.SearchSpace.forms", interrupt)
     assert main(["fit", "data.csv", "-o", "out"]) == 130
     assert "unfinished fit is saved" in capsys.readouterr().err
     assert_allclose(gh.load("out/model.gph").predict_field(table[0])[0], table[1], atol=0.2)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import gphamilton as gh
 from gphamilton._progress import progress_bar
 from gphamilton.gp.exact import _solver
-from gphamilton.gp.exact._evidence import LapackEvidence
+from gphamilton.gp.exact._evidence import ExactRows, LapackEvidence
 from tests.reference import coverage, rmse
 
 pendulum = gh.systems.pendulum()
@@ -99,7 +99,8 @@ def test_one_iteration_is_not_called_converged():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_pure_noise_is_said_to_be_noise(seed):
-    result = fit(tuple(np.random.default_rng(seed).normal(size=(2, 60, 2)))).fit_result
+    with pytest.warns(gh.GPHamiltonWarning, match="no better than zero"):
+        result = fit(tuple(np.random.default_rng(seed).normal(size=(2, 60, 2)))).fit_result
     assert not result.converged and "noise alone" in result.message
 
 
@@ -110,6 +111,7 @@ def test_a_parameter_at_a_bound_is_named():
     assert "upper bound: kernel.lengthscales[1]" in result.message
 
 
+@pytest.mark.filterwarnings("ignore:the fit predicts no better than zero")
 @pytest.mark.parametrize("case", ["constant coordinate", "one state", "zero field"])
 def test_degenerate_data_give_finite_answers(case):
     Z = pendulum.sample(20, seed=0)[0]
@@ -150,7 +152,7 @@ def test_an_interrupt_leaves_the_best_parameters(monkeypatch):
     def fault(prior):
         if len(seen) == 9:
             raise KeyboardInterrupt
-        seen.append(-LapackEvidence(prior, model.data).value)
+        seen.append(-LapackEvidence(prior, ExactRows.of(model.data)).value)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         sabotage(patch, fault)
@@ -166,7 +168,8 @@ def test_restarts_escape_a_bad_start_and_repeat_with_a_seed():
         return model.fit(start="current", **options)
 
     restarted = run(restarts=2, seed=1)
-    assert restarted.loss < run().loss - 20
+    with pytest.warns(gh.GPHamiltonWarning, match="no better than zero"):
+        assert restarted.loss < run().loss - 20
     assert restarted == run(restarts=2, seed=1)
 
 

@@ -22,9 +22,9 @@ def fitted(monkeypatch):
     def fit(data, ahead, structure=None, **options):
         sizes = []
 
-        def counted(prior, data, buffer):
-            sizes.append(len(data.Z))
-            return evidence(prior, data, buffer)
+        def counted(prior, rows, buffer):
+            sizes.append(len(rows.data.Z))
+            return evidence(prior, rows, buffer)
 
         monkeypatch.setattr(_solver, "LapackEvidence", counted)
         monkeypatch.setattr(_solver, "PILOT_ROWS", 0 if ahead else np.inf)

@@ -15,9 +15,8 @@ from scipy import stats
 
 import gphamilton as gh
 from gphamilton.linalg import Cholesky
-from gphamilton.prior import _gaussian_loops
-from gphamilton.prior._gaussian import gaussian_program
 from gphamilton.prior._programs import program
+from gphamilton.prior.dense import _loops, split_form
 from tests.reference import problem
 
 
@@ -105,6 +104,7 @@ def test_one_factorisation_serves_until_anything_changes(monkeypatch):
         assert_allclose(compiled(tf.constant(T)), new.predict_f(T), rtol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:the fit predicts no better than zero")
 def test_a_copy_is_independent():
     model, _, T = problem(2)
     before, twin = model.predict_f(T), copy.deepcopy(model)
@@ -114,11 +114,12 @@ def test_a_copy_is_independent():
 
 
 def compilations():
-    loops = _gaussian_loops.fill_gram, _gaussian_loops.pull_back_gram
-    traces = [cache.cache_info().misses for cache in (program, gaussian_program)]
+    loops = _loops.fill, _loops.pull_back
+    traces = [cache.cache_info().misses for cache in (program, split_form)]
     return traces, [loop.signatures for loop in loops]
 
 
+@pytest.mark.filterwarnings("ignore:the fit predicts no better than zero")
 def test_new_models_and_sizes_trace_nothing():
     def work(count):
         model = gh.HamiltonianGP(gh.systems.pendulum().sample(count, noise=0.1, seed=0))

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import gphamilton as gh
 from gphamilton.cli import main
-from gphamilton.data import changed
+from gphamilton.data._recordings import changed
 from tests.reference import coverage, rmse
 
 pendulum = gh.systems.pendulum(g=1.0)

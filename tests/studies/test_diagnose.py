@@ -48,6 +48,7 @@ def test_a_separable_kernel_on_the_double_pendulum(noise):
     assert "have structure" in warnings_of(data, kernel=gh.kernels.separable(2))
 
 
+@pytest.mark.filterwarnings("ignore:the fit predicts no better than zero")
 def test_interleaved_columns():
     Z, X = henon_heiles.sample(100, noise=0.05, seed=0)
     assert "q1..qd, p1..pd" in warnings_of((Z[:, [0, 2, 1, 3]], X[:, [0, 2, 1, 3]]))

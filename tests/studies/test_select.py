@@ -45,8 +45,8 @@ def test_an_executor_gives_the_same_table(selection):
 
 @pytest.mark.slow
 def test_a_first_search_on_a_sample_changes_no_verdict(selection, monkeypatch):
-    monkeypatch.setattr("gphamilton.studies._select._LEAST_STATES", 15)
-    monkeypatch.setattr("gphamilton.studies._select._LEAST_SAMPLED", 30)
+    monkeypatch.setattr("gphamilton.studies.selection._select._LEAST_STATES", 15)
+    monkeypatch.setattr("gphamilton.studies.selection._select._LEAST_SAMPLED", 30)
     rehearsed, names = gh.select_kernel(data), ["kernel", "noise", "structure"]
     both = selection.table.merge(rehearsed.table, on=names).dropna()
     assert rehearsed.table[names].iloc[0].equals(selection.table[names].iloc[0]) and len(both) > 2
@@ -81,7 +81,7 @@ def test_only_failures_are_an_error():
 
 def test_many_states_are_searched_on_a_sample(monkeypatch):
     monkeypatch.setattr("gphamilton.gp.exact._memory._SLOW_ROWS", 150)
-    monkeypatch.setattr("gphamilton.studies._select._SAMPLED", 80)
+    monkeypatch.setattr("gphamilton.studies.selection._select._SAMPLED", 80)
     selection = gh.select_kernel(
         pendulum.sample(150, noise=0.05, seed=0), structure=gh.structures.Canonical()
     )

@@ -1,8 +1,17 @@
-"""Measured fields, with the exact marginal likelihood."""
+"""Measured fields and energies, with the exact marginal likelihood."""
 
+from ._checks import no_better_than_zero
 from ._memory import check_memory, suits_exact
 from ._model import HamiltonianGP
-from ._solver import ExactSolver
-from ._update import extended, joined
+from ._solver import ExactSolver, field_problems
+from ._update import extended
 
-__all__ = ["ExactSolver", "HamiltonianGP", "check_memory", "extended", "joined", "suits_exact"]
+__all__ = [
+    "ExactSolver",
+    "HamiltonianGP",
+    "check_memory",
+    "extended",
+    "field_problems",
+    "no_better_than_zero",
+    "suits_exact",
+]

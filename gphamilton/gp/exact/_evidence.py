@@ -1,14 +1,19 @@
 """The exact log marginal likelihood and its gradient.
 
-log p(x) = −½ rᵀA⁻¹r − ½ log|A| − (M/2) log 2π,    A = K_X(Z, Z) + σ²I,    r = x − S∇m(Z)
-∂ log p / ∂θ = −½ tr((A⁻¹ − ααᵀ) ∂A/∂θ) + αᵀ ∂(S∇m)/∂θ,    α = A⁻¹r
+log p(y) = −½ rᵀA⁻¹r − ½ log|A| − (M/2) log 2π,    A = K + Λ,    r = y − m
+∂ log p / ∂θ = −½ tr((A⁻¹ − ααᵀ) ∂A/∂θ) + αᵀ ∂m/∂θ,    α = A⁻¹r
+
+y holds the measured fields and energies, m and K are their prior mean and covariance, and the
+diagonal Λ is their noise.
 """
 
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import tensorflow as tf
 
+from ..._tf import Compiled
 from ...data import Array, FieldData
 from ...errors import FactorizationError
 from ...fitting import Evidence
@@ -16,17 +21,31 @@ from ...linalg import Cholesky, MatrixBuffer, gaussian_log_density, subtract_out
 from ...posterior import LeftOut, Posterior
 from ...prior import (
     FLOOR,
-    Compiled,
     FlooredNoise,
-    Kind,
+    Level,
+    Measured,
     Prior,
     PriorForm,
-    Sites,
-    covariance_tensor,
+    PriorTensors,
     gram_of,
-    noise_groups,
-    thaw,
+    kept,
+    least_known,
+    split_level,
 )
+
+
+@dataclass(frozen=True, eq=False)
+class ExactRows:
+    """The ``data`` as their ``level`` and the ``measured`` rows of everything else."""
+
+    data: FieldData
+    level: Level | None
+    measured: Measured
+
+    @classmethod
+    def of(cls, data: FieldData) -> "ExactRows":
+        level, rest = split_level(data)
+        return cls(data, level, Measured.of(rest))
 
 
 class LapackEvidence(Evidence):
@@ -36,16 +55,17 @@ class LapackEvidence(Evidence):
     The gradient, the posterior and the residuals each use the factors up; the next makes others.
     """
 
-    def __init__(self, prior: Prior, data: FieldData, buffer: MatrixBuffer | None = None) -> None:
-        self._prior, self._sites = prior, Sites.observed(data)
-        self._gram = gram_of(prior.covariance, self._sites)
+    def __init__(self, prior: Prior, rows: ExactRows, buffer: MatrixBuffer | None = None) -> None:
+        self._prior, self._rows = replace(prior, level=rows.level), rows
+        self._measured = measured = rows.measured
+        self._gram = gram_of(self._prior.covariance, measured.basis)
         self._buffer = buffer or MatrixBuffer()
-        self._residual = self._sites.flatten(data.X - prior.mean(self._sites))
+        residual = measured.values - self._prior.row_means(measured.basis)
         self._factors = self._factorise()
-        self._alpha, self.value = np.empty(self._sites.size), 0.0
-        for factor, rows in zip(self._factors, self._gram.rows, strict=True):
-            self._alpha[rows] = factor.solve(self._residual[rows])
-            self.value += gaussian_log_density(factor, self._residual[rows], self._alpha[rows])
+        self._alpha, self.value = np.empty(len(residual)), 0.0
+        for factor, own in zip(self._factors, self._gram.rows, strict=True):
+            self._alpha[own] = factor.solve(residual[own])
+            self.value += gaussian_log_density(factor, residual[own], self._alpha[own])
         self._gradient: Array | None = None
 
     @property
@@ -54,17 +74,18 @@ class LapackEvidence(Evidence):
 
     def gradient(self) -> Array:
         if self._gradient is None:
-            prior, sites, alpha = self._prior, self._sites, self._alpha
+            prior, measured, alpha = self._prior, self._measured, self._alpha
             weights = [
                 subtract_outer(factor.into_inverse(), alpha[rows])
                 for factor, rows in zip(self._take(), self._gram.rows, strict=True)
             ]
-            by_noise, by_diagonal = self._noise.pull_back(self._diagonal(weights))
-            self._add_to_diagonal(weights, by_diagonal)
+            groups = prior.form.noise_groups(measured.columns)
+            by_variance = np.bincount(groups, self._diagonal(weights), len(prior.noise))
+            by_noise, through_floor = self._noise.pull_back(by_variance)
+            self._add_to_diagonal(weights, through_floor[groups])
             by_covariance = self._gram.half_trace_gradient(weights)
-            gradient = prior.mean_gradient(sites, sites.unflatten(alpha))
+            gradient = prior.mean_gradient(measured.basis, alpha) - by_noise / 2
             gradient[: len(by_covariance)] -= by_covariance
-            gradient[list(prior.form.noise)] -= by_noise / 2
             self._gradient = gradient
             if len(weights) == 1:
                 self._buffer.keep(weights[0])
@@ -72,11 +93,17 @@ class LapackEvidence(Evidence):
 
     def posterior(self) -> Posterior:
         factor = Cholesky.joined(self._take(), self._gram.rows)
-        return Posterior(self._prior, self._sites, factor, self._alpha, self._noise.variance)
+        basis = self._measured.basis
+        return Posterior(self._prior, basis, factor, self._alpha, self._noise.of_field)
 
     def leave_one_out(self) -> LeftOut:
-        factor = Cholesky.joined(self._take(), self._gram.rows)
-        return LeftOut.exact(self._sites, self._alpha, factor.into_inverse())
+        return self._left_out
+
+    @cached_property
+    def _left_out(self) -> LeftOut:
+        inverse = Cholesky.joined(self._take(), self._gram.rows).into_inverse()
+        rows = self._rows
+        return LeftOut.exact(rows.data, rows.level, rows.measured, self._alpha, inverse)
 
     def _take(self) -> list[Cholesky]:
         held, self._factors = self._factors, []
@@ -84,12 +111,12 @@ class LapackEvidence(Evidence):
 
     def _factorise(self) -> list[Cholesky]:
         blocks = self._gram.blocks(self._buffer)
-        self._noise = FlooredNoise.of(self._prior.noise, self._sites, self._diagonal(blocks))
-        self._add_to_diagonal(blocks, self._noise.rows)
+        self._noise = FlooredNoise.of(self._prior, self._measured, self._diagonal(blocks))
+        self._add_to_diagonal(blocks, self._noise.rows(self._measured))
         return [Cholesky.of(block) for block in blocks]
 
     def _diagonal(self, blocks: list[Array]) -> Array:
-        diagonal = np.empty(self._sites.size)
+        diagonal = np.empty(len(self._measured.values))
         for block, rows in zip(blocks, self._gram.rows, strict=True):
             diagonal[rows] = block.diagonal()
         return diagonal
@@ -99,31 +126,33 @@ class LapackEvidence(Evidence):
             np.einsum("ii->i", block)[:] += values[rows]
 
 
-def tensorflow_log_density(form: PriorForm, theta: tf.Tensor, data: FieldData) -> tf.Tensor:
+def tensorflow_log_density(form: PriorForm, theta: tf.Tensor, rows: ExactRows) -> tf.Tensor:
     """The same number in TensorFlow operations alone: the reference, and the path on a GPU."""
-    kernel, structure = thaw(form.covariance.template, theta)
-    Z, sites = tf.constant(data.Z), Sites.observed(data)
-    rows = np.flatnonzero(~np.isnan(data.X))
-    gram = covariance_tensor(kernel, structure, Kind.FIELD, Z, Kind.FIELD, Z)
-    gram = tf.reshape(gram, [data.X.size, data.X.size])
-    if sites.keep is not None:
-        gram = tf.gather(tf.gather(gram, rows), rows, axis=1)
-    groups = noise_groups(sites, len(form.noise))
+    prior, measured = PriorTensors(form, theta, rows.level), rows.measured
+    basis, blocks, means = measured.basis, [], []
+    for sites in basis.parts:
+        X = tf.constant(sites.states)
+        block = tf.reshape(prior.with_basis(sites.kind, X, basis), [-1, basis.size])
+        blocks.append(kept(block, sites, 0))
+        means.append(kept(tf.reshape(prior.mean(sites.kind, X), [-1]), sites, 0))
+    gram, groups = tf.concat(blocks, axis=0), form.noise_groups(measured.columns)
     diagonal = tf.linalg.diag_part(gram)
     floor = FLOOR * tf.math.unsorted_segment_mean(diagonal, groups, len(form.noise))
-    noise = tf.maximum(tf.gather(theta, form.noise), floor)
-    factor = tf.linalg.cholesky(tf.linalg.set_diag(gram, diagonal + tf.gather(noise, groups)))
-    residual = np.nan_to_num(data.X) - form.mean_tensor(theta, Kind.FIELD, Z)
-    white = tf.linalg.triangular_solve(factor, tf.gather(tf.reshape(residual, [-1, 1]), rows))
+    noise = tf.maximum(tf.gather(theta, form.noise), floor - least_known(form, measured))
+    if form.has_energies:
+        noise = tf.concat([noise[:-1], [prior.energy_noise]], axis=0)
+    diagonal += tf.gather(noise, groups) + measured.known
+    factor = tf.linalg.cholesky(tf.linalg.set_diag(gram, diagonal))
+    white = tf.linalg.triangular_solve(factor, (measured.values - tf.concat(means, 0))[:, None])
     log_determinant = 2 * tf.reduce_sum(tf.math.log(tf.linalg.diag_part(factor)))
-    return -0.5 * (tf.reduce_sum(white**2) + log_determinant + len(rows) * np.log(2 * np.pi))
+    return -0.5 * (tf.reduce_sum(white**2) + log_determinant + basis.size * np.log(2 * np.pi))
 
 
 class TensorFlowEvidence(Evidence):
     """The value and the gradient by TensorFlow, when first asked for. Predictions use LAPACK."""
 
-    def __init__(self, prior: Prior, data: FieldData) -> None:
-        self._prior, self._data = prior, data
+    def __init__(self, prior: Prior, rows: ExactRows) -> None:
+        self._prior, self._rows = prior, rows
 
     @cached_property
     def value(self) -> float:  # type: ignore[override]
@@ -135,22 +164,22 @@ class TensorFlowEvidence(Evidence):
         return self._both[1]
 
     def posterior(self) -> Posterior:
-        return LapackEvidence(self._prior, self._data).posterior()
+        return LapackEvidence(self._prior, self._rows).posterior()
 
     def leave_one_out(self) -> LeftOut:
-        return LapackEvidence(self._prior, self._data).leave_one_out()
+        return LapackEvidence(self._prior, self._rows).leave_one_out()
 
     @cached_property
     def _both(self) -> list[Array]:
-        return _compiled(self._prior.form, self._data, len(self._prior.theta))(self._prior.theta)
+        return _compiled(self._prior.form, self._rows, len(self._prior.theta))(self._prior.theta)
 
 
 @lru_cache(maxsize=2)
-def _compiled(form: PriorForm, data: FieldData, size: int) -> Compiled:
+def _compiled(form: PriorForm, rows: ExactRows, size: int) -> Compiled:
     def value_and_gradient(theta: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         with tf.GradientTape() as tape:
             tape.watch(theta)
-            value = tensorflow_log_density(form, theta, data)
+            value = tensorflow_log_density(form, theta, rows)
         return value, tf.convert_to_tensor(tape.gradient(value, theta))
 
     return Compiled(value_and_gradient, [size], may_use_gpu=True)

@@ -5,7 +5,7 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
-from ...data import FieldData
+from ...data import FieldData, observed_count
 from ...errors import TooLargeError
 
 _SLOW_ROWS = 10_000  # observed numbers beyond which an exact fit takes many minutes
@@ -52,7 +52,7 @@ def _text(path: Path) -> str:
 
 
 def suits_exact(data: FieldData) -> bool:
-    rows = data.X.size - data.unobserved
+    rows = observed_count(data)
     return rows <= _SLOW_ROWS and _MATRICES["lapack"] * 8 * rows**2 <= available_bytes()
 
 

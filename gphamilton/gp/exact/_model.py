@@ -14,26 +14,31 @@ from ...data import (
     FieldsLike,
     admitted,
     as_choice,
+    given_fields,
     named_fields,
+    observed_count,
+    stacked,
 )
 from ...kernels._internal import check_kernel
 from ...posterior import Posterior
-from ...prior import DataScales, gaussian_noise
+from ...prior import DataScales, Measured
 from ...structures import Structure, has_momenta
-from .._model import EnergyModel
+from .._fields import FieldModel
 from ._evidence import tensorflow_log_density
 from ._memory import check_memory
 from ._solver import ExactSolver
-from ._update import extended, joined
+from ._update import extended
 
 
-class HamiltonianGP(EnergyModel):
+class HamiltonianGP(FieldModel):
     """H ~ GP(m, K), observed as X = S(Z) ∇H(Z) + Gaussian noise, with S = J by default.
 
     :param data: states ``Z`` [N, D] with rows (q1..qd, p1..pd), and fields ``X`` [N, D].
-        A NaN in ``X`` is an unobserved component.
+        A NaN in ``X`` is an unobserved component. A ``FieldData`` can add energies, known errors
+        and parameters.
     :param kernel: a GPflow kernel on H; by default a squared exponential with one lengthscale per
-        coordinate, scaled to the data.
+        coordinate, scaled to the data. Any parameters are further columns to it, as they are to
+        the mean function.
     :param mean_function: a known part of H: a GPflow mean function, or any function from states
         [N, D] to energies [N] written in TensorFlow operations.
     :param noise_variance: its starting value; by default scaled to the data. Zero declares the
@@ -42,6 +47,8 @@ class HamiltonianGP(EnergyModel):
     :param structure: the matrix S.
     :param backend: ``"lapack"``, ``"tensorflow"``, or ``"auto"``, which is LAPACK unless TensorFlow
         sees a GPU. Only ``"tensorflow"`` has second derivatives.
+    :param energy_variance: as ``noise_variance``, for the energies. It is a parameter of the same
+        name.
 
     >>> model = gh.HamiltonianGP((Z, X))
     >>> model.fit().converged
@@ -59,22 +66,18 @@ class HamiltonianGP(EnergyModel):
         noise: str = "shared",
         structure: Structure | None = None,
         backend: str = "auto",
+        energy_variance: ArrayLike | None = None,
     ) -> None:
         data = admitted(named_fields(data, has_momenta(structure)))
-        width = data.Z.shape[1]
         scales, structure = DataScales.of(data, structure, mean_function)
-        likelihood = gaussian_noise(noise_variance, noise, scales.noise, width)
         backend = as_choice(backend, "backend", ("auto", "lapack", "tensorflow"))
         solver = ExactSolver(scales, data, backend)
-        super().__init__(solver, kernel, mean_function, structure, likelihood)
-        check_memory(data.X.size - data.unobserved, self.backend)
+        super().__init__(
+            solver, kernel, mean_function, structure, noise_variance, noise, energy_variance
+        )
+        check_memory(observed_count(data), self.backend)
         solver.noise_floor(self._engine().prior())  # traces the kernel: a wrong one is refused now
-        check_kernel(self.kernel, data.Z)
-
-    @property
-    def data(self) -> FieldData:
-        """The observations, read-only. They unpack as ``Z, X``."""
-        return self._solver.data
+        check_kernel(self.kernel, solver.inputs)
 
     @property
     def backend(self) -> str:
@@ -82,31 +85,44 @@ class HamiltonianGP(EnergyModel):
         return self._solver.chosen_backend
 
     def log_marginal_likelihood(self) -> tf.Tensor:
-        """log N(x | S∇m(Z), S ∇₁₂K(Z, Z) Sᵀ + σ²I), differentiable in the parameters."""
+        """log N(x | S∇m(Z), S ∇₁₂K(Z, Z) Sᵀ + σ²I), differentiable in the parameters. Energies
+        are further rows, with their common constant integrated out."""
         if self.backend == "lapack":
             return super().log_marginal_likelihood()
         form, slots = self._freeze()
-        return tensorflow_log_density(form, slots.tensor(), self.data)
+        return tensorflow_log_density(form, slots.tensor(), self._solver.rows)
 
-    def update(self, Z: ArrayLike, X: ArrayLike) -> None:
+    def update(
+        self,
+        Z: ArrayLike | FieldData,
+        X: ArrayLike | None = None,
+        *,
+        energies: ArrayLike | None = None,
+        field_std: ArrayLike | None = None,
+        energy_std: ArrayLike | None = None,
+        parameters: ArrayLike | None = None,
+    ) -> None:
         """Adds observations at the present parameters, at a cost quadratic in the old ones.
 
-        The noise variance, which is the ridge estimator's λN, stays as it is. Only if the new data
-        raise the noise floor above it is everything factorised again. If they are refused, the
-        model is unchanged.
+        Pass a ``FieldData``, or its arguments: ``Z``, ``X`` and any of ``energies``, ``field_std``,
+        ``energy_std`` and ``parameters``.
+
+        The noise variance, which is the ridge estimator's λN, stays as it is. Everything is
+        factorised again only if the new data raise the noise floor above it, or are the first of
+        their kind. If they are refused, the model is unchanged.
         """
-        new, both = joined(self.data, Z, X)
-        engine = self._engine()
+        new = given_fields(Z, X, (energies, field_std, energy_std, parameters), self.data)
+        both, engine, old = stacked([self.data, new]), self._engine(), self._solver
+        check_memory(observed_count(both), self.backend)
         scales = DataScales.of(both, self.structure, self.mean_function)[0]
-        old = cast(Posterior, engine.posterior())
-        solver = replace(self._solver, scales=scales, data=both)
-        noise = np.maximum(old.prior.noise, solver.noise_floor(old.prior))
-        if np.allclose(noise, old.noise, rtol=1e-9, atol=0):
-            posterior = extended(old, new, both)
-        else:
-            posterior = cast(Posterior, solver.evidence(old.prior).posterior())
-        engine.solver = solver
-        engine.state.posterior = (solver.key(old.prior), posterior)
+        solver, prior = replace(old, scales=scales, data=both), engine.prior()
+        is_alike = scales.has_field == old.scales.has_field
+        if is_alike and (new.energies is None or old.rows.level is not None):
+            before, after = (np.maximum(prior.noise, s.noise_floor(prior)) for s in (old, solver))
+            if np.allclose(before, after, rtol=1e-9, atol=0):
+                posterior = extended(cast(Posterior, engine.posterior()), Measured.of(new), before)
+                engine.state.posterior = solver.key(prior), posterior
+        self._adopt(solver)
 
     @property
     def _solver(self) -> ExactSolver:

@@ -1,37 +1,41 @@
 """The exact model's data, and its fit."""
 
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 
+import numpy as np
 import tensorflow as tf
 
 from ..._types import Document
-from ...data import Array, FieldData, describe_fields, fields_from, subsample
+from ...data import Array, FieldData, describe_fields, fields_from, observed_count, subsample
 from ...errors import FactorizationError
 from ...fitting import NEGLIGIBLE, Evidence, FitOptions, Outcome, WarmStart, with_total_effort
 from ...linalg import MatrixBuffer
-from ...prior import Prior, Sites, is_at_floor, noise_floor, noise_only_loss
-from .._engine import Engine, Solver
+from ...prior import Prior, is_at_floor, noise_floor, noise_only_loss
+from .._engine import Engine
+from .._fields import FieldSolver
 from .._problems import Problem, drowned_field, limited_by_rounding
-from ._evidence import LapackEvidence, TensorFlowEvidence
+from ._checks import contradiction, fields_alone, no_better_than_zero, unread_parameters
+from ._evidence import ExactRows, LapackEvidence, TensorFlowEvidence
 
 PILOT_ROWS = 1200  # observed numbers; below that, a whole search takes about a second
 _PILOT_SHARE = 4  # a quarter of the states cost 1/64 as much
 
 
 @dataclass(frozen=True, eq=False)
-class ExactSolver(Solver):
+class ExactSolver(FieldSolver):
     data: FieldData
     backend: str = "auto"
     is_subset: bool = False
     buffer: MatrixBuffer = field(default_factory=MatrixBuffer, init=False)
 
     @property
-    def states(self) -> Array:
-        return self.data.Z
+    def fields(self) -> FieldData:
+        return self.data
 
-    @property
-    def measured_field(self) -> Array:
-        return self.data.X
+    @cached_property
+    def rows(self) -> ExactRows:
+        return ExactRows.of(self.data)
 
     @property
     def chosen_backend(self) -> str:
@@ -41,37 +45,38 @@ class ExactSolver(Solver):
 
     @property
     def observed(self) -> int:
-        return self.data.X.size - self.data.unobserved
+        return observed_count(self.data)
 
     def describe(self) -> str:
         return describe_fields(self.data)
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.data.notes
-
     def problems(self, engine: Engine) -> list[Problem]:
-        prior = engine.prior()
+        prior, data = engine.prior(), self.data
         floor = self.noise_floor(prior)
-        found = drowned_field(prior, floor, self.data)
-        if is_at_floor(prior.noise, floor).all():
-            found += limited_by_rounding(engine.posterior(), self.data)
-        return found
+        found = field_problems(engine, self, floor)
+        if (
+            self.scales.has_field
+            and is_at_floor(prior.noise, floor)[: prior.form.field_noises].all()
+        ):
+            found += limited_by_rounding(engine.posterior(), data)
+        left_out = engine.evidence().leave_one_out()
+        table, width = self.measured_field, len(data.names)
+        return found + no_better_than_zero(table, left_out.residuals, left_out.variances, width)
 
     def evidence(self, prior: Prior) -> Evidence:
         if self.chosen_backend == "lapack":
-            return LapackEvidence(prior, self.data, self.buffer)
-        return TensorFlowEvidence(prior, self.data)
+            return LapackEvidence(prior, self.rows, self.buffer)
+        return TensorFlowEvidence(prior, self.rows)
 
     def noise_floor(self, prior: Prior) -> Array:
-        return noise_floor(prior, self.data)
+        return noise_floor(replace(prior, level=self.rows.level), self.rows.measured)
 
     def noise_only_loss(self, prior: Prior) -> float | None:
         return noise_only_loss(prior, self.data)
 
     def fit(self, engine: Engine, options: FitOptions) -> Outcome:
         """A costly fit starts from a pilot fit, if that determines every parameter."""
-        is_costly = not self.is_subset and Sites.observed(self.data).size >= PILOT_ROWS
+        is_costly = not self.is_subset and self.observed >= PILOT_ROWS
         if options.start != "auto" or not is_costly:
             return engine.search(options)
         count = len(self.states)
@@ -94,3 +99,21 @@ class ExactSolver(Solver):
     @staticmethod
     def read_data(document: Document) -> FieldData:
         return fields_from(document["data"])
+
+
+def field_problems(engine: Engine, solver: FieldSolver, floor: Array) -> list[Problem]:
+    """Those that a fit to fields can have, whichever way its likelihood is computed."""
+    prior, data = engine.prior(), solver.fields
+    found = drowned_field(prior, floor, data) + unread_parameters(prior, data)
+    if data.energies is None or not solver.scales.has_field or np.isfinite(data.energies).sum() < 3:
+        return found
+    # A fit to both would hide a contradiction in its noise, so the fields get a fit of their own.
+    key = solver.key(prior)
+    if key not in solver.contradictions:
+        few = ExactSolver(solver.scales, fields_alone(data, PILOT_ROWS), is_subset=True)
+        own = Prior(prior.form, engine.pilot(few, FitOptions(maxiter=100)).theta)
+        solver.contradictions.clear()
+        solver.contradictions[key] = contradiction(
+            few.evidence(own).posterior(), data, data.energies
+        )
+    return found + solver.contradictions[key]

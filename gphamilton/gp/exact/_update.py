@@ -1,29 +1,24 @@
 """Adding observations to an exact posterior, at a cost quadratic in the old ones."""
 
+from dataclasses import replace
+from typing import cast
+
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ...data import FieldData, as_field_data, stacked
-from ...linalg import bordered
+from ...data import Array
+from ...linalg import bordered, inner
 from ...posterior import Posterior
-from ...prior import Sites, noise_groups
+from ...prior import Basis, Measured
 
 
-def joined(old: FieldData, Z: ArrayLike, X: ArrayLike) -> tuple[FieldData, FieldData]:
-    """The checked new observations, and all of them."""
-    new = as_field_data((Z, X), old.Z.shape[1])
-    return new, stacked([old, new])
-
-
-def extended(posterior: Posterior, new: FieldData, both: FieldData) -> Posterior:
-    """The posterior given ``both``, with the same noise on the diagonal."""
-    prior = posterior.prior
-    added = Sites.observed(new)
-    sites = Sites.observed(both)
-    corner = prior.covariance.cross(added, added)
-    corner[np.diag_indices_from(corner)] += posterior.noise[
-        noise_groups(added, len(posterior.noise))
-    ]
-    factor = bordered(posterior.factor, prior.covariance.cross(added, posterior.basis), corner)
-    weights = factor.solve(sites.flatten(both.X - prior.mean(sites)))
-    return Posterior(prior, sites, factor, weights, posterior.noise)
+def extended(posterior: Posterior, new: Measured, noise: Array) -> Posterior:
+    """The posterior given these rows too. ``noise`` has the variances that it was made with."""
+    prior, basis = posterior.prior, cast(Basis, posterior.basis)
+    corner = prior.covariance.cross(new.basis, new.basis)
+    corner[np.diag_indices_from(corner)] += noise[prior.form.noise_groups(new.columns)] + new.known
+    side = prior.covariance.cross(new.basis, basis)
+    surprise = new.values - prior.row_means(new.basis) - inner(side, posterior.weights)
+    factor = bordered(posterior.factor, side, corner)
+    weights = factor.solve(np.append(np.zeros(basis.size), surprise))
+    weights[: basis.size] += posterior.weights
+    return replace(posterior, basis=basis + new.basis, factor=factor, weights=weights)

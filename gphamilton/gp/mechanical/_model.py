@@ -26,7 +26,6 @@ from ...data import (
     as_recordings,
     has_positions,
     input_names,
-    spread,
     state_names,
     widths,
 )
@@ -277,5 +276,5 @@ class MechanicalGP(EnergyModel, RigPredictor):
 def _scales(prepared: Prepared) -> DataScales:
     frame = prepared.data.frame
     q = frame.outward(prepared.smoothed.states)[:, : prepared.data.d]
-    kernel = Scales(spread(q), np.hypot(spread(q), q.mean(axis=0)), frame.energy / frame.length)
+    kernel = Scales.of(q, frame.energy / frame.length)
     return DataScales(kernel, (frame.scale / frame.time) ** 2, prepared.noise / NOISE_SHARE)

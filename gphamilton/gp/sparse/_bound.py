@@ -4,36 +4,45 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...data import Array
+from ...data import Array, measurements
 from ...fitting import Evidence
 from ...linalg import Cholesky, inner
 from ...posterior import InducingBasis, LeftOut, Posterior
-from ...prior import FLOOR, Prior
+from ...prior import FlooredNoise, Measured, Prior
 from ._sources import Source
-from ._sums import Reader, Rows, Sums, chunks, gradient_sum
-
-
-def variance_floor(trace: Array, rows: Array) -> Array:
-    return FLOOR * trace / np.maximum(rows, 1)
+from ._sums import Reader, Rows, Shares, Sums, chunks, gradient_sum
+from ._sums import sums as row_sums
 
 
 class Bound(Evidence):
-    """One pass over the data for the value, and one more for the gradient."""
+    """One pass over the data for the value, and one more for the gradient. Known errors add a
+    short pass before the first, for the floor, and a whole one for the gradient in the noise."""
 
     def __init__(
         self, prior: Prior, source: Source, inducing: Array, known: Sums | None = None
     ) -> None:
+        prior = source.levelled(prior)
         self._basis, self._source = InducingBasis(prior, inducing), source
-        self._reader = Reader(self._basis)
-        self.sums = sums = known or source.sums(self._reader)
-        self._noise = noise = np.maximum(prior.noise, variance_floor(sums.trace, sums.rows))
+        self._reader, self._shares, spread = Reader(self._basis), None, 0.0
+        if (errors := source.known_errors(prior.form)) is None:
+            self.sums = sums = known or source.sums(self._reader)
+            self._floored = FlooredNoise.of_totals(prior, sums.trace, sums.rows)
+            least = self._floored.variance
+        else:
+            self._floored = source.noise(prior)
+            fitted = self._floored.variance
+            least = fitted + errors.least
+            self._shares = Shares(fitted, least)
+            self.sums = sums = source.total(partial(row_sums, self._reader, shares=self._shares))
+            spread = np.sum(np.log((fitted[errors.groups] + errors.rows) / least[errors.groups]))
+        self._noise = noise = np.where(sums.rows > 0, least, 1.0)
         self._scaled = np.einsum("gij,g->ij", sums.gram, 1 / noise)
         self._precision = Cholesky.of(self._scaled + np.eye(len(inducing)))
         self._white = self._precision.whiten((sums.moment / noise[:, None]).sum(axis=0)[None])[0]
         self._weights = self._precision.unwhiten(self._white[None].copy())[0]
         power = sums.squares + source.repeats * sums.trace
         without_basis = sums.rows * np.log(2 * np.pi * noise) + power / noise
-        self.value = float(self.gains().sum() - without_basis.sum() / 2)
+        self.value = float(self.gains().sum() - (without_basis.sum() + spread) / 2)
 
     def gains(self) -> Array:
         """What each inducing state adds to the bound, given those before it."""
@@ -49,14 +58,16 @@ class Bound(Evidence):
 
     def posterior(self) -> Posterior:
         self._reader.forget()
-        return self._basis.posterior(self._weights, self._precision, self._noise)
+        return self._basis.posterior(self._weights, self._precision, self._floored.of_field)
 
     def gradient(self) -> Array:
         return self._gradient
 
     @cached_property
     def _gradient(self) -> Array:
-        prior, sums, noise, w = self._basis.prior, self.sums, self._noise, self._weights
+        sums, noise, w = self.sums, self._noise, self._weights
+        if self._shares is not None:
+            sums = self._source.total(partial(row_sums, self._reader, shares=self._shares, power=2))
         repeats = self._source.repeats
         eye = np.eye(len(w))
         covariance = self._precision.inverse()
@@ -66,32 +77,49 @@ class Bound(Evidence):
         )
         unexplained = repeats * sums.trace - np.einsum("gij,ij->g", sums.gram, kept)
         by_noise = (misfit + unexplained - sums.rows * noise) / (2 * noise**2)
-        floored = prior.noise < noise
-        by_trace = floored * by_noise * FLOOR / np.maximum(sums.rows, 1) - repeats / (2 * noise)
+        gradient, through_floor = self._floored.pull_back(by_noise)
 
         shrink = np.ascontiguousarray(self._basis.factor.unwhiten(kept).T)
-        gradient = self._source.total(
-            partial(gradient_sum, self._reader, w, shrink, noise, by_trace)
-        )
+        parts = w, shrink, self._floored.variance, through_floor, repeats
+        gradient += self._source.total(partial(gradient_sum, self._reader, *parts))
         self._reader.forget()
         own = self._basis.own_gradient(repeats * self._scaled - eye + covariance + np.outer(w, w))
         gradient[: len(own)] += own
-        gradient[list(prior.form.noise)] += ~floored * by_noise
         return gradient
 
     def leave_one_out(self) -> LeftOut:
         """At the states held in memory, under the model ΦΦᵀ + Λ that the bound approximates."""
-        data, weights, precisions = self._source.local, [], []
+        level, data = self._source.split
+        shape = measurements(data).shape
+        alpha, precisions = np.full(shape, np.nan), np.zeros((*shape, shape[1]))
+        start, of_energies, at_level = 0, np.zeros(len(self._weights) + 1), None
         for chunk in chunks(self._basis, data):
-            seen = np.isfinite(chunk.X)
-            alpha = np.full(seen.shape, np.nan)
-            root = np.zeros((*seen.shape, len(self._weights)))
-            if seen.any():
-                _, features, residual, groups = Rows.of(self._basis, chunk)
-                alpha[seen] = (residual - inner(features, self._weights)) / self._noise[groups]
-                root[seen] = self._precision.whiten(features) / self._noise[groups, None]
-            weights.append(alpha)
-            precisions.append(
-                np.eye(seen.shape[1]) / self._noise - np.einsum("nak,nbk->nab", root, root)
+            own = slice(start, start := start + len(chunk.Z))
+            alpha[own], inverse_noise, root = self._left_out_terms(
+                Measured.of(chunk), alpha[own].shape
             )
-        return LeftOut.of(data.Z, np.concatenate(weights), np.concatenate(precisions))
+            precisions[own] = _blocks(inverse_noise, root)
+            of_energies += np.append(inverse_noise[:, -1].sum(), root[:, -1].sum(axis=0))
+            if level is not None and own.start <= level.row < own.stop:
+                at_level = inverse_noise[[level.row - own.start]], root[[level.row - own.start]]
+        if level is not None and at_level is not None and of_energies[0]:  # as in LeftOut.exact
+            at_level[0][0, -1], at_level[1][0, -1] = of_energies[0], -of_energies[1:]
+            precisions[level.row] = _blocks(*at_level)[0]
+            alpha[level.row, -1] = -np.nansum(alpha[:, -1])
+        return LeftOut.of(data.Z, alpha, precisions)
+
+    def _left_out_terms(self, measured: Measured, shape: tuple[int, ...]) -> tuple[Array, ...]:
+        """As tables: α, the diagonal of Λ⁻¹, and the rows of R in A⁻¹ = Λ⁻¹ − R Rᵀ."""
+        noise = self._floored.rows(measured)
+        alpha, root = np.zeros(len(noise)), np.zeros((*shape, len(self._weights)))
+        if len(noise):
+            _, features, residual, _ = Rows.of(self._basis, measured)
+            alpha = (residual - inner(features, self._weights)) / noise
+            root[measured.states, measured.columns] = (
+                self._precision.whiten(features) / noise[:, None]
+            )
+        return measured.table(alpha, shape), measured.table(1 / noise, shape, 0.0), root
+
+
+def _blocks(diagonal: Array, root: Array) -> Array:
+    return diagonal[:, :, None] * np.eye(diagonal.shape[1]) - np.einsum("nak,nbk->nab", root, root)

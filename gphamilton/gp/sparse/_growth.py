@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from ...data import Array
+from ...data import Array, inputs_of
 from ...fitting import (
     FitOptions,
     FitResult,
@@ -40,7 +40,7 @@ def _negligible(size: int | Array) -> Array:
 
 def inducing_states(prior: Prior, source: Source, count: int | None, guess: int = 64) -> Array:
     """``count`` inducing states, or as many as improve the bound."""
-    candidates = source.sample.Z
+    prior, candidates = source.levelled(prior), inputs_of(source.sample)
     if count is not None:
         return choose_inducing(prior, candidates, count, -np.inf, at_once=count > _MANY)
     probe = source.first(_PROBE)

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data import Array
+from ...data import Array, FieldData, observed_count
 from ...prior import Prior, noise_floor, noise_only_loss
-from .._engine import Solver
-from ._bound import Bound, variance_floor
+from .._fields import FieldSolver
+from ._bound import Bound
 from ._sources import Source
 
 LONG_PASS = 200_000  # states
 
 
 @dataclass(frozen=True, eq=False)
-class InducingData(Solver):
+class InducingData(FieldSolver):
     """The user may have ``placed`` the inducing states, or have ``asked`` for a number of them."""
 
     source: Source
@@ -23,18 +23,12 @@ class InducingData(Solver):
     asked: int | None = None
 
     @property
-    def states(self) -> Array:
-        return self.source.local.Z
-
-    @property
-    def measured_field(self) -> Array:
-        return self.source.local.X
+    def fields(self) -> FieldData:
+        return self.source.local
 
     @property
     def observed(self) -> int:
-        return round(
-            np.isfinite(self.source.local.X).mean() * self.source.count * self.states.shape[1]
-        )
+        return round(observed_count(self.fields) * self.source.count / len(self.states))
 
     @property
     def tolerance(self) -> float:
@@ -47,9 +41,9 @@ class InducingData(Solver):
     def noise_floor(self, prior: Prior) -> Array:
         """From the sample; only where it matters is that checked against all the data."""
         source = self.source
-        floor = noise_floor(prior, self.source.sample)
+        floor = noise_floor(source.levelled(prior), source.sampled)
         if len(source.sample.Z) < source.count and np.any(prior.noise < 10 * floor):
-            return variance_floor(*source.traces(prior))
+            return source.noise(prior).floor
         return floor
 
     def noise_only_loss(self, prior: Prior) -> float | None:

@@ -1,6 +1,7 @@
 """The sparse model, for data too many for the exact one."""
 
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import gpflow
@@ -8,13 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._types import MeanFunction
-from ...data import Array, FieldData, FieldsLike, as_count, as_field_data, as_states, in_model_units
+from ...data import (
+    Array,
+    FieldData,
+    FieldsLike,
+    as_count,
+    as_states,
+    given_fields,
+    inputs_of,
+)
 from ...errors import DataError
 from ...kernels._internal import check_kernel
 from ...posterior import InducingBasis, choose_inducing
-from ...prior import DataScales, gaussian_noise
-from ...structures import Structure
-from .._model import EnergyModel
+from ...prior import DataScales
+from ...structures import Structure, has_momenta
+from .._fields import FieldModel
 from ._bound import Bound
 from ._growth import inducing_states
 from ._solver import SparseSolver
@@ -24,7 +33,7 @@ from ._sums import Reader
 _FIRST_INDUCING = 100
 
 
-class SparseHamiltonianGP(EnergyModel):
+class SparseHamiltonianGP(FieldModel):
     """``HamiltonianGP`` through the values of H at inducing states: linear in the number of states.
 
     ``log_marginal_likelihood`` is the collapsed variational bound, which never exceeds the exact
@@ -32,9 +41,10 @@ class SparseHamiltonianGP(EnergyModel):
 
     :param data: as for ``HamiltonianGP``; or a pair of Dask arrays; or a Dask data frame with the
         columns ``q,p,dq,dp`` or their like. Of Dask data, ``data`` and ``states`` hold a sample.
+        Energies, known errors and parameters need a ``FieldData``, which is in memory.
     :param num_inducing: how many inducing states; by default ``fit`` adds them until the bound
         stops improving. It chooses them among the states, by pivoted Cholesky.
-    :param inducing_states: [M, D], to place them yourself.
+    :param inducing_states: [M, D], to place them yourself. Any parameters stand beside them.
 
     The other arguments are those of ``HamiltonianGP``.
 
@@ -54,11 +64,11 @@ class SparseHamiltonianGP(EnergyModel):
         structure: Structure | None = None,
         num_inducing: int | None = None,
         inducing_states: ArrayLike | None = None,
+        energy_variance: ArrayLike | None = None,
     ) -> None:
-        source = as_source(in_model_units(data, ()) if isinstance(data, FieldData) else data)
-        width = len(source.local.names)
+        source = as_source(data, has_momenta(structure))
+        width = len(source.local.names + source.local.parameter_names)
         scales, structure = DataScales.of(source.sample, structure, mean_function)
-        likelihood = gaussian_noise(noise_variance, noise, scales.noise, width)
         placed = inducing_states is not None
         asked = None if num_inducing is None else as_count(num_inducing, "num_inducing")
         if placed and asked:
@@ -67,15 +77,12 @@ class SparseHamiltonianGP(EnergyModel):
         if inducing_states is not None:
             given = as_states(inducing_states, "inducing_states", width)
         solver = SparseSolver(scales, source, given, placed, asked)
-        super().__init__(solver, kernel, mean_function, structure, likelihood)
-        check_kernel(self.kernel, source.sample.Z)
+        super().__init__(
+            solver, kernel, mean_function, structure, noise_variance, noise, energy_variance
+        )
+        check_kernel(self.kernel, inputs_of(source.sample))
         if not placed:
             self._state.solver = replace(solver, inducing=self._first_inducing())
-
-    @property
-    def data(self) -> FieldData:
-        """The observations, read-only. They unpack as ``Z, X``."""
-        return self._solver.source.local
 
     @property
     def inducing_states(self) -> Array:
@@ -87,25 +94,35 @@ class SparseHamiltonianGP(EnergyModel):
         """The number in use."""
         return len(self._solver.inducing)
 
-    def update(self, Z: ArrayLike, X: ArrayLike) -> None:
-        """Adds observations, keeping the parameters and the inducing states.
+    def update(
+        self,
+        Z: ArrayLike | FieldData,
+        X: ArrayLike | None = None,
+        *,
+        energies: ArrayLike | None = None,
+        field_std: ArrayLike | None = None,
+        energy_std: ArrayLike | None = None,
+        parameters: ArrayLike | None = None,
+    ) -> None:
+        """Adds observations as ``HamiltonianGP.update`` does, and keeps the inducing states.
 
-        Only the new ones are passed over. Call ``fit`` if they lie beyond the old ones. If they are
-        refused, the model is unchanged.
+        Only the new ones are passed over, unless there are energies or known errors. Call ``fit``
+        if they lie beyond the old ones. If they are refused, the model is unchanged.
         """
-        new = as_field_data((Z, X), len(self.coordinate_names))
-        engine = self._engine()
-        prior, old = engine.prior(), self._solver
-        source = old.source.plus(new)
-        added = Source.of(new).sums(Reader(InducingBasis(prior, old.inducing)))
-        sums = cast(Bound, engine.evidence()).sums + added
+        new, engine, old = (
+            given_fields(Z, X, (energies, field_std, energy_std, parameters), self.data),
+            self._engine(),
+            self._solver,
+        )
+        source, prior = old.source.plus(new), engine.prior()
         scales = DataScales.of(source.sample, self.structure, self.mean_function)[0]
         solver = replace(old, scales=scales, source=source)
-        # Raises if the new data overflow.
-        engine.state.evidences.get(
-            solver.key(prior), lambda: Bound(prior, source, old.inducing, sums)
-        )
-        engine.solver = solver
+        if source.is_plain:
+            added = Source.of(new).sums(Reader(InducingBasis(prior, old.inducing)))
+            sums = cast(Bound, engine.evidence()).sums + added
+            bound = partial(Bound, prior, source, old.inducing, sums)
+            engine.state.evidences.get(solver.key(prior), bound)
+        self._adopt(solver)
 
     @property
     def _solver(self) -> SparseSolver:
@@ -115,4 +132,5 @@ class SparseHamiltonianGP(EnergyModel):
         prior, solver = self._engine().prior(), self._solver
         if solver.asked:
             return inducing_states(prior, solver.source, solver.asked)
-        return choose_inducing(prior, solver.source.sample.Z, _FIRST_INDUCING)
+        candidates = inputs_of(solver.source.sample)
+        return choose_inducing(solver.source.levelled(prior), candidates, _FIRST_INDUCING)

@@ -2,20 +2,23 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ...data import (
+    EXTRAS,
     Array,
     FieldData,
+    admitted,
     as_array,
     as_field_data,
     counted_from_one,
     implied_coordinates,
+    named_fields,
     role_of,
     rows_of,
     sample_rows,
@@ -25,11 +28,19 @@ from ...data import (
     unchecked,
 )
 from ...errors import DataError
-from ...prior import Prior
+from ...prior import FlooredNoise, Level, Measured, Prior, PriorForm, least_known, split_level
 from ._sums import Reader, Sums, sums, traces
 
 _Total = TypeVar("_Total")
 SAMPLE = 20_000  # states: what is kept in memory of data that are elsewhere
+
+
+class KnownErrors(NamedTuple):
+    """The variance of each row, the noise that it belongs to, and the least for each noise."""
+
+    rows: Array
+    groups: Array
+    least: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +66,39 @@ class Source:
         return Source(part, self.sample, count, repeats=self.repeats * self.count / count)
 
     def total(self, function: Callable[[FieldData], _Total]) -> _Total:
-        """The sum of ``function`` over parts of the data."""
-        return function(self.local)
+        """The sum of ``function`` over parts of the data, which lack the level."""
+        return function(self.split[1])
+
+    @cached_property
+    def split(self) -> tuple[Level | None, FieldData]:
+        return split_level(self.local)
+
+    @cached_property
+    def sampled(self) -> Measured:
+        return Measured.of(self.sample)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the sums of one part of the data hold whatever the other parts are."""
+        return self.local.energies is None and self.local.field_std is None
+
+    def levelled(self, prior: Prior) -> Prior:
+        return replace(prior, level=self.split[0])
+
+    def known_errors(self, form: PriorForm) -> KnownErrors | None:
+        if self.local.field_std is None and self.local.energy_std is None:
+            return None
+        measured = Measured.of(self.split[1])
+        groups = form.noise_groups(measured.columns)
+        return KnownErrors(measured.known, groups, least_known(form, measured))
+
+    def noise(self, prior: Prior) -> FlooredNoise:
+        """The noise in use, by a pass over all the data."""
+        prior, errors = self.levelled(prior), self.known_errors(prior.form)
+        totals, counts = self.traces(prior)
+        return FlooredNoise.of_totals(
+            prior, totals, counts, 0.0 if errors is None else errors.least
+        )
 
     def sums(self, reader: Reader) -> Sums:
         return self.total(partial(sums, reader))
@@ -122,6 +164,8 @@ class DaskSource(Source):
     def plus(self, new: FieldData) -> "Source":
         import dask
 
+        if extras := [name for name in EXTRAS if getattr(new, name) is not None]:
+            raise DataError(f"data in Dask are states and fields alone, and take no {extras[0]}")
         return DaskSource.from_blocks([*self.blocks, dask.delayed((new.Z, new.X))])
 
 
@@ -153,7 +197,7 @@ class DetachedSource(Source):
         )
 
 
-def as_source(data: Any) -> Source:
+def as_source(data: Any, has_momenta: bool) -> Source:
     """From a pair (Z, X) of anything or of Dask arrays, or a Dask data frame with named columns."""
     if isinstance(data, Source):
         return data
@@ -161,7 +205,7 @@ def as_source(data: Any) -> Source:
         return DaskSource.from_blocks(_frame_blocks(data))
     if isinstance(data, tuple | list) and len(data) == 2 and any(map(_is_dask, data)):
         return DaskSource.from_blocks(_array_blocks(*data))
-    return Source.of(as_field_data(data))
+    return Source.of(admitted(named_fields(data, has_momenta)))
 
 
 @dataclass(frozen=True, eq=False)

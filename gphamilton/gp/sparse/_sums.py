@@ -4,7 +4,9 @@ With Φ the features of the observed rows, r their residuals and Λ their noise,
 
     F = log N(r | 0, ΦΦᵀ + Λ) − ½ tr(Λ⁻¹(K − ΦΦᵀ))
 
-and depends on the data only through ΦᵀΦ, Φᵀr, rᵀr and tr K, kept for each noise variance.
+and depends on the data only through ΦᵀΦ, Φᵀr, rᵀr and tr K, kept for each noise variance. Known
+errors make the rows of one variance differ. Each row then counts in the sums by its share: the
+least variance among them over its own.
 """
 
 from collections.abc import Iterable
@@ -16,7 +18,7 @@ import numpy as np
 from ...data import Array, FieldData, rows_of
 from ...linalg import add_gram_of_columns, add_outer, inner, mirror
 from ...posterior import InducingBasis
-from ...prior import Prior, Sites, noise_groups
+from ...prior import Measured, Prior
 
 _CHUNK_ENTRIES = 2**21  # of Φ: 16 MB
 _HELD_CHUNKS = 6
@@ -42,19 +44,29 @@ def chunks(basis: InducingBasis, data: FieldData) -> list[FieldData]:
 
 
 class Rows(NamedTuple):
-    """A chunk's observed rows, their features, their residuals, and the noise variance of each."""
+    """A chunk's measured rows, their features, their residuals, and the noise variance that each
+    belongs to."""
 
-    sites: Sites
+    measured: Measured
     features: Array
     residual: Array
     groups: Array
 
     @classmethod
-    def of(cls, basis: InducingBasis, chunk: FieldData) -> "Rows":
-        sites = Sites.observed(chunk)
-        residual = sites.flatten(chunk.X - basis.prior.mean(sites))
-        groups = noise_groups(sites, len(basis.prior.noise))
-        return cls(sites, basis.features(sites), residual, groups)
+    def of(cls, basis: InducingBasis, measured: Measured) -> "Rows":
+        residual = measured.values - basis.prior.row_means(measured.basis)
+        groups = basis.prior.form.noise_groups(measured.columns)
+        return cls(measured, basis.features(measured.basis), residual, groups)
+
+
+class Shares(NamedTuple):
+    """For each noise variance: its fitted value, and the least variance of any of its rows."""
+
+    fitted: Array
+    least: Array
+
+    def of(self, rows: Rows) -> Array:
+        return self.least[rows.groups] / (self.fitted[rows.groups] + rows.measured.known)
 
 
 class Reader:
@@ -73,28 +85,35 @@ class Reader:
     def __call__(self, data: FieldData) -> Iterable[Rows]:
         held_data, rows = self._held
         if data is not held_data:
-            parts = chunks(self.basis, data)
-            rows = (Rows.of(self.basis, part) for part in parts if not np.isnan(part.X).all())
+            parts = map(Measured.of, chunks(self.basis, data))
+            rows = (Rows.of(self.basis, part) for part in parts if len(part.values))
             if data.X.size * len(self.basis.states) <= _HELD_CHUNKS * _CHUNK_ENTRIES:
                 rows = list(rows)
                 self._held = data, rows
         return rows
 
 
-def sums(reader: Reader, data: FieldData) -> Sums:
+def sums(reader: Reader, data: FieldData, shares: Shares | None = None, power: int = 1) -> Sums:
+    """With ``shares``, a row counts by this ``power`` of its own, and in ``rows`` by one less."""
     basis = reader.basis
     count, size = len(basis.prior.noise), len(basis.states)
     total = Sums(np.zeros((count, size, size)), np.zeros((count, size)), *np.zeros((3, count)))
-    for sites, features, residual, groups in reader(data):
-        variances = basis.prior.covariance.variances(sites)
-        for group in np.unique(groups):
+    for rows in reader(data):
+        (measured, features, residual, groups), counted = rows, None
+        variances = basis.prior.covariance.variances(measured.basis)
+        if shares is not None:
+            share = shares.of(rows)
+            root, counted = share ** (power / 2), share ** (power - 1)
+            features, residual = features * root[:, None], residual * root
+            variances *= root**2
+        for group in np.flatnonzero(np.bincount(groups)):
             own = slice(None) if count == 1 else groups == group
             add_gram_of_columns(total.gram[group], features[own])
             total.moment[group] += inner(features[own].T, residual[own])
         for target, values in (
             (total.squares, residual**2),
             (total.trace, variances),
-            (total.rows, None),
+            (total.rows, counted),
         ):
             target += np.bincount(groups, values, count)
     for gram in total.gram:
@@ -104,14 +123,20 @@ def sums(reader: Reader, data: FieldData) -> Sums:
 
 def traces(prior: Prior, data: FieldData) -> Array:
     """[2, noise variances]: the prior variance of the observed rows, summed, and their number."""
-    sites, count = Sites.observed(data), len(prior.noise)
-    groups = noise_groups(sites, count)
-    variances = prior.covariance.variances(sites)
+    measured, count = Measured.of(data), len(prior.noise)
+    groups = prior.form.noise_groups(measured.columns)
+    variances = prior.covariance.variances(measured.basis)
     return np.array([np.bincount(groups, values, count) for values in (variances, None)])
 
 
 def gradient_sum(
-    reader: Reader, weights: Array, shrink: Array, noise: Array, by_trace: Array, data: FieldData
+    reader: Reader,
+    weights: Array,
+    shrink: Array,
+    noise: Array,
+    through_floor: Array,
+    repeats: float,
+    data: FieldData,
 ) -> Array:
     """The part of ∂F/∂θ that passes through the data's own covariances and prior mean.
 
@@ -122,12 +147,14 @@ def gradient_sum(
     prior, kernel = basis.prior, basis.prior.covariance
     total = np.zeros_like(prior.theta)
     pulled = basis.factor.unwhiten(weights[None].copy())[0]
-    for sites, features, residual, groups in reader(data):
-        alpha = (residual - inner(features, weights)) / noise[groups]
+    for measured, features, residual, groups in reader(data):
+        variances = noise[groups] + measured.known
+        alpha = (residual - inner(features, weights)) / variances
         by_cross = inner(features, shrink)
-        by_cross /= noise[groups, None]
+        by_cross /= variances[:, None]
         by_cross = add_outer(by_cross, alpha, pulled)
-        total += prior.mean_gradient(sites, sites.unflatten(alpha))
-        total[: len(kernel.theta)] += kernel.cross_gradient(sites, basis.sites, by_cross)
-        total[: len(kernel.theta)] += kernel.variances_gradient(sites, by_trace[groups])
+        by_trace = through_floor[groups] - repeats / (2 * variances)
+        total += prior.mean_gradient(measured.basis, alpha)
+        own = kernel.cross_gradient(measured.basis, basis.sites, by_cross)
+        total[: len(own)] += own + kernel.variances_gradient(measured.basis, by_trace)
     return total

@@ -106,9 +106,7 @@ class PathEvidence(Evidence):
         product += self._precision.inverse()  # Gᵀ ∂F/∂G
         by_covariance = self._basis.own_gradient(product)
         by_covariance += self._basis.cross_gradient(self._nodes, self._quadrature, by_design)
-        gradient = prior.mean_gradient(
-            self._nodes, self._nodes.unflatten(self._quadrature.T @ alpha)
-        )
+        gradient = prior.mean_gradient(self._nodes, self._quadrature.T @ alpha)
         gradient[: len(by_covariance)] += by_covariance
 
         by_process_noise = np.einsum("n,naa->a", self.links.durations, smoother.by_process_noise())

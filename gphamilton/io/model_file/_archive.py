@@ -15,7 +15,7 @@ from ...errors import ModelFileError
 from .._atomic import replacing
 
 FORMAT = "gphamilton-model"
-VERSION = 3  # 2 only added keys to 1, and 3 changes only a rig's own part, which the rig migrates
+VERSION = 4  # 2 and 4 only added keys, and 3 changed only a rig's own part, which the rig migrates
 _DOCUMENT = "model.json"
 _ARRAY = "__array__"
 

@@ -9,7 +9,7 @@ from ..._types import FilePath
 from ...data import Array
 from ...errors import ModelFileError
 from ...gp import EnergyModel, engine_of
-from ...posterior import Moments, kernel_posterior, moments_formula
+from ...posterior import Moments, at_of, kernel_posterior, member, moments_formula, single
 from ...prior import Kind
 
 
@@ -19,12 +19,15 @@ def export(model: EnergyModel, path: FilePath) -> None:
     What it gives has ``predict_f(Z)``, ``predict_energy(Z)`` and ``predict_field(Z)``, from float64
     states [T, D] to a mean and a variance at the present parameters. The energy is relative to
     ``model.reference_state``. A ``MechanicalGP``, or a part written in NumPy, cannot be exported.
+    Of a family of systems, export one ``at`` a time.
 
     >>> import tensorflow as tf
     >>> gh.export(model, "exported")
     >>> mean, variance = tf.saved_model.load("exported").predict_field(Z)
     """
-    posterior = kernel_posterior(engine_of(model).posterior(), "export")
+    posterior = kernel_posterior(
+        member(engine_of(model).posterior(), at_of(single(model))), "export"
+    )
     spec = tf.TensorSpec([None, len(model.coordinate_names)], tf.float64)
     module = tf.Module()
 

@@ -8,7 +8,7 @@ from ..._types import FilePath
 from ...errors import GPHamiltonError, ModelFileError, TooLargeError
 from ...gp import EnergyModel
 from ...ridge import HamiltonianRidge
-from ...studies import Ensemble
+from ...studies import Ensemble, HyperparameterPosterior
 from ._archive import read_archive, write_archive
 from ._models import READERS, WRITERS
 
@@ -26,8 +26,11 @@ _FAULTS = (
 )
 
 
-def save(model: EnergyModel | Ensemble | HamiltonianRidge, path: FilePath) -> None:
-    """Writes a model, an ensemble or a fitted ridge estimator to one file, with its data.
+def save(
+    model: EnergyModel | Ensemble | HyperparameterPosterior | HamiltonianRidge, path: FilePath
+) -> None:
+    """Writes a model, an ensemble, draws of hyperparameters or a fitted ridge estimator to one
+    file, with its data.
 
     The file holds no code and no pickle. If saving fails, a file already at ``path`` is untouched.
 

@@ -10,9 +10,10 @@ from types import SimpleNamespace
 import gpflow
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..._types import Document
-from ...data import Array
+from ...data import Array, as_count, inputs_of
 from ...errors import GPHamiltonWarning
 from ...fitting import FitResult, FitStatus
 from ...gp import EnergyModel, Solver, engine_of
@@ -20,15 +21,18 @@ from ...gp.exact import ExactSolver, HamiltonianGP
 from ...gp.mechanical import MechanicalGP, MechanicalSolver
 from ...gp.sparse import SparseHamiltonianGP, SparseSolver
 from ...gp.trajectory import TrajectoryGP, TrajectorySolver
-from ...posterior import Predictor
+from ...posterior import Predictor, at_of
 from ...ridge import HamiltonianRidge, HamiltonianRidgeCV
 from ...studies import (
     Ensemble,
+    HyperparameterPosterior,
     Parts,
     RigEnsemble,
     Sample,
     Setting,
+    draws_of,
     ensemble_of,
+    load_arviz,
     parts_of,
     settings_of,
 )
@@ -50,7 +54,8 @@ def _gp_document(model: EnergyModel) -> Document:
     return {
         "model": type(model).__name__,
         **solver.document(engine),
-        **write_parts(model, ["likelihood", *solver.PARAMETERS], engine.prior(), model.states),
+        **write_parts(model, ["likelihood", *solver.PARAMETERS], engine.prior(), solver.inputs),
+        "at": at_of(model),
         "fit": asdict(result) | {"status": result.status.value} if result else None,
     }
 
@@ -76,7 +81,7 @@ def _read_gp(cls: type[EnergyModel], document: Document) -> EnergyModel:
     if fit := document["fit"]:
         status = FitStatus(fit.get("status", FitStatus.STOPPED))
         engine.result = FitResult(**fit | {"at_bounds": tuple(fit["at_bounds"]), "status": status})
-    return model
+    return model if document.get("at") is None else model.at(document["at"])
 
 
 def _ridge_document(ridge: HamiltonianRidge) -> Document:
@@ -89,7 +94,7 @@ def _ridge_document(ridge: HamiltonianRidge) -> Document:
         "options": {name: encode(value) for name, value in options.items() if name not in PARTS},
         "given": [name for name in PARTS if options.get(name) is not None],
         **state,
-        **write_parts(parts, (), prior, ridge.data_.Z),
+        **write_parts(parts, (), prior, inputs_of(ridge.data_)),
     }
 
 
@@ -113,11 +118,47 @@ def _ensemble_document(ensemble: Ensemble) -> Document:
             documents[-1]["finer"] = _settings_document(finer, i, model)
     if sample is not None:
         documents[0]["sample"] = asdict(sample) | {"thetas": _by_name(sample.thetas, members[0])}
-    table = [
+    errors = parts.gross_errors
+    return {
+        "model": "Ensemble",
+        "members": documents,
+        "table": _columns(ensemble.table),
+        "arguments": parts.arguments,
+        "gross_errors": None if errors is None else _columns(errors),
+    }
+
+
+def _columns(table: pd.DataFrame) -> list[list[object]]:
+    return [
         [name, column.to_numpy() if column.dtype.kind in "if" else list(column)]
-        for name, column in ensemble.table.items()
+        for name, column in table.items()
     ]
-    return {"model": "Ensemble", "members": documents, "table": table, "arguments": parts.arguments}
+
+
+def _posterior_document(posterior: HyperparameterPosterior) -> Document:
+    model, idata = posterior.best, posterior.idata
+    return {
+        "model": "HyperparameterPosterior",
+        "fitted": _gp_document(model),
+        "draws": _by_name(draws_of(posterior), model),
+        "groups": {name: idata[name].to_dict(data="array") for name in idata.groups()},
+        "priors": posterior.priors,
+        "predictive_draws": as_count(posterior.predictive_draws, "predictive_draws"),
+    }
+
+
+def _read_posterior(document: Document) -> HyperparameterPosterior:
+    model, draws = _read_member(document["fitted"]), document["draws"]
+    thetas = _thetas(draws, len(next(iter(draws.values()))), model)
+    groups = {name: xr.Dataset.from_dict(group) for name, group in document["groups"].items()}
+    idata = load_arviz().InferenceData(**groups)
+    posterior = HyperparameterPosterior(model, thetas, idata, document["priors"])
+    posterior.predictive_draws = document["predictive_draws"]
+    return posterior
+
+
+def _read_member(document: Document) -> EnergyModel:
+    return _read_gp({cls.__name__: cls for cls in _SOLVERS}[document["model"]], document)
 
 
 def _settings_document(settings: Sequence[Setting], member: int, model: EnergyModel) -> Document:
@@ -134,9 +175,9 @@ def _by_name(thetas: Array, model: EnergyModel) -> dict[str, Array]:
 
 
 def _read_ensemble(document: Document) -> Ensemble:
-    classes, members, settings, finer = {cls.__name__: cls for cls in _SOLVERS}, [], [], []
+    members, settings, finer = [], [], []
     for i, saved in enumerate(document["members"]):
-        members.append(_read_gp(classes[saved["model"]["model"]], saved["model"]))
+        members.append(_read_member(saved["model"]))
         settings += _read_settings(saved, i, members[-1])
         finer += _read_settings(saved["finer"], i, members[-1]) if "finer" in saved else []
     for group in (settings, finer or settings):
@@ -148,7 +189,8 @@ def _read_ensemble(document: Document) -> Ensemble:
         sample = Sample(**sample | {"thetas": thetas})
     table = pd.DataFrame(dict(document["table"]))
     arguments = document.get("arguments")
-    return ensemble_of(Parts(members, settings, table, finer, sample, arguments))
+    errors = document.get("gross_errors") and pd.DataFrame(dict(document["gross_errors"]))
+    return ensemble_of(Parts(members, settings, table, finer, sample, arguments, errors))
 
 
 def _read_settings(saved: Document, member: int, model: EnergyModel) -> list[Setting]:
@@ -169,9 +211,11 @@ WRITERS: dict[type, Callable[..., Document]] = {
     **dict.fromkeys(_SOLVERS, _gp_document),
     **dict.fromkeys(_RIDGES, _ridge_document),
     **dict.fromkeys((Ensemble, RigEnsemble), _ensemble_document),
+    **dict.fromkeys([HyperparameterPosterior], _posterior_document),
 }
 READERS: dict[str, Callable[[Document], Predictor | HamiltonianRidge]] = {
     "Ensemble": _read_ensemble,
+    "HyperparameterPosterior": _read_posterior,
     **{cls.__name__: partial(_read_gp, cls) for cls in _SOLVERS},
     **{cls.__name__: partial(_read_ridge, cls) for cls in _RIDGES},
 }

@@ -17,8 +17,8 @@ import tensorflow_probability as tfp
 from ... import _limits, structures
 from ...errors import ModelFileError
 from ...gp.mechanical import SeriesKernel
-from ...kernels import Sobolev
-from ...kernels._internal import Central, Pairwise
+from ...kernels import Shared, Sobolev
+from ...kernels._internal import Central, Pairwise, Shear, angle_bond, bond
 
 _Saveable = TypeVar("_Saveable", bound=Callable[..., Any])
 
@@ -46,6 +46,10 @@ _KNOWN: dict[str, Any] = {
 } | {
     "kernels.Central": Central,
     "kernels.Pairwise": Pairwise,
+    "kernels.Shared": Shared,
+    "kernels.Shear": Shear,
+    "kernels.angle_bond": angle_bond,
+    "kernels.bond": bond,
     "kernels.Sobolev": Sobolev,
     "kernels.Series": SeriesKernel,
     "structures.rigid_body": structures._rigid_body_matrix,

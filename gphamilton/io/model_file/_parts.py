@@ -9,7 +9,7 @@ import numpy as np
 from ..._types import Document
 from ...data import Array
 from ...errors import ModelFileError
-from ...prior import Kind, Prior, Sites, Variable, freeze
+from ...prior import Kind, Prior, Variable, freeze
 from ._objects import decode, encode
 from ._parameters import decode_parameters, encode_parameters, restore_parameters
 
@@ -21,7 +21,7 @@ def write_parts(owner: object, others: Sequence[str], prior: Prior, states: Arra
     they all stand for."""
     document = {name: encode(getattr(owner, name)) for name in PARTS}
     document["parameters"] = encode_parameters(owner, [*PARTS, *others])
-    _check_faithful(document, prior, states[:5, : prior.form.covariance.width])
+    _check_faithful(document, prior, states[:5, : prior.form.covariance.inputs])
     return document
 
 
@@ -42,13 +42,14 @@ def _check_faithful(document: Document, prior: Prior, states: Array) -> None:
         raise ModelFileError(
             f"the model cannot be rebuilt from a file ({error}); {advice}"
         ) from error
-    parts["structure"]._prepare(states, np.ones(states.shape[1]))
-    form, slots = freeze(states.shape[1], *(parts[name] for name in PARTS))
+    own = prior.form.covariance
+    parts["structure"]._prepare(states[:, : own.width], np.ones(own.width))
+    form, slots = freeze(own.width, *(parts[name] for name in PARTS), parameters=own.parameters)
     theta = slots.values()
     is_same = (form.covariance, form.mean) == (prior.form.covariance, prior.form.mean)
     if is_same and np.array_equal(theta, prior.theta[: len(theta)]):
         return
-    sites = Sites(Kind.FIELD, states)
+    sites = prior.sites(Kind.FIELD, states)
     original, rebuilt = (
         np.append(each.covariance.cross(sites, sites), each.mean(sites))
         for each in (prior, Prior(form, theta))

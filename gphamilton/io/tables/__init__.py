@@ -1,5 +1,5 @@
 """Tables of measurements. Needs no TensorFlow."""
 
-from ._table import read_states, read_table
+from ._table import read_parameters, read_states, read_table
 
-__all__ = ["read_states", "read_table"]
+__all__ = ["read_parameters", "read_states", "read_table"]

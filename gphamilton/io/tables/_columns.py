@@ -17,6 +17,7 @@ from ...data import (
     coordinate_names,
     counted,
     implied_coordinates,
+    is_rate,
     rig_role,
     role_of,
     split_unit,
@@ -24,7 +25,7 @@ from ...data import (
 from ...errors import DataError, warn
 from ._advice import working_options
 from ._numbers import parse_columns
-from ._roles import HOW, assign_roles, names_columns_of
+from ._roles import HOW, assign_roles, names_columns_of, position_of
 from ._runs import stacked_runs
 from .formats import read_grid
 
@@ -79,6 +80,25 @@ class Table:
     def advice(self) -> str:
         """Options with which it would load as a recording."""
         return working_options(self.grid, self._header, self.roles)
+
+    def claim_parameters(self, columns: Sequence[str | int]) -> tuple[list[str], tuple[str, ...]]:
+        """Gives these columns roles of their own, and returns those with their names."""
+        places = [
+            position_of(column, self._header, self.grid.paths, self.path) for column in columns
+        ]
+        for j, place in enumerate(places):
+            if (
+                self.roles[place] in self.coordinates
+                or is_rate(self.roles[place])
+                or places.count(place) > 1
+            ):
+                raise DataError(
+                    f"{self.path}: the parameter {columns[j]!r} is a column that is read already"
+                )
+            self.roles[place] = f"parameter{j + 1}"
+        roles = [self.roles[place] for place in places]
+        headings = (split_unit(self._header[place])[0].strip() for place in places)
+        return roles, tuple(heading or role for heading, role in zip(headings, roles, strict=True))
 
     def unit(self, role: str) -> str:
         """That of a column's heading, or of a row of units; empty if there is none."""

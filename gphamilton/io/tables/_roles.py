@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._types import Columns
-from ...data import TIME, counted_from_one, rig_role, role_of, split_unit
+from ...data import TIME, counted_from_one, extra_role, rig_role, role_of, split_unit
 from ...errors import DataError
 from ._advice import working_options
 from ._grid import Grid
@@ -45,13 +45,13 @@ def roles_of(
         )
     given = {_role(key): column for key, column in (columns or {}).items()}
     chosen = {
-        role: _position(column, header, paths, path)
+        role: position_of(column, header, paths, path)
         for role, column in given.items()
         if column not in _SKIPPED
     }
     if len(set(chosen.values())) < len(chosen) or len(given) < len(columns or {}):
         raise DataError(f"columns uses one column or one name twice: {columns}")
-    roles = [rig_role(name) or _time_with_unit(name) for name in header]
+    roles = [rig_role(name) or _time_with_unit(name) or extra_role(name) for name in header]
     roles = ["" if name in given else name for name in roles]
     if any(name.startswith("q") for name in (*roles, *chosen)):  # then "a" may be anything
         roles = ["" if name.startswith("a") else name for name in roles]
@@ -121,10 +121,10 @@ def _unnamed(grid: Grid, width: int, path: object) -> str:
 
 
 def _role(name: object) -> str:
-    if not (role := rig_role(name)):
+    if not (role := rig_role(name) or extra_role(name)):
         raise DataError(
             f"columns has {name!r} where one of our names belongs: q, p, dq, dp (or q1, dq1 and so "
-            "on), v, a, u, t or trajectory"
+            "on), energy, dq_std and its like, v, a, u, t or trajectory"
         )
     return role
 
@@ -149,7 +149,9 @@ def matches(name: str, header: Sequence[str], paths: Sequence[str]) -> list[int]
     return next(filter(None, found), [])
 
 
-def _position(column: str | int, header: Sequence[str], paths: Sequence[str], path: object) -> int:
+def position_of(
+    column: str | int, header: Sequence[str], paths: Sequence[str], path: object
+) -> int:
     if is_position(column, header):
         found = [int(column)] if 0 <= int(column) < len(header) else []
     else:

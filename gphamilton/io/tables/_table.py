@@ -1,23 +1,25 @@
 """``read_table``: measurements from a file. What it accepts is listed in docs/your-data.md."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._types import Columns, FilePath
 from ...data import (
+    ENERGY,
     TIME,
+    Array,
     FieldData,
     Recording,
     Trajectories,
     as_choice,
-    as_field_data,
     as_trajectories,
     coordinate_names,
     is_rate,
 )
-from ...errors import DataError, warn
+from ...errors import DataError
 from ._columns import Table
+from ._field import read_field
 from ._positions import holds_recordings, read_recordings, rig_columns
 from ._timeline import TimeOptions, read_series
 
@@ -33,11 +35,13 @@ def read_table(
     date_order: str | None = None,
     time_format: str | None = None,
     clock_period: float | None = None,
+    parameters: str | Sequence[str | int] = (),
 ) -> FieldData | Trajectories | list[Recording]:
     """Reads measurements from text, LabVIEW's .lvm, .xlsx, .npy, .npz, .mat or HDF5.
 
     With the columns ``q,p,dq,dp`` (or ``q1,q2,p1,p2,dq1,...``) the result unpacks as ``Z, X``. An
-    empty field cell is an unobserved component, and a warning gives their number. With ``t,q,p``
+    empty field cell is an unobserved component, and a warning gives their number. Beside those or
+    in their place may stand ``energy``, and known errors are ``dq_std`` and so on. With ``t,q,p``
     and an optional ``trajectory`` it is a list of ``(t, states)``. With positions but no momenta,
     as in ``t,q1,q2``, it is a list of ``Recording``; velocities are ``v1,v2`` and inputs ``u`` or
     ``u1,u2``. Velocities or accelerations ``a1,a2`` may also stand alone; beside positions,
@@ -56,6 +60,8 @@ def read_table(
     :param time_format: ``"%H:%M"`` or ``"%M:%S"`` for times such as 12:30, or any other format of
         ``strptime``; for numbers ``"days"``, as Excel counts dates, or ``"plain"``.
     :param clock_period: the time after which the clock goes back to its start.
+    :param parameters: for a field, the columns in which a family of systems differs, by name or
+        position.
 
     >>> np.savetxt("lab.csv", np.c_[t, q, u], delimiter=",", header="t,q,u", comments="")
     >>> gh.read_table("lab.csv")
@@ -63,8 +69,11 @@ def read_table(
     """
     options = TimeOptions(dt, date_order, time_format, clock_period)
     table = Table(path, columns, decimal, sheet)
+    family = table.claim_parameters(_listed(parameters))
     rates = ["d" + name for name in table.coordinates]
-    if kind is None and holds_recordings(table):
+    if kind is None and ENERGY in table.roles and TIME not in table.roles and dt is None:
+        kind = "field"
+    elif kind is None and holds_recordings(table):
         kind = "recordings"
     elif kind is None:
         has_rates = any(map(is_rate, table.roles))
@@ -78,11 +87,13 @@ def read_table(
                 [*table.coordinates, f"{', '.join(rates)} (for a field) or t (for trajectories)"]
             )
         kind = "field" if has_rates else "trajectories"
-    if as_choice(kind, "kind", ("field", "trajectories", "recordings")) == "recordings":
+    if as_choice(kind, "kind", ("field", "trajectories", "recordings")) != "field" and family[0]:
+        raise DataError(f"parameters are for a field, but {path} holds {kind}")
+    if kind == "recordings":
         return read_recordings(table, options)
     if kind == "field" and dt is not None:
         raise DataError(f"{path} holds a field, which has no use for dt= (--dt)")
-    return _field(table, rates) if kind == "field" else _trajectories(table, options)
+    return read_field(table, *family) if kind == "field" else _trajectories(table, options)
 
 
 def read_states(
@@ -103,27 +114,23 @@ def read_states(
     return Trajectories(items, table.labels(roles, ours), units=table.units(roles, ours))
 
 
-def _field(table: Table, rates: list[str]) -> FieldData:
-    table.require(columns := [*table.coordinates, *rates])
-    table.drop_empty_rows(columns)
-    Z, X = np.split(table.numbers(table.coordinates, rates), 2, axis=1)
-    if np.isnan(X).all():
-        raise DataError(f"{table.path} holds no observation: {', '.join(rates)} are all empty")
-    data = replace(
-        as_field_data((Z, X)),
-        names=table.names,
-        notes=table.notes(),
-        degrees=table.degrees(table.coordinates),
-        units=table.units(
-            columns, [*(ours := coordinate_names(len(rates))), *("d" + n for n in ours)]
-        ),
-    )
-    if data.unobserved:
-        warn(
-            f"{table.path}: {data.unobserved} of {X.size} field cells are empty, "
-            "and count as unobserved"
-        )
-    return data
+def read_parameters(
+    path: FilePath,
+    names: Sequence[str],
+    *,
+    columns: Columns | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Array:
+    """The columns of these names, beside the rows of ``read_states``."""
+    table = Table(path, columns, decimal, sheet)
+    return table.numbers(table.claim_parameters(names)[0])
+
+
+def _listed(parameters: str | Sequence[str | int]) -> list[str | int]:
+    if isinstance(parameters, str):
+        return [name.strip() for name in parameters.split(",") if name.strip()]
+    return list(parameters)
 
 
 def _trajectories(table: Table, options: TimeOptions) -> Trajectories:

@@ -1,7 +1,7 @@
 """Samplers, and what is read from their draws. They know nothing of ensembles."""
 
 from ._arviz import load_arviz
-from ._labels import Label, labels_of
+from ._labels import Label, find_hyperparameter, labels_of
 from ._nuts import Chain, ChainResult, run_chain
 from ._pareto import smoothed
 from ._sensitivity import SENSITIVE, clear_sensitivity, sensitivity, shift_of_predictions
@@ -12,6 +12,7 @@ __all__ = [
     "ChainResult",
     "Label",
     "clear_sensitivity",
+    "find_hyperparameter",
     "labels_of",
     "load_arviz",
     "run_chain",

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import gpflow
 
 from ...data import Array, split_unit
-from ...errors import KernelError
+from ...errors import DataError, KernelError
 from ...gp import EnergyModel, engine_of
-from ...kernels._internal import active
+from ...kernels._internal import active, is_shared
 from ...prior import Slot, attributes
 
 _WORDS = {"lengthscales": "lengthscale", "process_variance": "process_noise_std"}
@@ -25,13 +25,21 @@ class Label(NamedTuple):
     def shown(self, values: Array) -> Array:
         return self.factor * values**self.power
 
+    def natural(self, shown: Array) -> Array:
+        """The inverse of ``shown``."""
+        return (shown / self.factor) ** (1 / self.power)
+
 
 def labels_of(model: EnergyModel) -> list[Label]:
     """One for each place in θ."""
     engine = engine_of(model)
     names = [split_unit(name)[0] for name in model.coordinate_names]
     readings = [split_unit(name)[0] for name in engine.solver.reading_names or names]
-    acts_on = dict(_coordinates(model.kernel, names[: engine.form.covariance.width]))
+    readings = readings[: -1 if engine.form.has_energies else None]
+    inputs = names[: engine.form.covariance.width] + [
+        split_unit(n)[0] for n in model.parameter_names
+    ]
+    acts_on = dict(_coordinates(model.kernel, inputs))
     found, counts = [], Counter[str]()
     for slot in engine.slots.all:
         group, _, word = slot.name.rpartition(".")
@@ -40,6 +48,8 @@ def labels_of(model: EnergyModel) -> list[Label]:
         elif slot.name == "process_variance":
             label = Label(_WORDS[word], 0.5)
             columns = names[-_size(slot) :]
+        elif slot.name == "energy_variance":
+            label, columns = Label("energy_noise_std", 0.5), []
         elif group == "structure":
             label, columns = Label(word), names[-_size(slot) :]
         elif slot.name.startswith("kernel."):
@@ -51,7 +61,7 @@ def labels_of(model: EnergyModel) -> list[Label]:
         else:  # of a rig, relative to its own scales
             label = Label(f"{group.removesuffix('_kernel')}_{_WORDS.get(word, word)}")
             columns = []
-        is_whole = columns in (names, readings) or len(columns) > 3
+        is_whole = columns in (names, readings, inputs) or len(columns) > 3
         for ending in _endings(_size(slot), columns, is_whole):
             name = "_".join([label.name, *ending])
             counts[name] += 1
@@ -59,6 +69,25 @@ def labels_of(model: EnergyModel) -> list[Label]:
                 label._replace(name=f"{name}_{counts[name]}" if counts[name] > 1 else name)
             )
     return found
+
+
+def find_hyperparameter(name: object, paths: list[str], labels: list[Label]) -> tuple[int, Label]:
+    """The place of a hyperparameter in either spelling, and how that spelling shows it.
+
+    A path is as in ``model.summary()``, such as ``kernel.lengthscales[0]``; any unique ending of
+    one will do, and so will ``noise_variance``. A label is as in ``noise_std``.
+    """
+    wanted = str(name).lstrip(".").replace("noise_variance", "likelihood.variance")
+    is_array = any(path.endswith(f"{wanted}[1]") for path in paths)
+    for spelling in (wanted, wanted if is_array else f"{wanted}[0]"):
+        matches = [i for i, path in enumerate(paths) if f".{path}".endswith(f".{spelling}")]
+        if len(matches) == 1:
+            return matches[0], Label(paths[matches[0]])
+    for i, label in enumerate(labels):
+        if label.name == name:
+            return i, label
+    both = (f"{path} ({label.name})" for path, label in zip(paths, labels, strict=True))
+    raise DataError(f"{name!r} does not name exactly one of the parameters {', '.join(both)}")
 
 
 def _size(slot: Slot) -> int:
@@ -83,8 +112,7 @@ def _coordinates(
         for part in value if isinstance(value, list | tuple) else [value]:
             if isinstance(part, gpflow.kernels.Kernel):
                 # GPflow's periodic kernel has the active coordinates of its base.
-                yield from _coordinates(
-                    part, names if isinstance(kernel, gpflow.kernels.Periodic) else own
-                )
+                inner = names if isinstance(kernel, gpflow.kernels.Periodic) else own
+                yield from _coordinates(part, [] if is_shared(kernel) else inner)
             elif isinstance(part, gpflow.Parameter):
                 yield id(part), own

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import gphamilton as gh
 from gphamilton.gp import engine_of
 from gphamilton.posterior import _posterior
-from gphamilton.prior import _covariance
+from gphamilton.prior import _covariance, _tiles
 from tests.reference import jacobian, loss_gradient, problem, symplectic, variable_differences
 
 
@@ -50,8 +50,10 @@ def test_matches_the_dense_formulas(width, variant):
 def test_tiles_and_chunks_do_not_change_results(monkeypatch, missing):
     whole, dense, T = problem(4, count=17, missing=missing)
     gradient = loss_gradient(whole)
-    monkeypatch.setattr(_covariance, "gaussian_program", lambda form: None)  # it has no tiles
-    monkeypatch.setattr(_covariance, "_SIDE", 3)
+    monkeypatch.setattr(
+        _covariance, "split_form", lambda form: ((), form)
+    )  # the loops have no tiles
+    monkeypatch.setattr(_tiles, "_SIDE", 3)
     monkeypatch.setattr(_posterior, "CHUNK_ENTRIES", 150)
     model = problem(4, count=17, missing=missing)[0]
     assert_allclose(model.log_marginal_likelihood(), dense.log_likelihood(), rtol=1e-10)
@@ -64,7 +66,7 @@ def test_tiles_and_chunks_do_not_change_results(monkeypatch, missing):
 
 @pytest.mark.parametrize("noise", ["shared", "per_component"])
 def test_independent_blocks_give_the_results_of_the_whole_matrix(monkeypatch, noise):
-    monkeypatch.setattr(_covariance, "_SIDE", 5)
+    monkeypatch.setattr(_tiles, "_SIDE", 5)
     data = gh.systems.henon_heiles().sample(13, noise=0.1, seed=0)
     split, whole = (
         gh.HamiltonianGP(data, gh.kernels.separable(2, [0]), noise=noise, backend=name)

@@ -65,7 +65,7 @@ def test_matches_the_dense_bound_in_any_chunks(monkeypatch, noise, missing):
 
 @pytest.mark.parametrize("floored", [False, True])
 def test_gradient_matches_differences(monkeypatch, floored):
-    monkeypatch.setattr("gphamilton.gp.sparse._bound.FLOOR", 0.5 if floored else 1e-12)
+    monkeypatch.setattr("gphamilton.prior._noise.FLOOR", 0.5 if floored else 1e-12)
     options = {
         "structure": gh.structures.Dissipative(0.3),
         "mean_function": gpflow.functions.Polynomial(2, 2),

@@ -6,10 +6,10 @@ from enum import Enum
 
 import numpy as np
 
-from ..data import Array, FieldData, Trajectories
-from ..fitting import CLOSE, CannotWin, FitOptions, Outcome, Pilot, WarmStart
-from ..gp import EnergyModel, Engine, engine_of
-from ..gp.exact import HamiltonianGP
+from ...data import Array, FieldData, Trajectories
+from ...fitting import CLOSE, CannotWin, FitOptions, Outcome, Pilot, WarmStart
+from ...gp import EnergyModel, Engine, engine_of
+from ...gp.exact import HamiltonianGP
 from ._candidates import Candidate, SearchSpace
 
 _FAR_BEHIND, _LEVEL = 20.0, 1.0  # nats

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from .._html import verbatim
-from .._parallel import run_tasks
-from .._progress import keeping, progress_bar
-from .._types import Angles, Executor, MeanFunction
-from ..data import (
+from ..._html import verbatim
+from ..._parallel import run_tasks
+from ..._progress import keeping, progress_bar
+from ..._types import Angles, Executor, MeanFunction
+from ...data import (
     FieldData,
     FieldsLike,
     Trajectories,
@@ -25,13 +25,13 @@ from ..data import (
     named_fields,
     subsample,
 )
-from ..errors import DataError, FactorizationError, GPHamiltonError, warn
-from ..gp import EnergyModel, engine_of
-from ..structures import Structure, has_momenta
-from ._candidates import Candidate, Kernels, SearchSpace
-from ._couplings import interacting_pairs
-from ._integration import Gaussian
-from ._target import Target
+from ...errors import DataError, FactorizationError, GPHamiltonError, warn
+from ...gp import EnergyModel, engine_of
+from ...structures import Structure, has_momenta
+from .._couplings import interacting_pairs
+from .._integration import Gaussian
+from .._target import Target
+from ._candidates import Candidate, Candidates, SearchSpace
 from ._trial import Trial, TrialStatus, run_trial
 
 _CLOSE, _MOST_CLOSE = 12.0, 8  # in nats of the score, and in candidates
@@ -76,7 +76,7 @@ def select_kernel(
     data: FieldsLike | TrajectoriesLike,
     *,
     angles: Angles = (),
-    candidates: Kernels | None = None,
+    candidates: Candidates | None = None,
     executor: Executor | None = None,
     mean_function: MeanFunction | None = None,
     structure: Structure | None = None,
@@ -105,7 +105,9 @@ def select_kernel(
     :param structure: use this one, instead of weighing ``Canonical`` against ``Dissipative``.
     :param angles: positions known to be angles. Any other that spans a third of a turn is
         tried as one, at the cost of a parameter.
-    :param candidates: a list or a dictionary of GPflow kernels to compare instead. They are copied.
+    :param candidates: your own, in place of ours, as a list or by name. A GPflow kernel is tried
+        with each noise model, and with friction. A model is copied as it is, with its priors, its
+        mean function, structure and noise, and is fitted to these data.
     :param executor: runs the fits of each round side by side, with the same result.
     :param max_gap: as in ``TrajectoryGP``.
 
@@ -113,18 +115,41 @@ def select_kernel(
     >>> gh.select_kernel((Z, X), candidates=kernels).table.kernel[0]
     'separable'
     """
-    if holds_trajectories(data):
-        data = as_trajectories(data)
-    else:
-        data = named_fields(data, has_momenta(structure))
-    turning = as_angles(angles, data.names)
-    data = admitted(data, turning)
-    space = SearchSpace(data, turning, candidates, mean_function, structure, max_gap)
+    checked, space = search_space(data, angles, candidates, mean_function, structure, max_gap)
+    return ranked(space, searched(space, checked, executor, progress), executor)
+
+
+def search_space(
+    data: FieldsLike | TrajectoriesLike,
+    angles: Angles,
+    candidates: Candidates | None,
+    mean_function: MeanFunction | None,
+    structure: Structure | None,
+    max_gap: float | None,
+) -> tuple[FieldData | Trajectories, SearchSpace]:
+    """The data as models take them, and the candidates for them."""
+    is_series = holds_trajectories(data)
+    checked = as_trajectories(data) if is_series else named_fields(data, has_momenta(structure))
+    turning = as_angles(angles, checked.names)
+    checked = admitted(checked, turning)
+    return checked, SearchSpace(checked, turning, candidates, mean_function, structure, max_gap)
+
+
+def searched(
+    space: SearchSpace,
+    data: FieldData | Trajectories,
+    executor: Executor | None,
+    progress: bool | None,
+) -> list[Trial]:
+    """Every trial of the search, the best first."""
     with progress_bar(progress, "Selecting", unit="candidates") as bar:
         search = _Search(space, data, executor, bar)
         with keeping(lambda: search.best and search.best.model):
             search.complete()
-            return _ranked(space, search.entries, executor)
+    trials = sorted(search.entries.values(), key=lambda trial: -trial.score)
+    if trials[0].model is None:
+        raise GPHamiltonError(f"every candidate failed, the first with {trials[0].message}")
+    return trials
 
 
 @dataclass(eq=False)
@@ -198,19 +223,28 @@ class _Search:
         self.run(self.space.observation_models(self.leader))
 
 
-def _ranked(
-    space: SearchSpace, entries: dict[Candidate, Trial], executor: Executor | None
-) -> Selection:
-    ranked = sorted(entries.items(), key=lambda item: -item[1].score)
-    best = ranked[0][1]
-    if best.model is None:
-        raise GPHamiltonError(f"every candidate failed, the first with {best.message}")
-    engine = engine_of(best.model)
+def ranked(space: SearchSpace, trials: list[Trial], executor: Executor | None) -> Selection:
+    """The table of the trials, with warnings about the best."""
+    with keeping(lambda: trials[0].model):
+        return _selection(space, [_judged(trials[0]), *trials[1:]], executor)
+
+
+def _judged(best: Trial) -> Trial:
+    engine = engine_of(cast(EnergyModel, best.model))
+    engine.judged()
+    if (result := engine.result) is not None and not result.converged:
+        best = replace(best, status=TrialStatus.NOT_CONVERGED, message=result.message)
     if best.status is not TrialStatus.CONVERGED:
         warn(f"The best candidate's fit: {best.message}")
     for problem in engine.other_problems():
         warn(problem)
-    finished = [entry for _, entry in ranked if entry.status is not TrialStatus.DROPPED]
+    return best
+
+
+def _selection(space: SearchSpace, trials: list[Trial], executor: Executor | None) -> Selection:
+    best = trials[0]
+    engine = engine_of(cast(EnergyModel, best.model))
+    finished = [entry for entry in trials if entry.status is not TrialStatus.DROPPED]
     close = [entry for entry in finished if entry.score > best.score - _CLOSE][:_MOST_CLOSE]
     if len(close) == 1 and engine.solver.observed > _CHEAP:
         close = []
@@ -218,9 +252,9 @@ def _ranked(
     integrated = dict(zip(close, found, strict=True))
     rows = [
         {
-            "kernel": space.label(candidate),
-            "noise": candidate.noise,
-            "structure": space.structure_name(candidate),
+            "kernel": space.label(entry.candidate),
+            "noise": entry.candidate.noise,
+            "structure": space.structure_name(entry.candidate),
             "parameters": entry.parameters,
             "log_evidence": entry.log_evidence,
             "penalty": entry.penalty,
@@ -230,11 +264,11 @@ def _ranked(
             "seconds": entry.seconds,
             "message": entry.message,
             "integrated_evidence": integrated.get(entry, np.nan),
-            "log_prior": space.log_prior(candidate),
+            "log_prior": space.log_prior(entry.candidate),
         }
-        for candidate, entry in ranked
+        for entry in trials
     ]
-    models = [entry.model for _, entry in ranked]
+    models = [entry.model for entry in trials]
     return Selection(pd.DataFrame(rows), models)
 
 

@@ -1,0 +1,180 @@
+"""What the dense loops need of each state alone: its features, their slopes, and S there."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from ..._elementwise import Recipe, gradient, scalars, values
+from ..._tf import Compiled, Shape
+from ...data import Array
+from ...kernels._internal import (
+    RADIAL,
+    active,
+    can_record,
+    features_of,
+    is_shared,
+    per_coordinate,
+    radial_class,
+    slopes_of,
+)
+from ...structures import entries_of
+from .._form import CovarianceForm
+from .._programs import is_constant
+
+_MOST_KEPT = 1000  # states
+
+
+class Features(NamedTuple):
+    """A first axis of length one holds for all the states."""
+
+    constants: Array  # the variance, α, and a lengthscale for each feature
+    values: Array  # [N, G, F]
+    slopes: Array  # [N, entries]: those of ∂φ/∂z[g] that are not zero
+    matrix: Array  # [N, keys]: the entries of S
+
+
+class FeatureMap(ABC):
+    """The features of one term. ``keys`` [·, 2] has the row and the column of each entry of S."""
+
+    keys: Array
+
+    def __init__(self, form: CovarianceForm) -> None:
+        self._form = form
+        term = form.parts()[0]
+        own = active(term, form.inputs)  # refuses a coordinate that the states lack
+        base = term.base if is_shared(term) else term
+        self.family = RADIAL.index(radial_class(base))
+        self.groups = term.groups if is_shared(term) else np.arange(form.inputs)[None]
+        self._dims = active(base, term.feature_count) if is_shared(term) else own
+
+    @abstractmethod
+    def at(
+        self, theta: Array, states: Array, has_slopes: bool, wide: bool
+    ) -> tuple[Features, Array]:
+        """The features, and the group, the feature and the member [3, entries] of each slope.
+
+        For a gradient they must be ``wide`` enough to hold slopes that are zero only at this θ.
+        """
+
+    @abstractmethod
+    def pull_back(self, theta: Array, states: Array, entries: Array, by: Features) -> Array:
+        """The gradient in θ, from that in the features."""
+
+    def _constants(self, term: tf.Module) -> list[tf.Tensor]:
+        base = term.base if is_shared(term) else term
+        alpha = scalars(base.alpha) if hasattr(base, "alpha") else scalars(base.variance)
+        lengths = per_coordinate(base, "lengthscales", len(self._dims))
+        return [*scalars(base.variance), *alpha, *lengths]
+
+
+class Coordinates(FeatureMap):
+    """For features that are the coordinates themselves, and a constant S. Nothing is traced."""
+
+    def __init__(self, form: CovarianceForm) -> None:
+        super().__init__(form)
+        term, structure = form.parts()
+        matrix = entries_of(structure, [None] * form.width)
+        self.keys = np.array(list(matrix))
+        self._recipe = Recipe.of([*self._constants(term), *matrix.values()])
+        self._nowhere = np.zeros((1, 1)), np.zeros((1, 1)), np.zeros(1)
+        group, feature = np.indices((len(self.groups), len(self._dims))).reshape(2, -1)
+        self._entries = np.array([group, feature, np.take(self._dims, feature)])
+
+    def at(
+        self, theta: Array, states: Array, has_slopes: bool, wide: bool
+    ) -> tuple[Features, Array]:
+        flat = values(self._recipe, np.array(theta, float), *self._nowhere).ravel()
+        constants, matrix = flat[: -len(self.keys)], flat[None, -len(self.keys) :]
+        entries = self._entries[:, : None if has_slopes else 0]
+        own = states[:, self.groups[:, self._dims]]
+        return Features(constants, own, np.ones((1, entries.shape[1])), matrix), entries
+
+    def pull_back(self, theta: Array, states: Array, entries: Array, by: Features) -> Array:
+        flat = np.append(by.constants, by.matrix)[:, None, None].copy()
+        return gradient(self._recipe, np.array(theta, float), *self._nowhere, flat)
+
+
+class TracedFeatures(FeatureMap):
+    """For any features and any structure, by TensorFlow."""
+
+    def __init__(self, form: CovarianceForm) -> None:
+        super().__init__(form)
+        self._shapes: list[Shape] = [[form.size], [None, form.inputs]]
+        self._forward = Compiled(self._tensors, *self._shapes)
+        self._recent = lru_cache(maxsize=8)(self._computed)
+
+    def at(
+        self, theta: Array, states: Array, has_slopes: bool, wide: bool
+    ) -> tuple[Features, Array]:
+        """Predictions ask for those of the same basis again and again, so a few are kept."""
+        find = self._recent if len(states) <= _MOST_KEPT else self._computed
+        return find(theta.tobytes(), states.tobytes(), has_slopes, wide)
+
+    def _computed(
+        self, of_theta: bytes, of_states: bytes, has_slopes: bool, wide: bool
+    ) -> tuple[Features, Array]:
+        theta, states = (
+            np.frombuffer(of_theta),
+            np.frombuffer(of_states).reshape(-1, self._form.inputs),
+        )
+        if not has_slopes:
+            constants, own = self._without_slopes(theta, states)
+            slopes, matrix = np.empty((len(states), 0)), np.zeros((len(states), len(self.keys)))
+            return Features(constants, own, slopes, matrix), np.empty((3, 0), int)
+        constants, own, slopes, matrix = self._forward(theta, states)
+        is_used = slopes.any(axis=0)
+        if wide:
+            nudges = np.random.default_rng(0).uniform(0.01, 0.02, len(theta))
+            is_used |= self._forward(theta + nudges, states)[2].any(axis=0)
+        return Features(constants, own, slopes[:, is_used], matrix), np.array(np.nonzero(is_used))
+
+    def pull_back(self, theta: Array, states: Array, entries: Array, by: Features) -> Array:
+        by_slopes = np.zeros((*by.values.shape, self.groups.shape[1]))
+        by_slopes[:, entries[0], entries[1], entries[2]] = by.slopes
+        return self._backward(theta, states, *by._replace(slopes=by_slopes))[0]
+
+    def _tensors(self, theta: tf.Tensor, X: tf.Tensor) -> list[tf.Tensor]:
+        term, structure = self._form.parts(theta)
+        own = tf.gather(X, term.active_dims, axis=1)
+        found = (features_of(term, own), slopes_of(term, own))
+        matrix = entries_of(structure, tf.unstack(X, axis=1)[: self._form.width])
+        self.keys = np.array(list(matrix))
+        zero = tf.zeros_like(X[:, 0])
+        return [
+            tf.stack([tf.cast(each, tf.float64) for each in self._constants(term)]),
+            *(tf.gather(each, self._dims, axis=2) for each in found),
+            tf.stack([entry + zero for entry in matrix.values()], axis=1),
+        ]
+
+    @cached_property
+    def _without_slopes(self) -> Compiled:
+        return Compiled(lambda theta, X: self._tensors(theta, X)[:2], *self._shapes)
+
+    @cached_property
+    def _backward(self) -> Compiled:
+        def pulled(theta: tf.Tensor, X: tf.Tensor, *upstream: tf.Tensor) -> tf.Tensor:
+            with tf.GradientTape() as tape:
+                tape.watch(theta)
+                found = self._tensors(theta, X)
+            slope = tape.gradient(found, theta, list(upstream), unconnected_gradients="zero")
+            return tf.convert_to_tensor(slope)
+
+        return Compiled(pulled, *self._shapes, *([None] * rank for rank in (1, 3, 4, 2)))
+
+
+def feature_map(form: CovarianceForm) -> FeatureMap | None:
+    """For a form of one term; None unless that is radial, or ``Shared`` with a radial base.
+
+    A plain kernel that would have to be traced is left to the programs, which trace it whole.
+    """
+    term, structure = form.parts()
+    base = term.base if is_shared(term) else term
+    if radial_class(base) is None:
+        return None
+    has_features = is_shared(term) and term.features is not None
+    if not has_features and is_constant(structure) and can_record(base):
+        return Coordinates(form)
+    return TracedFeatures(form) if is_shared(term) else None
