@@ -1,17 +1,54 @@
-"""Constant, linear and polynomial kernels: powers of s = offset + Σ wᵢ xᵢ yᵢ."""
+"""Kernels in the products xᵢ yᵢ: constant, linear and polynomial ones, and a kinetic energy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import tensorflow as tf
-from gpflow.kernels import Constant, Linear, Polynomial
+from gpflow.kernels import Constant, Kernel, Linear, Polynomial
 
 from .. import _elementwise as ew
 from .._limits import DEGREE
+from .._tf import positive
 from ..errors import KernelError
-from ._blocks import Blocks, Coordinates
+from ._blocks import Blocks, Coordinates, columns_of
 from ._dispatch import per_coordinate, register
 from ._scales import TYPICAL_RULES, Scales, Typical, shaped_like
+
+
+class Masses(Kernel):
+    """For pᵀMp with M nearly diagonal: k = variance · (Σ xᵢ² yᵢ² + coupling · (Σ xᵢ yᵢ)²).
+
+    A lattice has one mass for each momentum, which few states tell. A whole M would take many.
+    """
+
+    def __init__(self, active_dims: Sequence[int]) -> None:
+        super().__init__(list(active_dims))
+        self.variance = positive(1.0)
+        self.coupling = positive(0.01)
+
+    def K(self, X: tf.Tensor, X2: tf.Tensor | None = None) -> tf.Tensor:
+        return _masses(self, *columns_of(X, X2)).value
+
+    def K_diag(self, X: tf.Tensor) -> tf.Tensor:
+        x = tf.unstack(X, axis=-1)
+        return _masses(self, x, x).value
+
+
+@register(Masses)
+def _masses(kernel: Masses, x: Coordinates, y: Coordinates) -> Blocks:
+    v, c = kernel.variance, kernel.coupling
+    products = [a * b for a, b in zip(x, y, strict=True)]
+    s, twice = ew.total(products), 2 * v
+    slopes = [twice * (product + c * s) for product in products]
+    dxdy = {(i, j): twice * c * a * b for i, a in enumerate(y) for j, b in enumerate(x)}
+    for i, product in enumerate(products):
+        dxdy[i, i] += slopes[i] + twice * product
+    return Blocks(
+        v * (ew.total([product * product for product in products]) + c * s * s),
+        {i: slope * y[i] for i, slope in enumerate(slopes)},
+        {j: slope * x[j] for j, slope in enumerate(slopes)},
+        dxdy,
+    )
 
 
 @register(Constant)
@@ -61,6 +98,14 @@ def _dot_typical(kernel: Linear, scales: Scales) -> Iterator[Typical]:
     yield Typical(kernel.variance, shaped_like(kernel.variance, weights), "variance")
     if is_polynomial:
         yield Typical(kernel.offset, s, "offset")
+
+
+@TYPICAL_RULES.register(Masses)
+def _masses_typical(kernel: Masses, scales: Scales) -> Iterator[Typical]:
+    yield Typical(
+        kernel.variance, float(np.mean((scales.slope / scales.size) ** 2)) / 4, "variance"
+    )
+    yield Typical(kernel.coupling, 0.01, "share")
 
 
 def _degree(kernel: Polynomial) -> int:

@@ -4,6 +4,7 @@ from ._blocks import collect, split_of
 from ._central import Central
 from ._check import check_kernel
 from ._dispatch import UserRule, active, per_coordinate, user_rules
+from ._dot import Masses
 from ._oblique import Shear, oblique
 from ._pairwise import Pairwise
 from ._radial import RADIAL, radial_class
@@ -15,6 +16,7 @@ from ._structured import angle_bond, bond, smooth, varying
 __all__ = [
     "RADIAL",
     "Central",
+    "Masses",
     "Pairwise",
     "Scales",
     "Shear",

@@ -9,7 +9,17 @@ from ._dispatch import BLOCK_RULES
 
 # Their rules use no TensorFlow but through ``_elementwise``.
 _MODULES = {m.__name__ for m in (_central, _combination, _dot, _pairwise, _periodic, _radial)}
-_PARAMETERS = "variance", "lengthscales", "alpha", "period", "offset", "power", "core", "centre"
+_PARAMETERS = (
+    "variance",
+    "lengthscales",
+    "alpha",
+    "period",
+    "offset",
+    "power",
+    "core",
+    "centre",
+    "coupling",
+)
 
 
 def can_record(kernel: gpflow.kernels.Kernel) -> bool:

@@ -15,6 +15,7 @@ from .._types import Angles
 from ..data import as_angles, as_coordinate, as_count, as_state, coordinate_names
 from ..errors import DataError
 from ._central import Central
+from ._dot import Masses
 from ._pairwise import Pairwise
 from ._shared import Shared
 
@@ -75,7 +76,7 @@ def pairwise(
 
     :param shared: one potential V(qᵢ − qⱼ) for all the pairs. It need not be even, so list each
         pair in the same sense, as (1, 2), (2, 3), (3, 1) around a ring. A position that is in no
-        pair has a potential of its own.
+        pair has a potential of its own. M is then expected to be diagonal, but need not be.
     :param on_site: with ``shared``, adds Σ U(qᵢ), with one U for all the positions.
     :param parameters: as in ``separable``.
 
@@ -92,10 +93,8 @@ def pairwise(
     if on_site and not shared:
         raise DataError("on_site needs shared=True; without it each V(qi, qj) holds such terms")
     if shared:
-        potential = _lattice(list(found.values()), q, extra, angles, on_site)
-    else:
-        potential = varying(Pairwise(sorted(found), angles, q), extra)
-    return potential + varying(_quadratic(p), extra)
+        return _lattice(list(found.values()), q, extra, angles, on_site) + varying(Masses(p), extra)
+    return varying(Pairwise(sorted(found), angles, q), extra) + varying(_quadratic(p), extra)
 
 
 def central(

@@ -47,7 +47,9 @@ def inference_data(
     arviz = load_arviz()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "More chains")  # ArviZ's guess at swapped axes
-        idata = arviz.from_dict(posterior=spellings[0][0], prior=spellings[1][0], **groups, **more)
+        idata = arviz.from_dict(posterior=spellings[0][0], prior=spellings[1][0], **groups)
+        if more:  # apart, since the sampler has an energy of its own
+            idata.extend(arviz.from_dict(**more))
         log_prior = {"hyperparameters": densities[back].reshape(thetas.shape[:2])}
         idata.add_groups(log_prior=arviz.dict_to_dataset(log_prior))
         for group, (own, other) in zip((idata.posterior, idata.prior), spellings, strict=True):

@@ -116,4 +116,4 @@ def field_problems(engine: Engine, solver: FieldSolver, floor: Array) -> list[Pr
         solver.contradictions[key] = contradiction(
             few.evidence(own).posterior(), data, data.energies
         )
-    return found + solver.contradictions[key]
+    return solver.contradictions[key] or found  # a contradiction drowns the field too

@@ -18,7 +18,7 @@ from ... import _limits, structures
 from ...errors import ModelFileError
 from ...gp.mechanical import SeriesKernel
 from ...kernels import Shared, Sobolev
-from ...kernels._internal import Central, Pairwise, Shear, angle_bond, bond
+from ...kernels._internal import Central, Masses, Pairwise, Shear, angle_bond, bond
 
 _Saveable = TypeVar("_Saveable", bound=Callable[..., Any])
 
@@ -45,6 +45,7 @@ _KNOWN: dict[str, Any] = {
     for name in names.split()
 } | {
     "kernels.Central": Central,
+    "kernels.Masses": Masses,
     "kernels.Pairwise": Pairwise,
     "kernels.Shared": Shared,
     "kernels.Shear": Shear,

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_simpson
 from scipy.interpolate import CubicSpline
-from scipy.stats import multivariate_normal
+from scipy.stats import Covariance, multivariate_normal
 
 import gphamilton as gh
 from gphamilton.gp import engine_of
@@ -101,7 +101,7 @@ def case():
     solver, estimate = engine.solver, engine.solver.choice.estimate
     data, catalogue = solver.prepared.data, solver.prepared.catalogue(False)
     form = catalogue.simplest().changed([terms.ModeCoupling(catalogue.geometry, 0, 1)])
-    estimate = estimate.with_form(replace(form, phase_a_step=0.02))
+    estimate = estimate.with_form(replace(form, phase_a_step=0.01))
     reference, start, w = Reference(data, form.equation), estimate.states[0], estimate.weights
     for kind in (terms.ModeCoupling, sensors.Direct, sensors.Offset):
         w[reference.blocks[kind]] = 0.02 * rng.normal(size=len(reference.blocks[kind]))
@@ -118,7 +118,8 @@ def case():
         covariance = (slopes * np.append(np.ones(4), root.deviations**2)) @ slopes.T
         covariance += np.tensordot(values["process_variance"], of_forces, 1)
         covariance += values["likelihood.variance"][0] * np.eye(COUNT)
-        density = multivariate_normal(mean + slopes[:, 4:] @ (root.mean - w), covariance)
+        factor = Covariance.from_cholesky(np.linalg.cholesky(covariance))  # rounds less than eigh
+        density = multivariate_normal(mean + slopes[:, 4:] @ (root.mean - w), factor)
         return density.logpdf(reference.readings) - COUNT * np.log(data.frame.reading_scale[0])
 
     return model, dense_evidence
