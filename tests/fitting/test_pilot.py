@@ -45,6 +45,7 @@ def test_reaches_the_same_optimum_in_half_the_costly_evaluations(fitted, system,
     assert len(sizes) <= ahead.evaluations + data[0].shape[1] + 3  # and the pilot's Hessian
 
 
+@pytest.mark.filterwarnings("ignore:the fit predicts no better than zero")
 @pytest.mark.parametrize("case", ["noise-free", "no damping", "no signal"])
 def test_is_left_aside_where_the_few_states_leave_a_parameter_open(fitted, case):
     Z, X = pendulum.sample(120, noise=0.1 * (case != "noise-free"), seed=1)

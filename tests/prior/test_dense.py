@@ -67,6 +67,8 @@ def by_tensorflow(covariance, left, right, weights):
         (RationalQuadratic(0.4, 1.2, 0.8), gh.structures.Linear(SKEWED), 1e6),
         (Matern52(2.0, [0.8, 1.5], active_dims=[3, 0]), gh.structures.Gradient(), 1e6),
         (Matern32(0.7, 1.4), None, 1e6),
+        (Shared(SquaredExponential(0.8, [1.1, 0.7]), [[0, 1], [3, 2]], tf.sin), None, 0),
+        (Shared(Matern52(), [[0, 1], [3, 2]], tf.sin), gh.structures.Dissipative(0.3), 0),
         (Shared(Matern52(1.2, [0.9, 1.3]), [[0, 1], [1, 0], [3, 0]]), None, 1e6),
         (Shared(RationalQuadratic(lengthscales=[1, 2.0]), [[0, 1], [2, 1]], Warp()), VARYING, 0),
         (

@@ -98,7 +98,7 @@ def test_plot_marks_the_optimum(model, names):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"x": "variance"}, "exactly one of the parameters kernel.lengthscales"),
+        ({"x": "scale"}, "exactly one of the parameters kernel.lengthscales"),
         ({"x": "lengthscales", "y": "kernel.lengthscales"}, "both name"),
         ({"x": "lengthscales", "x_values": [-1, 1]}, "between 0 and inf"),
     ],

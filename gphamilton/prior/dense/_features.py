@@ -98,20 +98,23 @@ class Coordinates(FeatureMap):
 
 
 class TracedFeatures(FeatureMap):
-    """For any features and any structure, by TensorFlow."""
+    """For any features and any structure, by TensorFlow. Predictions ask for those of one basis
+    again and again, and so does a fit where only the constants depend on θ, so a few are kept."""
 
     def __init__(self, form: CovarianceForm) -> None:
         super().__init__(form)
         self._shapes: list[Shape] = [[form.size], [None, form.inputs]]
-        self._forward = Compiled(self._tensors, *self._shapes)
+        self._forward = Compiled(self._traced, *self._shapes)
         self._recent = lru_cache(maxsize=8)(self._computed)
 
     def at(
         self, theta: Array, states: Array, has_slopes: bool, wide: bool
     ) -> tuple[Features, Array]:
-        """Predictions ask for those of the same basis again and again, so a few are kept."""
         find = self._recent if len(states) <= _MOST_KEPT else self._computed
-        return find(theta.tobytes(), states.tobytes(), has_slopes, wide)
+        if self._has_parameters:
+            return find(theta.tobytes(), states.tobytes(), has_slopes, wide)
+        found, entries = find(np.ones(len(theta)).tobytes(), states.tobytes(), has_slopes, False)
+        return found._replace(constants=self._without_slopes(theta, states[:1])[0]), entries
 
     def _computed(
         self, of_theta: bytes, of_states: bytes, has_slopes: bool, wide: bool
@@ -132,9 +135,17 @@ class TracedFeatures(FeatureMap):
         return Features(constants, own, slopes[:, is_used], matrix), np.array(np.nonzero(is_used))
 
     def pull_back(self, theta: Array, states: Array, entries: Array, by: Features) -> Array:
+        if not self._has_parameters:  # one state is enough to reach the constants
+            states, by = states[:1], Features(by.constants, *(each[:1] for each in by[1:]))
         by_slopes = np.zeros((*by.values.shape, self.groups.shape[1]))
         by_slopes[:, entries[0], entries[1], entries[2]] = by.slopes
         return self._backward(theta, states, *by._replace(slopes=by_slopes))[0]
+
+    def _traced(self, theta: tf.Tensor, X: tf.Tensor) -> list[tf.Tensor]:
+        """``_tensors``, with a look at whether any but the constants depend on θ."""
+        found = self._tensors(theta, X)
+        self._has_parameters = tf.gradients([found[1], found[3]], theta)[0] is not None
+        return found
 
     def _tensors(self, theta: tf.Tensor, X: tf.Tensor) -> list[tf.Tensor]:
         term, structure = self._form.parts(theta)

@@ -10,7 +10,7 @@ from gpflow.kernels import Kernel, Matern52, RationalQuadratic, SquaredExponenti
 
 from ..._tf import deep_copy
 from ..._types import Angles, MeanFunction
-from ...data import FieldData, Trajectories, as_angles, spread
+from ...data import FieldData, Trajectories, as_angles, has_field, spread
 from ...errors import AngleWarning, DataError
 from ...gp import EnergyModel, FieldModel, describe_kernel, engine_of
 from ...gp.exact import HamiltonianGP, suits_exact
@@ -72,6 +72,7 @@ class SearchSpace:
     ) -> None:
         self.names, self.mean_function, self.max_gap = data.names, mean_function, max_gap
         self.parameter_names = data.parameter_names if isinstance(data, FieldData) else ()
+        self.has_field = not isinstance(data, FieldData) or has_field(data)
         self.d, self.structure = len(self.names) // 2, structure
         if not isinstance(chosen := checked_structure(structure), Dissipative):
             chosen._check(len(self.names))
@@ -101,8 +102,9 @@ class SearchSpace:
         return self._own_candidates(general)[0] if self.own else general
 
     def observation_models(self, candidate: Candidate) -> Iterator[Candidate]:
-        """The same kernel, with the data explained in another way. A model is taken as it is."""
-        if self._own_model(candidate) is not None:
+        """The same kernel, with the data explained in another way. A model is taken as it is,
+        and energies alone say nothing of the field's noise or of friction."""
+        if self._own_model(candidate) is not None or not self.has_field:
             return
         yield replace(candidate, noise="shared" if candidate.noise != "shared" else "per_component")
         if self.structure is None:
