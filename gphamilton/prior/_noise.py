@@ -110,9 +110,8 @@ def _white_loss(values: Array, known: Array, has_level: bool) -> float:
         weights = 1 / (variance + known)
         centre = np.average(values, weights=weights) if has_level else 0.0
         of_level = np.log(weights.sum() / (2 * np.pi)) if has_level else 0.0
-        return (
-            np.sum(weights * (values - centre) ** 2 - np.log(weights / (2 * np.pi))) + of_level
-        ) / 2
+        terms = weights * (values - centre) ** 2 - np.log(weights / (2 * np.pi))
+        return (terms.sum() + of_level) / 2
 
     if has_level and len(values) == 1:
         return 0.0

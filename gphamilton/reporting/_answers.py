@@ -31,11 +31,8 @@ def verdict(subject: Subject) -> Iterator[str]:
             f"Each left out in turn, the measurements are predicted to within {found.rmse:.3g} "
             f"(RMS), and {found.coverage:.0%} of them lie inside their 95% intervals."
         )
-    if (
-        isinstance(subject.model, Ensemble)
-        and (errors := subject.model.gross_errors) is not None
-        and len(errors)
-    ):
+    errors = subject.model.gross_errors if isinstance(subject.model, Ensemble) else None
+    if errors is not None and len(errors):
         rows = ", ".join(map(str, errors["row"].unique()))
         text += f" Gross errors were set aside, in these rows, counted from zero: {rows}."
     if found.warnings:

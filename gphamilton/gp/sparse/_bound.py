@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...data import Array, measurements
+from ...data import Array, FieldData, measurements, rows_of
 from ...fitting import Evidence
 from ...linalg import Cholesky, inner
 from ...posterior import InducingBasis, LeftOut, Posterior
@@ -92,24 +92,24 @@ class Bound(Evidence):
         level, data = self._source.split
         shape = measurements(data).shape
         alpha, precisions = np.full(shape, np.nan), np.zeros((*shape, shape[1]))
-        start, of_energies, at_level = 0, np.zeros(len(self._weights) + 1), None
+        of_noise, of_roots = 0.0, np.zeros(len(self._weights))  # sums over the energies
+        end = 0
         for chunk in chunks(self._basis, data):
-            own = slice(start, start := start + len(chunk.Z))
-            alpha[own], inverse_noise, root = self._left_out_terms(
-                Measured.of(chunk), alpha[own].shape
-            )
-            precisions[own] = _blocks(inverse_noise, root)
-            of_energies += np.append(inverse_noise[:, -1].sum(), root[:, -1].sum(axis=0))
-            if level is not None and own.start <= level.row < own.stop:
-                at_level = inverse_noise[[level.row - own.start]], root[[level.row - own.start]]
-        if level is not None and at_level is not None and of_energies[0]:  # as in LeftOut.exact
-            at_level[0][0, -1], at_level[1][0, -1] = of_energies[0], -of_energies[1:]
-            precisions[level.row] = _blocks(*at_level)[0]
+            own = slice(end, end + len(chunk.Z))
+            alpha[own], inverse_noise, root = self._left_out_terms(chunk)
+            precisions[own], end = _blocks(inverse_noise, root), own.stop
+            of_noise += inverse_noise[:, -1].sum()
+            of_roots += root[:, -1].sum(axis=0)
+        if level is not None and of_noise:  # as in ``LeftOut.exact``
+            _, inverse_noise, root = self._left_out_terms(rows_of(data, np.array([level.row])))
+            inverse_noise[0, -1], root[0, -1] = of_noise, -of_roots
+            precisions[level.row] = _blocks(inverse_noise, root)[0]
             alpha[level.row, -1] = -np.nansum(alpha[:, -1])
         return LeftOut.of(data.Z, alpha, precisions)
 
-    def _left_out_terms(self, measured: Measured, shape: tuple[int, ...]) -> tuple[Array, ...]:
+    def _left_out_terms(self, chunk: FieldData) -> tuple[Array, ...]:
         """As tables: α, the diagonal of Λ⁻¹, and the rows of R in A⁻¹ = Λ⁻¹ − R Rᵀ."""
+        measured, shape = Measured.of(chunk), measurements(chunk).shape
         noise = self._floored.rows(measured)
         alpha, root = np.zeros(len(noise)), np.zeros((*shape, len(self._weights)))
         if len(noise):

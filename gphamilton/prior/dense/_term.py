@@ -114,8 +114,8 @@ class DenseTerm:
         if not is_inside or not is_wide or len(theta) != self._form.size:
             raise ValueError("the matrix, the parameters or the states do not suit the form")
         y, origin = self._side(theta, right, corner[1], None, wide)
-        x = y if left is right and corner[0] == corner[1] else None
-        x = x or self._side(theta, left, corner[0], origin, wide)[0]
+        is_mirrored = left is right and corner[0] == corner[1]
+        x = y if is_mirrored else self._side(theta, left, corner[0], origin, wide)[0]
         if pairs is Pairs.SAME:
             places = np.repeat(np.arange(columns)[:, None], len(right.states), axis=1)
             y = replace(y, side=y.side._replace(places=places))

@@ -104,7 +104,8 @@ def _table(data: FieldData, model: EnergyModel, hidden: Array) -> pd.DataFrame:
 
 
 def _described(hidden: Array) -> str:
-    *others, last = map(str, (rows := np.flatnonzero(hidden.any(axis=1)))[:_MOST_NAMED])
+    rows = np.flatnonzero(hidden.any(axis=1))
+    *others, last = map(str, rows[:_MOST_NAMED])
     listed = f"rows {', '.join(others)} and {last}" if others else f"row {last}"
     more = f", and in {len(rows) - _MOST_NAMED} more" if len(rows) > _MOST_NAMED else ""
     return f"{counted(int(hidden.sum()), 'gross error')} set aside, in {listed}{more}"

@@ -52,7 +52,9 @@ def oriented(pairs: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:
         here = min(places, key=lambda i: (places.count(i), i))  # an end, if there is one
         while pair := next((pair for pair in left if here in pair), None):
             left.remove(pair)
-            walked.append((here, here := sum(pair) - here))
+            other = sum(pair) - here
+            walked.append((here, other))
+            here = other
     return tuple(walked)
 
 
