@@ -109,7 +109,7 @@ def test_forecast_continues_a_recording():
     deviation = result.samples.std(axis=0)
     assert np.all(np.abs(result.mean - PENDULUM.flow(states[-1], t)) < 4 * deviation)
     assert_allclose(deviation[0] ** 2, model.smoothed()[-1][2][-1].diagonal(), rtol=0.4)
-    assert gh.forecast(model, t, draws=100, seed=0, measured=True).samples.std(axis=0).min() > 0.04
+    assert gh.forecast(model, t, draws=1000, seed=0, measured=True).samples.std(axis=0).min() > 0.04
     with pytest.raises(gh.DataError, match="before the recording ends"):
         gh.forecast(model, t - 1)
 

@@ -20,7 +20,7 @@ from gphamilton.gp.mechanical.likelihood import PriorRoot
 from tests.reference import jacobian, loss_gradient, variable_differences
 from tests.vibration import Chain, sensed
 
-COUNT, FINE = 60, 6  # samples, and steps to each
+COUNT, FINE = 60, 12  # samples, and steps to each
 
 
 class Reference:
