@@ -4,7 +4,7 @@ READY := .venv/.ready
 # Two workers with one BLAS thread each: the tests' matrices are small.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --tb=short -n 2 --dist worksteal
 
-.PHONY: setup demo test slow examples accuracy lint bench waiting rigs vibration notebooks models docs package
+.PHONY: setup demo test slow examples accuracy lint bench waiting rigs vibration molecules notebooks models docs package
 
 setup: $(READY)
 
@@ -36,7 +36,7 @@ lint: setup
 # The peers need their own environment, since JAX needs NumPy 2.
 .venv-peers/.ready:
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet torch==2.13.0 gpytorch tinygp jax numpyro arviz pysindy pyOMA-2
+	.venv-peers/bin/python -m pip install --quiet torch==2.13.0 gpytorch tinygp jax numpyro arviz pysindy pyOMA-2 sgdml
 	touch $@
 
 rigs: setup .venv-peers/.ready
@@ -47,6 +47,9 @@ vibration: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.chains
 	$(BIN)/python -m tests.benchmarks.ambient
 	$(BIN)/python -m tests.benchmarks.vibration_speed
+
+molecules: setup .venv-peers/.ready
+	$(BIN)/python -m tests.benchmarks.molecules
 
 waiting: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.waiting d707c78

@@ -5,7 +5,8 @@ package does not load TensorFlow.
 
 The examples in the docstrings share these names. ``model`` and ``result`` have learned a pendulum
 from its field, ``paths`` from its trajectories, and ``rig`` a driven spring from a ``log``.
-``wells`` has learned a landscape from its gradients and energies.
+``wells`` has learned a landscape from its gradients and energies, and ``molecule`` the energy of
+water from its ``frames``.
 
 >>> import numpy as np, scipy.signal, gphamilton as gh
 >>> system = gh.systems.pendulum()
@@ -28,6 +29,13 @@ True
 >>> wells = gh.HamiltonianGP(measured, structure=surface.structure)
 >>> wells.fit().converged
 True
+>>> import ase.build, ase.calculators.emt
+>>> images = [ase.build.molecule("H2O", calculator=ase.calculators.emt.EMT()) for _ in range(20)]
+>>> for seed, atoms in enumerate(images):
+...     atoms.rattle(0.08, seed)
+>>> forces = [atoms.get_forces() for atoms in images]
+>>> frames = gh.Frames([8, 1, 1], [atoms.positions for atoms in images], forces)
+>>> molecule = gh.fit(frames)
 """
 
 import lazy_loader as _lazy_loader

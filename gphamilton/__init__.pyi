@@ -3,6 +3,7 @@ from . import plots as plots
 from . import structures as structures
 from . import systems as systems
 from .data import FieldData as FieldData
+from .data import Frames as Frames
 from .data import Recording as Recording
 from .data import Trajectories as Trajectories
 from .dynamics import Rollout as Rollout
@@ -11,6 +12,7 @@ from .dynamics import forecast as forecast
 from .dynamics import rollout as rollout
 from .dynamics import sample_hamiltonians as sample_hamiltonians
 from .dynamics import simulate as simulate
+from .dynamics import to_ase as to_ase
 from .errors import DataError as DataError
 from .errors import FactorizationError as FactorizationError
 from .errors import GPHamiltonError as GPHamiltonError
@@ -28,6 +30,7 @@ from .gp.mechanical import MechanicalGP as MechanicalGP
 from .gp.paths import FreeRun as FreeRun
 from .gp.sparse import SparseHamiltonianGP as SparseHamiltonianGP
 from .gp.trajectory import TrajectoryGP as TrajectoryGP
+from .io import read_frames as read_frames
 from .io.model_file import export as export
 from .io.model_file import load as load
 from .io.model_file import save as save

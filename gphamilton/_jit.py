@@ -34,7 +34,8 @@ def jit(
     is for a small helper of other loops, where a call would cost more than the work. One
     that ``allocates`` nothing is spared the counting of references to its arrays."""
     options: Any = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", *liberties}}
-    options["inline"] = "always" if inline else "never"
+    options["inline"] = "always" if inline and allocates else "never"
+    options["forceinline"] = inline  # by LLVM, which compiles faster but leaves the counting in
     options["_nrt"] = allocates
 
     def decorate(function: _Function) -> _Function:

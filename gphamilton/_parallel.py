@@ -1,13 +1,19 @@
 """Independent tasks, run here or on an executor."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numba
+import numpy as np
+
 from ._types import Executor
+from .data import Array
 from .errors import DataError
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
+_WORK_OF_A_THREAD = 1e8  # operations: tens of milliseconds, since BLAS may hold the cores for some
 
 
 def run_tasks(
@@ -30,3 +36,15 @@ def run_tasks(
     finally:
         for future in futures:
             future.cancel()
+
+
+def in_threads(function: Callable[[Array], _Result], count: int, work: float) -> list[_Result]:
+    """A compiled loop over shares of ``range(count)``: one for each core, if the ``work``, in
+    operations, is worth starting threads. ``NUMBA_NUM_THREADS`` limits them."""
+    shares = int(max(1, min(numba.config.NUMBA_NUM_THREADS, count, work // _WORK_OF_A_THREAD)))  # type: ignore[attr-defined]
+    if shares == 1:
+        return [function(np.arange(count))]
+    first, *others = (np.arange(i, count, shares) for i in range(shares))
+    with ThreadPoolExecutor(shares - 1) as pool:
+        elsewhere = pool.map(function, others)
+        return [function(first), *elsewhere]

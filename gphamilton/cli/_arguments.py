@@ -44,7 +44,7 @@ def parser() -> argparse.ArgumentParser:
         default=Path("gphamilton-demo"),
     )
 
-    fit = command("fit", "fit a table of measurements; write the model, a summary and figures")
+    fit = command("fit", "fit measurements or frames; write the model, a summary and figures")
     fit.add_argument(
         "data",
         metavar="DATA",
@@ -52,15 +52,16 @@ def parser() -> argparse.ArgumentParser:
         help="table with the columns q,p,dq,dp (a field, which may have energy and errors such as "
         "dq_std), t,q,p (trajectories), or t,q and any "
         "inputs u (a recording, which may have v or a in place of q); for more "
-        "coordinates, q1,q2,p1,p2,dq1,...",
+        "coordinates, q1,q2,p1,p2,dq1,...; or a molecule's frames, as in train.xyz",
     )
     _output(fit, "DIR", "folder for the results", required=True)
     _table(fit)
     fit.add_argument(
         "--kind",
-        choices=["field", "trajectories", "recordings"],
-        help="where the columns leave it open",
+        choices=["field", "trajectories", "recordings", "frames"],
+        help="where the columns leave it open; frames for any other file that ASE reads",
     )
+    _frames(fit)
     fit.add_argument(
         "--parameters",
         metavar="NAMES",
@@ -143,11 +144,16 @@ def parser() -> argparse.ArgumentParser:
     predict = command("predict", "write the energy and the field at given states, as CSV")
     predict.add_argument("model", metavar="MODEL", type=Path, help="a model file")
     predict.add_argument(
-        "states", metavar="STATES", type=Path, help="table with the columns q,p or q1,q2,p1,p2,..."
+        "states",
+        metavar="STATES",
+        type=Path,
+        help="table with the columns q,p or q1,q2,p1,p2,..., or a molecule's frames",
     )
     _table(predict)
+    predict.add_argument("--kind", choices=["frames"], help="for any other file that ASE reads")
+    _frames(predict)
     _member(predict, "(default: the table's columns of those names)")
-    _output(predict, "FILE", "where to write (default: standard output)")
+    _output(predict, "FILE", "where to write, for frames also as .xyz (default: standard output)")
     predict.add_argument(
         "--reference",
         type=_numbers,
@@ -341,3 +347,13 @@ def table_options(arguments: argparse.Namespace) -> Document:
     names = ("columns", "decimal", "sheet", "dt", "date_order", "time_format", "clock_period")
     options = {name: value for name, value in vars(arguments).items() if name in names}
     return options | ({"parameters": given} if (given := vars(arguments).get("parameters")) else {})
+
+
+def _frames(command: argparse.ArgumentParser) -> None:
+    for flag, metavar, text in (
+        ("--energy-unit", "UNIT", "eV, kcal/mol, kJ/mol, Hartree, ..."),
+        ("--length-unit", "UNIT", "Angstrom, Bohr, ..."),
+        ("--forces-key", "NAME", "the forces' name, if not forces, force or REF_forces"),
+        ("--energy-key", "NAME", "the energies' name, if not energy or REF_energy"),
+    ):
+        command.add_argument(flag, metavar=metavar, help=f"for frames: {text}")

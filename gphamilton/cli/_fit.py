@@ -7,6 +7,7 @@ import gphamilton as gh
 
 from .._types import Document
 from ..data import FieldData, Recording, Trajectories, admitted, as_angles, state_names
+from . import _molecule
 from ._arguments import MAXITER, table_options
 from ._output import claim, write_table
 from ._quiet import start_tensorflow
@@ -22,6 +23,8 @@ _MODEL_FLAGS = ("model", "noise", "structure", "select", "restarts", *_RIG_FLAGS
 
 
 def run(arguments: Namespace) -> None:
+    if _molecule.is_of_frames(arguments, arguments.data):
+        return _molecule.fit(arguments)
     if arguments.select and (arguments.noise or arguments.model):
         raise gh.DataError("--select makes these choices itself, so do not pass --noise or --model")
     data = gh.read_table(arguments.data, kind=arguments.kind, **table_options(arguments))

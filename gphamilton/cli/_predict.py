@@ -10,6 +10,7 @@ import gphamilton as gh
 
 from ..data import Array, in_model_units, positions_and_velocities
 from ..io.tables import read_parameters, read_states
+from . import _molecule
 from ._arguments import table_options
 from ._output import claim, write_table
 from ._quiet import start_tensorflow
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 
 def run(arguments: Namespace) -> None:
+    if _molecule.is_of_frames(arguments, arguments.states):
+        return _molecule.predict(arguments)
     given = read_states(arguments.states, **table_options(arguments))
     claim([arguments.output], arguments.overwrite)
     start_tensorflow()

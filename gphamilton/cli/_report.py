@@ -28,6 +28,7 @@ FILES = (
     "calibration.png",
 )
 RIG_FILES = ("rig.png",)
+MOLECULE_FILES = MODEL, REPORT, SUMMARY, "uncertainty_map.png", "atoms.png", "calibration.png"
 
 
 @contextmanager

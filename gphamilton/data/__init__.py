@@ -1,5 +1,5 @@
-"""What users measure, checked and converted once: fields, trajectories and recordings, with their
-times, names and units. Of these names, those in the API reference are public."""
+"""What users measure, checked and converted once: fields, frames, trajectories and recordings, with
+their times, names and units. Of these names, those in the API reference are public."""
 
 from ._arguments import as_angles, as_choice, as_coordinate, as_count, as_fraction, as_positive
 from ._arrays import (
@@ -13,8 +13,19 @@ from ._arrays import (
     spans,
     spread,
 )
+from ._atoms import (
+    ENERGY_KEYS,
+    FORCES_KEYS,
+    as_frames,
+    commonest_molecule,
+    fields_of,
+    frames_of,
+    holds_frames,
+    states_of,
+    whole_molecule,
+)
 from ._conversion import in_model_units, positions_and_velocities
-from ._door import admitted, given_fields, named_fields, with_parameters
+from ._door import admitted, given_fields, molecule_fields, named_fields, with_parameters
 from ._fields import (
     EXTRAS,
     FieldData,
@@ -36,6 +47,7 @@ from ._fields import (
     unchecked,
     without,
 )
+from ._frames import Frames, FramesLike, as_numbers, atom_names, check_atoms, formula, frame_numbers
 from ._parameters import describe_parameters, no_member, parameter_values
 from ._recordings import (
     KINDS,
@@ -82,13 +94,17 @@ from ._units import ANGLE, Unit, frequency_unit, per_time, seconds_in, split_uni
 __all__ = [
     "ANGLE",
     "ENERGY",
+    "ENERGY_KEYS",
     "EXTRAS",
+    "FORCES_KEYS",
     "KINDS",
     "TIME",
     "TRAJECTORY",
     "Array",
     "FieldData",
     "FieldsLike",
+    "Frames",
+    "FramesLike",
     "Recording",
     "RecordingsLike",
     "Trajectories",
@@ -102,16 +118,21 @@ __all__ = [
     "as_count",
     "as_field_data",
     "as_fraction",
+    "as_frames",
+    "as_numbers",
     "as_positive",
     "as_recordings",
     "as_state",
     "as_states",
     "as_times",
     "as_trajectories",
+    "atom_names",
     "blocks_of",
     "burst_problem",
     "by_name",
+    "check_atoms",
     "column_labels",
+    "commonest_molecule",
     "contents",
     "coordinate_names",
     "counted",
@@ -123,10 +144,15 @@ __all__ = [
     "exact",
     "extra_role",
     "fields_from",
+    "fields_of",
+    "formula",
+    "frame_numbers",
+    "frames_of",
     "frequency_unit",
     "given_fields",
     "has_field",
     "has_positions",
+    "holds_frames",
     "holds_trajectories",
     "implied_coordinates",
     "in_model_units",
@@ -137,6 +163,7 @@ __all__ = [
     "labels_from",
     "measurement_names",
     "measurements",
+    "molecule_fields",
     "named_fields",
     "no_member",
     "observed_count",
@@ -161,8 +188,10 @@ __all__ = [
     "stacked",
     "standard_order",
     "state_names",
+    "states_of",
     "subsample",
     "unchecked",
+    "whole_molecule",
     "widths",
     "with_parameters",
     "with_unit",

@@ -7,8 +7,10 @@ from typing import Any, TypeVar, cast
 from ..errors import DataError
 from ._angles import warn_unless_radians
 from ._arrays import as_states, by_name
+from ._atoms import as_frames, commonest_molecule, fields_of, holds_frames
 from ._conversion import in_model_units
 from ._fields import EXTRAS, FieldData, as_field_data
+from ._frames import Frames, check_atoms
 from ._matching import own_headings
 from ._recordings import Recording
 from ._trajectories import Trajectories
@@ -29,10 +31,26 @@ def admitted(data: _Data, angles: Sequence[int] = ()) -> _Data:
 def named_fields(data: object, has_momenta: bool) -> FieldData:
     """As ``as_field_data``. Coordinates that are not positions and momenta keep the headings that
     their data frame has."""
+    _refuse_molecule(data)
     fields = as_field_data(data)
     if fields is data or has_momenta:
         return fields
     return replace(fields, names=own_headings(cast(Sequence[Any], data)[0]) or fields.names)
+
+
+def molecule_fields(data: Any) -> FieldData | None:
+    """The fields of a molecule's frames, or of its model's data; None for anything else."""
+    if holds_frames(data):
+        return fields_of(data if isinstance(data, Frames) else commonest_molecule(data))
+    return data if isinstance(data, FieldData) and data.numbers else None
+
+
+def _refuse_molecule(data: object) -> None:
+    if holds_frames(data) or (isinstance(data, FieldData) and data.numbers):
+        raise DataError(
+            "a molecule's frames are for fit or HamiltonianGP; HamiltonianRidge.from_gp then gives "
+            "its ridge estimator"
+        )
 
 
 def given_fields(Z: Any, X: Any, others: Sequence[Any], like: FieldData | None = None) -> FieldData:
@@ -43,6 +61,11 @@ def given_fields(Z: Any, X: Any, others: Sequence[Any], like: FieldData | None =
     """
     extras = {name: own for name, own in zip(EXTRAS, others, strict=True) if own is not None}
     width = None if like is None else len(like.names)
+    if like is None or not like.numbers:
+        _refuse_molecule(Z)
+    elif holds_frames(Z):
+        Z = fields_of(as_frames(Z))
+        check_atoms(Z.numbers, like.numbers, "frame 0", "the model's molecule")
     if isinstance(Z, FieldData):
         if X is not None or extras:
             raise DataError("pass either one FieldData, or Z, X and the rest of what it holds")

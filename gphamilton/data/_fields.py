@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._types import Document
 from ..errors import DataError
 from ._arrays import Array, as_array, as_rows, as_states, refuse, sample_rows
+from ._frames import as_numbers, formula
 from ._matching import own_headings
 from ._parameters import as_parameters
 from ._roles import ENERGY, coordinate_names, counted
@@ -35,6 +36,7 @@ class FieldData:
 
     ``notes`` say what was dropped or converted, and ``degrees`` which coordinates a file gave in
     degrees. ``units`` are those that it gave, by our names for the columns, as in ``{"q1": "mm"}``.
+    The data of a model of ``Frames`` have their atomic ``numbers``.
 
     >>> gh.FieldData(Z, X, ("angle", "momentum"), energies=system.hamiltonian(Z), field_std=0.05)
     FieldData(40 states of angle, momentum; 40 energies; known errors)
@@ -51,6 +53,7 @@ class FieldData:
     energy_std: Array | None = field(default=None, kw_only=True)
     parameters: Array | None = field(default=None, kw_only=True)
     parameter_names: tuple[str, ...] = field(default=(), kw_only=True)
+    numbers: tuple[int, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         Z = as_states(self.Z, "Z")
@@ -79,6 +82,8 @@ class FieldData:
             if array is not None:
                 array.flags.writeable = False
         vars(self).update(arrays, names=names, parameter_names=parameter_names)
+        if len(self.numbers):
+            vars(self)["numbers"] = _numbers(self)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.Z, self.X))
@@ -114,6 +119,8 @@ def as_field_data(data: object, width: int | None = None) -> FieldData:
 
 def describe_fields(data: FieldData) -> str:
     parts = [f"{len(data.Z)} states of {', '.join(data.names)}"]
+    if data.numbers:
+        parts = [f"{counted(len(data.Z), 'frame')} of {formula(data.numbers)}"]
     if not has_field(data):
         parts.append("no field")
     elif data.unobserved:
@@ -210,7 +217,8 @@ def stacked(parts: list[FieldData]) -> FieldData:
 
 def fields_from(saved: Document) -> FieldData:
     """The checked inverse of ``dataclasses.asdict``."""
-    extras = {name: saved[name] for name in (*EXTRAS, "parameter_names") if name in saved}
+    names = *EXTRAS, "parameter_names", "numbers"
+    extras = {name: saved[name] for name in names if name in saved}
     return FieldData(saved["Z"], saved["X"], **labels_from(saved), **extras)
 
 
@@ -277,3 +285,13 @@ def _names(given: Sequence[str] | None, Z: object, width: int) -> tuple[str, ...
     if len(names) != width:
         raise DataError(f"names must be {width} labels, one for each column of Z, got {given!r}")
     return names
+
+
+def _numbers(data: FieldData) -> tuple[int, ...]:
+    numbers = as_numbers(data.numbers)
+    if 3 * len(numbers) != data.Z.shape[1]:
+        raise DataError(f"{len(numbers)} atoms do not have {data.Z.shape[1]} coordinates")
+    for name in EXTRAS:
+        if name != "energies" and getattr(data, name) is not None:
+            raise DataError(f"a molecule's frames take no {name}")
+    return tuple(numbers.tolist())

@@ -14,7 +14,7 @@ from ..errors import FactorizationError
 from ..prior import is_at_floor
 from ._cache import EvidenceCache
 from ._objective import Objective
-from ._optimize import Loss, Minimum, hessian, minimize, polish
+from ._optimize import Loss, Minimum, hessian, minimize, polish, settle
 from ._plateaus import below_noise_floor, escapes
 from ._result import FitResult, FitStatus, result_of, with_notes
 from ._space import Space
@@ -54,6 +54,7 @@ class FitOptions:
     warm: WarmStart | None = None
     rival: float = np.inf  # the negative log likelihood to beat
     reach: float = np.inf  # how far from its start a search may go, in coordinates
+    enough: float | None = None  # if given, searches end by the rule of ``settle``
 
 
 @dataclass(eq=False)
@@ -161,10 +162,10 @@ class Fit:
         options = self.options
         if options.executor is not None:
             return list(self._elsewhere(starts))
-        return [descend(self, self.objective, x, options.maxiter, options.reach) for x in starts]
+        return [descend(self, self.objective, x, options) for x in starts]
 
     def _elsewhere(self, starts: list[Array]) -> Iterator[Minimum]:
-        search = partial(_search, self.objective, self.options.maxiter, self.options.reach)
+        search = partial(_search, self.objective, replace(self.options, bar=None, executor=None))
         for minimum, evaluations, failures in run_tasks(self.options.executor, search, starts):
             self.objective.evaluations += evaluations
             self.objective.failures += failures
@@ -189,21 +190,19 @@ class Fit:
         return value
 
 
-def _search(
-    objective: Objective, maxiter: int, reach: float, start: Array
-) -> tuple[Minimum, int, int]:
+def _search(objective: Objective, options: FitOptions, start: Array) -> tuple[Minimum, int, int]:
     own = replace(objective, cache=EvidenceCache(), lowest=np.inf, evaluations=0, failures=0)
-    return descend(own, own, start, maxiter, reach), own.evaluations, own.failures
+    return descend(own, own, start, options), own.evaluations, own.failures
 
 
-def descend(
-    loss: Loss, objective: Objective, start: Array, maxiter: int, reach: float = np.inf
-) -> Minimum:
+def descend(loss: Loss, objective: Objective, start: Array, options: FitOptions) -> Minimum:
     """Minimises ``loss``, which evaluates ``objective``, minding its plateaus."""
-    space = objective.space
+    space, maxiter = objective.space, options.maxiter
     ways_out = partial(escapes, objective)
     start = np.clip(start, space.lower, space.upper)
-    box = _within(space, start, reach)
+    box = _within(space, start, options.reach)
+    if options.enough is not None:
+        return settle(loss, start, *box, maxiter, options.enough)
     # While precise data send the noise down, the steps are long. One could shrink a lengthscale
     # until its part of the kernel acts as noise, and from there no slope leads back.
     may_be_length = np.isin(space.roles, ("length", ""))

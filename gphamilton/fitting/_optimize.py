@@ -68,6 +68,23 @@ def minimize(
     return Minimum(search.x, search.value, *verdict, search.iterations, curvature)
 
 
+def settle(
+    loss: Loss, start: Array, lower: Array, upper: Array, maxiter: int, enough: float
+) -> Minimum:
+    """Minimises a loss of so many parameters that a Newton step would cost more than the search.
+
+    It ends once a few steps of L-BFGS-B together gain less than ``enough``.
+    """
+    search = _Search(loss, np.clip(start, lower, upper), lower, upper)
+    while np.isfinite(before := search.value) and search.iterations < maxiter:
+        has_settled = search.descend(maxiter, enough)
+        if has_settled or (before - search.value < enough and search.iterations < maxiter):
+            message = f"the last steps gained less than {enough}"
+            return Minimum(search.x, search.value, True, message, search.iterations)
+    message = f"stopped at maxiter={maxiter} while the loss was still falling"
+    return Minimum(search.x, search.value, False, message, search.iterations)
+
+
 def polish(
     loss: Loss,
     start: Array,
@@ -167,10 +184,11 @@ class _Search:
     def is_flat(self) -> bool:
         return bool(np.all(np.abs(self.gradient[self.movable()]) < _FLAT))
 
-    def descend(self, maxiter: int) -> None:
-        """One run of L-BFGS-B."""
+    def descend(self, maxiter: int, enough: float = NEGLIGIBLE / 10) -> bool:
+        """One run of L-BFGS-B. Returns whether it ended for want of a slope, or because four steps
+        gained less than ``enough``."""
         if self.is_flat() or self.iterations >= maxiter:
-            return
+            return self.is_flat()
         # In a box, L-BFGS-B first steps by the whole gradient; scaled, that step has length one.
         scale = float(np.linalg.norm(self.gradient[self.movable()]))
         origin, history = self.value, [self.value]
@@ -185,10 +203,13 @@ class _Search:
                 gradient = -3 * self.gradient
             return (value - origin) / scale, gradient / scale
 
+        def has_settled() -> bool:
+            return self.is_flat() or (len(history) > 4 and history[-5] - self.value < enough)
+
         def after_iteration(_: Array) -> None:
             self.iterations += 1
             history.append(self.value)
-            if self.is_flat() or (len(history) > 4 and history[-5] - self.value < NEGLIGIBLE / 10):
+            if has_settled():
                 raise StopIteration
 
         scipy.optimize.minimize(
@@ -206,6 +227,7 @@ class _Search:
                 "gtol": 0.0,
             },
         )
+        return has_settled()
 
     def escape(self, points: Iterable[Array]) -> bool:
         """Moves to the first of ``points`` that is clearly better, if any is."""

@@ -2,7 +2,7 @@
 
 from ._engine import Engine, Solver
 from ._fields import FieldModel, FieldSolver
-from ._model import EnergyModel, engine_of, leading
+from ._model import EnergyModel, engine_of, leading, twin_of
 from ._summary import Summary, describe_kernel
 
 __all__ = [
@@ -15,4 +15,5 @@ __all__ = [
     "describe_kernel",
     "engine_of",
     "leading",
+    "twin_of",
 ]

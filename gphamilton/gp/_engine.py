@@ -27,7 +27,7 @@ from ..fitting import (
     not_converged,
 )
 from ..kernels._internal import Typical, UserRule
-from ..posterior import Conditional
+from ..posterior import Conditional, LeftOut
 from ..prior import Prior, PriorForm, Slots
 from ._observations import Observations
 from ._problems import Problem
@@ -71,6 +71,10 @@ class Solver(Observations):
     def problems(self, engine: "Engine") -> list[Problem]:
         """Cheap reasons not to trust a fit at the present parameters."""
         return []
+
+    def left_out(self, engine: "Engine") -> LeftOut:
+        """The measurements, each predicted from all the others at the present parameters."""
+        return engine.evidence().leave_one_out()
 
     def free_run(self, engine: "Engine") -> FreeRun | None:
         """The fit's check of itself, where it makes one."""

@@ -10,7 +10,6 @@ import gpflow
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._tf import deep_copy
 from .._types import MeanFunction
 from ..data import Array, FieldData, inputs_of, measurement_names, measurements
 from ..errors import DataError
@@ -18,7 +17,7 @@ from ..kernels._internal import Typical
 from ..prior import NOISE_SHARE, PriorForm, Slots, freeze, gaussian_noise
 from ..structures import Structure
 from ._engine import Solver
-from ._model import EnergyModel
+from ._model import EnergyModel, twin_of
 from ._problems import Problem
 
 _Model = TypeVar("_Model", bound="FieldModel")
@@ -130,9 +129,7 @@ class FieldModel(EnergyModel):
             yield self._state.solver.scales.typical_energy_noise(self.energy_variance)
 
     def _member(self: _Model, values: Array) -> _Model:
-        """The data and the posterior never change, so the copy shares them."""
-        state = self._state
         self._engine().posterior()
-        twin = deep_copy(self, {id(state.solver): state.solver})
-        twin._state.posterior, twin._at = state.posterior, values
+        twin = twin_of(self)
+        twin._at = values
         return twin

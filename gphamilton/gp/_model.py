@@ -1,7 +1,7 @@
 """What every model of the energy shares: its face to GPflow and to the user."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import gpflow
 import numpy as np
@@ -23,6 +23,8 @@ from ._summary import Summary, summarize
 
 if TYPE_CHECKING:
     from IPython.lib.pretty import RepresentationPrinter
+
+_Model = TypeVar("_Model", bound="EnergyModel")
 
 
 class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTrainingLossMixin):
@@ -172,7 +174,9 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
     def _traits(self) -> Traits:
         names = self.coordinate_names
         if is_gradient(self.structure):
-            return Traits(names, names, is_landscape=True)
+            return Traits(
+                names, names, is_landscape=True, numbers=getattr(self.data, "numbers", ())
+            )
         return super()._traits()
 
     def _mixture(self) -> Mixture:
@@ -190,3 +194,11 @@ def leading(model: Predictor) -> EnergyModel:
 def engine_of(model: EnergyModel) -> Engine:
     """The model's internal interface. Anything but one of our GPflow models is refused."""
     return checked(model, EnergyModel)._engine()
+
+
+def twin_of(model: _Model) -> _Model:
+    """A copy with parameters of its own. It shares the immutable data and posterior."""
+    state = engine_of(model).state
+    twin = deep_copy(model, {id(state.solver): state.solver})
+    engine_of(twin).state.posterior = state.posterior
+    return twin

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from .._html import verbatim
 from ..data import counted, describe_parameters, split_unit
 from ..errors import KernelError
-from ..kernels._internal import active, is_shared
+from ..kernels._internal import PooledPrior, active, is_molecular, is_shared
 from ..posterior import at_of
 from ..prior import Slot, is_at_floor
 from ._engine import Engine
+
+_MOST_SHOWN = 24  # values of one parameter
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,10 @@ def describe_kernel(kernel: gpflow.kernels.Kernel, names: tuple[str, ...]) -> st
             (describe_kernel(k, names), isinstance(k, gpflow.kernels.Sum)) for k in kernel.kernels
         ]
         return " × ".join(f"({text})" if is_sum else text for text, is_sum in factors)
+    if is_molecular(kernel):
+        sets = kernel.fragmentation.sets
+        fragments = counted(sum(len(own.atoms) for own in sets), "fragment")
+        return f"Molecular({counted(len(sets), 'function')} of {fragments})"
     if is_shared(kernel):
         features = (
             "" if kernel.features is None else f" of {counted(kernel.feature_count, 'feature')}"
@@ -109,10 +115,14 @@ def _remark(slot: Slot) -> str:
     if not slot.trainable:
         return "fixed"
     prior = getattr(slot.owner, "prior", None)
+    if isinstance(prior, PooledPrior):
+        return "prior pooled by sort"
     return "" if prior is None else f"prior {type(prior).__name__}"
 
 
 def _numbers(values: ArrayLike) -> str:
+    if np.size(values) > _MOST_SHOWN:
+        return f"{np.size(values)} values from {np.min(values):.4g} to {np.max(values):.4g}"
     return ", ".join(f"{value:.4g}" for value in np.ravel(values))
 
 

@@ -1,5 +1,6 @@
-"""Files. The two readers here share only the atomic write."""
+"""Files. Tables and model files have a folder each."""
 
 from ._atomic import is_stream, replacing
+from ._frames import holds_molecule, read_frames
 
-__all__ = ["is_stream", "replacing"]
+__all__ = ["holds_molecule", "is_stream", "read_frames", "replacing"]

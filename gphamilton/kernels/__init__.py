@@ -7,6 +7,7 @@ when its module is imported here; any other smooth kernel is differentiated auto
 from . import _check, _combination, _dot, _periodic  # noqa: F401
 from ._blocks import Blocks
 from ._dispatch import blocks, register
+from ._molecular import molecular
 from ._radial import gaussian
 from ._shared import Shared
 from ._sobolev import Sobolev
@@ -20,6 +21,7 @@ __all__ = [
     "central",
     "gaussian",
     "mechanical",
+    "molecular",
     "pairwise",
     "register",
     "separable",

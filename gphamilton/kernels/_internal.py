@@ -5,9 +5,10 @@ from ._central import Central
 from ._check import check_kernel
 from ._dispatch import UserRule, active, per_coordinate, user_rules
 from ._dot import Masses
+from ._molecular import Molecular, PooledPrior, is_molecular
 from ._oblique import Shear, oblique
 from ._pairwise import Pairwise
-from ._radial import RADIAL, radial_class
+from ._radial import RADIAL, Matern72, radial_class
 from ._recording import can_record
 from ._scales import Scales, Typical, typical
 from ._shared import features_of, is_shared, slopes_of, terms_of
@@ -17,7 +18,10 @@ __all__ = [
     "RADIAL",
     "Central",
     "Masses",
+    "Matern72",
+    "Molecular",
     "Pairwise",
+    "PooledPrior",
     "Scales",
     "Shear",
     "Typical",
@@ -29,6 +33,7 @@ __all__ = [
     "check_kernel",
     "collect",
     "features_of",
+    "is_molecular",
     "is_shared",
     "oblique",
     "per_coordinate",

@@ -15,7 +15,16 @@ from ._blocks import Blocks, Coordinates
 from ._dispatch import BLOCK_RULES, Rules, per_coordinate, register
 from ._scales import TYPICAL_RULES, Scales, Typical, shaped_like
 
-RADIAL = SquaredExponential, RationalQuadratic, Matern32, Matern52
+
+class Matern72(gpflow.kernels.IsotropicStationary):
+    """The Matérn kernel whose functions have three derivatives."""
+
+    def K_r(self, r: tf.Tensor) -> tf.Tensor:
+        a = np.sqrt(7.0) * r
+        return self.variance * (1 + a + 2 / 5 * a**2 + a**3 / 15) * tf.exp(-a)
+
+
+RADIAL = SquaredExponential, RationalQuadratic, Matern32, Matern52, Matern72
 
 # f(s), −2 f′(s) and −4 f″(s). The factors belong to ∂s/∂x, and are cheaper here.
 Profile = tuple[tf.Tensor, tf.Tensor, tf.Tensor]
@@ -50,6 +59,14 @@ def _rational_quadratic(kernel: RationalQuadratic, s: tf.Tensor) -> Profile:
     value = kernel.variance * ew.exp(-kernel.alpha * ew.log1p(ratio))
     first = value / (1 + ratio)
     return value, first, -(1 + 1 / kernel.alpha) * first / (1 + ratio)
+
+
+@PROFILES.register(Matern72)
+def _matern72(kernel: Matern72, s: tf.Tensor) -> Profile:
+    a = _root(7 * s)
+    decay = kernel.variance * ew.exp(-a)
+    value = (1 + a + (14 / 5 + 7 / 15 * a) * s) * decay
+    return value, 7 / 15 * (3 + 3 * a + 7 * s) * decay, -49 / 15 * (1 + a) * decay
 
 
 @PROFILES.register(Matern52)

@@ -7,7 +7,7 @@ Large matrices of a radial base come from ``prior/dense/`` instead.
 """
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -26,6 +26,7 @@ from ._radial import profile_of, radial_class
 from ._scales import TYPICAL_RULES, Scales, Typical, typical
 
 FeatureFunction = Callable[[tf.Tensor], tf.Tensor]
+Side = tuple[tf.Tensor, tf.Tensor]  # φ [·, ·, G, F], and its slopes in the coordinates
 
 
 class Shared(Kernel):
@@ -118,20 +119,31 @@ def checked_features(kernel: Shared, states: Array) -> Array:
 
 @register(Shared)
 def _shared(kernel: Shared, x: Coordinates, y: Coordinates) -> Blocks:
-    """Tensors have the axes of the pair of states, then g, h, and features or coordinates."""
-    (left, by_x), (right, by_y) = _side(kernel, x), _side(kernel, y)
-    between = _radial_base if radial_class(kernel.base) else _any_base
-    value, dx, dy, dxdy, split = between(kernel.base, left, right, by_x, by_y)
-    rows = [tf.unstack(row, len(x), axis=-1) for row in tf.unstack(dxdy, len(x), axis=-2)]
+    return summed_blocks([(kernel.base, _side(kernel, x), _side(kernel, y))], len(x))
+
+
+def summed_blocks(functions: Sequence[tuple[Kernel, Side, Side]], width: int) -> Blocks:
+    """The blocks of a sum of functions, each given by its base and its two sides. Tensors have the
+    axes of the pair of states, then g, h, and features or coordinates."""
+    parts, splits = [], []
+    for base, (left, by_x), (right, by_y) in functions:
+        between = _radial_base if radial_class(base) else _any_base
+        value, dx, dy, dxdy, split = between(base, left, right, by_x, by_y)
+        dx, dy = (tf.einsum("...gf,...gfa->...a", *each) for each in ((dx, by_x), (dy, by_y)))
+        parts.append((tf.reduce_sum(value, [-2, -1]), dx, dy, dxdy))
+        splits.append((left.shape[-2] * right.shape[-2], split))
+    value, dx, dy, dxdy = map(tf.add_n, zip(*parts, strict=True))
+    rows = [tf.unstack(row, width, axis=-1) for row in tf.unstack(dxdy, width, axis=-2)]
 
     def summed() -> tuple[Any, tf.Tensor]:
-        constant, rest = split()
-        return len(kernel.groups) ** 2 * constant, tf.reduce_sum(rest, [-2, -1])
+        found = [(count, *split()) for count, split in splits]
+        rest = tf.add_n([tf.reduce_sum(rest, [-2, -1]) for _, _, rest in found])
+        return sum(count * constant for count, constant, _ in found), rest
 
     return Blocks(
-        tf.reduce_sum(value, [-2, -1]),
-        dict(enumerate(tf.unstack(tf.einsum("...gf,...gfa->...a", dx, by_x), len(x), axis=-1))),
-        dict(enumerate(tf.unstack(tf.einsum("...hf,...hfb->...b", dy, by_y), len(x), axis=-1))),
+        value,
+        dict(enumerate(tf.unstack(dx, width, axis=-1))),
+        dict(enumerate(tf.unstack(dy, width, axis=-1))),
         {(i, j): block for i, row in enumerate(rows) for j, block in enumerate(row)},
         summed,
     )
@@ -200,8 +212,7 @@ def _any_base(
     )
 
 
-def _side(kernel: Shared, z: Coordinates) -> tuple[tf.Tensor, tf.Tensor]:
-    """φ [·, ·, G, F] and its slopes in the active coordinates [·, ·, G, F, len(z)]."""
+def _side(kernel: Shared, z: Coordinates) -> Side:
     states = tf.stack(z, axis=-1)
     X = tf.reshape(states, [-1, len(z)])
     placing = np.eye(len(z))[_places(kernel)]

@@ -6,6 +6,7 @@ from ._data_fit import data_fit
 from ._hyperparameters import hyperparameters
 from ._landscape import barriers
 from ._map import uncertainty_map
+from ._molecule import atoms
 from ._paths import energy_along, fan
 from ._portrait import phase_portrait
 from ._readouts import backbone, couplings, formula, modes
@@ -17,6 +18,7 @@ from ._surface import likelihood_surface
 from ._vibration import mode_shapes, spectrum
 
 __all__ = [
+    "atoms",
     "backbone",
     "barriers",
     "calibration",

@@ -35,7 +35,9 @@ def calibration(diagnostics: Diagnostics | EnergyModel) -> Figure:
     left.legend(frameon=False)
 
     right.axline((0, 0), slope=1, color="0.6", linewidth=1)
-    for name, column in zip(diagnostics.coordinate_names, z.T, strict=True):
+    groups = style.grouped_columns(diagnostics.coordinate_names, diagnostics.numbers)
+    for name, columns in groups.items():
+        column = z[:, columns].ravel()
         ordered = np.sort(style.thinned(column[np.isfinite(column)]))
         expected = stats.norm.ppf((np.arange(len(ordered)) + 0.5) / max(len(ordered), 1))
         if len(ordered):
@@ -43,5 +45,5 @@ def calibration(diagnostics: Diagnostics | EnergyModel) -> Figure:
     right.set(
         xlabel="normal quantile", ylabel="standardised residual", title="Leave-one-out residuals"
     )
-    right.legend(frameon=False, title="component", ncols=1 + z.shape[1] // 5)
+    right.legend(frameon=False, title="component", ncols=1 + len(groups) // 5)
     return figure

@@ -35,20 +35,24 @@ def data_fit(model: Predictor | Diagnostics) -> Figure:
 
 
 def _left_out(found: Diagnostics, measured: Array) -> Figure:
-    names, units = found.coordinate_names, found.units
-    columns = np.flatnonzero(np.isfinite(found.residuals).any(axis=0))
-    figure, panels = style.panels(len(columns), min(len(columns), 4), (3.2, 2.9))
-    rows = sample_rows(len(measured), _MOST_POINTS)
-    for i, axes in zip(columns, panels, strict=True):
-        name, y = names[i], measured[rows, i]
-        x = y - found.residuals[rows, i]
-        half = 1.96 * np.sqrt(found.variances[rows, i])
+    units, groups = found.units, style.grouped_columns(found.coordinate_names, found.numbers)
+    groups = {
+        name: own for name, own in groups.items() if np.isfinite(found.residuals[:, own]).any()
+    }
+    figure, panels = style.panels(len(groups), min(len(groups), 4), (3.2, 2.9))
+    predicted = np.flatnonzero(np.isfinite(found.residuals).any(axis=1))
+    rows = predicted[sample_rows(len(predicted), _MOST_POINTS)]
+    for (name, columns), axes in zip(groups.items(), panels, strict=True):
+        y, misses, variances = (
+            each[rows][:, columns].ravel() for each in (measured, found.residuals, found.variances)
+        )
+        x, half = y - misses, 1.96 * np.sqrt(variances)
         axes.vlines(x, x - half, x + half, color=style.ESTIMATE, alpha=0.3, label="95% interval")
         axes.plot(x, y, ".", color=style.TRUTH, markersize=3, label="measurement")
         unit = per_time(units.get(name, ""), units.get("t", "")) or units.get(f"d{name}")
         title = style.with_unit(f"rate of {style.label(name)}", unit)
-        if name == ENERGY:
-            title = style.with_unit(name, units.get(name))
+        if name == ENERGY or found.numbers:
+            title = style.with_unit(name, units.get(name, "eV/Å" if found.numbers else None))
         axes.set(xlabel="predicted", ylabel="measured")
         axes.set_title(title, fontsize="medium")
     some = "" if len(rows) == len(measured) else f" ({len(rows)} of {len(measured):,} states)"

@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from ..data import Array
-from ..posterior import Predictor
+from ..posterior import Predictor, traits_of
 from ..studies import FIXED_BY, hyperparameters_of
 from . import _style as style
+from ._molecule import by_sort
 
 _POINTS = 400
 
@@ -16,12 +17,15 @@ _POINTS = 400
 def hyperparameters(result: Predictor) -> Figure:
     """A panel for each hyperparameter of the leading model, with its prior, its posterior and the
     fitted value: the maximum of the likelihood, or with priors of your own the posterior's mode.
-    Each density is scaled to a peak of one.
+    Each density is scaled to a peak of one. A molecule has hundreds, whose fitted values are shown
+    by sort.
 
     :param result: that of ``fit`` or of ``sample_hyperparameters``, or a fitted model.
 
     >>> figure = gh.plots.hyperparameters(result)
     """
+    if traits_of(result).numbers:
+        return by_sort(result)
     found = hyperparameters_of(result)
     names = list(found.posterior)
     figure, panels = style.panels(len(names), min(len(names), 3), (3.0, 1.9))

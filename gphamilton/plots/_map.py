@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from .._types import Coordinate, Fixed
-from ..posterior import Predictor, checked
+from ..posterior import Predictor, traits_of
 from ..ridge import HamiltonianRidge
 from . import _style as style
+from ._scan import Scan
 from ._section import Section, Truth, plane
 
 
@@ -19,7 +20,7 @@ def uncertainty_map(
     ridge: HamiltonianRidge | None = None,
     *,
     truth: Truth | None = None,
-    coordinates: Sequence[Coordinate] | None = None,
+    coordinates: Sequence[Coordinate] | Sequence[Sequence[int]] | None = None,
     fixed: Fixed | None = None,
     reference: ArrayLike | None = None,
     anchored: bool = True,
@@ -31,9 +32,12 @@ def uncertainty_map(
     :param ridge: a fitted ridge estimator, drawn beside the mean on the same colour scale.
     :param truth: a system, or a function of states; adds the error, on the scale of the standard
         deviation.
-    :param coordinates: two names or positions; by default the first two.
+    :param coordinates: two names or positions; by default the first two. For a molecule each is
+        two, three or four atoms, as in ``[(0, 1), (3, 0, 1, 2)]`` for a distance and a dihedral; by
+        default those that vary most.
     :param fixed: the other coordinates, as a mapping or a whole state. By default each is zero, or
-        its median where zero lies outside the data.
+        its median where zero lies outside the data. For a molecule it is the geometry that the scan
+        starts from, by default the lowest frame.
     :param reference: the state z₀ at which the energy is zero; by default one amid the data.
     :param anchored: False shows H and the paper's variance, which is mostly an unknown constant.
     :param limits: (low, high), or one such pair an axis; by default a little beyond the data.
@@ -41,7 +45,11 @@ def uncertainty_map(
 
     >>> figure = gh.plots.uncertainty_map(model, gh.HamiltonianRidge.from_gp(model))
     """
-    section = Section.of(checked(model), plane(coordinates, (0, 1)), fixed, limits, resolution)
+    section = (
+        Scan.over(model, coordinates, fixed, limits, resolution)
+        if traits_of(model).numbers
+        else Section.of(model, plane(coordinates, (0, 1)), fixed, limits, resolution)
+    )
     anchor = section.anchor(model, reference) if anchored else None
     mean, deviation = section.energy(model, anchor)
     energies, spreads = {"GP mean": mean}, {"GP standard deviation": deviation}
@@ -53,8 +61,11 @@ def uncertainty_map(
     count = len(energies) + len(spreads)
     figure, axes = style.panels(count, 2 if count == 4 else count)
     unit = style.energy_label(anchor)
-    scale = Normalize(float(np.min([*energies.values()])), float(np.max([*energies.values()])))
-    levels = np.unique(np.quantile(mean, np.linspace(0.04, 0.96, 13)))  # dense in the wells
+    shown = np.concatenate(list(map(np.ma.compressed, energies.values())))
+    scale = Normalize(shown.min(), shown.max())
+    levels = np.unique(
+        np.quantile(np.ma.compressed(mean), np.linspace(0.04, 0.96, 13))
+    )  # dense in the wells
     for panel, (title, image) in zip(axes, energies.items(), strict=False):
         style.heat_map(panel, section, image, title, unit, cmap=style.ENERGY_COLOURS, norm=scale)
         if np.ptp(image) > 0:
@@ -77,7 +88,7 @@ def uncertainty_map(
         style.mark_data(panel, section, model.states)
         if anchor is not None:
             panel.plot(
-                *anchor[section.free],
+                *section.project(anchor),
                 "*",
                 c="cyan",
                 mec="black",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._limits import check_grid
-from .._types import Coordinate, Fixed
+from .._types import Fixed
 from ..data import Array, as_array, as_coordinate, as_count, as_state, spread
 from ..errors import DataError
 from ..posterior import Predictor, single
@@ -42,9 +42,7 @@ class Section:
         free = [as_coordinate(coordinate, "a coordinate", names) for coordinate in coordinates]
         if len(set(free)) < len(free):
             raise DataError(f"the coordinates must differ, got {tuple(coordinates)}")
-        resolution = as_count(resolution, "resolution", 2)
-        check_grid(resolution ** len(free))
-        axes = [np.linspace(a, b, resolution) for a, b in _limits(states[:, free], limits)]
+        axes = axes_over(states[:, free], limits, resolution)
         return cls(names, free, axes, _base(states, names, free, fixed), model.units)
 
     @property
@@ -58,6 +56,14 @@ class Section:
     @property
     def held(self) -> list[int]:
         return [i for i in range(len(self.names)) if i not in self.free]
+
+    def project(self, states: Array) -> Array:
+        """Where states lie along the free coordinates."""
+        return states[..., self.free]
+
+    def caption(self, anchor: Array | None) -> str | None:
+        """What is held fixed, if that is not the other coordinates."""
+        return None
 
     def image(self, values: ArrayLike) -> Array:
         return np.reshape(values, [len(axis) for axis in reversed(self.axes)])
@@ -92,12 +98,19 @@ def known_energy(truth: Truth) -> Callable[[Array], Array]:
     return energy
 
 
-def plane(coordinates: Sequence[Coordinate] | None, default: tuple[int, int]) -> Sequence[Any]:
+def plane(coordinates: Sequence[Any] | None, default: Sequence[Any]) -> Sequence[Any]:
     if coordinates is None:
         return default
     if isinstance(coordinates, str) or not hasattr(coordinates, "__len__") or len(coordinates) != 2:
         raise DataError(f"coordinates must be a pair such as ('q1', 'p1'), got {coordinates!r}")
     return coordinates
+
+
+def axes_over(shown: Array, limits: ArrayLike | None, resolution: int) -> list[Array]:
+    """The grid's points along each column of the data that are ``shown``."""
+    resolution = as_count(resolution, "resolution", 2)
+    check_grid(resolution ** shown.shape[1])
+    return [np.linspace(low, high, resolution) for low, high in _limits(shown, limits)]
 
 
 def _limits(shown: Array, limits: ArrayLike | None) -> Array:

@@ -1,7 +1,7 @@
 """The look that all figures share."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from ..data import Array, sample_rows, split_unit
+from ..data import Array, formula, sample_rows, split_unit
 from ._section import Section
 
 ENERGY_COLOURS = "viridis"
@@ -58,12 +58,25 @@ def with_unit(text: str, unit: str | None) -> str:
     return f"{text} ({unit.replace('$', '')})" if unit else text
 
 
+def grouped_columns(names: Sequence[str], numbers: Sequence[int]) -> dict[str, list[int]]:
+    """The measured columns that are drawn as one: each alone, or a molecule's by element."""
+    groups: dict[str, list[int]] = {}
+    for i, name in enumerate(names):
+        is_force = i < 3 * len(numbers)
+        groups.setdefault(
+            f"force on {formula([numbers[i // 3]])}" if is_force else name, []
+        ).append(i)
+    return groups
+
+
 def energy_label(anchor: Array | None) -> str:
     return "$H$" if anchor is None else "$H(z) - H(z_0)$"
 
 
 def describe(section: Section, anchor: Array | None = None) -> str:
     """What is held fixed, and where the energy is zero."""
+    if (own := section.caption(anchor)) is not None:
+        return own
     held = ", ".join(f"{label(section.names[i])} = {section.base[i]:.4g}" for i in section.held)
     parts = [f"At {held}; data are projected"] if held else []
     if anchor is not None:
@@ -73,6 +86,7 @@ def describe(section: Section, anchor: Array | None = None) -> str:
 
 def spread_norm(*images: Array) -> Normalize:
     """A logarithmic scale where the values span more than a decade or so."""
+    images = tuple(map(np.ma.compressed, images))
     values = np.concatenate([image[np.isfinite(image) & (image > 0)] for image in images])
     if not values.size:
         return Normalize(0.0, 1.0)
@@ -104,7 +118,7 @@ def thinned(states: Array) -> Array:
 
 
 def mark_data(axes: Axes, section: Section, states: Array) -> None:
-    shown = thinned(states)[:, section.free]
+    shown = section.project(thinned(states))
     name = "data" if len(shown) == len(states) else f"{len(shown)} of {len(states)} states"
     size = float(np.clip(1500 / len(shown), 3, 12))
     axes.scatter(

@@ -21,6 +21,8 @@ from ._conditional import Conditional
 from ._formula import Expansion, moments_formula
 
 CHUNK_ENTRIES = 2**22  # of one cross-covariance matrix: 32 MB
+_LEAST_ROWS = 400  # with fewer, reading a large factor takes longer than using it
+_MANY_COMPONENTS = 12
 
 # A variance is the difference of two nearly equal terms, and cannot be known better than this
 # fraction of them. It is never reported as less.
@@ -52,7 +54,7 @@ class Posterior(Expansion, Conditional):
             covariance, least = self._local_prior(part, anchor)
             for sign, root in self.roots(features):
                 root = root.reshape(*part.shape, -1)
-                covariance = covariance + sign * np.einsum("nak,nbk->nab", root, root)
+                covariance = covariance + sign * _grams(root)
             variance = np.einsum("naa->na", covariance)
             np.maximum(variance, least, out=variance)
             covariances.append(covariance * _apart(part, anchor)[:, :, None])
@@ -113,7 +115,7 @@ class Posterior(Expansion, Conditional):
         return [(-1.0, white), (1.0, self.precision.whiten(white.copy()))]
 
     def _chunks(self, sites: Sites) -> list[Sites]:
-        limit = max(1, CHUNK_ENTRIES // (self.basis.size * sites.shape[1]))
+        limit = max(1, max(CHUNK_ENTRIES // self.basis.size, _LEAST_ROWS) // sites.shape[1])
         return [part for _, part in sites.split(limit)]
 
     def _features(self, sites: Sites, anchor: Array | None) -> Array:
@@ -142,6 +144,13 @@ class Posterior(Expansion, Conditional):
             if self.precision is not None:  # a basis of values carries the constant's rounding
                 least += _RESOLUTION * kernel.variances(Sites(Kind.VALUE, anchor))
         return prior, least
+
+
+def _grams(rows: Array) -> Array:
+    """Each state's R Rᵀ, from [N, components, K]. BLAS is worth a call only for many components."""
+    if rows.shape[1] < _MANY_COMPONENTS:
+        return np.einsum("nak,nbk->nab", rows, rows)
+    return np.array([inner(own, own) for own in rows])
 
 
 def _relative(sites: Sites, anchor: Array | None) -> Sites:

@@ -20,13 +20,17 @@ from ..data import (
     as_array,
     as_count,
     as_field_data,
+    as_frames,
     as_state,
     by_name,
+    fields_of,
+    holds_frames,
     inputs_of,
     known_variances,
     no_member,
     parameter_values,
     spread,
+    states_of,
     with_parameters,
 )
 from ..errors import DataError
@@ -46,7 +50,7 @@ class Predictor:
     [T, P, P]; with both [T, P, T, P]. Leading axes of the states are kept.
 
     A family of systems takes states with its k parameters beside them, [T, D + k]. ``at`` gives one
-    member of it.
+    member of it. A model of a molecule takes ``Frames``, an ``ase.Atoms`` or a list of those.
     """
 
     _at: Array | None = None  # the parameters' values, in a member of a family
@@ -141,8 +145,13 @@ class Predictor:
         full_output_cov: bool,
     ) -> Moments:
         return _batched(
-            lambda Z: _shaped(*self._moments(kind, Z, anchor, full_cov), full_output_cov), Xnew
+            lambda Z: _shaped(*self._moments(kind, Z, anchor, full_cov), full_output_cov),
+            self._as_states(Xnew),
         )
+
+    def _as_states(self, value: Any) -> Any:
+        """Frames as states, and anything else as it is."""
+        return states_of(value, self._traits().numbers)
 
     def _moments(self, kind: Kind, Xnew: ArrayLike, anchor: Array | None, joint: bool) -> Moments:
         """The mean, and a covariance [T, P, T, P] if ``joint`` or else [T, P, P]."""
@@ -181,6 +190,7 @@ class Predictor:
 
         States that have parameters beside them need a reference that has them too.
         """
+        Xnew, reference = self._as_states(Xnew), self._as_states(reference)
         names = self._input_names(Xnew)
         if reference is None and names != self.coordinate_names:
             raise DataError(f"pass a reference with a value for each of {', '.join(names)}")
@@ -211,7 +221,7 @@ class Predictor:
                 noise = tf.einsum("nm,ab->namb", tf.eye(tf.shape(mean)[0], dtype=tf.float64), noise)
             return _shaped(mean, covariance + noise, full_output_cov)
 
-        return _batched(noisy, Xnew)
+        return _batched(noisy, self._as_states(Xnew))
 
     @tf.autograph.experimental.do_not_convert
     def predict_log_density(
@@ -227,6 +237,8 @@ class Predictor:
                 "predict_log_density gives one value a state, so full_cov must be False"
             )
         owner, width = weakly(self), len(self.coordinate_names)
+        if holds_frames(data):
+            data = self._as_states(frames := as_frames(cast(Any, data))), fields_of(frames).X
 
         def densities(Z: ArrayLike, X: ArrayLike, known: ArrayLike = 0.0) -> tf.Tensor:
             if tf.executing_eagerly() and not isinstance(data, FieldData):
@@ -298,7 +310,7 @@ class Predictor:
             return tf.expand_dims(samples, -1)[0 if num_samples is None else slice(None)]
 
         keys = (seeds[1] + i for i in itertools.count())  # each batch gets its own
-        return _batched(lambda Z: draws(Z, next(keys)), Xnew)
+        return _batched(lambda Z: draws(Z, next(keys)), self._as_states(Xnew))
 
 
 def mixture_of(model: Predictor) -> Mixture:
@@ -311,8 +323,13 @@ def at_of(model: Predictor) -> Array | None:
     return checked(model)._at
 
 
-def single(model: _Model) -> _Model:
-    """The model, unless it is a whole family of systems."""
+def single(model: _Model, takes_molecules: bool = False) -> _Model:
+    """The model, unless it is a whole family of systems, or else a molecule."""
+    if traits_of(model).numbers and not takes_molecules:
+        raise DataError(
+            "this is not for a molecule, which has modes, plots.uncertainty_map, and to_ase for "
+            "its relaxation and dynamics"
+        )
     if checked(model).parameter_names and at_of(model) is None:
         raise no_member(model.parameter_names)
     return model

@@ -29,6 +29,7 @@ class Traits:
     recordings: tuple[Recording, ...] = ()
     is_landscape: bool = False  # the state only runs downhill, so every coordinate is a position
     has_own_kernel: bool = False  # on V, in place of the terms that the search chooses
+    numbers: tuple[int, ...] = ()  # a molecule's atomic numbers
 
 
 class Mechanics(Protocol):

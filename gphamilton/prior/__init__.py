@@ -2,7 +2,7 @@
 
 from ._covariance import Covariance
 from ._formulas import covariance_blocks, covariance_tensor
-from ._freeze import PriorForm, checked_structure, freeze
+from ._freeze import PriorForm, checked_structure, freeze, is_zero
 from ._gram import gram_of
 from ._measured import Level, Measured, split_level
 from ._noise import (
@@ -21,6 +21,7 @@ from ._start import NOISE_SHARE, DataScales
 from ._template import Slot, Slots, Variable, attributes, thaw
 from ._tensors import PriorTensors, kept
 from ._transforms import constrained, unconstrained
+from .dense import Surface
 
 __all__ = [
     "FLOOR",
@@ -40,6 +41,7 @@ __all__ = [
     "Sites",
     "Slot",
     "Slots",
+    "Surface",
     "Variable",
     "attributes",
     "can_be_recorded",
@@ -51,6 +53,7 @@ __all__ = [
     "gaussian_noise",
     "gram_of",
     "is_at_floor",
+    "is_zero",
     "kept",
     "least_known",
     "noise_floor",

@@ -61,6 +61,10 @@ def checked_structure(structure: Structure | None) -> Structure:
     return Canonical() if structure is None else structure
 
 
+def is_zero(mean_function: MeanFunction | None) -> bool:
+    return mean_function is None or type(mean_function) is gpflow.functions.Zero
+
+
 def freeze(
     width: int,
     kernel: gpflow.kernels.Kernel,
@@ -87,8 +91,7 @@ def freeze(
     outside = outside_values(parts[0], slots.size, inputs)
     outside += outside_values(parts[1], slots.size, width)
     covariance = CovarianceForm(template, slots.size, width, rules, outside, parameters)
-    zero = mean_function is None or type(mean_function) is gpflow.functions.Zero
-    mean = None if zero else slots.freeze(mean_function, "mean_function")
+    mean = None if is_zero(mean_function) else slots.freeze(mean_function, "mean_function")
     mean_outside = b"" if mean is None else outside_values(mean, slots.size, inputs)
 
     def places(parameter: Variable | None, name: str) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ from ..studies import thinned, with_uncertain_structure
 from ._equilibria import Equilibrium, EquilibriumFinder, unstable
 from ._functions import mean_function
 from ._shapes import draws_with_views, mean_view, real_shapes
+from ._vibrations import vibrations
 
 _SEARCHED_DRAWS, _MOST = 8, 12
 _ROUGH_SETTINGS = 4
@@ -38,9 +39,15 @@ def modes(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFrame
     ``probability`` is the share of them that have the equilibrium; below 0.95 it is not
     ``certain``. ``attrs["units"]`` has the columns' units, where the data came with any.
 
+    A molecule is relaxed from its lowest frame. Its table has a row for each vibration, with the
+    harmonic ``frequency`` in cm⁻¹, negative if it is imaginary, and a ``frequency_std`` that needs
+    no draws. ``attrs`` has the relaxed ``"positions"`` and the modes' ``"shapes"``.
+
     >>> round(gh.modes(rig, draws=20).frequency[0], 2)
     0.48
     """
+    if traits_of(model).numbers:
+        return vibrations(model)
     model = with_uncertain_structure(single(model))
     search = EquilibriumFinder(model)
     mean = mean_function(model)

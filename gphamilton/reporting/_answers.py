@@ -27,9 +27,10 @@ def verdict(subject: Subject) -> Iterator[str]:
             f"{percent(run.linear_error)}. Its 90% bands hold {run.coverage:.0%} of the readings."
         )
     else:
+        unit = " eV/Å" if found.numbers and np.isfinite(found.residuals[:, 0]).any() else ""
         text = (
-            f"Each left out in turn, the measurements are predicted to within {found.rmse:.3g} "
-            f"(RMS), and {found.coverage:.0%} of them lie inside their 95% intervals."
+            f"Each left out in turn, the measurements are predicted to within {found.rmse:.3g}"
+            f"{unit} (RMS), and {found.coverage:.0%} of them lie inside their 95% intervals."
         )
     errors = subject.model.gross_errors if isinstance(subject.model, Ensemble) else None
     if errors is not None and len(errors):

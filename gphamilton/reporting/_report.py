@@ -11,7 +11,7 @@ from ..errors import GPHamiltonError, GPHamiltonWarning
 from ..io import replacing
 from ..plots import _within_width
 from ..posterior import Predictor, checked, traits_of
-from . import _answers, _sections
+from . import _answers, _molecule, _sections
 from . import _page as html
 from ._script import script
 from ._subject import Subject
@@ -28,7 +28,7 @@ def report(model: Predictor, path: FilePath) -> None:
     model over them. The energy, the modes, a driven rig's frequency response, the hyperparameters,
     the candidates and the lines that repeat the fit follow. A section that cannot be made says why.
     A gradient system has its minima, saddles and barriers in place of modes. A whole family is
-    shown at the median of its parameters.
+    shown at the median of its parameters. A molecule has its least sure atoms, and its frequencies.
 
     >>> gh.report(rig, "report.html")
     """
@@ -46,6 +46,19 @@ def write_report(subject: Subject, path: FilePath) -> None:
 
 def _contents(model: Predictor) -> dict[str, _Section]:
     traits = traits_of(model)
+    if traits.numbers:
+        return {
+            "": _answers.verdict,
+            "Numbers to quote": _molecule.numbers,
+            "The data and the model": _sections.data_fit,
+            "Calibration": _sections.calibration,
+            "The least sure atoms": _molecule.atoms,
+            "The energy": _molecule.energy,
+            "Harmonic frequencies": _molecule.frequencies,
+            "Hyperparameters": _molecule.hyperparameters,
+            "Details": _sections.details,
+            "To repeat the fit": script,
+        }
     width = len(model.coordinate_names)
     swings = (width == 2 and not traits.is_landscape) or traits.is_modal
     sections = {

@@ -35,7 +35,8 @@ def _lines(subject: Subject) -> Iterator[str]:
     else:
         path, options = subject.source
         given = {name: repr(value) for name, value in options.items() if value is not None}
-        yield f"data = {_call('gh.read_table', repr(path), given)}"
+        reader = "gh.read_frames" if traits_of(model).numbers else "gh.read_table"
+        yield f"data = {_call(reader, repr(path), given)}"
     yield from calls
     yield 'gh.report(result, "report.html")'
 

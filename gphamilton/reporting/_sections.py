@@ -171,7 +171,8 @@ def details(subject: Subject) -> Iterator[str]:
     coordinates = [with_unit(name, model.units) for name in model.coordinate_names]
     yield html.tag("h3", "The data as read")
     yield html.pairs(row for row in summary.facts if row[0] in _ABOUT_DATA)
-    yield html.table(pd.DataFrame({"coordinate": coordinates} | ranges))
+    if not traits_of(model).numbers:
+        yield html.table(pd.DataFrame({"coordinate": coordinates} | ranges))
     yield html.tag("h3", "The model")
     yield html.pairs(row for row in summary.facts if row[0] not in _ABOUT_DATA)
     yield html.table(pd.DataFrame(summary.parameters, columns=["parameter", "value", ""]))

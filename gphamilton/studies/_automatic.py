@@ -16,12 +16,15 @@ from ..data import (
     Array,
     FieldData,
     FieldsLike,
+    FramesLike,
     Recording,
     TrajectoriesLike,
     as_recordings,
+    molecule_fields,
 )
 from ..errors import DataError
 from ..gp import EnergyModel, engine_of
+from ..gp.exact import HamiltonianGP
 from ..gp.mechanical import fit_recordings
 from ..posterior import traits_of
 from ..structures import Structure
@@ -37,7 +40,7 @@ _SETTINGS = 60  # in all, for predictions
 
 
 def fit(
-    data: FieldsLike | TrajectoriesLike | Recording | Sequence[Recording],
+    data: "FieldsLike | FramesLike | TrajectoriesLike | Recording | Sequence[Recording]",
     *,
     angles: Angles = (),
     executor: Executor | None = None,
@@ -49,7 +52,7 @@ def fit(
     candidates: Candidates | None = None,
     screen: bool = True,
 ) -> Ensemble:
-    """Learns the energy from fields, trajectories or recordings of any sensors, with no choices.
+    """Learns the energy from fields, frames, trajectories or recordings, with no choices.
 
     It compares kernels, noise models and friction as ``select_kernel`` does, or for recordings the
     forms of a ``MechanicalGP``. The candidates are weighed by their evidence, with the
@@ -59,6 +62,9 @@ def fit(
 
     In fields and energies it looks for gross errors. It warns of those that it finds, fits without
     them, and lists them in the result's ``gross_errors``.
+
+    A molecule has one candidate, ``kernels.molecular``, whose hyperparameters are fitted and not
+    averaged over. After an interrupt, the exception's ``best`` is the model so far.
 
     For recordings it returns its best fit whatever the rig does, and warns if that is not to be
     trusted; the hyperparameters of each form are the fitted ones.
@@ -82,6 +88,15 @@ def fit(
     """
     first = data[0] if isinstance(data, list | tuple) and data else data
     errors = None
+    if (molecule := molecule_fields(data)) is not None:
+        others = {"max_gap": max_gap, "hidden": hidden, "candidates": candidates}
+        for name, value in (
+            *others.items(),
+            ("angles", angles if np.array(angles, object).size else None),
+        ):
+            if value is not None:
+                raise DataError(f"{name} does not apply to a molecule's frames")
+        return _of_molecule(HamiltonianGP(molecule, structure=structure), progress)
     if isinstance(first, Recording):
         for name, value in ("structure", structure), ("candidates", candidates):
             if value is not None:
@@ -113,6 +128,16 @@ def fit(
         "screen": bool(screen),
     }
     return ensemble_of(replace(parts, arguments=arguments, gross_errors=errors))
+
+
+def _of_molecule(model: HamiltonianGP, progress: bool | None) -> Ensemble:
+    with keeping(lambda: model):
+        model.fit(progress=progress)
+        engine_of(model).posterior()
+    method = "the fitted hyperparameters"
+    table = pd.DataFrame({"kernel": ["molecular"], "weight": [1.0], "method": [method]})
+    settings = settings_of(0, engine_of(model).prior().theta[None], np.ones(1))
+    return ensemble_of(Parts([model], settings, table, arguments={}))
 
 
 def _averaged(

@@ -10,9 +10,8 @@ import numpy as np
 import tensorflow as tf
 
 from .._html import verbatim
-from .._tf import deep_copy
 from ..data import Array, as_count
-from ..gp import EnergyModel, Engine, engine_of
+from ..gp import EnergyModel, Engine, engine_of, twin_of
 from ..posterior import (
     Conditional,
     Mixture,
@@ -79,7 +78,7 @@ class Averaged(Predictor):
         """The leading GPflow model, as fitted. It is a copy, so changing it leaves the average
         be."""
         if self._best is None:
-            self._best = deep_copy(self._members[0])
+            self._best = twin_of(self._members[0])
         return self._best
 
     @property

@@ -33,7 +33,7 @@ class Diagnostics:
     ``log_densities`` [N] are joint over a state's components, and NaN if it has none. ``warnings``
     and the harmless ``notes`` are lists of sentences. ``measured`` [N, D] is the field itself, and
     None for time series. ``units`` are the model's. Measured energies are one more column, named
-    ``"energy"``.
+    ``"energy"``. ``numbers`` are a molecule's atomic numbers.
 
     >>> gh.diagnose(model).residuals.shape
     (40, 2)
@@ -47,6 +47,7 @@ class Diagnostics:
     notes: list[str]
     measured: Array | None = field(default=None, kw_only=True)
     units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    numbers: tuple[int, ...] = field(default=(), kw_only=True)
     _free_run: FreeRun | Callable[[], FreeRun | None] | None = field(default=None, kw_only=True)
 
     @cached_property
@@ -118,7 +119,7 @@ def diagnose(model: Predictor) -> Diagnostics:
     """
     model = leading(model)
     engine = engine_of(model)
-    left_out = engine.evidence().leave_one_out()
+    left_out = engine.solver.left_out(engine)
     warnings, notes = _parameter_remarks(model)
     problems = engine.other_problems() if model.fit_result else []
     problems = list(dict.fromkeys(problems + engine.solver.advice()))
@@ -133,6 +134,7 @@ def diagnose(model: Predictor) -> Diagnostics:
         notes,
         measured=engine.solver.measured_field,
         units=model.units,
+        numbers=traits_of(model).numbers,
         _free_run=partial(trajectory_free_run, deep_copy(model))
         if isinstance(model, TrajectoryGP)
         else engine.solver.free_run(engine),
@@ -146,6 +148,8 @@ def _parameter_remarks(model: EnergyModel) -> tuple[list[str], list[str]]:
     # A rig's search has left out what the data do not identify.
     if result is not None and traits_of(model).has_mechanics:
         return [] if result.converged else [result.message], notes
+    if traits_of(model).numbers:  # its hundreds of hyperparameters are held by their priors
+        return [result.message] if result and not result.converged else [], notes
     laplace, at_minimum = approximate(model)
     space = engine_of(model).objective().space
     status = laplace.table["status"]

@@ -10,7 +10,8 @@ import pandas as pd
 
 from .._types import Document
 from ..data import counted
-from ..gp import EnergyModel, Summary, leading
+from ..errors import DataError
+from ..gp import EnergyModel, Summary, engine_of, leading, twin_of
 from ..gp.mechanical import RigPredictor
 from ..posterior import Mixture, Predictor, checked
 from ..prior import Kind, Sites
@@ -92,9 +93,26 @@ class Ensemble(Averaged):
         """The positions that interact, if ``best`` is a rig or a sum over pairs of them."""
         return interacting_pairs(self._members[0])
 
+    def update(self, *data: object, **more: object) -> None:
+        """Adds observations to every candidate, as ``HamiltonianGP.update`` does. The weights and
+        the hyperparameters stay as they are. If the data are refused, nothing changes."""
+        if not hasattr(self._members[0], "update"):
+            raise DataError("only a fit to fields or frames can be updated; fit all the data again")
+        members = list(map(twin_of, self._members))
+        for model, old in zip(members, self._engines, strict=True):
+            model.update(*data, **more)
+            if engine_of(model).slots.size != old.slots.size:
+                raise DataError("these are the first energies, which need a fit of all the data")
+        self._members, self._best, self._cache = members, None, {}
+        self._parts = replace(self._parts, members=members, sample=None)
+        for name in ("_engines", "_hyperparameters", "_shift_by_prior"):
+            vars(self).pop(name, None)
+
     def summary(self) -> Summary:
         """That of ``best``, with lines on the average and on what fixes the hyperparameters."""
         found = self._members[0].summary()
+        if self._traits().numbers:  # nothing is averaged over
+            return found
         count = counted(len(self._members), "candidate")
         share = f"{count}; this one weighs {self.table['weight'].iloc[0]:.0%}, by {self.method}"
         return replace(

@@ -31,6 +31,8 @@ def residual_warnings(model: EnergyModel, left_out: LeftOut) -> list[str]:
         floored = floored[prior.form.noise_groups(np.arange(z.shape[1]))]
     floored = np.broadcast_to(floored, z.shape[1])
     states = solver.inputs if solver.parameter_names else left_out.states
+    if traits_of(model).numbers:  # the other tests need coordinates that mean something
+        return list(_width(z, floored, solver))
     # For a rate that is a difference of its position, a noise of its own would do harm.
     shared = model.noise_variance.shape.rank == 0 and not solver.advice()
     return [

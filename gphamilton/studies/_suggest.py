@@ -1,13 +1,27 @@
 """Where to measure next."""
 
+from typing import Any, cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data import Array, as_count, as_state, as_states, by_name, known_variances, no_member
+from ..data import (
+    Array,
+    FramesLike,
+    as_count,
+    as_frames,
+    as_state,
+    as_states,
+    by_name,
+    holds_frames,
+    known_variances,
+    no_member,
+    states_of,
+)
 from ..errors import DataError
 from ..gp import EnergyModel, FieldModel, engine_of, leading
 from ..linalg import inner
-from ..posterior import Posterior, Predictor, kernel_posterior, mixture_of
+from ..posterior import Posterior, Predictor, kernel_posterior, mixture_of, traits_of
 from ..prior import FLOOR, Basis, Kind, Rows, Sites
 
 _TARGET_ROWS = 1600
@@ -17,12 +31,12 @@ _CHUNK = 32  # candidates
 
 def suggest_states(
     model: Predictor,
-    candidates: ArrayLike,
+    candidates: "ArrayLike | FramesLike",
     n: int = 1,
     *,
     target: ArrayLike | None = None,
     reference: ArrayLike | None = None,
-) -> Array:
+) -> Any:
     """The ``n`` of the ``candidates`` [C, D] at which to measure next, best first.
 
     Each is the one that most lowers the field's variance, averaged over the candidates, given the
@@ -31,7 +45,7 @@ def suggest_states(
     measurement is taken to be like the data: a field, an energy or both, with their median known
     error. For a whole family, all states have its parameters beside them.
 
-    Returns those states, [n, D].
+    Returns those states, [n, D]. Candidates that are frames or atoms come back as ``Frames``.
 
     :param target: one state or several. The aim is then the variance of H(target) − H(reference),
         such as a barrier from a minimum to a saddle.
@@ -43,12 +57,16 @@ def suggest_states(
     """
     best = leading(model)
     posterior = kernel_posterior(mixture_of(best).central(), "suggest_states")
+    frames = as_frames(cast(Any, candidates), results=False) if holds_frames(candidates) else None
+    numbers = traits_of(best).numbers
+    given = states_of(frames or candidates, numbers)
+    target, reference = states_of(target, numbers), states_of(reference, numbers)
     names = best.coordinate_names + best.parameter_names * (best.parameter_values is None)
-    if names != best.coordinate_names and np.shape(candidates)[-1:] != (len(names),):
+    if names != best.coordinate_names and np.shape(given)[-1:] != (len(names),):
         raise DataError(
             f"{no_member(best.parameter_names)}, or pass candidates with those beside them"
         )
-    states = as_states(by_name(candidates, names), "candidates", len(names))
+    states = as_states(by_name(given, names), "candidates", len(names))
     if (n := as_count(n, "n")) > len(states):
         raise DataError(f"n is {n}, but there are only {len(states)} candidates")
     if states.size > _MOST_ROWS:
@@ -59,14 +77,16 @@ def suggest_states(
         raise DataError("reference needs a target")
     options = _Options(best, posterior, states)
     if target is None:
-        across = options.with_fields(engine_of(best).solver.scales.power ** -0.5)
+        power = engine_of(best).solver.scales.power
+        across = options.with_fields(np.ones(len(power)) if numbers else power**-0.5)
     else:
         origin = best.reference_state if reference is None else reference
         ends = as_states(by_name(target, names), "target", len(names))
         across = options.with_differences(
             ends, as_state(by_name(origin, names), "reference", len(names))
         )
-    return states[options.best(across, n)]
+    picks = options.best(across, n)
+    return states[picks] if frames is None else frames[picks]
 
 
 class _Options:

@@ -15,7 +15,7 @@ from .._progress import progress_bar
 from .._types import Executor
 from ..data import Array, as_array, as_count
 from ..errors import DataError
-from ..fitting import Hyperprior, Objective, descend, element_names
+from ..fitting import FitOptions, Hyperprior, Objective, descend, element_names
 from ..gp import EnergyModel, engine_of
 from ..prior import Slots
 from ._curvature import Curvature, present_point
@@ -140,7 +140,7 @@ def _along(objective: Objective, places: list[int], profile: bool, line: Array) 
         held = replace(objective, space=space.holding(places, line[i]))
         x = starts.get(i - np.sign(i - middle), held.space.start)
         if profile:
-            found = descend(held, held, x, 200)
+            found = descend(held, held, x, FitOptions(maxiter=200))
             starts[i], values[i] = found.x, found.loss
         else:
             values[i] = held.value(x)

@@ -4,6 +4,7 @@ import copy
 import pickle
 
 import gpflow
+import numba
 import numpy as np
 import pytest
 import tensorflow as tf
@@ -14,8 +15,8 @@ import gphamilton as gh
 from gphamilton.gp import engine_of
 from gphamilton.kernels import Shared
 from gphamilton.prior import Kind, Sites, covariance_tensor
-from gphamilton.prior.dense import _term, split_form
-from gphamilton.prior.dense._profiles import exponentials
+from gphamilton.prior.dense import _lanes, split_form
+from gphamilton.prior.dense._profiles import exp
 from tests.reference import loss_gradient, problem, variable_differences
 
 SKEWED = np.array([[0.3, 1.0, 0, 0], [-2.0, 0, 0.5, 0], [0, 0, 0, 1.0], [0.1, 0, -1.0, -0.4]])
@@ -79,8 +80,7 @@ def by_tensorflow(covariance, left, right, weights):
     ],
 )
 @pytest.mark.parametrize("count", [1, 9])
-def test_matches_tensorflow_far_from_the_origin(kernel, structure, centre, count, monkeypatch):
-    monkeypatch.setattr(_term, "_LANES", 4)
+def test_matches_tensorflow_far_from_the_origin(kernel, structure, centre, count):
     rng = np.random.default_rng(0)
     states, others = centre + rng.normal(size=(count, 4)), centre + rng.normal(size=(7, 4))
     covariance = covariance_of(kernel, structure, states)
@@ -159,6 +159,12 @@ def test_a_variance_that_is_a_plain_number():
 
 def test_the_exponential_is_right_to_its_last_digit():
     x = np.append(-np.geomspace(1e-18, 700, 5000), [0.0, -709, -1e9, -np.inf, np.nan])
-    found = np.empty_like(x)
-    exponentials(x, len(x), found)
+
+    @numba.njit
+    def in_place(lanes):
+        for i in range(len(lanes)):
+            _lanes.put(lanes, i, exp(_lanes.get(lanes, i)))
+        return lanes
+
+    found = _lanes.unpacked(in_place(_lanes.packed(x[:, None])), len(x))[:, 0]
     assert_allclose(found, np.exp(x), rtol=4e-16, atol=1e-307)

@@ -3,10 +3,12 @@
 from ._checks import no_better_than_zero
 from ._memory import check_memory, suits_exact
 from ._model import HamiltonianGP
+from ._molecule import FITTED_ROWS
 from ._solver import ExactSolver, field_problems
 from ._update import extended
 
 __all__ = [
+    "FITTED_ROWS",
     "ExactSolver",
     "HamiltonianGP",
     "check_memory",

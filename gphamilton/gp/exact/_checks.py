@@ -5,6 +5,7 @@ from scipy.optimize import minimize
 
 from ...data import Array, FieldData, inputs_of, rows_of, sample_rows, spread, unchecked
 from ...fitting import FitStatus
+from ...molecules import cause_of_mismatch
 from ...posterior import Conditional
 from ...prior import Kind, Prior, Sites
 from .._problems import Problem
@@ -110,6 +111,8 @@ def contradiction(of_fields: Conditional, data: FieldData, energies: Array) -> l
     cure = "Check their units, and the structure"
     if factor < 0:
         cure = "Check the sign: a force is minus the gradient, and has structures.Gradient()"
+    if data.numbers:
+        cure = cause_of_mismatch(factor)
     text = (
         f"the energies and the field contradict each other: the energies vary {factor:.3g} times "
         f"as much as the field says, so the fit is wrong. {cure}"

@@ -4,7 +4,8 @@ log p(y) = −½ rᵀA⁻¹r − ½ log|A| − (M/2) log 2π,    A = K + Λ,    
 ∂ log p / ∂θ = −½ tr((A⁻¹ − ααᵀ) ∂A/∂θ) + αᵀ ∂m/∂θ,    α = A⁻¹r
 
 y holds the measured fields and energies, m and K are their prior mean and covariance, and the
-diagonal Λ is their noise.
+diagonal Λ is their noise. Directions in which both K and y are zero by construction, as a
+molecule's net force is, say nothing of the noise: their share of the density is taken out.
 """
 
 from dataclasses import dataclass, replace
@@ -36,16 +37,18 @@ from ...prior import (
 
 @dataclass(frozen=True, eq=False)
 class ExactRows:
-    """The ``data`` as their ``level`` and the ``measured`` rows of everything else."""
+    """The ``data`` as their ``level`` and the ``measured`` rows of everything else, among whose
+    fields so many directions are ``empty``."""
 
     data: FieldData
     level: Level | None
     measured: Measured
+    empty: int = 0
 
     @classmethod
-    def of(cls, data: FieldData) -> "ExactRows":
+    def of(cls, data: FieldData, empty: int = 0) -> "ExactRows":
         level, rest = split_level(data)
-        return cls(data, level, Measured.of(rest))
+        return cls(data, level, Measured.of(rest), empty)
 
 
 class LapackEvidence(Evidence):
@@ -66,6 +69,8 @@ class LapackEvidence(Evidence):
         for factor, own in zip(self._factors, self._gram.rows, strict=True):
             self._alpha[own] = factor.solve(residual[own])
             self.value += gaussian_log_density(factor, residual[own], self._alpha[own])
+        if rows.empty:
+            self.value += rows.empty / 2 * np.log(2 * np.pi * self._noise.variance[0])
         self._gradient: Array | None = None
 
     @property
@@ -81,6 +86,8 @@ class LapackEvidence(Evidence):
             ]
             groups = prior.form.noise_groups(measured.columns)
             by_variance = np.bincount(groups, self._diagonal(weights), len(prior.noise))
+            if self._rows.empty:
+                by_variance[0] -= self._rows.empty / self._noise.variance[0]
             by_noise, through_floor = self._noise.pull_back(by_variance)
             self._add_to_diagonal(weights, through_floor[groups])
             by_covariance = self._gram.half_trace_gradient(weights)
@@ -145,6 +152,8 @@ def tensorflow_log_density(form: PriorForm, theta: tf.Tensor, rows: ExactRows) -
     factor = tf.linalg.cholesky(tf.linalg.set_diag(gram, diagonal))
     white = tf.linalg.triangular_solve(factor, (measured.values - tf.concat(means, 0))[:, None])
     log_determinant = 2 * tf.reduce_sum(tf.math.log(tf.linalg.diag_part(factor)))
+    if rows.empty:
+        log_determinant -= rows.empty * tf.math.log(2 * np.pi * noise[0])
     return -0.5 * (tf.reduce_sum(white**2) + log_determinant + basis.size * np.log(2 * np.pi))
 
 

@@ -53,11 +53,15 @@ def _text(path: Path) -> str:
 
 def suits_exact(data: FieldData) -> bool:
     rows = observed_count(data)
-    return rows <= _SLOW_ROWS and _MATRICES["lapack"] * 8 * rows**2 <= available_bytes()
+    return rows <= _SLOW_ROWS and needed_bytes(rows) <= available_bytes()
+
+
+def needed_bytes(rows: int, backend: str = "lapack") -> float:
+    return _MATRICES[backend] * 8 * rows**2
 
 
 def check_memory(rows: int, backend: str = "lapack") -> None:
-    needed = _MATRICES[backend] * 8 * rows**2
+    needed = needed_bytes(rows, backend)
     if needed > 2**27 and needed > (available := available_bytes()):
         raise TooLargeError(
             f"{rows:,} observed numbers need about {needed / 2**30:,.1f} GB in the exact model, "

@@ -1,6 +1,5 @@
 """The exact Gaussian process model."""
 
-from dataclasses import replace
 from typing import cast
 
 import gpflow
@@ -12,20 +11,26 @@ from ..._types import MeanFunction
 from ...data import (
     FieldData,
     FieldsLike,
+    FramesLike,
     admitted,
     as_choice,
+    check_atoms,
+    frames_of,
     given_fields,
+    molecule_fields,
     named_fields,
-    observed_count,
     stacked,
 )
-from ...kernels._internal import check_kernel
+from ...errors import DataError, warn
+from ...kernels import molecular
+from ...kernels._internal import check_kernel, is_molecular
+from ...molecules import flaws_of
 from ...posterior import Posterior
-from ...prior import DataScales, Measured
-from ...structures import Structure, has_momenta
+from ...prior import DataScales, Measured, PriorForm, Slots, is_zero
+from ...structures import Gradient, Structure, has_momenta, is_gradient
 from .._fields import FieldModel
 from ._evidence import tensorflow_log_density
-from ._memory import check_memory
+from ._molecule import MoleculeSolver, check_molecule
 from ._solver import ExactSolver
 from ._update import extended
 
@@ -35,7 +40,7 @@ class HamiltonianGP(FieldModel):
 
     :param data: states ``Z`` [N, D] with rows (q1..qd, p1..pd), and fields ``X`` [N, D].
         A NaN in ``X`` is an unobserved component. A ``FieldData`` can add energies, known errors
-        and parameters.
+        and parameters. A molecule's ``Frames`` bring ``kernels.molecular`` and ``Gradient()``.
     :param kernel: a GPflow kernel on H; by default a squared exponential with one lengthscale per
         coordinate, scaled to the data. Any parameters are further columns to it, as they are to
         the mean function.
@@ -58,7 +63,7 @@ class HamiltonianGP(FieldModel):
 
     def __init__(
         self,
-        data: FieldsLike,
+        data: "FieldsLike | FramesLike",
         kernel: gpflow.kernels.Kernel | None = None,
         mean_function: MeanFunction | None = None,
         noise_variance: ArrayLike | None = None,
@@ -68,14 +73,19 @@ class HamiltonianGP(FieldModel):
         backend: str = "auto",
         energy_variance: ArrayLike | None = None,
     ) -> None:
-        data = admitted(named_fields(data, has_momenta(structure)))
-        scales, structure = DataScales.of(data, structure, mean_function)
         backend = as_choice(backend, "backend", ("auto", "lapack", "tensorflow"))
-        solver = ExactSolver(scales, data, backend)
+        if (fields := molecule_fields(data)) is not None:
+            kernel, structure = _of_molecule(fields, kernel, structure, noise)
+        else:
+            fields = admitted(named_fields(data, has_momenta(structure)))
+        scales, structure = DataScales.of(fields, structure, mean_function)
+        solver = ExactSolver(scales, fields, backend)
+        if fields.numbers and is_molecular(kernel) and is_zero(mean_function):
+            solver = MoleculeSolver.of(scales, fields, backend)
         super().__init__(
             solver, kernel, mean_function, structure, noise_variance, noise, energy_variance
         )
-        check_memory(observed_count(data), self.backend)
+        solver.check_memory()
         solver.noise_floor(self._engine().prior())  # traces the kernel: a wrong one is refused now
         check_kernel(self.kernel, solver.inputs)
 
@@ -94,7 +104,7 @@ class HamiltonianGP(FieldModel):
 
     def update(
         self,
-        Z: ArrayLike | FieldData,
+        Z: "ArrayLike | FieldData | FramesLike",
         X: ArrayLike | None = None,
         *,
         energies: ArrayLike | None = None,
@@ -105,7 +115,7 @@ class HamiltonianGP(FieldModel):
         """Adds observations at the present parameters, at a cost quadratic in the old ones.
 
         Pass a ``FieldData``, or its arguments: ``Z``, ``X`` and any of ``energies``, ``field_std``,
-        ``energy_std`` and ``parameters``.
+        ``energy_std`` and ``parameters``. A model of a molecule takes frames.
 
         The noise variance, which is the ridge estimator's λN, stays as it is. Everything is
         factorised again only if the new data raise the noise floor above it, or are the first of
@@ -113,10 +123,14 @@ class HamiltonianGP(FieldModel):
         """
         new = given_fields(Z, X, (energies, field_std, energy_std, parameters), self.data)
         both, engine, old = stacked([self.data, new]), self._engine(), self._solver
-        check_memory(observed_count(both), self.backend)
+        if both.numbers:
+            check_molecule(both, "shared")
+            for flaw in flaws_of(frames_of(new), frames_of(self.data)):
+                warn(flaw)
         scales = DataScales.of(both, self.structure, self.mean_function)[0]
-        solver, prior = replace(old, scales=scales, data=both), engine.prior()
-        is_alike = scales.has_field == old.scales.has_field
+        solver, prior = old.with_data(scales, both), engine.prior()
+        solver.check_memory()
+        is_alike = scales.has_field == old.scales.has_field and old.is_exact and solver.is_exact
         if is_alike and (new.energies is None or old.rows.level is not None):
             before, after = (np.maximum(prior.noise, s.noise_floor(prior)) for s in (old, solver))
             if np.allclose(before, after, rtol=1e-9, atol=0):
@@ -124,6 +138,30 @@ class HamiltonianGP(FieldModel):
                 engine.state.posterior = solver.key(prior), posterior
         self._adopt(solver)
 
+    def _freeze(self) -> tuple[PriorForm, Slots]:
+        is_invariant = is_molecular(self.kernel) and is_zero(self.mean_function)
+        if isinstance(self._solver, MoleculeSolver) and not is_invariant:
+            raise DataError(
+                "this model's likelihood is that of kernels.molecular with no mean function; "
+                "for anything else, pass it with the frames to a new HamiltonianGP"
+            )
+        return super()._freeze()
+
     @property
     def _solver(self) -> ExactSolver:
         return cast(ExactSolver, self._state.solver)
+
+
+def _of_molecule(
+    data: FieldData, kernel: gpflow.kernels.Kernel | None, structure: Structure | None, noise: str
+) -> tuple[gpflow.kernels.Kernel, Structure]:
+    """The kernel and the structure for a molecule's data, which are checked."""
+    check_molecule(data, noise)
+    if structure is not None and not is_gradient(structure):
+        raise DataError("forces are minus the gradient, so frames take no other structure")
+    if is_molecular(kernel):
+        check_atoms(data.numbers, kernel.numbers, "frame 0", "the kernel's molecule")  # type: ignore[union-attr]
+    frames = frames_of(data)
+    for flaw in flaws_of(frames):
+        warn(flaw)
+    return molecular(frames) if kernel is None else kernel, structure or Gradient()

@@ -11,12 +11,13 @@ from ...data import Array, FieldData, describe_fields, fields_from, observed_cou
 from ...errors import FactorizationError
 from ...fitting import NEGLIGIBLE, Evidence, FitOptions, Outcome, WarmStart, with_total_effort
 from ...linalg import MatrixBuffer
-from ...prior import Prior, is_at_floor, noise_floor, noise_only_loss
+from ...prior import DataScales, Prior, is_at_floor, noise_floor, noise_only_loss
 from .._engine import Engine
 from .._fields import FieldSolver
 from .._problems import Problem, drowned_field, limited_by_rounding
 from ._checks import contradiction, fields_alone, no_better_than_zero, unread_parameters
 from ._evidence import ExactRows, LapackEvidence, TensorFlowEvidence
+from ._memory import check_memory
 
 PILOT_ROWS = 1200  # observed numbers; below that, a whole search takes about a second
 _PILOT_SHARE = 4  # a quarter of the states cost 1/64 as much
@@ -46,6 +47,17 @@ class ExactSolver(FieldSolver):
     @property
     def observed(self) -> int:
         return observed_count(self.data)
+
+    def with_data(self, scales: DataScales, data: FieldData) -> "ExactSolver":
+        return replace(self, scales=scales, data=data)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the posterior has the factor of all the rows."""
+        return True
+
+    def check_memory(self) -> None:
+        check_memory(self.observed, self.chosen_backend)
 
     def describe(self) -> str:
         return describe_fields(self.data)
@@ -105,15 +117,24 @@ def field_problems(engine: Engine, solver: FieldSolver, floor: Array) -> list[Pr
     """Those that a fit to fields can have, whichever way its likelihood is computed."""
     prior, data = engine.prior(), solver.fields
     found = drowned_field(prior, floor, data) + unread_parameters(prior, data)
+    like = ExactSolver(solver.scales, data)
+    # A contradiction drowns the field too.
+    return contradictions(engine, solver, like, FitOptions(maxiter=100)) or found
+
+
+def contradictions(
+    engine: Engine, solver: FieldSolver, like: ExactSolver, options: FitOptions
+) -> list[Problem]:
+    """Whether the energies contradict the field. A fit to both would hide that in its noise, so
+    some of the fields get a fit of their own, by a solver ``like`` this one."""
+    prior, data = engine.prior(), solver.fields
     if data.energies is None or not solver.scales.has_field or np.isfinite(data.energies).sum() < 3:
-        return found
-    # A fit to both would hide a contradiction in its noise, so the fields get a fit of their own.
-    key = solver.key(prior)
-    if key not in solver.contradictions:
-        few = ExactSolver(solver.scales, fields_alone(data, PILOT_ROWS), is_subset=True)
-        own = Prior(prior.form, engine.pilot(few, FitOptions(maxiter=100)).theta)
+        return []
+    if (key := solver.key(prior)) not in solver.contradictions:
+        few = replace(like, data=fields_alone(data, PILOT_ROWS), is_subset=True)
+        own = Prior(prior.form, engine.pilot(few, options).theta)
         solver.contradictions.clear()
         solver.contradictions[key] = contradiction(
             few.evidence(own).posterior(), data, data.energies
         )
-    return solver.contradictions[key] or found  # a contradiction drowns the field too
+    return solver.contradictions[key]

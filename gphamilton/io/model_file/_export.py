@@ -26,7 +26,7 @@ def export(model: EnergyModel, path: FilePath) -> None:
     >>> mean, variance = tf.saved_model.load("exported").predict_field(Z)
     """
     posterior = kernel_posterior(
-        member(engine_of(model).posterior(), at_of(single(model))), "export"
+        member(engine_of(model).posterior(), at_of(single(model, True))), "export"
     )
     spec = tf.TensorSpec([None, len(model.coordinate_names)], tf.float64)
     module = tf.Module()

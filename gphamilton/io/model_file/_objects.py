@@ -18,7 +18,7 @@ from ... import _limits, structures
 from ...errors import ModelFileError
 from ...gp.mechanical import SeriesKernel
 from ...kernels import Shared, Sobolev
-from ...kernels._internal import Central, Masses, Pairwise, Shear, angle_bond, bond
+from ...kernels._internal import Central, Masses, Molecular, Pairwise, Shear, angle_bond, bond
 
 _Saveable = TypeVar("_Saveable", bound=Callable[..., Any])
 
@@ -36,6 +36,7 @@ _BUILT_IN = {
         "Beta Cauchy Chi Chi2 Exponential Gamma Gumbel HalfCauchy HalfNormal HalfStudentT "
         "Independent InverseGamma InverseGaussian Laplace LogLogistic LogNormal Logistic "
         "LogitNormal MultivariateNormalDiag MultivariateNormalTriL Normal Pareto StudentT "
+        "MultivariateNormalDiagPlusLowRankCovariance "
         "TransformedDistribution Triangular TruncatedCauchy TruncatedNormal Uniform Weibull",
     ),
 }
@@ -46,6 +47,7 @@ _KNOWN: dict[str, Any] = {
 } | {
     "kernels.Central": Central,
     "kernels.Masses": Masses,
+    "kernels.Molecular": Molecular,
     "kernels.Pairwise": Pairwise,
     "kernels.Shared": Shared,
     "kernels.Shear": Shear,

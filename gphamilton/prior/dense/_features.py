@@ -1,6 +1,7 @@
 """What the dense loops need of each state alone: its features, their slopes, and S there."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from ...kernels._internal import (
 from ...structures import entries_of
 from .._form import CovarianceForm
 from .._programs import is_constant
+from ._loops import Layout
 
 _MOST_KEPT = 1000  # states
 
@@ -30,31 +32,27 @@ _MOST_KEPT = 1000  # states
 class Features(NamedTuple):
     """A first axis of length one holds for all the states."""
 
-    constants: Array  # the variance, α, and a lengthscale for each feature
-    values: Array  # [N, G, F]
-    slopes: Array  # [N, entries]: those of ∂φ/∂z[g] that are not zero
+    constants: Array  # a variance for each function, α, and the lengthscales
+    values: Array  # [N, features], group after group
+    slopes: Array  # [N, entries]: those of ∂φ/∂z that are not zero
     matrix: Array  # [N, keys]: the entries of S
 
 
 class FeatureMap(ABC):
-    """The features of one term. ``keys`` [·, 2] has the row and the column of each entry of S."""
+    """The features of one term. ``keys`` [·, 2] has the row and the column of each entry of S, and
+    ``scales`` says which lengthscale each feature has."""
 
+    family: int
+    layout: Layout
     keys: Array
-
-    def __init__(self, form: CovarianceForm) -> None:
-        self._form = form
-        term = form.parts()[0]
-        own = active(term, form.inputs)  # refuses a coordinate that the states lack
-        base = term.base if is_shared(term) else term
-        self.family = RADIAL.index(radial_class(base))
-        self.groups = term.groups if is_shared(term) else np.arange(form.inputs)[None]
-        self._dims = active(base, term.feature_count) if is_shared(term) else own
+    scales: Array
 
     @abstractmethod
     def at(
         self, theta: Array, states: Array, has_slopes: bool, wide: bool
     ) -> tuple[Features, Array]:
-        """The features, and the group, the feature and the member [3, entries] of each slope.
+        """The features, and a table whose first two rows are the feature and the coordinate of
+        each slope, in the order of the features.
 
         For a gradient they must be ``wide`` enough to hold slopes that are zero only at this θ.
         """
@@ -63,6 +61,34 @@ class FeatureMap(ABC):
     def pull_back(self, theta: Array, states: Array, entries: Array, by: Features) -> Array:
         """The gradient in θ, from that in the features."""
 
+
+def layout_of(counts: Sequence[int], orders: Sequence[Array]) -> Layout:
+    """The layout of functions with so many groups, and these orders [·, F] of their features."""
+    sizes = np.repeat([each.shape[1] for each in orders], counts)
+    starts = (np.cumsum([0, *each]) for each in (counts, sizes, [each.size for each in orders]))
+    numbers = np.array(list(map(len, orders)))
+    flat = np.concatenate([each.ravel() for each in orders])
+    return Layout(*(each.astype(np.uint32) for each in (*starts, numbers, flat)))
+
+
+class _OneFunction(FeatureMap):
+    """The features of a radial kernel, or of ``Shared`` with a radial base."""
+
+    def __init__(self, form: CovarianceForm) -> None:
+        self._form = form
+        term = form.parts()[0]
+        own = active(term, form.inputs)  # refuses a coordinate that the states lack
+        base = term.base if is_shared(term) else term
+        self.family = RADIAL.index(radial_class(base))
+        self._groups = term.groups if is_shared(term) else np.arange(form.inputs)[None]
+        self._dims = active(base, term.feature_count) if is_shared(term) else own
+        each = np.arange(len(self._dims))
+        self.layout = layout_of([len(self._groups)], [each[None]])
+        self.scales = np.tile(each, len(self._groups))
+
+    def _entries_of(self, feature: Array, member: Array) -> Array:
+        return np.array([feature, self._groups[feature // len(self._dims), member], member])
+
     def _constants(self, term: tf.Module) -> list[tf.Tensor]:
         base = term.base if is_shared(term) else term
         alpha = scalars(base.alpha) if hasattr(base, "alpha") else scalars(base.variance)
@@ -70,7 +96,7 @@ class FeatureMap(ABC):
         return [*scalars(base.variance), *alpha, *lengths]
 
 
-class Coordinates(FeatureMap):
+class Coordinates(_OneFunction):
     """For features that are the coordinates themselves, and a constant S. Nothing is traced."""
 
     def __init__(self, form: CovarianceForm) -> None:
@@ -80,8 +106,8 @@ class Coordinates(FeatureMap):
         self.keys = np.array(list(matrix))
         self._recipe = Recipe.of([*self._constants(term), *matrix.values()])
         self._nowhere = np.zeros((1, 1)), np.zeros((1, 1)), np.zeros(1)
-        group, feature = np.indices((len(self.groups), len(self._dims))).reshape(2, -1)
-        self._entries = np.array([group, feature, np.take(self._dims, feature)])
+        members = np.take(self._dims, self.scales)
+        self._entries = self._entries_of(np.arange(len(members)), members)
 
     def at(
         self, theta: Array, states: Array, has_slopes: bool, wide: bool
@@ -89,7 +115,7 @@ class Coordinates(FeatureMap):
         flat = values(self._recipe, np.array(theta, float), *self._nowhere).ravel()
         constants, matrix = flat[: -len(self.keys)], flat[None, -len(self.keys) :]
         entries = self._entries[:, : None if has_slopes else 0]
-        own = states[:, self.groups[:, self._dims]]
+        own = states[:, self._entries[1]]
         return Features(constants, own, np.ones((1, entries.shape[1])), matrix), entries
 
     def pull_back(self, theta: Array, states: Array, entries: Array, by: Features) -> Array:
@@ -97,7 +123,7 @@ class Coordinates(FeatureMap):
         return gradient(self._recipe, np.array(theta, float), *self._nowhere, flat)
 
 
-class TracedFeatures(FeatureMap):
+class TracedFeatures(_OneFunction):
     """For any features and any structure, by TensorFlow. Predictions ask for those of one basis
     again and again, and so does a fit where only the constants depend on θ, so a few are kept."""
 
@@ -132,13 +158,14 @@ class TracedFeatures(FeatureMap):
         if wide:
             nudges = np.random.default_rng(0).uniform(0.01, 0.02, len(theta))
             is_used |= self._forward(theta + nudges, states)[2].any(axis=0)
-        return Features(constants, own, slopes[:, is_used], matrix), np.array(np.nonzero(is_used))
+        entries = self._entries_of(*np.nonzero(is_used))
+        return Features(constants, own, slopes[:, is_used], matrix), entries
 
     def pull_back(self, theta: Array, states: Array, entries: Array, by: Features) -> Array:
         if not self._has_parameters:  # one state is enough to reach the constants
             states, by = states[:1], Features(by.constants, *(each[:1] for each in by[1:]))
-        by_slopes = np.zeros((*by.values.shape, self.groups.shape[1]))
-        by_slopes[:, entries[0], entries[1], entries[2]] = by.slopes
+        by_slopes = np.zeros((*by.values.shape, self._groups.shape[1]))
+        by_slopes[:, entries[0], entries[2]] = by.slopes
         return self._backward(theta, states, *by._replace(slopes=by_slopes))[0]
 
     def _traced(self, theta: tf.Tensor, X: tf.Tensor) -> list[tf.Tensor]:
@@ -150,13 +177,16 @@ class TracedFeatures(FeatureMap):
     def _tensors(self, theta: tf.Tensor, X: tf.Tensor) -> list[tf.Tensor]:
         term, structure = self._form.parts(theta)
         own = tf.gather(X, term.active_dims, axis=1)
-        found = (features_of(term, own), slopes_of(term, own))
+        features, slopes = (
+            tf.gather(each(term, own), self._dims, axis=2) for each in (features_of, slopes_of)
+        )
         matrix = entries_of(structure, tf.unstack(X, axis=1)[: self._form.width])
         self.keys = np.array(list(matrix))
         zero = tf.zeros_like(X[:, 0])
         return [
             tf.stack([tf.cast(each, tf.float64) for each in self._constants(term)]),
-            *(tf.gather(each, self._dims, axis=2) for each in found),
+            tf.reshape(features, [-1, len(self.scales)]),
+            tf.reshape(slopes, [-1, len(self.scales), self._groups.shape[1]]),
             tf.stack([entry + zero for entry in matrix.values()], axis=1),
         ]
 
@@ -173,7 +203,7 @@ class TracedFeatures(FeatureMap):
             slope = tape.gradient(found, theta, list(upstream), unconnected_gradients="zero")
             return tf.convert_to_tensor(slope)
 
-        return Compiled(pulled, *self._shapes, *([None] * rank for rank in (1, 3, 4, 2)))
+        return Compiled(pulled, *self._shapes, *([None] * rank for rank in (1, 2, 3, 2)))
 
 
 def feature_map(form: CovarianceForm) -> FeatureMap | None:

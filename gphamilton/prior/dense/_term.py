@@ -2,21 +2,23 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import lru_cache
+from functools import lru_cache, partial, reduce
 
 import numpy as np
 from scipy import sparse
 
+from ..._parallel import in_threads
 from ...data import Array
-from ...kernels._internal import is_shared, terms_of
+from ...kernels._internal import is_molecular, is_shared, terms_of
 from .._form import CovarianceForm
 from .._sites import Kind, Sites
 from . import _loops as loops
 from ._features import FeatureMap, Features, feature_map
+from ._lanes import packed, unpacked, zeros
+from ._molecular import MolecularFeatures
 from ._profiles import Profile
 
-_LANES = 256  # pairs in a stretch, unless their block would then have more entries than
-_BLOCK = 2**17  # fit the processor's cache
+_OF_A_MEETING = 50  # operations, for the profile and the bookkeeping
 
 
 class Pairs(IntEnum):
@@ -48,6 +50,8 @@ class _Evaluated:
     found: Features
     entries: Array
     pattern: _Pattern
+    scaled: Array  # the side's features and slopes, before they were packed
+    slopes: Array
     side: loops.Side
 
 
@@ -57,6 +61,12 @@ class DenseTerm:
     def __init__(self, form: CovarianceForm, features: FeatureMap) -> None:
         self._form, self._features = form, features
         self._pattern = lru_cache(maxsize=8)(self._new_pattern)
+        self._functions = len(features.layout.groups) - 1
+        # For each pair of states: how often two groups meet, and how many features they compare.
+        squares = np.diff(features.layout.groups) ** 2.0
+        self._meetings = float(squares @ features.layout.order_counts)
+        self._comparisons = float(squares @ np.diff(features.layout.order_starts))
+        self._firsts = np.unique(features.scales, return_index=True)[1][features.scales]
 
     def fill(
         self,
@@ -69,7 +79,12 @@ class DenseTerm:
     ) -> None:
         x, y = self._sides(matrix, corner, theta, sites, pairs, False)
         profile = self._profile(x, sites)
-        loops.fill(matrix, x.side, y.side, profile, int(pairs), adds, _work(x, y))
+        given = x.side, y.side, self._features.layout, profile, int(pairs)
+
+        def run(states: Array) -> None:
+            loops.fill(matrix, adds, *given, states, self._work(x, y))
+
+        in_threads(run, len(x.states), self._operations(x, y, pairs))
 
     def pull_back(
         self,
@@ -81,21 +96,44 @@ class DenseTerm:
     ) -> Array:
         """The gradient in θ of the sum of weights × what ``fill`` writes."""
         x, y = self._sides(weights, corner, theta, sites, pairs, True)
-        by_x = np.zeros_like(x.side.features), np.zeros_like(x.side.slopes)
-        by_y = np.zeros_like(y.side.features), np.zeros_like(y.side.slopes)
-        total = loops.Gradients(np.zeros(2), *by_x, *by_y)
-        profile = self._profile(x, sites)
-        loops.pull_back(weights, x.side, y.side, profile, int(pairs), _work(x, y), total)
+        given = x.side, y.side, self._features.layout, self._profile(x, sites), int(pairs)
+
+        def run(states: Array) -> list[Array]:
+            of_x, of_y, work = _gradients(x.side), _gradients(y.side), self._work(x, y)
+            loops.pull_back(weights, of_x, of_y, *given, states, work)
+            return [work.of_profile.sum(axis=1), *of_x, *of_y]
+
+        shares = in_threads(run, len(x.states), self._operations(x, y, pairs))
+        by_profile, *by = (reduce(np.add, each) for each in zip(*shares, strict=True))
         if sites[0] is sites[1]:
-            return self._to_theta(theta, x, total.profile, *map(np.add, by_x, by_y))
-        by_left = self._to_theta(theta, x, total.profile, *by_x)
-        return by_left + self._to_theta(theta, y, np.zeros(2), *by_y)
+            return self._to_theta(theta, x, by_profile, *map(np.add, by[:2], by[2:]))
+        by_left = self._to_theta(theta, x, by_profile, *by[:2])
+        return by_left + self._to_theta(theta, y, np.zeros_like(by_profile), *by[2:])
+
+    def _work(self, x: _Evaluated, y: _Evaluated) -> loops.Work:
+        rows, columns = x.side.touched.shape[1], y.side.touched.shape[1]
+        return loops.Work(
+            d=zeros(len(self._features.scales)),
+            u=zeros(rows),
+            v=zeros(columns),
+            block=zeros(rows, columns),
+            by_u=zeros(rows),
+            by_v=zeros(columns),
+            of_x=loops.Gradients(zeros(x.scaled.shape[1]), zeros(x.slopes.shape[1])),
+            of_profile=zeros(self._functions + 1),
+        )
+
+    def _operations(self, x: _Evaluated, y: _Evaluated, pairs: Pairs) -> float:
+        """About how many multiplications the loops make for these sides."""
+        count = len(x.states) * (1 if pairs is Pairs.SAME else len(y.states))
+        left, right = (1 + each.slopes.shape[1] / each.scaled.shape[1] for each in (x, y))
+        return count * (self._meetings * _OF_A_MEETING + self._comparisons * left * right)
 
     def _profile(self, x: _Evaluated, sites: tuple[Sites, Sites]) -> Profile:
-        variance, alpha = map(float, x.found.constants[:2])
+        variances, alpha = np.split(x.found.constants, [self._functions])
         kinds = {each.kind for each in sites}
         is_centred = Kind.CENTRED in kinds and Kind.FIELD not in kinds
-        return Profile(self._features.family, variance, alpha, is_centred)
+        return Profile(self._features.family, variances.copy(), float(alpha[0]), is_centred)
 
     def _sides(
         self,
@@ -117,7 +155,7 @@ class DenseTerm:
         is_mirrored = left is right and corner[0] == corner[1]
         x = y if is_mirrored else self._side(theta, left, corner[0], origin, wide)[0]
         if pairs is Pairs.SAME:
-            places = np.repeat(np.arange(columns)[:, None], len(right.states), axis=1)
+            places = np.tile(np.arange(columns), (len(right.states), 1))
             y = replace(y, side=y.side._replace(places=places))
         return x, y
 
@@ -128,79 +166,84 @@ class DenseTerm:
         far from zero. By default it is these sites' first."""
         is_field = sites.kind is Kind.FIELD
         found, entries = self._features.at(theta, sites.states, is_field, wide)
-        count, _, size = found.values.shape
-        lengths = found.constants[2:]
-        origin = found.values[:1, :1] if origin is None else origin
-        pattern = self._pattern(entries.astype(int).tobytes(), size, is_field)
-        scaled = ((found.values - origin) / lengths).reshape(count, -1)
-        slopes = np.empty((len(pattern.key), count))
-        slopes.T[:] = (
-            found.matrix[:, pattern.key] * found.slopes[:, pattern.slope] / lengths[pattern.feature]
+        lengths = self._lengths(found)
+        origin = found.values[0, self._firsts] if origin is None else origin
+        pattern = self._pattern(entries[:2].astype(int).tobytes(), is_field)
+        scaled = (found.values - origin) / lengths
+        slopes = found.matrix[:, pattern.key] / lengths[pattern.feature]
+        slopes = np.broadcast_to(
+            slopes * found.slopes[:, pattern.slope], (len(scaled), len(pattern.key))
         )
-        places = sites.unflatten(np.arange(first, first + sites.size), -1).T.astype(int, order="C")
-        side = loops.Side(int(is_field), scaled.T.copy(), slopes, *pattern.layout, places)
-        return _Evaluated(sites.states, found, entries, pattern, side), origin
+        places = sites.unflatten(np.arange(first, first + sites.size), -1).astype(int, order="C")
+        side = loops.Side(int(is_field), packed(scaled), packed(slopes), *pattern.layout, places)
+        return _Evaluated(sites.states, found, entries, pattern, scaled, slopes, side), origin
+
+    def _lengths(self, found: Features) -> Array:
+        """The lengthscale of each feature."""
+        return found.constants[self._functions + 1 :][self._features.scales]
 
     def _to_theta(
         self, theta: Array, own: _Evaluated, by_profile: Array, by_scaled: Array, by_entries: Array
     ) -> Array:
-        found, pattern, lengths = own.found, own.pattern, own.found.constants[2:]
-        stretch = np.einsum("fn,fn->f", by_scaled, own.side.features).reshape(-1, len(lengths))
-        by_logarithms = stretch.sum(axis=0) + np.bincount(
-            pattern.feature, np.einsum("en,en->e", by_entries, own.side.slopes), len(lengths)
+        found, pattern, lengths = own.found, own.pattern, self._lengths(own.found)
+        by_scaled, by_entries = (unpacked(by, len(own.states)) for by in (by_scaled, by_entries))
+        by_logarithms = np.einsum("nf,nf->f", by_scaled, own.scaled) + np.bincount(
+            pattern.feature, np.einsum("ne,ne->e", by_entries, own.slopes), len(lengths)
         )
-        if len(found.matrix) == 1:
-            by_entries = by_entries.sum(axis=1, keepdims=True)
-        by_products = by_entries / lengths[pattern.feature, None]
+        if len(found.matrix) == len(found.slopes) == 1:
+            by_entries = by_entries.sum(axis=0, keepdims=True)
+        by_products = by_entries / lengths[pattern.feature]
         by = Features(
-            np.append(by_profile, -by_logarithms / lengths),
-            by_scaled.T.reshape(found.values.shape) / lengths,
-            (pattern.to_slopes @ (by_products * found.matrix.T[pattern.key])).T,
-            (pattern.to_keys @ (by_products * found.slopes.T[pattern.slope])).T,
+            np.append(by_profile, np.bincount(self._features.scales, -by_logarithms / lengths)),
+            by_scaled / lengths,
+            (by_products * found.matrix[:, pattern.key]) @ pattern.to_slopes,
+            (by_products * found.slopes[:, pattern.slope]) @ pattern.to_keys,
         )
         return self._features.pull_back(theta, own.states, own.entries, by)
 
-    def _new_pattern(self, entries: bytes, size: int, is_field: bool) -> _Pattern:
-        """From the features' entries, and their number in a group."""
-        groups, keys = self._features.groups, self._features.keys
-        group, feature, member = np.frombuffer(entries, int).reshape(3, -1)
-        slope, key = np.nonzero(groups[group, member][:, None] == keys[:, 1])
-        owners = group[slope] * size + feature[slope]
-        starts = np.searchsorted(owners, np.arange(len(groups) * size + 1))
-        components = keys[key, 0]
-        is_touched = np.full((len(groups), self._form.width if is_field else 1), not is_field)
-        is_touched[group[slope], components] = True
+    def _new_pattern(self, entries: bytes, is_field: bool) -> _Pattern:
+        """From the feature and the coordinate of each slope."""
+        firsts, keys = self._features.layout.firsts, self._features.keys
+        feature, coordinate = np.frombuffer(entries, int).reshape(2, -1)
+        slope, key = np.nonzero(coordinate[:, None] == keys[:, 1])
+        owners, components = feature[slope], keys[key, 0]
+        starts = np.searchsorted(owners, np.arange(firsts[-1] + 1))
+        is_touched = np.full((len(firsts) - 1, self._form.width if is_field else 1), not is_field)
+        is_touched[np.searchsorted(firsts, owners, "right") - 1, components] = True
         touched = np.argsort(~is_touched, axis=1, kind="stable")
 
         def sums(targets: Array, count: int) -> sparse.csr_array:
-            places = targets, np.arange(len(targets))
-            return sparse.csr_array((np.ones(len(targets)), places), (count, len(targets)))
+            places = np.arange(len(targets)), targets
+            return sparse.csr_array((np.ones(len(targets)), places), (len(targets), count))
 
-        layout = starts, components, touched, is_touched.sum(axis=1)
-        return _Pattern(
-            feature[slope], slope, key, layout, sums(slope, len(group)), sums(key, len(keys))
+        unsigned = partial(np.array, dtype=np.uint32)  # spares a test of each index's sign
+        layout = (
+            unsigned(starts),
+            unsigned(components),
+            unsigned(touched),
+            unsigned(is_touched.sum(1)),
         )
+        return _Pattern(owners, slope, key, layout, sums(slope, len(feature)), sums(key, len(keys)))
 
 
-def _work(x: _Evaluated, y: _Evaluated) -> loops.Work:
-    rows, columns = x.side.touched.shape[1], y.side.touched.shape[1]
-    lanes = min(_LANES, len(y.states), max(16, _BLOCK // (rows * columns)))
-    features = x.found.values.shape[2]
-    shapes = (features,), (), (7,), (rows,), (columns,), (rows, columns), (rows,), (columns,), (3,)
-    return loops.Work(*(np.zeros((*shape, lanes)) for shape in shapes))
+def _gradients(side: loops.Side) -> loops.Gradients:
+    return loops.Gradients(*(zeros(*each.shape[:2]) for each in (side.features, side.slopes)))
 
 
 @lru_cache(maxsize=256)
 def split_form(form: CovarianceForm) -> tuple[tuple[DenseTerm, ...], CovarianceForm | None]:
     """The terms that the dense loops take, and the form of the others, if there are any.
 
-    They take a radial kernel that stands alone, and the ``Shared`` terms of any sum. The other
-    terms of a sum are left together, since a program finds the blocks that they leave zero.
+    They take a radial kernel that stands alone, and the ``Shared`` and molecular terms of any sum.
+    The other terms of a sum are left together, since a program finds the blocks that they leave
+    zero.
     """
     dense, others, terms = [], [], terms_of(form.parts()[0])
     for i, term in enumerate(terms):
         own = replace(form, terms=(i,))
-        if (len(terms) == 1 or is_shared(term)) and (features := feature_map(own)):
+        if is_molecular(term):
+            dense.append(DenseTerm(own, MolecularFeatures(own)))
+        elif (len(terms) == 1 or is_shared(term)) and (features := feature_map(own)):
             dense.append(DenseTerm(own, features))
         else:
             others.append(i)
