@@ -5,15 +5,21 @@ of the Fortran-ordered transpose, which LAPACK then works on without a copy. Pro
 through SciPy: NumPy ships a second BLAS whose idle threads would compete with this one.
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas, eigh, lapack
+from threadpoolctl import threadpool_limits
 
 from .data import Array
 from .errors import FactorizationError
 
 __all__: list[str] = []
+
+# With several threads, OpenBLAS's dsyrk, and so its dpotrf and dpotri, overrun a buffer and crash
+# from a size that depends on the processor: 24,000 with AVX2. Larger matrices go by strips.
+_SAFE_SIZE, _STRIP = 11_000, 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +31,7 @@ class Cholesky:
     @classmethod
     def of(cls, matrix: Array) -> "Cholesky":
         """Factorises ``matrix``, overwriting it."""
-        lower, info = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
+        lower, info = (_dpotrf if len(matrix) <= _SAFE_SIZE else _dpotrf_by_strips)(matrix)
         if info or not np.isfinite(lower.diagonal()).all():
             cause = f"is not positive definite at row {info}" if info else "is not finite"
             raise FactorizationError(
@@ -77,7 +83,33 @@ class Cholesky:
 
     def into_inverse(self) -> Array:
         """The upper triangle of A⁻¹, in the memory of this factor, which is lost."""
-        return lapack.dpotri(self.lower, lower=1, overwrite_c=1)[0].T
+        with nullcontext() if len(self.lower) <= _SAFE_SIZE else threadpool_limits(1, "blas"):
+            return lapack.dpotri(self.lower, lower=1, overwrite_c=1)[0].T
+
+
+def _dpotrf(matrix: Array) -> tuple[Array, int]:
+    return lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
+
+
+def _dpotrf_by_strips(matrix: Array) -> tuple[Array, int]:
+    for start in range(0, len(matrix), _STRIP):
+        own, rest = slice(start, start + _STRIP), slice(start + _STRIP, None)
+        corner, info = _dpotrf(matrix[own, own].copy())
+        if info:
+            return matrix.T, start + info
+        matrix[own, own] = corner.T
+        if (below := matrix[own, rest].T.copy()).size:
+            below = Cholesky(corner).whiten(below)
+            matrix[own, rest] = below.T
+            _add_inner_by_strips(matrix[rest, rest], below, -1.0)
+    return matrix.T, 0
+
+
+def _add_inner_by_strips(total: Array, rows: Array, factor: float) -> None:
+    """Adds factor · rows rowsᵀ to the upper triangle of ``total``."""
+    for start in range(0, len(rows), _STRIP):
+        own = slice(start, start + _STRIP)
+        total[own, start:] += inner(factor * rows[own], rows[start:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,6 +235,8 @@ def symmetric_product(matrix: Array, vector: Array) -> Array:
 
 def add_gram_of_columns(total: Array, matrix: Array) -> None:
     """Adds matrixᵀ matrix to the upper triangle of ``total``."""
+    if len(total) > _SAFE_SIZE:
+        return _add_inner_by_strips(total, matrix.T.copy(), 1.0)
     blas.dsyrk(1.0, matrix.T, beta=1.0, c=total.T, lower=1, overwrite_c=1)
 
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 FORCES_KEYS = "forces", "force", "REF_forces"
 ENERGY_KEYS = "energy", "REF_energy", "Energy", "free_energy"
 _VACUUM = 4.0  # Å between a molecule and its images in an empty box; molecular crystals have less
+_UNMOVED = 1e-6  # Å
 
 
 def holds_frames(value: object) -> bool:
@@ -148,12 +149,9 @@ def _frame(
     if isinstance(atoms, Frames):
         return atoms
     positions = whole_molecule(atoms, f"frame {number}")
-    forces, energy = (
-        _result(atoms, atoms.arrays, forces_keys),
-        _result(atoms, atoms.info, energy_keys),
-    )
     try:
-        return Frames(atoms.numbers, positions, forces, energy)
+        forces = _result(atoms, atoms.arrays, forces_keys)
+        return Frames(atoms.numbers, positions, forces, _result(atoms, atoms.info, energy_keys))
     except DataError as error:
         raise DataError(f"in frame {number}, {str(error).partition('; see')[0]}") from None
 
@@ -162,13 +160,30 @@ def _result(atoms: "Atoms", stored: dict[str, Array], keys: Sequence[str]) -> Ar
     """What is ``stored`` under the first of the keys, or its calculator gives. The calculator is
     asked directly, since ``Atoms.get_forces`` would zero the forces on constrained atoms."""
     from ase.calculators.calculator import PropertyNotImplementedError
+    from ase.calculators.singlepoint import SinglePointCalculator
 
     for key in keys:
         if key in stored:
             return stored[key]
-        if atoms.calc is not None and key in ("forces", "energy", "free_energy"):
+        if isinstance(atoms.calc, SinglePointCalculator):
+            if key in atoms.calc.results:
+                _check_unmoved(atoms, atoms.calc.atoms)
+                return atoms.calc.results[key]
+        elif atoms.calc is not None and key in ("forces", "energy", "free_energy"):
             try:
                 return atoms.calc.get_property(key, atoms)
             except PropertyNotImplementedError:
                 continue
     return None
+
+
+def _check_unmoved(atoms: "Atoms", computed: "Atoms") -> None:
+    """Results hold through a shift of the whole, a new box, or a wrapping into it."""
+    from ase.geometry import find_mic
+
+    if len(atoms) == len(computed):
+        moves = atoms.positions - computed.positions
+        moves -= moves[0]
+        if np.abs(moves).max() < _UNMOVED or find_mic(moves, atoms.cell)[1].max() < _UNMOVED:
+            return
+    raise DataError("the atoms have moved since their forces and energy were computed")

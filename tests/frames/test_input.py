@@ -70,6 +70,16 @@ def test_what_ase_writes_is_read_with_the_forces_on_fixed_atoms(frames, name):
     assert ("assumed to be in eV and Å" in repr(found)) == ("xyz" in name)
 
 
+def test_stored_results_hold_through_a_new_box_but_not_a_move(frames):
+    images = frames.to_atoms()
+    for atoms in images:
+        atoms.center(vacuum=5.0)
+    assert_array_equal(gh.HamiltonianGP(images).data.energies, frames.energies)
+    images[2].rattle(0.01)
+    with pytest.raises(gh.DataError, match="in frame 2, the atoms have moved"):
+        gh.HamiltonianGP(images)
+
+
 def test_live_calculators_are_asked_without_the_constraints(frames):
     images, shared = frames.to_atoms(), EMT()
     for atoms in images:
