@@ -1,4 +1,8 @@
 import numpy as np
+import pytest
+
+from gphamilton import linalg
+from gphamilton.errors import FactorizationError
 
 from gphamilton.linalg import Cholesky
 

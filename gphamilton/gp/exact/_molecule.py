@@ -33,7 +33,7 @@ from ._projected import ProjectedEvidence, left_out_of
 from ._solver import ExactSolver, contradictions
 
 # Sizes, in measured numbers.
-FITTED_ROWS = 6_000  # the most that the hyperparameters are fitted to
+FITTED_ROWS = 4_000  # the most that the hyperparameters are fitted to
 EXACT_ROWS = 30_000  # the most that are conditioned on exactly
 BASIS_ROWS = 16_000  # the basis for more than that
 MOST_ROWS = 500_000  # the most that are conditioned on at all, which takes hours
