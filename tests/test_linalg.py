@@ -3,7 +3,6 @@ import pytest
 
 from gphamilton import linalg
 from gphamilton.errors import FactorizationError
-
 from gphamilton.linalg import Cholesky
 
 

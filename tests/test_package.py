@@ -33,6 +33,7 @@ LAYERS = [
     "posterior",
     "prior",
     "kernels structures systems",
+    "molecules",
 ]
 
 

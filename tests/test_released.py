@@ -57,7 +57,7 @@ MODELS = ["exact", "sparse", "trajectory"]
     [
         *((1, kind) for kind in MODELS),
         *((3, kind) for kind in [*MODELS, "gradient", "detached", "ensemble"]),
-        *((4, kind) for kind in ["member", "landscape", "draws"]),
+        *((4, kind) for kind in ["member", "landscape", "draws", "molecule"]),
     ],
 )
 def test_saved_models_predict_as_they_did(version, kind):

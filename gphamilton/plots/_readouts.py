@@ -24,6 +24,8 @@ def modes(table: pd.DataFrame) -> Figure:
     >>> figure = gh.plots.modes(gh.modes(model, draws=10))
     """
     require(table, "frequency_std", "modes")
+    if "growth_rate" not in table:  # a molecule's vibrations have only their frequencies
+        table = table.assign(growth_rate=0.0, damping_ratio=0.0, certain=True)
     grows = table["growth_rate"].gt(0) & ~table["stable"]
     shown = {
         "frequency": table["frequency"] > 0,

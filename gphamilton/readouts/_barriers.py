@@ -7,7 +7,7 @@ from .._types import Seed
 from ..data import Array, spread
 from ..dynamics import SampledHamiltonian
 from ..errors import DataError
-from ..posterior import Predictor, traits_of
+from ..posterior import Predictor, single, traits_of
 from ._functions import angles_of, mean_function
 from ._modes import modes
 
@@ -34,7 +34,7 @@ def barriers(model: Predictor, *, draws: int = 200, seed: Seed = 0) -> pd.DataFr
             "barriers needs a model with structures.Gradient(); for others, modes gives the energy "
             "of each saddle"
         )
-    return barriers_among(model, modes(model, draws=draws, seed=seed))
+    return barriers_among(model, modes(single(model), draws=draws, seed=seed))
 
 
 def stationary_points(table: pd.DataFrame) -> pd.DataFrame:

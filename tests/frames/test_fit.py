@@ -8,6 +8,7 @@ from ase.cluster import Icosahedron
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gphamilton as gh
+from gphamilton.data import sample_rows
 from gphamilton.gp import engine_of
 from gphamilton.gp.exact import _molecule
 from gphamilton.prior import Basis, Kind, Sites
@@ -155,10 +156,13 @@ def test_the_projected_posterior_is_a_plain_formula(small_limits):
     every = Sites(Kind.FIELD, np.vstack([test, frames]))
     k = cross(every, basis)
     projected = k @ np.linalg.solve(cross(basis, basis) + 0.01 * np.eye(basis.size), k.T)
+    left_open = (cross(every, every) - projected).diagonal()[27:].reshape(40, 9)
+    noise = 0.01 + left_open[sample_rows(40, 20)].mean()
     inverse = np.linalg.inv(projected[27:, 27:] + 0.01 * np.eye(360))
     gain, (mean, variance) = projected[:27, 27:] @ inverse, model.predict_field(test)
     assert_allclose(np.ravel(mean), gain @ frames.forces.ravel(), atol=1e-6)
-    expected = cross(every, every)[:27, :27] - gain @ projected[27:, :27]
+    of_regression = noise / 0.01 * (projected[:27, :27] - gain @ projected[27:, :27])
+    expected = (cross(every, every) - projected)[:27, :27] + of_regression
     assert_allclose(np.ravel(variance), expected.diagonal(), atol=1e-8)
 
     left_out = engine_of(model).solver.left_out(engine_of(model))

@@ -233,6 +233,7 @@ def test_what_frames_cannot_be_given_to(frames):
         (lambda: gh.SparseHamiltonianGP(frames), "for fit or HamiltonianGP"),
         (lambda: gh.select_kernel(frames), "for fit or HamiltonianGP"),
         (lambda: gh.HamiltonianRidge().fit(frames), "from_gp"),
+        (lambda: gh.barriers(gh.HamiltonianGP(frames)), "not for a molecule"),
         (lambda: gh.rollout(gh.HamiltonianGP(frames), np.zeros(18), [0, 1]), "to_ase"),
     ]:
         with pytest.raises(gh.DataError, match=message):

@@ -111,6 +111,7 @@ def test_frequencies_are_ases_for_the_truth_without_rigid_motions(name, count, t
     assert table.attrs["units"] == {"frequency": "cm⁻¹"} and table.stable.all()
     assert np.all(np.abs(table.frequency - truth) < 4 * table.frequency_std + 0.05)
     assert np.all(table.frequency_std < 0.1 * truth)
+    assert "cm⁻¹" in gh.plots.modes(table).axes[0].get_xlabel()
 
 
 def test_their_errors_are_the_scatter_of_refits_to_noisy_forces():

@@ -37,7 +37,7 @@ FITTED_ROWS = 4_000  # the most that the hyperparameters are fitted to
 EXACT_ROWS = 30_000  # the most that are conditioned on exactly
 BASIS_ROWS = 16_000  # the basis for more than that
 MOST_ROWS = 500_000  # the most that are conditioned on at all, which takes hours
-MOST_ATOMS = 150  # the hyperparameters then see only 13 frames
+MOST_ATOMS = 150  # the hyperparameters then see only 8 frames
 _ENOUGH = 0.5  # nats
 _FEW_STEPS = 10  # of a fit to the forces alone: enough to undo what wrong energies have done
 
@@ -130,7 +130,7 @@ class MoleculeSolver(ExactSolver):
             engine.result = own.result
             raise
         places = [*engine.form.places("kernel.log_variances"), *engine.form.noise]
-        is_free = np.isin(places, own.objective().space.index).all()
+        is_free = np.isin(places, [*own.objective().space.index, *self.idle(engine.form)]).all()
         if is_free and (factor := round(_widening(own, self.part.rows), 2)) > 1:
             theta = engine.slots.values()
             theta[engine.form.places("kernel.log_variances")] += np.log(factor)

@@ -10,6 +10,7 @@ from ...data import Array, split_unit
 from ...errors import DataError, KernelError
 from ...gp import EnergyModel, engine_of
 from ...kernels._internal import active, is_shared
+from ...posterior import traits_of
 from ...prior import Slot, attributes
 
 _WORDS = {"lengthscales": "lengthscale", "process_variance": "process_noise_std"}
@@ -39,7 +40,8 @@ def labels_of(model: EnergyModel) -> list[Label]:
     inputs = names[: engine.form.covariance.width] + [
         split_unit(n)[0] for n in model.parameter_names
     ]
-    acts_on = dict(_coordinates(model.kernel, inputs))
+    # A molecule's hyperparameters belong to features, not to coordinates.
+    acts_on = {} if traits_of(model).numbers else dict(_coordinates(model.kernel, inputs))
     found, counts = [], Counter[str]()
     for slot in engine.slots.all:
         group, _, word = slot.name.rpartition(".")
