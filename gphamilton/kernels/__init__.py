@@ -7,11 +7,11 @@ when its module is imported here; any other smooth kernel is differentiated auto
 from . import _check, _combination, _dot, _periodic  # noqa: F401
 from ._blocks import Blocks
 from ._dispatch import blocks, register
-from ._molecular import molecular
 from ._radial import gaussian
 from ._shared import Shared
 from ._sobolev import Sobolev
 from ._structured import central, mechanical, pairwise, separable
+from .molecule import molecular
 
 __all__ = [
     "Blocks",

@@ -5,7 +5,6 @@ from ._central import Central
 from ._check import check_kernel
 from ._dispatch import UserRule, active, per_coordinate, user_rules
 from ._dot import Masses
-from ._molecular import Molecular, PooledPrior, is_molecular
 from ._oblique import Shear, oblique
 from ._pairwise import Pairwise
 from ._radial import RADIAL, Matern72, radial_class
@@ -13,6 +12,7 @@ from ._recording import can_record
 from ._scales import Scales, Typical, typical
 from ._shared import features_of, is_shared, slopes_of, terms_of
 from ._structured import angle_bond, bond, smooth, varying
+from .molecule import Molecular, PooledPrior, is_molecular
 
 __all__ = [
     "RADIAL",

@@ -14,7 +14,7 @@ warped about its usual value; for a distance that gives (1 − (r/r₀)^−γ)/�
 has its own lengthscale and exponent γ. That makes hundreds of hyperparameters, which the marginal
 likelihood fits under priors that pool those of one sort (``_fragmentation.py``).
 
-This folder needs no TensorFlow. ``kernels/_molecular.py`` makes a GPflow kernel of it, whose
+This folder needs no TensorFlow. ``kernels/molecule/`` makes a GPflow kernel of it, whose
 matrices come from the loops of ``kernels.Shared``, and ``gp/exact/_molecule.py`` has the fit.
 """
 

@@ -6,7 +6,6 @@ from ._data_fit import data_fit
 from ._hyperparameters import hyperparameters
 from ._landscape import barriers
 from ._map import uncertainty_map
-from ._molecule import atoms
 from ._paths import energy_along, fan
 from ._portrait import phase_portrait
 from ._readouts import backbone, couplings, formula, modes
@@ -16,6 +15,7 @@ from ._rig import rig, simulation
 from ._style import within_width as _within_width  # noqa: F401  (for the report)
 from ._surface import likelihood_surface
 from ._vibration import mode_shapes, spectrum
+from .molecule import atoms
 
 __all__ = [
     "atoms",

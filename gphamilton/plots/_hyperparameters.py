@@ -9,7 +9,7 @@ from ..data import Array
 from ..posterior import Predictor, traits_of
 from ..studies import FIXED_BY, hyperparameters_of
 from . import _style as style
-from ._molecule import by_sort
+from .molecule import by_sort
 
 _POINTS = 400
 

@@ -11,8 +11,8 @@ from .._types import Coordinate, Fixed
 from ..posterior import Predictor, traits_of
 from ..ridge import HamiltonianRidge
 from . import _style as style
-from ._scan import Scan
 from ._section import Section, Truth, plane
+from .molecule import Scan
 
 
 def uncertainty_map(

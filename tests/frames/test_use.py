@@ -15,7 +15,7 @@ from scipy.spatial.distance import pdist
 import gphamilton as gh
 from gphamilton.cli import main
 from gphamilton.gp import engine_of
-from gphamilton.plots._scan import Scan
+from gphamilton.plots.molecule import Scan
 from tests.molecules import fitted, heated, rattled, relaxed
 from tests.reference import jacobian
 

@@ -1,6 +1,6 @@
 """The kernel of a molecule's energy. ``molecules/__init__.py`` has the method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, cast
 
 import gpflow
@@ -10,21 +10,19 @@ import tensorflow_probability as tfp
 from gpflow.kernels import Kernel
 from numpy.typing import ArrayLike
 
-from ..data import Array, FramesLike, as_frames, as_numbers
-from ..errors import KernelError
-from ..molecules import (
-    OF_ANGLE,
-    OF_DIHEDRAL,
+from ...data import Array, FramesLike, as_frames, as_numbers
+from ...errors import KernelError
+from ...molecules import (
     Fragmentation,
     Fragments,
     bond_graph,
     fragments_of,
     usual_distances,
 )
-from ._blocks import Blocks, Coordinates
-from ._dispatch import BLOCK_RULES, register
-from ._radial import Matern72
-from ._shared import Side, summed_blocks
+from .._blocks import Blocks, Coordinates
+from .._dispatch import BLOCK_RULES, register
+from .._shared import summed_blocks
+from ._formulas import functions
 
 PooledPrior = tfp.distributions.MultivariateNormalDiagPlusLowRankCovariance
 
@@ -75,7 +73,7 @@ class Molecular(Kernel):
 
     def _value(self, x: tf.Tensor, y: tf.Tensor) -> tf.Tensor:
         total = 0.0
-        for base, (left, _), (right, _) in _functions(self, x, y):
+        for base, (left, _), (right, _) in functions(self, x, y):
             d = (left[..., :, None, :] - right[..., None, :, :]) / base.lengthscales
             total += tf.reduce_sum(base.K_r2(tf.reduce_sum(d * d, axis=-1)), [-2, -1])
         return total
@@ -110,52 +108,7 @@ def is_molecular(kernel: Kernel) -> bool:
 @register(Molecular)
 def _molecular(kernel: Molecular, x: Coordinates, y: Coordinates) -> Blocks:
     states = (tf.stack(side, axis=-1) for side in (x, y))
-    return summed_blocks(list(_functions(kernel, *states)), len(x))
-
-
-class _Base(Matern72):
-    """A Matérn kernel on tensors, in place of parameters of its own."""
-
-    def __init__(self, variance: tf.Tensor, lengthscales: tf.Tensor) -> None:
-        Kernel.__init__(self)
-        self.variance, self.lengthscales = variance, lengthscales
-
-
-def _functions(kernel: Molecular, x: tf.Tensor, y: tf.Tensor) -> Iterator[tuple[_Base, Side, Side]]:
-    """The symmetries form a group, and so it is enough to apply them to one side."""
-    found = kernel.fragmentation
-    for c, (own, ties) in enumerate(zip(found.sets, found.ties, strict=True)):
-        variance = tf.exp(kernel.log_variances[c]) / len(own.orders)
-        base = _Base(variance, tf.exp(tf.gather(kernel.log_lengthscales, ties)))
-        warping = kernel.centres[ties], tf.gather(kernel.exponents, ties)
-        reordered = own.members[:, own.orders].reshape(-1, *own.features.shape)
-        yield base, _side(x, own.members, *warping), _side(y, reordered, *warping)
-
-
-def _side(states: tf.Tensor, members: Array, centres: Array, exponents: tf.Tensor) -> Side:
-    """The features of the ``members`` [G, F, 4] in states [·, ·, 3·atoms], as in
-    ``molecules/_features.py``. A measure of fewer than four atoms goes back over its last link."""
-    atoms, counts = members.copy(), np.sum(members >= 0, axis=-1)
-    for place in (2, 3):
-        atoms[..., place] = np.where(counts > place, atoms[..., place], atoms[..., place - 2])
-    columns = 3 * atoms[..., None] + np.arange(3)
-    points = tf.gather(states, columns, axis=2)
-    with tf.GradientTape() as tape:
-        tape.watch(points)
-        links = points[..., 1:, :] - points[..., :-1, :]
-        lengths = tf.sqrt(tf.reduce_sum(links**2, axis=-1))
-        u, w, x = tf.unstack(links / lengths[..., None], axis=-2)
-        uw, wx, ux = (tf.reduce_sum(a * b, axis=-1) for a, b in ((u, w), (w, x), (u, x)))
-        bent = tf.where(counts == 3, OF_ANGLE * uw, OF_DIHEDRAL * (ux - uw * wx))
-        offsets = tf.where(counts == 2, tf.math.log(lengths[..., 0]), bent) - centres
-    powers = -exponents * offsets
-    is_small = tf.abs(powers) < 1e-5
-    safe = tf.where(is_small, tf.ones_like(powers), powers)
-    ratios = tf.where(is_small, 1 + powers / 2 + powers**2 / 6, tf.math.expm1(safe) / safe)
-    placing = np.eye(states.shape[-1] // 3)[atoms]
-    slopes = tf.einsum("...gfma,gfmn->...gfna", tape.gradient(offsets, points), placing)
-    flat = tf.concat(tf.unstack(slopes, axis=-2), axis=-1)
-    return offsets * ratios, tf.exp(powers)[..., None] * flat
+    return summed_blocks(list(functions(kernel, *states)), len(x))
 
 
 def _pooled(centre: Array, sorts: Sequence[object], of_sort: float, own: float) -> gpflow.Parameter:

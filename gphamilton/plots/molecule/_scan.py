@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data import Array, as_state, states_of
-from ..dynamics import ForceField
-from ..errors import DataError
-from ..molecules import InternalCoordinate, bond_graph, softest_coordinates, usual_distances
-from ..posterior import Predictor, traits_of
-from ._section import Section, axes_over, plane
+from ...data import Array, as_state, states_of
+from ...dynamics import ForceField
+from ...errors import DataError
+from ...molecules import InternalCoordinate, bond_graph, softest_coordinates, usual_distances
+from ...posterior import Predictor, traits_of
+from .._section import Section, axes_over, plane
 
 _ROUNDS, _REACHED = 200, 1e-3  # of setting each coordinate in turn; in Å or degrees
 
