@@ -4,8 +4,6 @@ from . import structures as structures
 from . import systems as systems
 from .data import FieldData as FieldData
 from .data import Frames as Frames
-from .data import Recording as Recording
-from .data import Trajectories as Trajectories
 from .dynamics import Rollout as Rollout
 from .dynamics import Simulation as Simulation
 from .dynamics import forecast as forecast
@@ -45,6 +43,7 @@ from .readouts import frequency_response as frequency_response
 from .readouts import linearize as linearize
 from .readouts import modes as modes
 from .readouts import to_control as to_control
+from .recordings import Recording as Recording
 from .reporting import report as report
 from .ridge import HamiltonianRidge as HamiltonianRidge
 from .ridge import HamiltonianRidgeCV as HamiltonianRidgeCV
@@ -63,5 +62,6 @@ from .studies import likelihood_surface as likelihood_surface
 from .studies import sample_hyperparameters as sample_hyperparameters
 from .studies import select_kernel as select_kernel
 from .studies import suggest_states as suggest_states
+from .trajectories import Trajectories as Trajectories
 
 __version__: str

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..data import Array
 from ..errors import DataError
-from ..structures import Gradient
 from ._system import System
 
 _HEIGHTS = np.array([-200.0, -100.0, -170.0, 15.0])
@@ -32,6 +31,8 @@ def muller_brown() -> System:
     >>> gh.systems.muller_brown().hamiltonian([-0.558, 1.442]).round(1)
     array([-146.7])
     """
+    from ..structures import Gradient  # here, so that the other systems need no TensorFlow
+
     return _Wells("Müller–Brown", 2, _energy, _gradient, 2.0, Gradient())
 
 
