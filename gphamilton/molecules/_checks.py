@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from ..data import Array, Frames, atom_names, frame_numbers
 from ..errors import DataError
-from ._graph import BONDED, bond_graph, bond_lengths, usual_distances
+from ._graph import BONDED, bond_graph, bond_lengths, bonded, usual_distances
 
 _FORMED, _BROKEN = 1.05, 1.5  # as BONDED, but beyond what heat does to a distance
 _OVERLAP = 0.1  # Å
@@ -22,7 +22,7 @@ def flaws_of(frames: Frames, earlier: Frames | None = None) -> list[str]:
         if pdist(positions).min() < _OVERLAP:
             raise DataError(f"frame {n} has two atoms within {_OVERLAP} Å; are its positions in Å?")
     usual = usual_distances((earlier or frames).positions)
-    is_bonded = np.triu(usual < BONDED * bond_lengths(frames.numbers), 1)
+    is_bonded = bonded(frames.numbers, usual)
     return [
         *_no_bonds(frames, is_bonded, usual),
         *_changed_bonds(frames, is_bonded, usual),

@@ -27,13 +27,17 @@ def bond_lengths(numbers: Array) -> Array:
     return np.add.outer(covalent_radii[numbers], covalent_radii[numbers])
 
 
+def bonded(numbers: Array, distances: Array) -> Array:
+    """Marks the bonds in the upper triangle of [atoms, atoms]."""
+    return np.triu(distances < BONDED * bond_lengths(numbers), 1)
+
+
 def bond_graph(numbers: Array, distances: Array) -> "nx.Graph":
     """The atoms and their bonds. An atom's ``kind`` is its element and its number of neighbours."""
     import networkx as nx
 
     graph = nx.empty_graph(len(numbers))
-    is_bonded = np.triu(distances < BONDED * bond_lengths(numbers), 1)
-    graph.add_edges_from(np.argwhere(is_bonded).tolist())
+    graph.add_edges_from(np.argwhere(bonded(numbers, distances)).tolist())
     for atom, number in enumerate(numbers):
         graph.nodes[atom]["kind"] = int(number), graph.degree[atom]
     return graph

@@ -246,6 +246,6 @@ def test_sizes_that_cannot_fit_are_refused_at_once(frames, monkeypatch):
         gh.fit(gh.Frames([6] * 600, positions, positions))
     with pytest.raises(gh.TooLargeError, match=r"40,000 frames are too many.* frames\[::"):
         gh.fit(frames[np.arange(40_000) % 8])
-    monkeypatch.setattr("gphamilton.gp.exact._molecule.available_bytes", lambda: 2**29)
+    monkeypatch.setattr("gphamilton.gp.exact._memory.available_bytes", lambda: 2**29)
     with pytest.raises(gh.TooLargeError, match=r"0.5 GB are available; fit fewer"):
         gh.fit(frames[np.arange(1000) % 8])

@@ -61,9 +61,14 @@ def needed_bytes(rows: int, backend: str = "lapack") -> float:
 
 
 def check_memory(rows: int, backend: str = "lapack") -> None:
-    needed = needed_bytes(rows, backend)
+    what, cure = f"{rows:,} observed numbers", "use SparseHamiltonianGP"
+    check_bytes(needed_bytes(rows, backend), what, cure, " in the exact model")
+
+
+def check_bytes(needed: float, what: str, cure: str, where: str = "") -> None:
+    """Refuses ``what`` if it needs more memory than is available."""
     if needed > 2**27 and needed > (available := available_bytes()):
         raise TooLargeError(
-            f"{rows:,} observed numbers need about {needed / 2**30:,.1f} GB in the exact model, "
-            f"and {available / 2**30:,.1f} GB are available; use SparseHamiltonianGP"
+            f"{what} need about {needed / 2**30:,.1f} GB{where}, "
+            f"and {available / 2**30:,.1f} GB are available; {cure}"
         )

@@ -28,7 +28,7 @@ from .._engine import Engine, State
 from .._problems import Problem
 from ._checks import no_better_than_zero
 from ._evidence import ExactRows
-from ._memory import available_bytes, needed_bytes
+from ._memory import available_bytes, check_bytes, needed_bytes
 from ._projected import ProjectedEvidence, left_out_of
 from ._solver import ExactSolver, contradictions
 
@@ -68,11 +68,7 @@ class MoleculeSolver(ExactSolver):
         needed = needed_bytes(self.observed, self.backend)
         if self.basis is not None:
             needed = 2 * needed_bytes(self.observed * self.basis // count)
-        if needed > 2**27 and needed > (available := available_bytes()):
-            raise TooLargeError(
-                f"{count:,} frames need about {needed / 2**30:,.1f} GB, and "
-                f"{available / 2**30:,.1f} GB are available; fit fewer, as frames[::2] does"
-            )
+        check_bytes(needed, f"{count:,} frames", "fit fewer, as frames[::2] does")
 
     @cached_property
     def rows(self) -> ExactRows:
@@ -101,14 +97,18 @@ class MoleculeSolver(ExactSolver):
     def left_out(self, engine: Engine) -> LeftOut:
         if self.part is self:
             return super().left_out(engine)
-        some = sample_rows(len(self.states), len(self.states))[-len(self.part.states) // 2 :]
-        return left_out_of(cast(Posterior, engine.posterior()), self.rows.data, some)
+        return left_out_of(cast(Posterior, engine.posterior()), self.rows.data, self._checked)
+
+    @property
+    def _checked(self) -> Array:
+        """The frames that a large model leaves out in turn: half as many as its ``part`` has."""
+        return sample_rows(len(self.states), len(self.states))[-len(self.part.states) // 2 :]
 
     def facts(self, engine: Engine) -> dict[str, str]:
         facts = {}
         if self.part is not self:
             facts["hyperparameters from"] = counted(len(self.part.states), "frame")
-            facts["left out in turn"] = counted(-(-len(self.part.states) // 2), "frame")
+            facts["left out in turn"] = counted(len(self._checked), "frame")
         if self.basis is not None:
             facts["projected on"] = f"{self.basis} frames, which makes the error bars cautious"
         return facts
