@@ -42,9 +42,11 @@ lint: setup
 rigs: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.rigs
 	$(BIN)/python -m tests.benchmarks.subspace
+	$(BIN)/python -m tests.benchmarks.awkward_rigs
 
 vibration: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.chains
+	$(BIN)/python -m tests.benchmarks.linear_structures
 	$(BIN)/python -m tests.benchmarks.ambient
 	$(BIN)/python -m tests.benchmarks.vibration_speed
 

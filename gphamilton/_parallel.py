@@ -7,6 +7,7 @@ from typing import TypeVar
 import numba
 import numpy as np
 
+from ._deadline import with_deadline
 from ._types import Executor
 from .data import Array
 from .errors import DataError
@@ -29,7 +30,7 @@ def run_tasks(
         raise DataError(
             f"executor must be a concurrent.futures executor or a Dask client, got {executor!r}"
         )
-    futures = [executor.submit(function, task) for task in tasks]
+    futures = [executor.submit(with_deadline(function), task) for task in tasks]
     try:
         for future in futures:
             yield future.result()

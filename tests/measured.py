@@ -1,6 +1,6 @@
 """The measured rigs in ../shared/data, each with its protocol. Their README credits the makers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +34,7 @@ class Protocol:
     angles: tuple = ()
     unit: float = 1.0
     error: object = pooled
+    hidden: object = None
 
     def score(self, model, draws=0):
         """For each group its error; with draws, also the 90% bands' coverage, and their mean width
@@ -142,3 +143,29 @@ def flexible_arm():
 def tracker():
     """The recording of x alone."""
     return gh.read_table(FOLDER / "tracker_export.txt", columns={"q": "x"})
+
+
+def _split(name, count, warmup, angles=()):
+    """Trained on the first ``count`` runs of a file, and tested on the rest."""
+    runs = runs_of(name)
+    return Protocol(runs[:count], [runs[count:]], warmup, angles, error=over_spread)
+
+
+def slab():
+    return _split("slab.csv", 1, 64)
+
+
+def mirror():
+    return replace(_split("mirror.csv", 3, 100), hidden="auto")
+
+
+def two_carts():
+    return _split("two_carts.csv", 3, 12)
+
+
+def cart_pole():
+    return _split("cart_pole.csv", 3, 30, ("q2",))
+
+
+def hoop_motor():
+    return _split("hoop_motor.csv", 1, 30)

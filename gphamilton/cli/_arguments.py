@@ -69,6 +69,12 @@ def parser() -> argparse.ArgumentParser:
     )
     _time_step(fit)
     fit.add_argument(
+        "--time-limit",
+        type=_positive,
+        metavar="SECONDS",
+        help="ends the search after this long, with the best fit so far",
+    )
+    fit.add_argument(
         "--max-gap",
         type=_positive,
         metavar="T",

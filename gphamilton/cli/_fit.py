@@ -1,10 +1,12 @@
 """``gphamilton fit``."""
 
+import math
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
 import gphamilton as gh
 
+from .._deadline import time_limited
 from .._types import Document
 from ..data import FieldData, Recording, Trajectories, admitted, as_angles, state_names
 from . import _molecule
@@ -23,6 +25,11 @@ _MODEL_FLAGS = ("model", "noise", "structure", "select", "restarts", *_RIG_FLAGS
 
 
 def run(arguments: Namespace) -> None:
+    with time_limited(arguments.time_limit or math.inf):
+        _fit(arguments)
+
+
+def _fit(arguments: Namespace) -> None:
     if _molecule.is_of_frames(arguments, arguments.data):
         return _molecule.fit(arguments)
     if arguments.select and (arguments.noise or arguments.model):

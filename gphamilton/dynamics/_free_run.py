@@ -7,7 +7,7 @@ import numpy as np
 from ..data import Array
 from ..errors import GPHamiltonWarning, IntegrationError
 from ..gp import engine_of
-from ..gp.paths import WORST_MISS, FreeRun, LinearModel, chains, interpolated, run_error, tracks_of
+from ..gp.paths import WORST_MISS, FreeRun, LinearFits, chains, interpolated, run_error, tracks_of
 from ..gp.trajectory import TrajectoryGP
 from ._rollout import rollout
 
@@ -38,7 +38,10 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
     evenly = [
         interpolated(grid, times[rows] - times[rows[0]], links.samples[rows]) for rows in runs
     ]
-    linear = LinearModel.best([(y, y[:, :0]) for y in evenly], warmup)
+    centre, scale = links.samples.mean(axis=0), links.samples.std(axis=0).clip(1e-300)
+    evenly = [(y - centre) / scale for y in evenly]
+    fits = LinearFits([(y, y[:, :0]) for y in evenly], states.shape[1])
+    linear = fits.model(fits.count)
     leads = [times[rows[warmup - 1 :]] - times[rows[warmup - 1]] for rows in runs]
     ahead = np.linspace(0, max(lead[-1] for lead in leads), 2 * length)
     try:
@@ -56,7 +59,7 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
         noise = lead[1:, None] * prior.process_noise
         half = _Z_90 * np.sqrt(interpolated(lead[1:], ahead, deviation) ** 2 + prior.noise + noise)
         elapsed = times[rows[warmup:]] - times[rows[0]]
-        theirs = interpolated(elapsed, grid, linear.run(y, y[:, :0], warmup))
+        theirs = interpolated(elapsed, grid, linear.run(y, y[:, :0], warmup)) * scale + centre
         curves.append([middle, middle - half, middle + half, theirs])
     scored = [rows[warmup:] for rows in runs]
     rows = np.concatenate(scored)

@@ -29,8 +29,9 @@ def rig_plant(posterior: Conditional) -> Plant:
 
 def rig_view(posterior: Conditional) -> Array:
     """[k, D]: how far a change of the state moves each of the recordings' coordinates."""
-    shapes = cast(MechanicalPosterior, posterior).shapes
-    return np.hstack([shapes, np.zeros(shapes.shape)])
+    own = cast(MechanicalPosterior, posterior)
+    is_first_order = np.isin(np.arange(own.equation.d), own.equation.geometry.first_order)
+    return np.hstack([own.shapes * ~is_first_order, own.shapes * is_first_order])
 
 
 def rig_sensors(mixture: Mixture) -> tuple[tuple[int, ...], tuple[tuple[str, int], ...]]:
@@ -160,6 +161,7 @@ def check_paths(posterior: MechanicalPosterior, paths: Array, t: Array) -> None:
         low[i] = seen[gaps.argmax()] + gaps.max() - turn
         high[i] = seen[gaps.argmax()]
         beyond[..., i] = np.abs((paths[..., i] - (low[i] + high[i] - turn) / 2) % turn - turn / 2)
+    beyond[..., equation.geometry.first_order] = 0.0  # nothing depends on their positions
     if (outside := np.any(beyond > (0.5 + _BEYOND) * (high - low), axis=(0, 2))).any():
         warn_of_leaving(t[outside.argmax()])
     v = paths[:, :: 1 + len(t) // 5000, equation.d :].reshape(-1, equation.d)[:20_000]

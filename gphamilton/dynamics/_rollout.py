@@ -67,10 +67,14 @@ class Rollout:
     step: float
     units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     parameters: Array | None = field(default=None, kw_only=True)
+    _draws: int = field(default=0, kw_only=True, repr=False)  # as they were asked for
 
     def band(self, level: float = 0.9) -> tuple[Array, Array]:
         """The central interval of the samples at each time, each end shaped like ``mean``."""
         level = as_fraction(level, "level")
+        if len(self.samples) < min(self._draws, 2):
+            lost = f"{self._draws - len(self.samples)} of the {self._draws} sampled paths"
+            raise DataError(f"{lost} ran away, so there is no band; stay nearer the data")
         if len(self.samples) < 2:
             raise DataError("a band needs sampled paths; pass draws=200 or so")
         return central_band(self.samples, level)
@@ -145,7 +149,14 @@ def rollout(
     batch = 0 if as_array(z0, "z0").ndim == 1 else slice(None)
     names = model.coordinate_names
     return Rollout(
-        t, mean[batch], samples[:, batch], names, longest, units=model.units, parameters=along
+        t,
+        mean[batch],
+        samples[:, batch],
+        names,
+        longest,
+        units=model.units,
+        parameters=along,
+        _draws=draws,
     )
 
 

@@ -75,6 +75,6 @@ def simulate(
         mixture, recording, warmup, as_count(draws, "draws", 0), rng, measured
     )
     t, units = recording.t, model.units
-    sensed = Rollout(t, readings[0], readings[1:], traits.outputs, step, units=units)
+    sensed = Rollout(t, readings[0], readings[1:], traits.outputs, step, units=units, _draws=draws)
     rolled = t, states[0], states[1:], model.coordinate_names, step
-    return Simulation(*rolled, sensed, sensors, convert, units=units)
+    return Simulation(*rolled, sensed, sensors, convert, units=units, _draws=draws)

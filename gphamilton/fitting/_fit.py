@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from tqdm import tqdm
 
+from .._deadline import is_late
 from .._parallel import run_tasks
 from .._types import Executor, Seed
 from ..data import Array
@@ -162,7 +163,8 @@ class Fit:
         options = self.options
         if options.executor is not None:
             return list(self._elsewhere(starts))
-        return [descend(self, self.objective, x, options) for x in starts]
+        due = (x for i, x in enumerate(starts) if not (i and is_late() and self.best is not None))
+        return [descend(self, self.objective, x, options) for x in due]
 
     def _elsewhere(self, starts: list[Array]) -> Iterator[Minimum]:
         search = partial(_search, self.objective, replace(self.options, bar=None, executor=None))

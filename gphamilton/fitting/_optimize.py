@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 import scipy.optimize
 
+from .._deadline import LATE, is_late
 from ..data import Array
 
 NEGLIGIBLE = 0.01  # nats
@@ -57,7 +58,9 @@ def minimize(
     verdict = None if np.isfinite(search.value) else (False, "the loss is not finite at the start")
     while verdict is None:
         search.descend(maxiter)
-        if search.iterations >= maxiter and not search.is_flat():
+        if is_late():
+            verdict = (False, LATE)
+        elif search.iterations >= maxiter and not search.is_flat():
             verdict = (False, f"stopped at maxiter={maxiter} while the loss was still falling")
         elif not search.escape(escapes(search.x, search.gradient)):
             verdict = search.check()
@@ -78,6 +81,8 @@ def settle(
     search = _Search(loss, np.clip(start, lower, upper), lower, upper)
     while np.isfinite(before := search.value) and search.iterations < maxiter:
         has_settled = search.descend(maxiter, enough)
+        if is_late():
+            return Minimum(search.x, search.value, False, LATE, search.iterations)
         if has_settled or (before - search.value < enough and search.iterations < maxiter):
             message = f"the last steps gained less than {enough}"
             return Minimum(search.x, search.value, True, message, search.iterations)
@@ -108,6 +113,8 @@ def polish(
         x = search.x
         value = search.value
         gradient = search.gradient
+        if is_late():
+            return Minimum(x, value, False, LATE, iterations, curvature)
         free = search.movable()
         step = np.zeros_like(x)
         step[free] = -np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
@@ -187,7 +194,7 @@ class _Search:
     def descend(self, maxiter: int, enough: float = NEGLIGIBLE / 10) -> bool:
         """One run of L-BFGS-B. Returns whether it ended for want of a slope, or because four steps
         gained less than ``enough``."""
-        if self.is_flat() or self.iterations >= maxiter:
+        if self.is_flat() or self.iterations >= maxiter or is_late():
             return self.is_flat()
         # In a box, L-BFGS-B first steps by the whole gradient; scaled, that step has length one.
         scale = float(np.linalg.norm(self.gradient[self.movable()]))
@@ -209,7 +216,7 @@ class _Search:
         def after_iteration(_: Array) -> None:
             self.iterations += 1
             history.append(self.value)
-            if has_settled():
+            if has_settled() or is_late():
                 raise StopIteration
 
         scipy.optimize.minimize(

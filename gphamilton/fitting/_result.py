@@ -16,6 +16,7 @@ class FitStatus(Enum):
 
     CONVERGED = "converged"
     STOPPED = "stopped"  # the search ended short of a minimum, or was interrupted
+    TIME_LIMIT = "time limit"  # the search was ended by ``time_limit``
     UNSETTLED = "unsettled"  # the rounds around the search ran out
     NO_SIGNAL = "no signal"  # noise alone explains a field
     UNEXPLAINED = "unexplained"  # noise explains a motion; the model's warnings say why

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from .._deadline import LATE, is_late
 from .._types import Document
 from ..fitting import (
     STRETCHES,
@@ -17,6 +18,7 @@ from ..fitting import (
     Fit,
     FitOptions,
     FitResult,
+    FitStatus,
     Hyperprior,
     Minimum,
     Objective,
@@ -176,7 +178,13 @@ class Engine:
         """Runs the solver's outer loop. Raises ``CannotWin`` once the rival is out of reach."""
         outcome = self.solver.fit(self, options)
         self.result = outcome.result
-        return outcome
+        return replace(outcome, result=self.mark_if_late() or outcome.result)
+
+    def mark_if_late(self) -> FitResult | None:
+        """Past the time limit, the last fit's result says so."""
+        if is_late() and (result := self.result) is not None:
+            self.result = not_converged(result, FitStatus.TIME_LIMIT, LATE)
+        return self.result
 
     def pilot(self, few: Solver, options: FitOptions) -> Pilot:
         """Fits the parameters to the data of ``few``, and leaves the model as it was."""

@@ -7,10 +7,11 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
+from .._deadline import time_limited
 from .._progress import progress_bar
 from .._tf import call_python, deep_copy, weakly
 from .._types import Executor, MeanFunction, Seed
-from ..data import Array, as_choice, as_count, coordinate_names
+from ..data import Array, as_choice, as_count, as_positive, coordinate_names
 from ..errors import warn
 from ..fitting import FitOptions, FitResult, Hyperprior, as_operation
 from ..kernels._internal import Typical
@@ -115,6 +116,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         progress: bool | None = None,
         start: str = "auto",
         executor: Executor | None = None,
+        time_limit: float | None = None,
     ) -> FitResult:
         """Minimises the training loss over the trainable parameters, in place.
 
@@ -123,7 +125,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         begins at the present values. Each of ``restarts`` more searches begins at a random point
         drawn with ``seed``. ``maxiter`` limits each search. ``progress`` shows a bar, by default in
         terminals and notebooks only. An ``executor`` runs the searches side by side, with the same
-        result.
+        result. After ``time_limit`` seconds no new step begins, and the status says so.
 
         It warns where it can tell cheaply that the result is of no use.
         On an interrupt the model takes the best parameters so far, and the interrupt goes on.
@@ -132,7 +134,8 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         maxiter = as_count(maxiter, "maxiter")
         start = as_choice(start, "start", ("auto", "current"))
         warn_if_shared(self, self._freeze()[1])
-        with progress_bar(progress, "Fitting", unit="evaluations") as bar:
+        seconds = np.inf if time_limit is None else as_positive(time_limit, "time_limit")
+        with time_limited(seconds), progress_bar(progress, "Fitting", unit="evaluations") as bar:
             options = FitOptions(restarts, maxiter, seed, start, bar, executor)
             engine = self._engine()
             result = engine.fit(options).result

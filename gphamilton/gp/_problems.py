@@ -19,6 +19,8 @@ _FITTED: "weakref.WeakValueDictionary[int, tf.Module]" = weakref.WeakValueDictio
 
 _PROBES, _LEAST_HELD = 200, 0.85
 _EXACT = 0.3  # of the floor's deviation: larger residuals may be noise in the data's last digits
+_VELOCITY = 0.2  # of dq's variance: if the momenta leave more, they are no velocities
+_SIGMAS, _LEAST_PHASE = 8.0, 0.005  # of a lead; in radians
 
 
 class Problem(NamedTuple):
@@ -91,3 +93,34 @@ def warn_if_shared(model: tf.Module, slots: Slots) -> None:
             )
             break
     _FITTED.update({id(slot.variable): model for slot in slots.all})
+
+
+def rates_out_of_step(data: FieldData) -> list[Problem]:
+    """For positions and momenta. Rates that were taken at other times than their states, as forward
+    differences are, put a part of dp into dq, and that passes for damping."""
+    rows = np.isfinite(data.X).all(axis=1)
+    (q, p), (dq, dp) = np.hsplit(data.Z[rows], 2), np.hsplit(data.X[rows], 2)
+    d = q.shape[1]
+    for i in range(d if len(q) > 10 * (d + 1) else 0):
+        known = np.column_stack([np.ones(len(q)), p])
+        both = np.column_stack([dq[:, i], dp[:, i], q[:, i]])
+        slopes = np.linalg.lstsq(known, both, rcond=None)[0][1 + i]
+        rest, force, position = (both - known @ np.linalg.lstsq(known, both, rcond=None)[0]).T
+        if not force.any() or rest.var() > _VELOCITY * dq[:, i].var():
+            continue
+        share = rest @ force / (force @ force)
+        score = share**2 * (force @ force) / max(np.var(rest - share * force), 1e-300)
+        # An energy with a product of q and p does the same, but takes it back from dp.
+        by_position = rest @ position / max(position @ position, 1e-300)
+        is_hamiltonian = abs(by_position + slopes[1]) < 0.3 * abs(by_position)
+        is_large = abs(share) * force.std() > _LEAST_PHASE * dq[:, i].std()
+        if score > _SIGMAS**2 and is_large and not is_hamiltonian:
+            lead, names = share / slopes[0], data.names
+            text = (
+                f"the rate of {names[i]} {'leads' if lead > 0 else 'lags'} {names[d + i]} by "
+                f"{abs(lead):.2g} in time, as when rates are one-sided differences or lie in "
+                "another row. The damping is then wrong; use central differences, or pass the "
+                "states as a trajectory"
+            )
+            return [Problem(text)]
+    return []

@@ -22,6 +22,7 @@ class Plant(ABC):
     lag_times: Array = np.empty(0)  # [m]: NaN for an input with no lag
     tap_times: Array = np.empty(0)  # how long ago the inputs were that a sensor reads directly
     input_steps: Array = np.empty(0)  # [m]: over these, the curve's slope is to be taken
+    idle: Array = np.empty(0, int)  # states that nothing depends on, and that need not come to rest
 
     @abstractmethod
     def rates(self, states: Array, drive: Array) -> Array:
@@ -36,5 +37,5 @@ class Plant(ABC):
         return u
 
     def with_slopes_at(self, state: Array) -> "Plant":
-        """The same, with any friction that has no slope at that state made viscous."""
+        """The same, with nonlinear friction that is at rest in that state made viscous."""
         return self

@@ -44,7 +44,8 @@ class EquilibriumFinder:
         self, h: SampledHamiltonian, rough: SampledHamiltonian | None = None
     ) -> list[Equilibrium]:
         """Those within the data, from its middle outwards. With a cheaper function that is
-        ``rough``ly the same, only its equilibria are tried as starts."""
+        ``rough``ly the same, only its equilibria are tried as starts.
+        One stands for all that are neutral."""
         found: list[Equilibrium] = []
         near = [] if rough is None else [rest.state for rest in self.all_of(rough)]
         for rest in self.from_starts(h, np.array(near) if near else self._starts):
@@ -52,7 +53,11 @@ class EquilibriumFinder:
             turns = np.round((state - self._middle) / (2 * np.pi))[self._angles]
             state[self._angles] -= 2 * np.pi * turns
             is_within = np.all((state >= self._low) & (state <= self._high))
-            if is_within and all(self._distance(state, other.state) > 0.02 for other in found):
+            is_known = any(
+                self._distance(state, other.state) <= 0.02 or (neutral(rest) and neutral(other))
+                for other in found
+            )
+            if is_within and not is_known:
                 found.append(rest)
         return sorted(found, key=lambda rest: self._distance(rest.state, self._middle))
 
@@ -61,7 +66,9 @@ class EquilibriumFinder:
         return next((rest for rest in self.all_of(h) if not unstable(rest.values)), None)
 
     def from_starts(self, h: SampledHamiltonian, starts: Array) -> list[Equilibrium]:
-        states = equilibria(h, starts, self._steps)
+        return self.at(h, equilibria(h, starts, self._steps))
+
+    def at(self, h: SampledHamiltonian, states: Array) -> list[Equilibrium]:
         values = np.full(states.shape, np.nan, complex)
         rows = np.isfinite(states[:, 0])
         vectors = np.full((*states.shape, len(self._scale)), np.nan, complex)
@@ -75,12 +82,18 @@ class EquilibriumFinder:
         return list(map(Equilibrium, states, real + 1j * imaginary, vectors * self._scale[:, None]))
 
     def same(self, a: Equilibrium, b: Equilibrium) -> bool:
-        return self._distance(a.state, b.state) < _SAME and unstable(a.values) == unstable(b.values)
+        is_alike = (unstable(a.values), neutral(a)) == (unstable(b.values), neutral(b))
+        return is_alike and self._distance(a.state, b.state) < _SAME
 
     def _distance(self, a: Array, b: Array) -> float:
         offset = a - b
         offset[self._angles] = (offset[self._angles] + np.pi) % (2 * np.pi) - np.pi
         return float(np.linalg.norm(offset / self._scale))
+
+
+def neutral(rest: Equilibrium) -> int:
+    """In how many directions nothing holds it."""
+    return int(np.sum(rest.values == 0))
 
 
 def unstable(values: Array) -> int:

@@ -101,14 +101,14 @@ def linearize(
     """The matrices A, B, C and D at a state, as a ``Linearization`` in the model's units.
 
     The outputs are a rig's readings; other models have no inputs, and their outputs are the states.
-    It warns if the state is not an equilibrium, and if it lies outside the data. Dry friction has
-    no slope at rest, and counts as the viscous friction of equal force at the data's usual speed.
-    Likewise the slope of a drive with a dead band is that over the input's usual size.
+    It warns if the state is not an equilibrium, and if it lies outside the data. At rest, nonlinear
+    friction counts as the viscous one of equal force at the data's usual speed. Likewise the slope
+    of a drive with a dead band or a smooth curve is that over the input's usual size.
 
     :param state: [D]; by default the stable equilibrium nearest the middle of the data.
     :param draws: the number of posterior draws, each linearised at the same state.
-    :param inputs: their steady values [m]. By default each is zero, or its median if zero lies
-        outside what was recorded.
+    :param inputs: their steady values [m]. By default each is zero, or its median if zero is
+        not typical of the recordings. ``modes`` takes the same.
 
     >>> linear = gh.linearize(rig, draws=50)
     >>> np.round(linear.A[1], 1), np.round(linear.B[1], 1)

@@ -16,7 +16,17 @@ _SLOW = 0.05  # of the fastest eigenvalue: slower growth is a flat direction's
 
 
 def steady_rates(plant: Plant, states: Array, inputs: Array) -> Array:
-    return plant.rates(states, plant.curve(np.tile(inputs, (len(states), 1))))
+    rates = np.array(plant.rates(states, plant.curve(np.tile(inputs, (len(states), 1)))))
+    rates[:, plant.idle] = 0.0
+    return rates
+
+
+def steady_motion(model: Predictor, plant: Plant, inputs: Array) -> SampledHamiltonian:
+    """The plant's field under steady inputs, with its friction as it counts at rest."""
+    still = np.median(model.states, axis=0)
+    still[len(still) // 2 :] = 0.0
+    plant = plant.with_slopes_at(still)
+    return SampledHamiltonian(lambda at: steady_rates(plant, at.states, inputs), len(still))
 
 
 def stable_state(model: Predictor, plant: Plant, inputs: Array) -> Array:
@@ -28,7 +38,7 @@ def stable_state(model: Predictor, plant: Plant, inputs: Array) -> Array:
     def field(states: Array) -> Array:
         return steady_rates(plant, states, inputs)
 
-    motion = SampledHamiltonian(lambda at: field(at.states), len(middle))
+    motion = steady_motion(model, plant, inputs)
     if (rest := EquilibriumFinder(model).stable(motion)) is not None:
         return rest.state
     usual = _usual_rates(model, plant, inputs)

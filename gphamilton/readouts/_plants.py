@@ -10,6 +10,8 @@ from ..errors import DataError
 from ..posterior import Plant, Predictor, mixture_of, traits_of
 from ._functions import mean_function
 
+_TYPICAL = 1.5  # standard deviations from an input's mean
+
 
 class _FieldPlant(Plant):
     def __init__(self, h: SampledHamiltonian) -> None:
@@ -36,7 +38,7 @@ def drawn_plants(model: Predictor, count: int, seed: Seed, near: Array) -> list[
 
 
 def steady_inputs(model: Predictor, given: ArrayLike | None = None) -> Array:
-    """The inputs' steady values [m]: by default zero, or the median if they never were zero."""
+    """The inputs' steady values [m]: by default zero, or the median if zero is not typical."""
     traits = traits_of(model)
     if given is not None:
         inputs = as_array(by_name(given, traits.inputs), "inputs").ravel()
@@ -49,8 +51,8 @@ def steady_inputs(model: Predictor, given: ArrayLike | None = None) -> Array:
     if not traits.inputs:
         return np.empty(0)
     u = np.vstack([each.inputs for each in traits.recordings if each.inputs is not None])
-    has_zero = (np.nanmin(u, axis=0) <= 0) & (np.nanmax(u, axis=0) >= 0)
-    return np.where(has_zero, 0.0, np.nanmedian(u, axis=0))
+    is_typical = np.abs(np.nanmean(u, axis=0)) <= _TYPICAL * np.nanstd(u, axis=0)
+    return np.where(is_typical, 0.0, np.nanmedian(u, axis=0))
 
 
 def state_names(model: Predictor, plant: Plant) -> tuple[str, ...]:

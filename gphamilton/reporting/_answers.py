@@ -86,10 +86,15 @@ def _about_wells(subject: Subject) -> Iterator[tuple[str, str]]:
 
 def _about_modes(subject: Subject) -> Iterator[tuple[str, str]]:
     table, units = subject.modes, subject.model.units
-    if not (table["stable"] & table["certain"]).any():
+    is_held = (table["stable"] & table["certain"]).any()
+    table = table[table["equilibrium"] == 0]
+    for _, row in table[table["stable"].astype(bool)].iterrows():
+        if row["time_constant"] > _CLEAR * row["time_constant_std"]:
+            value = quoted(row["time_constant"], row["time_constant_std"])
+            yield "time constant", f"{value} {units.get('t', '')}"
+    if not is_held:
         yield "modes", "there is no certain, stable equilibrium within the data"
         return
-    table = table[table["equilibrium"] == 0]
     traits = traits_of(subject.model)
     rest = table.iloc[0]
     swinging = table[table["frequency"] > 0]
@@ -105,10 +110,6 @@ def _about_modes(subject: Subject) -> Iterator[tuple[str, str]]:
             yield f"{mode}damping ratio", quoted(ratio, error)
         if ratio > max(_CLEAR * error, _LOSSLESS):
             yield f"{mode}quality factor Q", quoted(1 / (2 * ratio), error / (2 * ratio**2))
-    for _, row in table[table["frequency"] == 0].iterrows():
-        rate, error = -row["growth_rate"], row["growth_rate_std"]
-        if rate > _CLEAR * error:
-            yield "time constant", f"{quoted(1 / rate, error / rate**2)} {units.get('t', '')}"
     for name in () if traits.is_modal else traits.positions:
         value = f"{quoted(rest[name], rest[f'{name}_std'])} {units.get(name, '')}"
         yield f"{split_unit(name)[0]} at rest", value

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._deadline import is_late, time_limited
 from .._parallel import run_tasks
 from .._progress import keeping, progress_bar
 from .._types import Angles, Executor, Seed
@@ -19,10 +20,12 @@ from ..data import (
     FramesLike,
     Recording,
     TrajectoriesLike,
+    as_positive,
     as_recordings,
     molecule_fields,
 )
-from ..errors import DataError
+from ..errors import DataError, warn
+from ..fitting import FitStatus
 from ..gp import EnergyModel, engine_of
 from ..gp.exact import HamiltonianGP
 from ..gp.mechanical import fit_recordings
@@ -51,6 +54,7 @@ def fit(
     hidden: int | str | None = None,
     candidates: Candidates | None = None,
     screen: bool = True,
+    time_limit: float | None = None,
 ) -> Ensemble:
     """Learns the energy from fields, frames, trajectories or recordings, with no choices.
 
@@ -80,59 +84,65 @@ def fit(
     :param candidates: for fields or trajectories: your own kernels, or unfitted models with their
         priors, in place of ours, as in ``select_kernel``.
     :param screen: False keeps every measurement of a field, however far out.
+    :param time_limit: in seconds. After that no new step of the search begins, and the best fit so
+        far is returned with a warning. The step under way and the checks still take their time.
 
     >>> result = gh.fit((Z, X), angles=["q"])
     >>> mean, variance = result.predict_energy([[np.pi, 0]], reference=[0, 0])
     >>> round(float(mean[0, 0]))
     2
     """
-    first = data[0] if isinstance(data, list | tuple) and data else data
-    errors = None
-    if (molecule := molecule_fields(data)) is not None:
-        others = {"max_gap": max_gap, "hidden": hidden, "candidates": candidates}
-        for name, value in (
-            *others.items(),
-            ("angles", angles if np.array(angles, object).size else None),
-        ):
-            if value is not None:
-                raise DataError(f"{name} does not apply to a molecule's frames")
-        return _of_molecule(HamiltonianGP(molecule, structure=structure), progress)
-    if isinstance(first, Recording):
-        for name, value in ("structure", structure), ("candidates", candidates):
-            if value is not None:
-                raise DataError(f"{name} does not apply to recordings of positions")
-        rows, models = fit_recordings(
-            as_recordings(data), progress, angles=angles, max_gap=max_gap, hidden=hidden
-        )
-        selection = Selection(pd.DataFrame(rows), models)
-    elif hidden is not None:
-        raise DataError("hidden applies only to recordings; pass a Recording")
-    else:
-        given = cast(FieldsLike, data)
-        checked, space = search_space(given, angles, candidates, None, structure, max_gap)
-        search = partial(searched, space, executor=executor, progress=progress)
-        if screen and isinstance(checked, FieldData):
-            trials, errors = screened(space, checked, search)
+    with time_limited(np.inf if time_limit is None else as_positive(time_limit, "time_limit")):
+        first = data[0] if isinstance(data, list | tuple) and data else data
+        errors = None
+        if (molecule := molecule_fields(data)) is not None:
+            others = {"max_gap": max_gap, "hidden": hidden, "candidates": candidates}
+            for name, value in (
+                *others.items(),
+                ("angles", angles if np.array(angles, object).size else None),
+            ):
+                if value is not None:
+                    raise DataError(f"{name} does not apply to a molecule's frames")
+            return _of_molecule(HamiltonianGP(molecule, structure=structure), progress)
+        if isinstance(first, Recording):
+            for name, value in ("structure", structure), ("candidates", candidates):
+                if value is not None:
+                    raise DataError(f"{name} does not apply to recordings of positions")
+            rows, models = fit_recordings(
+                as_recordings(data), progress, angles=angles, max_gap=max_gap, hidden=hidden
+            )
+            selection = Selection(pd.DataFrame(rows), models)
+        elif hidden is not None:
+            raise DataError("hidden applies only to recordings; pass a Recording")
         else:
-            trials = search(checked)
-        selection = ranked(space, trials, executor)
-    with keeping(lambda: selection.best):
-        parts = _averaged(selection, executor, np.random.default_rng(seed), progress)
-    arguments = {
-        "angles": [a if isinstance(a, str) else int(a) for a in np.array(angles, object, ndmin=1)],
-        "seed": int(seed) if isinstance(seed, int | np.integer) else None,
-        "max_gap": None if max_gap is None else float(max_gap),
-        "structure": structure is not None,
-        "hidden": hidden if isinstance(hidden, str | None) else int(hidden),
-        "candidates": candidates is not None,
-        "screen": bool(screen),
-    }
-    return ensemble_of(replace(parts, arguments=arguments, gross_errors=errors))
+            given = cast(FieldsLike, data)
+            checked, space = search_space(given, angles, candidates, None, structure, max_gap)
+            search = partial(searched, space, executor=executor, progress=progress)
+            if screen and isinstance(checked, FieldData):
+                trials, errors = screened(space, checked, search)
+            else:
+                trials = search(checked)
+            selection = ranked(space, trials, executor)
+        with keeping(lambda: selection.best):
+            parts = _averaged(selection, executor, np.random.default_rng(seed), progress)
+        arguments = {
+            "angles": [
+                a if isinstance(a, str) else int(a) for a in np.array(angles, object, ndmin=1)
+            ],
+            "seed": int(seed) if isinstance(seed, int | np.integer) else None,
+            "max_gap": None if max_gap is None else float(max_gap),
+            "structure": structure is not None,
+            "hidden": hidden if isinstance(hidden, str | None) else int(hidden),
+            "candidates": candidates is not None,
+            "screen": bool(screen),
+        }
+        return ensemble_of(replace(parts, arguments=arguments, gross_errors=errors))
 
 
 def _of_molecule(model: HamiltonianGP, progress: bool | None) -> Ensemble:
     with keeping(lambda: model):
-        model.fit(progress=progress)
+        if (result := model.fit(progress=progress)).status is FitStatus.TIME_LIMIT:
+            warn(result.message)
         engine_of(model).posterior()
     method = "the fitted hyperparameters"
     table = pd.DataFrame({"kernel": ["molecular"], "weight": [1.0], "method": [method]})
@@ -191,7 +201,8 @@ def _weights(table: pd.DataFrame) -> Array:
 def _integral(task: tuple[EnergyModel, np.random.SeedSequence, float]) -> Integral:
     model, seed, share = task
     engine = engine_of(model)
-    if traits_of(model).has_mechanics:  # its forms are weighed by the search that found them
+    # A rig's forms are weighed by the search that found them.
+    if traits_of(model).has_mechanics or is_late():
         return replace(about_fit(model), method="the fitted hyperparameters")
     if engine.solver.observed >= _PLENTY * len(engine.objective().space.index):
         return about_fit(model)

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import gphamilton as gh
-from gphamilton.gp.paths import LinearModel
 from tests import measured
+from tests.benchmarks.arx import ARX
 from tests.benchmarks.measure import resident, with_peak
 from tests.benchmarks.speed import PEERS_PYTHON
 from tests.random_rigs import fit_and_listen
@@ -35,13 +35,18 @@ ROWS = {
     "sloshing": (measured.sloshing, "1.91", True, False),
     "beam": (measured.beam, "0.20", True, False),
     "flexible_arm": (measured.flexible_arm, "0.06", True, False),
+    "slab": (measured.slab, "0.12", True, False),
+    "mirror": (measured.mirror, "0.06", True, False),
+    "two_carts": (measured.two_carts, "0.088", True, False),
+    "cart_pole": (measured.cart_pole, "", True, False),
+    "hoop_motor": (measured.hoop_motor, "0.02", True, False),
     "silverbox": (measured.silverbox, "0.264, 0.374, 0.266", False, False),
 }
 
 
-def timed_fit(recordings, angles):
+def timed_fit(recordings, angles, hidden=None):
     start = time.perf_counter()
-    result, warned = fit_and_listen(recordings, angles)
+    result, warned = fit_and_listen(recordings, angles, hidden=hidden)
     return result, warned, time.perf_counter() - start
 
 
@@ -55,7 +60,7 @@ def linear_errors(protocol):
         return y - turns, np.empty((len(y), 0)) if u is None else u
 
     model, after = (
-        LinearModel.best(list(map(series, protocol.train)), protocol.warmup),
+        ARX.best(list(map(series, protocol.train)), protocol.warmup),
         protocol.warmup,
     )
     for group in ([series(recording) for recording in group] for group in protocol.tests):
@@ -118,7 +123,7 @@ def row(name):
         return tracker_row()
     build, target, has_bands, has_peer = ROWS[name]
     protocol = build()
-    (model, warned, seconds), _ = with_peak(lambda: timed_fit(protocol.train, protocol.angles))
+    (model, warned, seconds), _ = with_peak(lambda: timed_fit(protocol.train, protocol.angles, protocol.hidden))
     peak = resident("VmHWM") / 2**30
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the path leaves the data")  # the Silverbox's arrow does

@@ -14,7 +14,7 @@ from gphamilton.gp.paths import Subspace
 from tests import measured
 
 RIGS = ("disk", "flexible_arm", "silverbox")
-ORDERS = (2, 3, 4, 6, 8, 12, 16, 20)
+ORDERS = (2, 3, 4, 6, 8, 12, 16, 20, 26, 32, 40)
 
 
 def free_run(model, y, u, warmup):
@@ -23,7 +23,8 @@ def free_run(model, y, u, warmup):
     return signal.dlsim((model.A, model.B, model.C, model.D, 1), inputs, x0=start)[1][1:]
 
 
-def errors(protocol):
+def subspace_errors(protocol):
+    """One for each group of tests; the order; and the seconds that the identification took."""
     both = np.vstack([np.hstack([measured.readings(r), r.inputs]) for r in protocol.train])
     mean, scale, d = both.mean(axis=0), both.std(axis=0), len(protocol.train[0].names)
 
@@ -32,7 +33,8 @@ def errors(protocol):
         return np.hsplit((values - mean) / scale, [d])
 
     def error(model, recordings):
-        runs = [free_run(model, *series(each), protocol.warmup) for each in recordings]
+        with np.errstate(over="ignore", invalid="ignore"):  # some orders are unstable
+            runs = [free_run(model, *series(each), protocol.warmup).clip(-1e9, 1e9) for each in recordings]
         truths = [measured.readings(each)[protocol.warmup :] for each in recordings]
         found = protocol.error([run * scale[:d] + mean[:d] for run in runs], truths)
         return protocol.unit * np.nan_to_num(found, nan=np.inf)
@@ -41,11 +43,11 @@ def errors(protocol):
     models = [subspace.realization(order) for order in ORDERS]
     seconds = time.process_time() - start
     best = min(models, key=lambda model: error(model, protocol.train))
-    listed = ", ".join(f"{error(best, group):.3g}" for group in protocol.tests)
-    return f"{listed} at order {len(best.A)}; identified in {seconds:.2g} s"
+    return [error(best, group) for group in protocol.tests], len(best.A), seconds
 
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or RIGS:
-        with np.errstate(over="ignore", invalid="ignore"):  # some orders are unstable
-            print(f"{name}: {errors(getattr(measured, name)())}", flush=True)
+        errors, order, seconds = subspace_errors(getattr(measured, name)())
+        listed = ", ".join(f"{error:.3g}" for error in errors)
+        print(f"{name}: {listed} at order {order}; identified in {seconds:.2g} s")

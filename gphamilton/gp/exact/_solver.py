@@ -11,10 +11,11 @@ from ...data import Array, FieldData, describe_fields, fields_from, observed_cou
 from ...errors import FactorizationError
 from ...fitting import NEGLIGIBLE, Evidence, FitOptions, Outcome, WarmStart, with_total_effort
 from ...linalg import MatrixBuffer
-from ...prior import DataScales, Prior, is_at_floor, noise_floor, noise_only_loss
+from ...prior import DataScales, Prior, is_at_floor, noise_floor, noise_only_loss, thaw
+from ...structures import has_momenta
 from .._engine import Engine
 from .._fields import FieldSolver
-from .._problems import Problem, drowned_field, limited_by_rounding
+from .._problems import Problem, drowned_field, limited_by_rounding, rates_out_of_step
 from ._checks import contradiction, fields_alone, no_better_than_zero, unread_parameters
 from ._evidence import ExactRows, LapackEvidence, TensorFlowEvidence
 from ._memory import check_memory
@@ -117,6 +118,8 @@ def field_problems(engine: Engine, solver: FieldSolver, floor: Array) -> list[Pr
     """Those that a fit to fields can have, whichever way its likelihood is computed."""
     prior, data = engine.prior(), solver.fields
     found = drowned_field(prior, floor, data) + unread_parameters(prior, data)
+    if has_momenta(thaw(prior.form.covariance.template, prior.theta)[1]):
+        found += rates_out_of_step(data)
     like = ExactSolver(solver.scales, data)
     # A contradiction drowns the field too.
     return contradictions(engine, solver, like, FitOptions(maxiter=100)) or found

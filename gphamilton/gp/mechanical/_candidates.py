@@ -11,6 +11,7 @@ from ..._tf import deep_copy
 from ..._types import Document
 from ...data import RecordingsLike
 from ...errors import FactorizationError, warn
+from ...fitting import FitStatus
 from .._model import EnergyModel, engine_of
 from ._model import MechanicalGP
 from ._solver import MechanicalSolver
@@ -30,7 +31,8 @@ def fit_recordings(
         result = model.fit(progress=progress)
     engine = engine_of(model)
     solver = cast(MechanicalSolver, engine.solver)
-    if not result.converged and not solver.problems(engine):  # those have been warned of
+    is_explained = solver.problems(engine) and result.status is not FitStatus.TIME_LIMIT
+    if not result.converged and not is_explained:
         warn(result.message)
     candidates = solver.choice.candidates
     models = [model, *(_rival(model, solver, each) for each in candidates[1:])]
@@ -44,16 +46,16 @@ def fit_recordings(
 def _rival(
     model: MechanicalGP, solver: MechanicalSolver, candidate: Candidate
 ) -> EnergyModel | None:
-    if not candidate.is_rival:
+    if candidate.rival is None:
         return None
     twin, trial = deep_copy(model), candidate.trial
     engine = engine_of(twin)
     engine.slots.assign(solver.layout(engine.form).theta(trial.values, engine.prior().theta))
-    choice = replace(solver.choice, estimate=trial.estimate, is_lossless=False, candidates=())
+    choice = replace(solver.choice, estimate=candidate.rival, is_lossless=False, candidates=())
     engine.solver = replace(solver, choice=choice)
     try:
         engine.posterior()
-    except FactorizationError:  # it was judged on another form's linearisation
+    except FactorizationError:  # the wider form is new
         return None
     return twin
 

@@ -1,8 +1,10 @@
 """How many modes the data show.
 
-Modes are added while the evidence rises. But a nonlinear spring or a sensor's error can pass for a
-mode, or hide one. So the search with a new mode races the leading one: each changes its form only
-while it is behind, and drops out once it cannot catch up.
+The best linear model says how many there are at most. But a nonlinear spring passes for several
+linear modes, so a few modes stand if nonlinear terms let their free runs keep up with that model.
+From there, or from one mode if no free run follows the readings, modes are added while the evidence
+rises. The search with a new mode races the leading one: each changes its form only while it is
+behind, and drops out once it cannot catch up.
 """
 
 from collections.abc import Callable
@@ -10,6 +12,7 @@ from typing import cast
 
 import numpy as np
 
+from ..._deadline import is_late
 from ..._progress import progress_bar
 from ...data import Array
 from ...errors import DataError
@@ -17,44 +20,45 @@ from .._model import EnergyModel, engine_of
 from ._fit import search_of
 from ._solver import MechanicalSolver
 from .checks import lacking_frequency
-from .search import Trust
+from .samples import LinearRig
+from .search import FAILURES, Trust
 
 _OF_A_MODE = 10.0  # nats: a new mode can seek out a chance peak anywhere in the spectrum
 _UNDER_MISFIT = 0.06  # nats for each reading: a ninth of the innovations' variance
 _BROAD, _TOP = 0.2, 2.4  # a damping ratio, and radians from one sample to the next
-_MOST_MODES, _MOST_AHEAD = 12, 3
+_FEW, _MOST_MODES, _MOST_AHEAD = 3, 12, 3
 _MOST_ROUNDS = 12  # of Gauss–Newton steps: only a mode that is not there needs more
 
 
-def mode_scores(build: Callable[[int], EnergyModel], least: int, progress: bool | None) -> Array:
-    """For one mode, two and so on: minus the nats by which it lost its race; zero for the winner.
+def mode_scores(
+    build: Callable[[int], EnergyModel], linear: LinearRig, least: int, progress: bool | None
+) -> Array:
+    """For one mode, two and so on: minus the nats by which it lost; zero for the winner.
 
     ``build`` makes a model with that many. All numbers up to ``least`` are tried.
     """
+    shown = linear.fits.count if linear.follows else 1
     with progress_bar(progress, "Counting modes", unit="evaluations") as bar:
-        leader = last = _Entrant(build(1), None, bar.update)
-        scores = [0.0]
-        for count in range(2, _MOST_MODES + 1):
-            if leader.trust.refine() and leader is last:
-                leader.linear_score = leader.score
-            try:
-                new = _Entrant(build(count), leader.trust.shares, bar.update)
-            except DataError:
-                break  # the recordings are too short for more
-            is_due = count <= least or leader is last or _lacks_a_mode(leader, count)
-            if not is_due and (margin := leader.score + _cost(leader, new) - new.score) > 0:
-                scores.append(-margin)
+        for count in range(1, _FEW + 1):
+            leader = _Entrant(build(count), None, bar.update)
+            if count == shown or leader.search.keeps_up():
                 break
-            leader, loser, margin = _race(leader, new)
+        else:
+            return linear.fits.scores.min() - linear.fits.scores
+        scores = [*np.full(leader.count - 1, -np.inf), 0.0]
+        for count in range(leader.count + 1, _MOST_MODES + 1):
+            if is_late():
+                break
+            try:
+                leader.trust.refine()
+                new = _Entrant(build(count), leader.trust.shares, bar.update)
+                leader, loser, margin = _race(leader, new)
+            except (DataError, *FAILURES):
+                break  # the recordings are too short for more, or more cannot be fitted
             scores.append(0.0)
             scores[loser.count - 1] = -max(margin, 1e-9)
-            # Beside several that are missing, noise can pass for one mode more.
-            has_risen = leader is last and new.linear_score > last.linear_score + _cost(last, new)
-            if not (
-                count < least or leader is new or has_risen or _lacks_a_mode(leader, count + 1)
-            ):
+            if not (count < least or leader is new or _lacks_a_mode(leader, count + 1)):
                 break
-            last = new
     return np.array(scores)
 
 
@@ -72,7 +76,6 @@ class _Entrant:
         self.trust = Trust(whole, shares)
         self.count = solver.prepared.data.d
         self.search = self.trust.search = whole.pilot()
-        self.linear_score = self.score
 
     @property
     def broad_modes(self) -> int:

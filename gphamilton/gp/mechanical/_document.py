@@ -17,7 +17,7 @@ from .sensors import SOURCES
 from .terms import TERMS, Basis, Equation, Geometry, Term
 
 _ARRAYS = "weights", "states", "excluded", "broken"
-_KEPT = "tolerance", "delay_spread", "is_fitted", "is_lossless", "is_settled"
+_KEPT = "tolerance", "delay_spread", "is_fitted", "is_lossless", "is_settled", "gains_energy"
 
 
 def write_rig(prepared: Prepared, choice: Choice) -> Document:
@@ -60,6 +60,7 @@ def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
     """``fresh`` is that of a model just built from the document's recordings and options."""
     rig = from_version_2(document["rig"]) if "equation" in document["rig"] else document["rig"]
     rig = rig if "orders" in rig["samples"] else with_plain_sensors(rig)
+    rig.setdefault("gains_energy", False)  # older files lack it
     frame = Frame(**rig["frame"])
     geometry = Geometry(**rig["geometry"])
     saved = rig["cleaning"]
@@ -77,6 +78,7 @@ def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
             rig["sensors"],
             fresh.data.angles,
             cleaning.periods,
+            fresh.data.linear,
             rig["log_offset"],
         ),
         geometry=geometry,

@@ -1,10 +1,8 @@
 """The model of a rig whose motion was recorded."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import cast
 
 import gpflow
@@ -29,7 +27,7 @@ from ...data import (
     state_names,
     widths,
 )
-from ...errors import FactorizationError, GPHamiltonWarning
+from ...errors import FactorizationError
 from ...kernels._internal import Scales, Typical, check_kernel, typical
 from ...posterior import Traits
 from ...prior import NOISE_SHARE, DataScales, PriorForm, Slots, freeze, gaussian_noise
@@ -39,7 +37,7 @@ from ._counting import mode_scores
 from ._kernels import Hyperparameters, SeriesKernel, typical_series
 from ._layout import declared
 from ._parts import RigPredictor
-from ._prepared import Prepared
+from ._prepared import Cleaned, Prepared
 from ._solver import MechanicalSolver
 from .checks import choices, cut_table, cuts
 from .likelihood import Estimate, Linearisation
@@ -101,7 +99,7 @@ class MechanicalGP(EnergyModel, RigPredictor):
         progress: bool | None = None,
     ) -> None:
         data = as_recordings(recordings)
-        (columns, inputs), scores = widths(data[0]), np.empty(0)
+        columns, scores = widths(data[0])[0], np.empty(0)
         turning = as_angles(angles, state_names(data[0]))
         data = admitted(data, turning)
         gap = None if max_gap is None else as_positive(max_gap, "max_gap")
@@ -110,17 +108,33 @@ class MechanicalGP(EnergyModel, RigPredictor):
         if isinstance(hidden, str):
             as_choice(hidden, "hidden", ("auto",))
             Options.of(mass if isinstance(mass, str) else "auto", friction, hold, 1 - columns, data)
-            build = partial(MechanicalGP, data, angles=turning, friction=friction, hold=hold)
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", GPHamiltonWarning)  # they have just been given
-                scores = mode_scores(
-                    lambda d: build(noise_variance=noise_variance, max_gap=gap, hidden=d - columns),
-                    columns if has_positions(data) else 1,
-                    progress,
-                )
-            hidden = int(scores.argmax()) + 1 - columns
-        options = Options.of(mass, friction, hold, as_count(hidden, "hidden", 1 - columns), data)
-        prepared = replace(Prepared.of(data, turning, options, gap), mode_scores=scores)
+            cleaned = Cleaned.of(data, turning, gap, True)
+
+            def with_modes(d: int) -> MechanicalGP:
+                model = MechanicalGP.__new__(MechanicalGP)
+                options = Options.of("auto", friction, hold, d - columns, data)
+                model._assemble(Prepared.of(cleaned, options), None, noise_variance, None)
+                return model
+
+            least = columns if has_positions(data) else 1
+            scores = mode_scores(with_modes, cleaned.linear, least, progress)
+            options = Options.of(mass, friction, hold, int(scores.argmax()) + 1 - columns, data)
+        else:
+            options = Options.of(
+                mass, friction, hold, as_count(hidden, "hidden", 1 - columns), data
+            )
+            cleaned = Cleaned.of(data, turning, gap, options.is_modal)
+        prepared = replace(Prepared.of(cleaned, options), mode_scores=scores)
+        self._assemble(prepared, kernel, noise_variance, process_variance)
+
+    def _assemble(
+        self,
+        prepared: Prepared,
+        kernel: gpflow.kernels.Kernel | None,
+        noise_variance: ArrayLike | None,
+        process_variance: ArrayLike | None,
+    ) -> None:
+        options, inputs = prepared.options, len(prepared.data.frame.inputs)
         d = prepared.data.d
         frame = prepared.data.frame
         geometry = prepared.geometry

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .samples import (
     Frame,
     Inputs,
     LinearModes,
+    LinearRig,
     Samples,
     cleaned,
     faulty_velocities,
@@ -27,6 +29,31 @@ from .terms import Basis, Geometry, series
 _NOISE_FLOOR = 1e-10  # in the frame's units: the integration is no more accurate than that
 _LEAST_START = 1e-7, 1e-5, 1e-5  # of the noise, in the frame's units, by the reading's order
 _MOST_WAVES, _DEGREE = 100, 4  # of V's series
+_SLOWEST = 0.01  # radians a step: the least pace of a rig that does not swing
+
+
+class Cleaned(NamedTuple):
+    """The recordings as they are before the number of coordinates is known."""
+
+    recordings: tuple[Recording, ...]
+    angles: tuple[int, ...]
+    samples: Samples
+    cleaning: Cleaning
+    linear: LinearRig
+
+    @classmethod
+    def of(
+        cls,
+        recordings: tuple[Recording, ...],
+        angles: tuple[int, ...],
+        max_gap: float | None,
+        may_hide: bool,
+    ) -> "Cleaned":
+        scales = input_scales(recordings)
+        samples, cleaning = cleaned(recordings, angles, max_gap)
+        frame = Frame.of_readings(samples, scales, input_centres(recordings))
+        linear = LinearRig(frame, frame.of_samples(samples), Inputs.of(recordings, frame), may_hide)
+        return cls(recordings, angles, samples, cleaning, linear)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,30 +77,23 @@ class Prepared:
     mode_scores: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def of(
-        cls,
-        recordings: tuple[Recording, ...],
-        angles: tuple[int, ...],
-        options: Options,
-        max_gap: float | None,
-    ) -> "Prepared":
-        inputs = input_scales(recordings)
-        samples, cleaning = cleaned(recordings, angles, max_gap)
+    def of(cls, cleaned: Cleaned, options: Options) -> "Prepared":
+        recordings, angles, samples, cleaning, linear = cleaned
         k, known = len(samples.primary), options.known_mass
         d, count = k + options.hidden, _recorded(samples)
         masses = np.ones(d) if known is None else known.diagonal()
         modes = None
         if options.is_modal:
-            frame, modes, readout = _in_modes(recordings, samples, inputs, masses)
+            frame, modes, readout = _in_modes(linear, masses)
             q, v, a = modes.values
             is_reliable = np.ones(len(samples), bool)
             smoothed = Smoothed(np.hstack([q, v]), a, is_reliable)
             noise = np.resize(modes.noise, count) * frame.reading_scale[:count] ** 2
             is_angle = np.zeros(d, bool)
-            anchors = modes.anchors.tolist()
+            of_modes = modes.anchors.tolist(), np.flatnonzero(modes.poles.imag == 0).tolist()
         else:
             derivatives = Derivatives.of(samples)
-            frame = Frame.of(derivatives.values, samples, masses, inputs)
+            frame = Frame.of(derivatives.values, samples, masses, linear.frame.inputs)
             readout = np.eye(3 * d)
             q, v, a = derivatives.values
             readout = readout[: len(samples.orders)]
@@ -88,14 +108,14 @@ class Prepared:
             faults = faulty_velocities(samples, derivatives, state_names(recordings[0]))
             samples = samples.without(np.isin(np.arange(len(readout)), list(faults)))
             cleaning = replace(cleaning, problems=tuple(faults.values()))
-            is_angle, anchors = np.isin(np.arange(d), angles), []
+            is_angle, of_modes = np.isin(np.arange(d), angles), ([], [])
         sensors = np.flatnonzero(np.isfinite(samples.values).any(axis=0))
         inward = frame.of_samples(samples), Inputs.of(recordings, frame)
-        data = RigData(frame, *inward, sensors, angles, cleaning.periods)
+        data = RigData(frame, *inward, sensors, angles, cleaning.periods, linear)
         sizes = np.outer(frame.length, frame.length)
         base = np.eye(d) if known is None else known * sizes / frame.mass
         ranges = np.ptp(smoothed.states[:, :d], axis=0)
-        geometry = Geometry.of(ranges, is_angle, frame.length, base, readout, anchors)
+        geometry = Geometry.of(ranges, is_angle, frame.length, base, readout, *of_modes)
         least = np.take(_LEAST_START, samples.orders) * frame.reading_scale**2
         noise = np.maximum(noise, least[:count])
         basis = series(geometry, _MOST_WAVES, _DEGREE, 3 if geometry.is_modal else 1)
@@ -138,20 +158,21 @@ def _recorded(samples: Samples) -> int:
     return k * (1 + int(np.flatnonzero(np.isfinite(samples.values).any(axis=0))[-1]) // k)
 
 
-def _in_modes(
-    recordings: tuple[Recording, ...], samples: Samples, inputs: Array, masses: Array
-) -> tuple[Frame, LinearModes, Array]:
+def _in_modes(linear: LinearRig, masses: Array) -> tuple[Frame, LinearModes, Array]:
     """The frame, the linear modes in its units, and the readout of their anchors."""
-    first = Frame.of_readings(samples, inputs, input_centres(recordings))
-    d = len(masses)
-    k = len(samples.primary)
-    modes = LinearModes.of(first.of_samples(samples), Inputs.of(recordings, first), d)
-    time = float(np.exp(-np.mean(np.log(np.abs(modes.poles)))))
+    first, samples, d = linear.frame, linear.samples, len(masses)
+    modes = LinearModes.of(linear, d)
+    rates = np.abs(modes.poles)
+    rates = rates[modes.poles.imag != 0] if modes.poles.imag.any() else rates.clip(_SLOWEST)
+    time = float(np.exp(-np.mean(np.log(rates))))
     strengths = time * np.sqrt(np.mean(modes.values[1] ** 2, axis=0))
     # Each reading keeps its spread of one, so a sensor's unit of length changes with that of time.
     stretch = time ** samples.orders[samples.primary]
     units = first.reading_scale * np.resize(stretch, len(samples.orders)) / time**samples.orders
-    length = strengths * (first.reading_scale * first.time**samples.orders)[modes.anchors]
+    derivatives = samples.derivatives(modes.poles.imag == 0)
+    columns = samples.primary[modes.anchors]
+    seen = derivatives[columns, np.arange(d)]
+    length = strengths * first.reading_scale[columns] * first.time**seen
     frame = replace(
         first,
         centre=np.zeros(d),
@@ -160,8 +181,7 @@ def _in_modes(
         mass=float(np.mean(masses * length**2)),
         reading_scale=units,
     )
-    readout = np.zeros((len(samples.orders), 3 * d))
-    for mode, anchor in enumerate(modes.anchors):
-        columns = np.arange(anchor, len(readout), k)
-        readout[columns, samples.orders[columns] * d + mode] = strengths[mode] / stretch[anchor]
+    is_anchor = np.arange(len(units))[:, None] % len(samples.primary) == modes.anchors
+    readout = (derivatives[:, None] == np.arange(3)[:, None]) * is_anchor[:, None]
+    readout = (readout * strengths / time**seen).reshape(len(units), -1)
     return frame, modes.in_units(time, strengths), readout

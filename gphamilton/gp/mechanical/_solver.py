@@ -156,6 +156,7 @@ class MechanicalSolver(Solver):
             posterior,
             choice.is_fitted,
             choice.is_lossless,
+            choice.gains_energy,
             choice.tolerance,
             np.hypot(posterior.weights_of(Delay)[1], choice.delay_spread),
             prepared.mode_scores,

@@ -1,87 +1,85 @@
-"""The linear model that free runs are set beside: an ARX model on evenly spaced samples."""
+"""A linear model of evenly spaced samples, as a sum of modes:
 
-import itertools
-from collections.abc import Sequence
+    zₙ = exp(pole) zₙ₋₁ + gains · uₙ,    yₙ = Re(shapes · z) + direct · (uₙ, …, uₙ₋₃, 1)
+
+A pole that is real stands for a motion that does not swing.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._jit import jit
 from ...data import Array
 
-Series = tuple[Array, Array]  # outputs [n, d] and inputs [n, m]
+Series = tuple[Array, Array]  # outputs [n, k] and inputs [n, m]
 
-_ORDERS = 2, 3, 4, 6, 9, 14, 20, 30
-_STRIDES = 1, 2, 4, 8, 16
-_MOST_LAGS = 130  # of all outputs and inputs together
-_MOST_ROWS = 3000
+TAPS = 4
+_NEGLIGIBLE = 1e-100  # smaller numbers are dropped, before they become slow to compute with
 
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    """Each output from the ``order`` earlier outputs and inputs that lie ``stride`` samples apart,
-    and the present inputs. Inputs are averaged over a stride."""
+    """``poles`` [d] are per step, ``gains`` are [d, m], ``shapes`` [k, d] and ``direct`` [taps, k].
+    Over the fitted series, ``sizes`` [d] is each mode's RMS and ``misses`` [k] each output's.
+    ``alike`` of its residuals in a row count as one."""
 
-    order: int
-    stride: int
-    coefficients: Array
+    poles: Array
+    gains: Array
+    shapes: Array
+    direct: Array
+    sizes: Array
+    misses: Array
+    alike: float
 
-    @classmethod
-    def best(cls, training: Sequence[Series], warmup: int) -> "LinearModel":
-        """By least squares, with the order and the stride whose free runs on them do best."""
-        width = sum(part.shape[1] for part in training[0])
-        spread = np.vstack([y - y.mean(axis=0) for y, _ in training]).std(axis=0).clip(1e-300)
-        models = [
-            cls.fitted(training, order, stride)
-            for order, stride in itertools.product(_ORDERS, _STRIDES)
-            if (order * stride <= warmup and order * width <= _MOST_LAGS) or order * stride == 2
-        ]
+    def modes(self, y: Array, u: Array, warmup: int | None = None) -> Array:
+        """z [n, d], from the start that best explains the first ``warmup`` outputs, or all."""
+        forced = responses(self.poles, u @ self.gains.T)
+        free = decays(self.poles, len(y))
+        rest = (y - self.outputs(forced, u))[:warmup] / self.misses
+        seen = free[:warmup, None] * self.shapes * self.sizes / self.misses[:, None]
+        columns = real_columns(seen.reshape(rest.size, -1))
+        prior = (
+            np.eye(columns.shape[1]) * self.alike / 9
+        )  # a start is mostly within three times the RMS
+        start = np.linalg.solve(columns.T @ columns + prior, columns.T @ rest.ravel())
+        return forced + free * start.view(complex) * self.sizes
 
-        def error(model: "LinearModel") -> float:
-            misses = np.vstack([model.run(y, u, warmup) - y for y, u in training])
-            return float(np.mean(np.sqrt(np.mean((misses / spread).clip(-10, 10) ** 2, axis=0))))
-
-        return min(models, key=error)
-
-    @classmethod
-    def fitted(cls, training: Sequence[Series], order: int, stride: int) -> "LinearModel":
-        span, rows = order * stride, []
-        for y, u in (series for series in training if len(series[0]) > span):
-            lagged = sliding_window_view(y, span + 1, axis=0)[:, :, ::stride]
-            parts = lagged[:, :, :-1].reshape(len(lagged), -1), _forcing(u, order, stride)[span:]
-            rows.append(np.hstack([*parts, y[span:]]))
-        table, d = np.vstack(rows), training[0][0].shape[1]
-        design, targets = np.hsplit(table[:: 1 + len(table) // _MOST_ROWS], [-d])
-        sizes = np.linalg.norm(design, axis=0).clip(1e-300)
-        solved = np.linalg.lstsq(design / sizes, targets, rcond=1e-10)[0]
-        return cls(order, stride, solved / sizes[:, None])
+    def outputs(self, modes: Array, u: Array) -> Array:
+        return (modes @ self.shapes.T).real + taps_of(u) @ self.direct
 
     def run(self, y: Array, u: Array, warmup: int) -> Array:
-        """The outputs [n, d], from the first ``warmup`` of ``y`` and all of ``u``."""
-        d, start = y.shape[1], max(warmup, self.order * self.stride)
-        own, others = np.split(self.coefficients, [d * self.order])
-        outputs = _forcing(u, self.order, self.stride) @ others
-        outputs[:start] = y[:start]
-        _recur(outputs, np.array(own.reshape(d, self.order, d), order="C"), self.stride, start)
-        return outputs
+        """The outputs [n, k], from the first ``warmup`` of ``y`` and all of ``u``."""
+        return self.outputs(self.modes(y, u, warmup), u)
 
 
-def _forcing(u: Array, order: int, stride: int) -> Array:
-    """For each sample: a one, and the inputs at its present and earlier strides."""
-    padded = np.vstack([np.repeat(u[:1], (order + 1) * stride - 1, axis=0), u])
-    means = sliding_window_view(padded, stride, axis=0).mean(axis=2)
-    lagged = sliding_window_view(means, order * stride + 1, axis=0)[:, :, ::stride]
-    return np.hstack([np.ones((len(u), 1)), lagged.reshape(len(u), -1)])
+def taps_of(u: Array) -> Array:
+    """For each sample: the present and the last inputs, and a one."""
+    rows = np.subtract.outer(np.arange(len(u)), np.arange(TAPS)).clip(0)
+    return np.column_stack([u[rows].reshape(len(u), -1), np.ones(len(u))])
+
+
+def real_columns(columns: Array) -> Array:
+    """The real matrix that takes the two parts of each complex w to Re(columns · w)."""
+    return np.ascontiguousarray(columns.conj(), complex).view(float)
+
+
+def decays(poles: Array, count: int) -> Array:
+    """[count, d]: each mode's free motion from a start of one."""
+    return responses(poles, np.eye(count, 1) * np.ones(len(poles)))
+
+
+def responses(poles: Array, pushes: Array) -> Array:
+    """zₙ = exp(pole) zₙ₋₁ + pushesₙ from rest, with a pole for each entry of the last axis."""
+    z = np.array(pushes, complex, order="C")
+    factors = np.broadcast_to(np.exp(poles), z.shape[1:]).astype(complex).ravel()
+    _recur(factors, z.reshape(len(z), len(factors)))
+    return z
 
 
 @jit()
-def _recur(outputs: Array, coefficients: Array, stride: int, start: int) -> None:
-    d, order, _ = coefficients.shape
-    for n in range(start, len(outputs)):
-        for i in range(d):
-            total = outputs[n, i]
-            for j in range(d):
-                for lag in range(order):
-                    total += coefficients[j, lag, i] * outputs[n - (order - lag) * stride, j]
-            outputs[n, i] = min(max(total, -1e100), 1e100)  # it may be unstable
+def _recur(factors: Array, z: Array) -> None:
+    for n in range(1, len(z)):
+        for j in range(len(factors)):
+            if abs(z[n - 1, j].real) + abs(z[n - 1, j].imag) > _NEGLIGIBLE:
+                z[n, j] += factors[j] * z[n - 1, j]

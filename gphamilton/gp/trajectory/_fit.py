@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from ..._deadline import is_late
 from ...data import Array
 from ...errors import FactorizationError
 from ...fitting import (
@@ -35,7 +36,7 @@ _TRIED = 10.0 ** -np.arange(10.0)  # process noise, in units of its typical valu
 def fit_paths(engine: Engine, options: FitOptions) -> FitResult:
     loop = _Loop(engine, options)
     result = loop.first_run()
-    if loop.is_open:
+    if loop.is_open and not is_late():
         is_deterministic = loop.solver.is_deterministic
         other = loop.with_process_noise if is_deterministic else loop.without_process_noise
         result = other(result)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._deadline import is_late
 from ...fitting import (
     FitOptions,
     FitResult,
@@ -39,6 +40,8 @@ def gauss_newton(
     results = [search(options).result]
     options = replace(options, restarts=0, start="current")
     for _ in range(min(steps * 2, MOST_ROUNDS) - 1):
+        if is_late():
+            break
         advance()
         before, moved = results[-1].loss, engine.loss()
         results.append(search(options).result)

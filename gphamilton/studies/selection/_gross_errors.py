@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..._deadline import is_late
 from ...data import (
     Array,
     FieldData,
@@ -55,8 +56,10 @@ def screened(
         return run_trial(space, part, None, (trials[0].candidate, None)).model
 
     for _ in range(_MOST_SEARCHES - 1):
+        if is_late():
+            break
         found = _gross_errors(data, cast(EnergyModel, trials[0].model), hidden, refit)
-        if np.array_equal(found, hidden):
+        if np.array_equal(found, hidden) or is_late():
             break
         notes = (_described(found),) if found.any() else ()
         trials, hidden = search(unchecked(without(data, found), notes=data.notes + notes)), found

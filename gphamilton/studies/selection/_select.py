@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from ..._deadline import is_late
 from ..._html import verbatim
 from ..._parallel import run_tasks
 from ..._progress import keeping, progress_bar
@@ -231,6 +232,7 @@ def ranked(space: SearchSpace, trials: list[Trial], executor: Executor | None) -
 
 def _judged(best: Trial) -> Trial:
     engine = engine_of(cast(EnergyModel, best.model))
+    engine.mark_if_late()
     engine.judged()
     if (result := engine.result) is not None and not result.converged:
         best = replace(best, status=TrialStatus.NOT_CONVERGED, message=result.message)
@@ -246,7 +248,7 @@ def _selection(space: SearchSpace, trials: list[Trial], executor: Executor | Non
     engine = engine_of(cast(EnergyModel, best.model))
     finished = [entry for entry in trials if entry.status is not TrialStatus.DROPPED]
     close = [entry for entry in finished if entry.score > best.score - _CLOSE][:_MOST_CLOSE]
-    if len(close) == 1 and engine.solver.observed > _CHEAP:
+    if (len(close) == 1 and engine.solver.observed > _CHEAP) or is_late():
         close = []
     found = run_tasks(executor, _integrated_evidence, close)
     integrated = dict(zip(close, found, strict=True))

@@ -6,6 +6,7 @@ from enum import Enum
 
 import numpy as np
 
+from ..._deadline import is_late
 from ...data import Array, FieldData, Trajectories
 from ...fitting import CLOSE, CannotWin, FitOptions, Outcome, Pilot, WarmStart
 from ...gp import EnergyModel, Engine, engine_of
@@ -49,6 +50,8 @@ def run_trial(
 ) -> Trial:
     """``task`` is the candidate, with its trial on a sample of the data if there was one."""
     began, (candidate, pilot) = time.perf_counter(), task
+    if best is not None and best.model is not None and is_late():
+        return Trial(candidate, TrialStatus.DROPPED, "Not fitted, for want of time.")
     try:
         model = space.model(candidate, data)
         engine = engine_of(model)

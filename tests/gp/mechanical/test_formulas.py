@@ -170,7 +170,7 @@ def dense_model(model, values):
                 states[n - 1 : n + 1, 2:] ** 2
             )
             covariance[kicks, kicks] = (
-                np.tensordot(rates, line.diffusions[n], 1) + line.missing_inputs[n]
+                line.diffusion(np.tile(rates, (len(line.samples), 1)))[n] + line.missing_inputs[n]
             )
             maps[-1][:, forces][:, 2 * n - 2 : 2 * n] += line.by_force[n] @ line.physics.mass
     errors = 0

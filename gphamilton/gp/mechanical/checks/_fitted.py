@@ -22,6 +22,7 @@ class FittedRig:
     posterior: MechanicalPosterior
     is_fitted: bool
     is_lossless: bool
+    gains_energy: bool
     tolerance: Array
     delay_errors: Array
     mode_scores: Array

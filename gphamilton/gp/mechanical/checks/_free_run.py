@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from ....data import Array
-from ...paths import FreeRun, LinearModel, Series, interpolated, tracks_of
-from ..likelihood import Misses, Windows, held_out_misses, run_misses
-from ..samples import Inputs
+from ...paths import FreeRun, refitted, tracks_of
+from ..likelihood import Misses, Windows, best_linear, held_out_misses, linear_misses, run_misses
 from ._cut_table import cut_table
 from ._fitted import FittedRig
 
@@ -17,21 +15,21 @@ def check_free_runs(rig: FittedRig) -> FreeRun | None:
     windows = Windows.of(rig.evidence.line)
     if not windows.rows:
         return None
-    inputs = rig.evidence.data.inputs
+    data = rig.evidence.data
+    model, linear = best_linear(data, windows, data.linear.fits.count)
     if windows.can_hold_out:
         ours = held_out_misses(rig.evidence, windows, _DRAWS)
-        folds, parts = list(windows.folds()), []
+        samples, folds = data.linear.converted(windows.samples, data.frame), list(windows.folds())
+        parts = []
         for fold in folds:
             others = [rows for other in folds if other is not fold for rows in other.rows]
-            parts.append(
-                _linear_misses(Windows(windows.samples, others, windows.is_warm), fold, inputs)
-            )
+            series = [data.linear.evenly(samples, rows)[1] for rows in others]
+            parts.append(linear_misses(data, refitted(model, series), fold))
         found = _scored(rig, windows, ours, Misses.joined(parts), True)
         # A fold may hold the only wide swings. Then its runs extrapolate, as the fit's need not.
         if not (found.loses or found.misses):
             return found
     ours = run_misses(rig.posterior, windows, _DRAWS)
-    linear = _linear_misses(windows, windows, inputs)
     own = _scored(rig, windows, ours, linear, False)
     return found if windows.can_hold_out and (own.loses or own.misses) else own
 
@@ -57,24 +55,3 @@ def _scored(
         tracks[i] = tracks[i]._replace(cuts=tuple(zip(own["start"], own["end"], strict=True)))
     scores = ours.error, linear.error, ours.coverage, float(np.median(lengths) * frame.time)
     return FreeRun(*scores, held_out, tuple(rig.names.readings[i] for i in primary), tuple(tracks))
-
-
-def _linear_misses(training: Windows, tested: Windows, inputs: Inputs) -> Misses:
-    samples = training.samples
-    step = samples.step
-
-    def evenly(rows: Array) -> tuple[Array, Series, int]:
-        """A window's even times, its series, and the length of its warm-up."""
-        grid, series = inputs.evenly(samples, rows, step)
-        last = samples.t[rows[training.is_warm[rows]][-1]]
-        return grid, series, int(np.sum(grid < last + step / 2))
-
-    even = [evenly(rows) for rows in training.rows]
-    model = LinearModel.best(
-        [series for _, series, _ in even], int(np.median([n for *_, n in even]))
-    )
-    predicted = []
-    for rows in tested.rows:
-        grid, series, warm = evenly(rows)
-        predicted.append(interpolated(samples.t[rows], grid, model.run(*series, warm)))
-    return Misses.of(tested, np.vstack(predicted))

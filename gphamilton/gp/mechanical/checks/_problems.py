@@ -5,16 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....data import sample_rows
+from ....data import Array, sample_rows
 from ....fitting import FitStatus
 from ..._problems import Problem
 from ...paths import FreeRun
+from ..likelihood import Windows, exceed_noise, run_misses
 from ..samples import unchanged
 from ..sensors import WhiteError
+from ..terms import MOST_TO_PASSIVE
 from ._fitted import FittedRig
-from ._vibration import lacking_frequency, steady_tones
+from ._vibration import lacking_frequency, rival_count, steady_tones
 
-_MOST_TO_PASSIVE = 6.0  # standard deviations, by which passivity may move the friction
 _MOST_PROCESS_NOISE = 0.05  # of a velocity's mean square, gained from process noise in one radian
 _MOST_NOISE = {False: 0.7, True: 0.95}  # of a reading's variance, by whether it is shaken at random
 _MOST_PHASE = 2.0  # radians from one sample to the next
@@ -22,6 +23,9 @@ _FEWEST_PERIODS = 5  # under an unknown random force
 _LEAST_DITHER = 1e-3  # of an input's variance, that does not follow from the state
 _GOOD_LINEAR = 0.5  # an error below which the motion is no noise
 _CLOCK_PARTS, _CLOCK_SIGMAS, _CLOCK_CHANGE = 16, 5.0, 0.02
+_ABRUPT = 0.7  # of all the change of pace, that one step explains
+_STRONG, _SAME_MODE = 0.15, 1.15  # of a reading's spread; and a ratio of frequencies
+_EFFECTIVE = 0.05  # the error of free runs, from which an equation's misfit matters
 
 
 def unexplained(rig: FittedRig) -> str | None:
@@ -35,8 +39,9 @@ def unexplained(rig: FittedRig) -> str | None:
     if shares[worst] > _MOST_NOISE[evidence.form.excitation is not None]:
         kind = "reads the motion" if is_modal else "is a position"
         return (
-            f"noise alone explains {names.readings[primary[worst]]}. Check that it {kind}, and "
-            "that the times and the inputs belong to it"
+            f"noise alone explains {names.readings[primary[worst]]}, so the equation's numbers "
+            f"mean nothing. It may move too little; or else check that it {kind}, and that the "
+            "times and the inputs belong to it"
         )
     if evidence.form.excitation and (frequency := lacking_frequency(evidence)) is not None:
         return (
@@ -75,18 +80,29 @@ def problems(rig: FittedRig, free_run: FreeRun | None) -> Iterator[Problem]:
             f"the fastest motion found has only {2 * np.pi / phase:.2g} samples a period, so "
             "it may be aliased; record at least five"
         )
-    if gains_energy := rig.posterior.distance_to_passive > _MOST_TO_PASSIVE:
+    if gains_energy := rig.gains_energy or rig.posterior.distance_to_passive > MOST_TO_PASSIVE:
         yield Problem(
             "the motion gains energy that the inputs do not account for, and the friction is held "
             "from adding it; if a motor drives the rig, pass its signal as inputs"
         )
-    for check in (steady_tones, _inputs_that_follow, _clock_change):
+    for check in (steady_tones, rival_count, _inputs_that_follow, _clipped_inputs, _clock_change):
         yield from map(Problem, check(rig))
     # Where the cause is known already, poor free runs are no news.
-    if free_run is not None and not gains_energy:
-        is_news = not reason or (free_run.loses and free_run.linear_error < _GOOD_LINEAR)
-        if is_news and (free_run.loses or free_run.misses):
-            yield Problem(_free_run_verdict(free_run, _more_modes(rig)))
+    if free_run is None or gains_energy:
+        return
+    if free_run.loses and (not reason or free_run.linear_error < _GOOD_LINEAR):
+        yield Problem(_behind_linear(rig, free_run))
+    elif free_run.misses and not reason:
+        yield Problem(
+            f"the 90% bands of free runs hold only {free_run.coverage:.0%} of the readings, so the "
+            "error bars are too narrow"
+        )
+    elif free_run.error > _EFFECTIVE and not reason and _leaves_more_than_noise(rig):
+        yield Problem(
+            f"the equation leaves much more than noise: its free runs err by {free_run.error:.2g} "
+            "of the spread. So its frequencies, damping and forces are effective values for "
+            "motion like this, and their errors do not allow for what it misses"
+        )
 
 
 def _more_modes(rig: FittedRig) -> str:
@@ -95,31 +111,48 @@ def _more_modes(rig: FittedRig) -> str:
     return 'pass hidden="auto"'
 
 
-def _free_run_verdict(run: FreeRun, cure: str) -> str:
-    if run.loses:
-        return (
-            f"a linear model follows the data better: its free runs err by {run.linear_error:.2g} "
-            f"of the spread, and this model's by {run.error:.2g}. The likely cause is a mode that "
-            "the sensors do not resolve, such as a flexible link or a slow motor, or a column that "
-            f"is not a position; {cure}, or record every part that moves"
-        )
-    return (
-        f"the 90% bands of free runs hold only {run.coverage:.0%} of the readings, so the error "
-        "bars are too narrow. The likely cause is an input that was not recorded, a rig that "
-        f"changes while it runs, times that are wrong, or a mode that is missing; for that, {cure}"
+def _behind_linear(rig: FittedRig, run: FreeRun) -> str:
+    text = (
+        f"a linear model follows the data better: its free runs err by {run.linear_error:.2g} of "
+        f"the spread, and this model's by {run.error:.2g}"
     )
+    linear = rig.evidence.data.linear
+    model, ours = linear.fits.model(linear.fits.count), _swings(rig).ravel()
+    theirs = np.abs(model.poles.imag[model.sizes > _STRONG]) / linear.frame.time
+    apart = np.abs(
+        np.log(np.divide.outer(theirs[theirs > 0], ours[ours > 0] / rig.posterior.frame.time))
+    )
+    if (lacking := theirs[theirs > 0][np.all(apart > np.log(_SAME_MODE), axis=1)]).size:
+        text += (
+            f". It has a mode at a frequency of {lacking[0] / (2 * np.pi):.3g} that this model "
+            "lacks, so there may be a mode that the sensors do not resolve"
+        )
+    if linear.may_hide and len(rig.mode_scores):
+        return text
+    return f'{text}; pass hidden="auto" to start from it, and err by about {run.linear_error:.2g}'
+
+
+def _leaves_more_than_noise(rig: FittedRig) -> bool:
+    """White random forces are noise too, however far they take the motion from a free run."""
+    evidence, form = rig.evidence, rig.evidence.form
+    is_white = not any(source.IS_OPTIONAL for source in form.noise) and not rig.tolerance.any()
+    if is_white and lacking_frequency(evidence) is None:
+        return False
+    return exceed_noise(evidence, run_misses(rig.posterior, Windows.of(evidence.line)))
+
+
+def _swings(rig: FittedRig) -> Array:
+    """The angular frequencies [n, 2d] of the linearised motion, at some of the states."""
+    states = rig.posterior.estimate.explained_states
+    states = states[sample_rows(len(states), 100)]
+    field = rig.posterior.motion.field
+    nudges = 1e-4 * np.eye(states.shape[1])
+    slopes = np.stack([field(states + nudge) - field(states - nudge) for nudge in nudges], axis=2)
+    return np.linalg.eigvals(np.nan_to_num(slopes) / 2e-4).imag
 
 
 def _fastest_swing(rig: FittedRig) -> float:
-    """The highest angular frequency of the linearised motion, at some of the states."""
-    states = rig.posterior.estimate.explained_states
-    states = states[sample_rows(len(states), 100)]
-    nudges = 1e-4 * np.eye(states.shape[1])
-    field = rig.posterior.motion.field
-    slopes = (
-        np.stack([field(states + nudge) - field(states - nudge) for nudge in nudges], axis=2) / 2e-4
-    )
-    return float(np.percentile(np.linalg.eigvals(np.nan_to_num(slopes)).imag.max(axis=1), 90))
+    return float(np.percentile(_swings(rig).max(axis=1), 90))
 
 
 def _tied_position(rig: FittedRig) -> str | None:
@@ -154,6 +187,24 @@ def _inputs_that_follow(rig: FittedRig) -> Iterator[str]:
             )
 
 
+def _clipped_inputs(rig: FittedRig) -> Iterator[str]:
+    """Those that act in brief pulses with flat tops."""
+    data = rig.evidence.data
+    for j, (unit, centre) in enumerate(
+        zip(data.frame.inputs, data.frame.input_centre, strict=True)
+    ):
+        u = data.inputs.values(j)
+        top = u[np.abs(u).argmax()]
+        is_top = np.abs(u - top) < 0.005 * abs(top)
+        is_flat = np.any(is_top[2:] & is_top[1:-1] & is_top[:-2]) and len(np.unique(u)) > 10
+        flanks = np.sum((u / top > 0.1) & (u / top < 0.9))
+        if is_flat and is_top.mean() < 0.05 and flanks and is_top @ u**2 > 0.6 * (u @ u):
+            yield (
+                f"input {j + 1} stops at {top * unit + centre:.4g} in {is_top.sum()} rows, as if "
+                "it were clipped; if the true force went further, the gains are too high"
+            )
+
+
 def _clock_change(rig: FittedRig) -> Iterator[str]:
     """A score test of whether all the motion runs at another pace from some sample on."""
     evidence = rig.evidence
@@ -163,13 +214,17 @@ def _clock_change(rig: FittedRig) -> Iterator[str]:
     white = evidence.space.kalman.whiten(inputs, np.zeros((*line.misses.shape, len(starts))))
     innovations = evidence.smoother().innovations
     explained = innovations[:, 1:].T @ white
-    information = (np.sum(white**2, axis=0) - np.sum(explained**2, axis=0)).clip(1e-300)
-    changes = -(innovations[:, 0] @ white) / information
-    best = np.argmax(np.abs(changes) * np.sqrt(information))
-    if abs(changes[best]) > max(_CLOCK_SIGMAS / np.sqrt(information[best]), _CLOCK_CHANGE):
+    information = white.T @ white - explained.T @ explained
+    pulls, own = -(innovations[:, 0] @ white), information.diagonal().clip(1e-300)
+    best = np.argmax(pulls**2 / own)
+    change, score = pulls[best] / own[best], pulls[best] ** 2 / own[best]
+    if score > _CLOCK_SIGMAS**2 and abs(change) > _CLOCK_CHANGE:
         recording, row = samples.source[starts[best]], samples.rows[starts[best]]
-        yield (
-            f"the motion {'speeds up' if changes[best] > 0 else 'slows down'} around t = "
-            f"{rig.recordings[recording].t[row]:.4g} of recording {recording}. The times may be "
-            "wrong, as when a camera's frame rate varies under even stamps, or else the rig changed"
+        text = (
+            f"the motion {'speeds up' if change > 0 else 'slows down'} around t = "
+            f"{rig.recordings[recording].t[row]:.4g} of recording {recording}, more than the "
+            "equation explains"
         )
+        if score > _ABRUPT * pulls @ np.linalg.lstsq(information, pulls, rcond=1e-9)[0]:
+            text += ". It does so at once. The times may be wrong from there, or the rig changed"
+        yield text

@@ -9,7 +9,16 @@ from ._plant import RigPlant
 from ._posterior import MechanicalPosterior
 from ._regression import KERNEL_ROOT, PriorRoot, Regression
 from ._state_space import StateSpace, noise_entries
-from ._windows import Misses, Windows, held_out_misses, posterior_of, run_misses
+from ._windows import (
+    Misses,
+    Windows,
+    best_linear,
+    exceed_noise,
+    held_out_misses,
+    linear_misses,
+    posterior_of,
+    run_misses,
+)
 
 __all__ = [
     "KERNEL_ROOT",
@@ -29,10 +38,13 @@ __all__ = [
     "RigPlant",
     "StateSpace",
     "Windows",
+    "best_linear",
     "cost",
     "disturbances_along",
+    "exceed_noise",
     "held_out_misses",
     "key_of",
+    "linear_misses",
     "motor_forces",
     "noise_entries",
     "posterior_of",

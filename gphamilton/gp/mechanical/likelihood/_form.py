@@ -8,7 +8,7 @@ import numpy as np
 
 from ....data import Array
 from ...paths import PHASE_A_STEP
-from ..samples import Frame, Inputs, Samples
+from ..samples import Frame, Inputs, LinearRig, Samples
 from ..sensors import Excitation, Noise
 from ..terms import Equation, Term
 
@@ -25,11 +25,20 @@ class RigData:
     sensors: Array  # the columns of a sample that are measured
     angles: tuple[int, ...]  # among the recordings' coordinates
     periods: Array  # at which the counter of each column wraps, in its own units; or zero
+    linear: LinearRig
     log_offset: float = 0.0
 
     @property
     def d(self) -> int:
         return len(self.frame.length)
+
+    @property
+    def dead_times(self) -> Array:
+        """Those of the linear model's inputs, if its free runs follow the readings."""
+        linear = self.linear
+        if not len(self.frame.inputs) or not linear.onsets.any() or not linear.follows:
+            return np.zeros(len(self.frame.inputs))
+        return linear.delays * linear.frame.time / self.frame.time
 
     def channels(self, source: type[Noise]) -> Array:
         """The elements of a source's hyperparameters that are in use."""

@@ -106,7 +106,7 @@ class FreeRuns:
         forces = motor_forces(physics, self._inputs, self._free, self._form.hold)
         forces[:, 0] += self._missing * normal(self._missing.shape) @ physics.gains.T
         random = draw_disturbances(posterior, sources, self._steps, normal, (self._is_warm, starts))
-        forces[:, 0] += random.forces
+        forces[:, 0, :d] += random.forces
         states = np.full((len(samples), 2 * d), np.nan)
         longest = 0.0
         done = 0

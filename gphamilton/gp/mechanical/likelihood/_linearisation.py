@@ -30,10 +30,16 @@ _NEAR_REST = 0.06  # of a channel's usual speed
 
 class Linearisation:
     """Raises ``FactorizationError`` if the flow fails on a link, unless ``may_fail``; such links
-    are then marked in ``failed``. ``least_mass`` is as in ``Motion``."""
+    are then marked in ``failed``. ``least_mass`` is as in ``Motion``. It also raises if the mean
+    number of ``steps`` along a link would exceed ``most_steps``."""
 
     def __init__(
-        self, data: RigData, estimate: Estimate, may_fail: bool = False, least_mass: float = 0.0
+        self,
+        data: RigData,
+        estimate: Estimate,
+        may_fail: bool = False,
+        least_mass: float = 0.0,
+        most_steps: float = np.inf,
     ) -> None:
         self._least_mass = least_mass
         self.data, self.estimate, self.form = data, estimate, estimate.form
@@ -43,17 +49,19 @@ class Linearisation:
         forces = motor_forces(self.physics, data.inputs, samples, self.form.hold)
         motion = Motion(self.physics, least_mass)
         with np.errstate(all="ignore"):
-            self._shot = shot = motion.shoot(
-                states[first], samples.links.durations, self._step_counts(), forces
-            )
-            self.failed = self._by_sample(~(np.abs(shot.transitions).max(axis=(1, 2)) < 1e8)) > 0
+            counts = self._step_counts()
+            self.steps = float(counts.sum() / max(len(counts), 1))
+            if self.steps > most_steps:
+                raise FactorizationError("the flow is too stiff to follow")
+            self._shot = shot = motion.shoot(states[first], samples.links.durations, counts, forces)
+            transitions = shot.transitions[shot.kinds]
+            self.failed = self._by_sample(~(np.abs(transitions).max(axis=(1, 2)) < 1e8)) > 0
         if self.failed.any() and not may_fail:
             raise FactorizationError(
                 "the learned flow blows up between two samples, or its mass is not positive"
             )
-        self.transitions = self._by_sample(shot.transitions)
+        self.transitions = self._by_sample(transitions)
         self.defects = self._by_sample(shot.ends - states[first + 1])
-        self.diffusions = self._by_sample(shot.diffusions)
         self.readings = Readings(
             self.form.equation, estimate.weights, motion, data.inputs, samples, states
         )
@@ -82,8 +90,17 @@ class Linearisation:
     @cached_property
     def by_force(self) -> Array:
         """[N, 2d, d]: the effect of a force that is constant along the link."""
-        starts = np.flatnonzero(self._shot.fractions == 0)
-        return self._by_sample(np.add.reduceat(self._shot.by_force, starts))
+        shot = self._shot
+        starts = np.unique(shot.places[shot.fractions == 0])
+        return self._by_sample(np.add.reduceat(shot.by_force, starts)[shot.kinds, :, : self.data.d])
+
+    def diffusion(self, intensities: Array) -> Array:
+        """[N, 2d, 2d]: the covariance from white accelerations of ``intensities`` [N, d]."""
+        return self._by_sample(self._shot.diffusion(intensities[self.samples.first + 1]))
+
+    def diffused(self, factors: Array) -> Array:
+        """As ``Shot.diffused``, with a row for each sample."""
+        return self._by_sample(self._shot.diffused(factors[self.samples.first + 1]))
 
     @property
     def by_pace(self) -> Array:
@@ -99,7 +116,9 @@ class Linearisation:
         deviations = input_uncertainty(self.physics, self.data.inputs, self.samples, self.form.hold)
         if not deviations.any():
             return 0.0
-        effects = self.by_force @ self.physics.gains * self._by_sample(deviations)[:, None]
+        effects = (
+            self.by_force @ self.physics.gains[: self.data.d] * self._by_sample(deviations)[:, None]
+        )
         return effects @ effects.transpose(0, 2, 1)
 
     @property
@@ -125,14 +144,17 @@ class Linearisation:
                 readings[:, :, block] = -errors
             elif (offsets := self.readings.by_weights(term)) is not None:
                 readings[:, :, block] = -offsets[:, sensors]
-            # The drive's terms are small, and would compute their cubics again for each chunk.
-            size = (
-                len(shot.links) if term.PART == "drive" else 1 + _CHUNK_ENTRIES // (d * term.size)
-            )
+            size = 1 + _CHUNK_ENTRIES // (d * term.size)
+            cubics: dict[tuple[str, int], Array] = {}
+            effects = None
             for start in range(0, len(shot.links), size):
                 nodes = slice(start, start + size)
-                if (forces := term.columns(self._points(nodes))) is not None:
-                    shot.subtract_effects(nodes, forces, samples.first + 1, inputs, block.start)
+                if (forces := term.columns(self._points(nodes, cubics))) is None:
+                    break
+                effects = np.zeros((len(samples), 2 * d, term.size)) if effects is None else effects
+                shot.subtract_effects(nodes, forces, samples.first + 1, effects)
+            if effects is not None:
+                inputs[:, :, block] = effects
         inputs[:, :, -1], readings[:, :, -1] = self.defects, self.misses
         return inputs, readings
 
@@ -142,10 +164,14 @@ class Linearisation:
         mixing = excitation.matrices(self.physics)[1]
         return np.linalg.solve(mixing, (self.misses * is_read).T).T * is_read
 
-    def _points(self, nodes: slice) -> Points:
+    def _points(self, nodes: slice, cubics: dict[tuple[str, int], Array]) -> Points:
+        """``cubics`` keeps those of one term from one chunk of nodes to the next."""
+
         def at_nodes(cubics_of: Callable[..., Array], j: int, curve: Curve) -> Array:
-            cubics = cubics_of(self.samples, self.form.hold, j, self.physics.delays[j], curve)
-            own, s = cubics[self._shot.links[nodes]], self._shot.fractions[nodes, None]
+            if (key := (cubics_of.__name__, j)) not in cubics:
+                delay = self.physics.delays[j]
+                cubics[key] = cubics_of(self.samples, self.form.hold, j, delay, curve)
+            own, s = cubics[key][self._shot.links[nodes]], self._shot.fractions[nodes, None]
             return own[:, 0] + s * (own[:, 1] + s * (own[:, 2] + s * own[:, 3]))
 
         q, v, a = np.hsplit(self._shot.nodes[nodes], 3)
@@ -182,8 +208,8 @@ class Linearisation:
 
 
 def motor_forces(physics: Physics, inputs: Inputs, samples: Samples, hold: str) -> Array:
-    """G g(u(t − τ)) + c along each link, as cubics [links, 4, d]."""
-    forces = np.zeros((len(samples.first), 4, physics.geometry.d))
+    """G g(u(t − τ)) + c along each link, as cubics [links, 4, d or 2d]."""
+    forces = np.zeros((len(samples.first), 4, len(physics.gains)))
     forces[:, 0] = physics.offset
     for j, delay in enumerate(physics.delays if len(forces) else ()):
         forces += inputs.cubics(samples, hold, j, delay, physics.curve(j)) * physics.gains[:, j]

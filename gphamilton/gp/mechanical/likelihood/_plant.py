@@ -7,7 +7,7 @@ import numpy as np
 from ....data import Array
 from ....posterior import Plant
 from ..sensors import Direct
-from ..terms import SPEEDS, DeadBand, FrictionLaw, Lag, Motion, Physics, Points
+from ..terms import SPEEDS, Bend, DeadBand, FrictionLaw, Lag, Motion, Physics, Points, SmoothBend
 from ._posterior import MechanicalPosterior
 from ._readings import sensor_offsets
 
@@ -36,12 +36,17 @@ class RigPlant(Plant):
             # No system has a negative delay. To first order, that is a smaller share of the lag.
             self.lag_shares[j] = share + min(self.delays[j], 0.0) / self.lag_times[j]
             self.delays[j] = max(self.delays[j], 0.0)
-        taps = max((term.steps for term, _ in equation.of_kind(Direct)), default=0)
-        self.tap_times = np.arange(taps) * step
-        # Within a dead band there is no slope, so that is taken over the input's usual size.
-        dead = [band.input for band, _ in equation.of_kind(DeadBand)]
-        is_dead = np.isin(np.arange(equation.inputs), dead)
-        self.input_steps = np.where(is_dead, 1.0, _NUDGE) * self._frame.inputs
+        self._taps = sorted({n for term, _ in equation.of_kind(Direct) for n in term.lags.flat})
+        self.tap_times = np.array(self._taps) * step
+        # A dead band has no slope and a smooth curve wiggles, so theirs is taken over the size at
+        # which the input does its work.
+        self.input_steps = _NUDGE * self._frame.inputs
+        for bend, _ in equation.of_kind(Bend):
+            if isinstance(bend, DeadBand | SmoothBend):
+                u = posterior.data.inputs.values(bend.input)
+                size = np.sqrt(np.mean((u - u.mean()) ** 4) / u.var())
+                self.input_steps[bend.input] = size * self._frame.inputs[bend.input]
+        self.idle = equation.geometry.first_order
 
     def rates(self, states: Array, drive: Array) -> Array:
         return self._field(self._frame.inward(states), drive) * self._frame.scale / self._frame.time
@@ -54,7 +59,9 @@ class RigPlant(Plant):
         a = np.hsplit(self._field(z, drive), 2)[1]
         times = np.full(len(z), t / self._frame.time)
         earlier = self._inward(taps)
-        points = Points(q, v, a, physics, t=times, earlier=lambda j, n: earlier[:, n, [j]])
+        points = Points(
+            q, v, a, physics, t=times, earlier=lambda j, n: earlier[:, self._taps.index(n), [j]]
+        )
         offsets = sensor_offsets(posterior.equation, posterior.weights, points, lambda _: True)
         readings = np.hstack([z, a]) @ physics.readout.T + offsets
         return self._frame.readings_outward(readings)[:, posterior.data.sensors]
@@ -66,13 +73,13 @@ class RigPlant(Plant):
         return acting
 
     def with_slopes_at(self, state: Array) -> "RigPlant":
-        """Dry friction at rest becomes the viscous one of equal force at the data's usual speed."""
+        """Nonlinear friction at rest becomes the viscous one of equal force at the usual speed."""
         equation = self._posterior.equation
         weights = self._posterior.weights.copy()
         v = self._frame.inward(state)[equation.d :]
         viscous = np.zeros((equation.d, equation.d))
         for law, block in equation.of_kind(FrictionLaw):
-            if law.IS_DRY and abs(v @ law.channel) < _AT_REST:
+            if abs(v @ law.channel) < _AT_REST:
                 force = law.shapes(np.ones(1))[0] @ weights[block]
                 viscous += force * np.outer(law.channel, law.channel)
                 weights[block] = 0.0

@@ -37,7 +37,9 @@ class MechanicalPosterior(Conditional):
         # The distance is in standard deviations.
         self.weights, self.distance_to_passive = self._passivity.nearest(weights)
         if self.equation.physics(self.weights).least_mass(q) <= 0:  # the step went too far
-            self.weights = self._passivity.nearest(estimate.weights)[0]
+            is_friction = self.equation.marks(lambda term: term.PART == "friction")
+            passive = self._passivity.nearest(estimate.weights)[0]
+            self.weights = np.where(is_friction, passive, estimate.weights)
         physics = self.equation.physics(self.weights)
         self.least_mass = _LEAST_MASS * max(physics.least_mass(q), 1e-6)
         self.motion = Motion(physics, self.least_mass)
@@ -166,9 +168,10 @@ class MechanicalPosterior(Conditional):
     def shapes(self) -> Array:
         """[k, d]: how far a unit of each coordinate moves each of the recordings' coordinates."""
         samples, frame, d = self.data.samples, self.frame, self.equation.d
-        primary, orders = samples.primary, samples.orders[samples.primary]
-        own = self.motion.physics.readout.reshape(-1, 3, d)[primary, orders]
-        return own * (frame.reading_scale[primary] * frame.time**orders)[:, None] / frame.length
+        primary = samples.primary[:, None]
+        orders = self.equation.geometry.derivatives(samples)[samples.primary]
+        own = self.motion.physics.readout.reshape(-1, 3, d)[primary, orders, np.arange(d)]
+        return own * frame.reading_scale[primary] * frame.time**orders / frame.length
 
     def weights_of(self, kind: type[Term]) -> tuple[Array, Array]:
         """The mean and standard deviation of the weights of a class of terms, in the frame's

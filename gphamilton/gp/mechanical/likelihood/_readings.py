@@ -73,7 +73,7 @@ class Readings:
             self._geometry.reads_accelerations
             and (forces := term.columns(self._points)) is not None
         ):
-            return -self._by_force @ forces
+            return -self._by_force @ forces[:, : self._geometry.d]
         return term.reading_columns(self._points)
 
     @cached_property

@@ -107,9 +107,7 @@ class StateSpace:
             else:
                 H[:, np.arange(len(firsts)), firsts] = 1.0
         A[:, motion, motion] = line.transitions
-        Q[:, motion, motion] = (
-            np.einsum("niab,ni->nab", line.diffusions, intensities) + line.missing_inputs
-        )
+        Q[:, motion, motion] = line.diffusion(intensities) + line.missing_inputs
         A[~self._is_linked, motion] = 0.0
         Q[~self._is_linked, motion, motion] = np.eye(2 * d)
         R[np.isnan(samples.values[:, data.sensors])] = np.inf
@@ -133,6 +131,8 @@ class StateSpace:
         by_noise = smoother.by_noise()
         by_process_noise = smoother.by_process_noise()
         kicks, errors = smoother.kicks[:, :, 0], smoother.errors[:, :, 0]
+        by_intensity = self.line.diffused(by_process_noise[:, motion, motion])
+        diffused = self.line.diffused(kicks[:, motion])
         gradient = np.zeros(len(entries))
         inputs = np.zeros((count, self.width, len(entries)))
         readings = np.zeros((*errors.shape, len(entries)))
@@ -155,11 +155,8 @@ class StateSpace:
                         moved = recurrence(backwards, pushes)[::-1]
                         inputs[:, own, e] -= _times(process.variances[:, c], moved)
                 elif process.source.IS_FORCE:
-                    diffusion = self.line.diffusions[:, c] * change
-                    gradient[e] = np.einsum(
-                        "nab,nab->", by_process_noise[:, motion, motion], diffusion
-                    )
-                    inputs[:, motion, e] = -_times(diffusion, kicks[:, motion])
+                    gradient[e] = by_intensity[:, c, 0] @ change[:, 0, 0]
+                    inputs[:, motion, e] = -change[:, 0] * diffused[:, c]
                 else:
                     gradient[e] = by_noise[:, c] @ change[:, 0, 0]
                     readings[:, c, e] = change[:, 0, 0] * errors[:, c]

@@ -7,9 +7,11 @@ import numpy as np
 
 from ....data import Array
 from ....linalg import triangular_factor
-from ...paths import WORST_MISS, run_error
+from ...paths import WORST_MISS, LinearModel, interpolated, run_error
 from ..samples import Samples
+from ..sensors import WhiteError
 from ._evidence import FormEvidence
+from ._form import RigData
 from ._free_runs import FreeRuns
 from ._linearisation import Linearisation
 from ._posterior import MechanicalPosterior
@@ -19,6 +21,7 @@ from ._state_space import StateSpace
 _HORIZON = 40.0, 250.0  # radians of the motion: the least and the most that a window should span
 _WARM_UP = 6.0, 10  # in radians, and the least in samples
 _WINDOWS, _FOLDS = 12, 3
+_MISFIT = 8.0  # times the sensors' error
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Windows:
         modes_a_sensor = max(line.data.d / len(samples.primary), 1.0)
         warm_up = round(modes_a_sensor * max(_WARM_UP[0] / step, _WARM_UP[1]))
         horizon = np.clip(len(samples.first) * step / _WINDOWS, *_HORIZON)
+        horizon = max(horizon, 3 * warm_up * step)
         found, is_warm = [], np.zeros(len(samples), bool)
         for chain in samples.chains():
             found += np.array_split(chain, max(1, round(len(chain) * step / horizon)))
@@ -128,6 +132,40 @@ def run_misses(posterior: MechanicalPosterior, windows: Windows, draws: int = 0)
         drawn = np.where(np.isnan(drawn), rng.choice([-1e9, 1e9], (draws, 1, 1)), drawn)
         band = np.quantile(drawn, [0.05, 0.95], axis=0, method="weibull")[..., samples.primary]
     return Misses.of(windows, runs.mean.readings[:, samples.primary], band)
+
+
+def exceed_noise(evidence: FormEvidence, misses: Misses) -> bool:
+    """Whether free runs miss by far more than the sensors' errors, unless the rig is shaken."""
+    line, primary = evidence.line, evidence.data.samples.primary
+    moved = evidence.means[:, : 2 * evidence.data.d] - line.estimate.states
+    read = line.readings.values + (line.readings.by_state @ moved[:, :, None])[:, :, 0]
+    errors = (line.samples.values - read)[:, primary]
+    steps = np.sqrt(np.nanmean((errors - np.roll(errors, 1, 0)) ** 2, axis=0))
+    noise = np.maximum(steps, np.sqrt(evidence.values[WhiteError.HYPERPARAMETERS[0].name][primary]))
+    return not evidence.form.excitation and bool(np.any(misses.sizes > _MISFIT * noise))
+
+
+def linear_misses(data: RigData, model: LinearModel, windows: Windows) -> Misses:
+    """Those of one of the data's linear models."""
+    linear, predicted = data.linear, []
+    samples = linear.converted(windows.samples, data.frame)
+    for rows in windows.rows:
+        grid, series = linear.evenly(samples, rows)
+        warm = np.sum(grid < samples.t[rows[windows.is_warm[rows]][-1]] + 0.5)
+        predicted.append(interpolated(samples.t[rows], grid, model.run(*series, warm)))
+    primary, ours, theirs = samples.primary, data.frame, linear.frame
+    shift = (theirs.reading_centre - ours.reading_centre)[primary]
+    found = (np.vstack(predicted) * theirs.reading_scale[primary] + shift) / ours.reading_scale[
+        primary
+    ]
+    return Misses.of(windows, found)
+
+
+def best_linear(data: RigData, windows: Windows, most: int) -> tuple[LinearModel, Misses]:
+    """Among those with up to ``most`` modes, the linear model that does best on the windows."""
+    models = map(data.linear.fits.model, range(1, most + 1))
+    found = [(model, linear_misses(data, model, windows)) for model in models]
+    return min(found, key=lambda pair: pair[1].error)
 
 
 def held_out_misses(evidence: FormEvidence, windows: Windows, draws: int = 0) -> Misses:

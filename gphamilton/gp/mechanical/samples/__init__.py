@@ -5,6 +5,7 @@ from ._cut import Cut, Reason
 from ._derivatives import Derivatives, faulty_velocities
 from ._frame import Frame
 from ._inputs import HOLDS, Curve, Inputs, input_centres, input_scales, unchanged
+from ._linear import LinearRig
 from ._modes import LinearModes
 from ._samples import Samples, gathered
 from ._screening import cuts_of, piled_up
@@ -18,6 +19,7 @@ __all__ = [
     "Frame",
     "Inputs",
     "LinearModes",
+    "LinearRig",
     "Reason",
     "Samples",
     "cleaned",

@@ -14,11 +14,12 @@ from ....errors import DataError
 from ._band import filled_share, resampled
 from ._cut import Cut
 from ._samples import LONGEST_BRIDGE, Samples, gathered, unwrapped
-from ._screening import counter_period, quantum, screened
+from ._screening import counter_period, quantum, screened, without_repeats
 from ._time_scale import steps_a_radian
 
 _FEWEST = 4  # samples of each coordinate, in a chain that is kept
 _BINS_A_RADIAN = 10  # of the fastest motion; denser samples are averaged
+_FEWEST_BINS = 500  # fewer would save no time, and might hide a brief transient
 _SHORTEST_BRIDGE = 4.5  # steps
 _RADIANS_BRIDGED = 3.0  # where readings were left out, and their times and inputs are known
 
@@ -46,21 +47,20 @@ def cleaned(
     names = reading_names(recordings[0].names, orders)
     is_driven = recordings[0].inputs is not None
     _check(samples, names)
+    samples, repeats = without_repeats(samples)
     is_empty = np.isnan(samples.values).all(axis=1)
-    if is_empty.mean() > 0.25:  # the inputs have rows of their own
+    if is_empty.mean() > 0.25 or repeats:  # or the inputs have rows of their own
         samples = samples.part(np.flatnonzero(~is_empty))
         samples = replace(samples, first=np.flatnonzero(np.diff(samples.source) == 0))
     quanta = np.array([quantum(column) for column in samples.values.T])
-    periods = np.array(
-        [0.0 if order else counter_period(samples, i) for i, order in enumerate(samples.orders)]
-    )
+    periods = np.array([counter_period(samples, i) for i in range(len(samples.orders))])
     samples = _on_one_turn(unwrap_counters(samples, periods), () if orders[0] else angles)
     total, step = len(samples), _usual_gap(samples)
     samples = chained(samples, max_gap or LONGEST_BRIDGE * step)
     kept, _ = screened(samples, is_driven)
 
     radian = step * min(steps_a_radian(kept, i, step, names[i], is_driven) for i in samples.primary)
-    size = max(1, int(radian / step / _BINS_A_RADIAN))
+    size = max(1, min(int(radian / step / _BINS_A_RADIAN), total // _FEWEST_BINS))
     if max_gap is None:
         max_gap = float(
             np.clip(2 * radian, _SHORTEST_BRIDGE * size * step, LONGEST_BRIDGE * size * step)
@@ -72,9 +72,11 @@ def cleaned(
     samples = chained(samples, max(max_gap, _RADIANS_BRIDGED * radian))
 
     notes = [
-        f"{names[i]} wraps at {periods[i]:.0f}, as a counter does, and was unwrapped"
+        f"{names[i]} wraps at {periods[i]:.6g}, as a counter does, and was unwrapped"
         for i in np.flatnonzero(periods)
     ]
+    if repeats:
+        notes.append(f"{counted(repeats, 'repeated reading')} left out, as of a slower sensor")
     if gaps:
         notes.append(f"cut at {counted(gaps, 'gap')} over {max_gap:.3g}")
     if dropped:
@@ -94,6 +96,10 @@ def unwrap_counters(samples: Samples, periods: Array) -> Samples:
         for recording in np.unique(samples.source):
             rows = (samples.source == recording) & np.isfinite(values[:, column])
             values[rows, column] = unwrapped(samples.t[rows], values[rows, column], periods[column])
+            if samples.orders[column] and rows.any():  # a rate swings about zero
+                values[rows, column] -= periods[column] * np.round(
+                    values[rows, column].mean() / periods[column]
+                )
     return replace(samples, values=values)
 
 

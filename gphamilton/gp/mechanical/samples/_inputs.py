@@ -11,6 +11,7 @@ from typing import cast
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import uniform_filter1d
 
 from ....data import Array, Recording
 from ....errors import DataError
@@ -111,13 +112,19 @@ class Inputs:
             parts.append(np.minimum(within + change * beyond + before, max(u.std(), change)))
         return np.concatenate(parts)
 
-    def evenly(self, samples: Samples, rows: Array, step: float) -> tuple[Array, Series]:
-        """For some rows of one chain: even times, and the primary readings and the inputs there."""
+    def evenly(self, samples: Samples, rows: Array, delays: Array) -> tuple[Array, Series]:
+        """For some rows of one chain: times one unit apart, and the primary readings and the
+        delayed inputs there. Inputs that are denser than that are averaged."""
         t = samples.t[rows]
-        grid = t[0] + step * np.arange(round(np.ptp(t) / step) + 1)
+        grid = t[0] + np.arange(round(np.ptp(t)) + 1)
         columns = samples.values[np.ix_(rows, samples.primary)].T
         y = [np.interp(grid, t[np.isfinite(own)], own[np.isfinite(own)]) for own in columns]
-        u = [np.interp(grid, *signal) for signal in self.signals[samples.source[rows[0]]]]
+        u = []
+        for (times, values), delay in zip(
+            self.signals[samples.source[rows[0]]], delays, strict=True
+        ):
+            size = 2 * int(0.5 / self.step) + 1 if self.step else 1
+            u.append(np.interp(grid - delay, times, uniform_filter1d(values, size, mode="nearest")))
         return grid, (np.transpose(y), np.reshape(u, (-1, len(grid))).T)
 
     def values(self, j: int) -> Array:

@@ -48,6 +48,12 @@ class Samples:
         """The usual time from one sample to the next."""
         return float(np.median(self.links.durations))
 
+    def derivatives(self, is_first_order: Array) -> Array:
+        """[C, d]: the derivative of each mode that each column reads. Of a first-order mode, the
+        primary columns read the velocity."""
+        above = self.orders - np.resize(self.orders[self.primary], len(self.orders))
+        return np.where(is_first_order, 1 + above[:, None], self.orders[:, None])
+
     def chains(self) -> list[Array]:
         """The samples of each chain."""
         first = self.first

@@ -75,19 +75,53 @@ def quantum(values: Array) -> float:
     return float(gaps.min()) if len(near) > 2 and np.abs(near - near.round()).max() < 0.3 else 0.0
 
 
+def without_repeats(samples: Samples) -> tuple[Samples, int]:
+    """Less the readings that a logger repeats until its sensor has a new one, and their number.
+
+    Such runs are about equally long, and end in changes of many steps of the sensor. Where all
+    columns change together at a steady rate, the times become those of the sensor's own clock.
+    """
+    is_same = np.diff(samples.values, axis=0, prepend=np.nan) == 0
+    is_same &= samples.is_linked[:, None]
+    for values, same in zip(samples.values.T, is_same.T, strict=True):
+        fresh = np.flatnonzero(np.isfinite(values) & ~same)
+        if len(fresh) < 20 or same.mean() < 0.1:
+            same[:] = False
+            continue
+        lengths, changes = np.diff(fresh), np.abs(np.diff(values[fresh]))
+        is_regular = np.mean(np.abs(lengths - np.median(lengths)) <= 1) > 0.9
+        same &= is_regular and np.median(changes[lengths > 1]) > 3.5 * quantum(values)
+    kept, t = samples.without(is_same), samples.t.copy()
+    for rows in samples.chains() if is_same.any() else ():
+        own = rows[np.isfinite(kept.values[rows]).any(axis=1)][1:]  # the first may be old
+        if len(own) > 2:
+            even = np.polyval(np.polyfit(np.arange(len(own)), t[own], 1), np.arange(len(own)))
+            if np.abs(even - t[own]).max() < samples.step:
+                t[own], kept.values[rows[0]] = even, np.nan
+    return replace(kept, t=t), int(is_same.sum())
+
+
 def counter_period(samples: Samples, column: int) -> float:
-    """The power of two at which a whole-numbered column wraps, or zero if it does not."""
+    """The period at which a column wraps, or zero if it does not. That of whole numbers is a power
+    of two. A signed rate that was taken as unsigned may have been scaled as well."""
     values = samples.values[:, column]
     seen = values[np.isfinite(values)]
-    if len(seen) < 20 or np.any(seen != seen.round()) or np.ptp(seen) < 128:
-        return 0.0
-    period = 2.0 ** np.ceil(np.log2(np.ptp(seen) + 1))
     same = np.diff(samples.source[np.isfinite(values)]) == 0
+    span, steps = np.ptp(seen) if len(seen) >= 20 else 0.0, np.diff(seen)
+    if span >= 128 and np.all(seen == seen.round()):
+        period = 2.0 ** np.ceil(np.log2(span + 1))
+    elif span and samples.orders[column] and 0 <= seen.min() < 0.05 * span:
+        turns = np.diff(np.round(steps / span) * same, 3)
+        period = turns @ np.diff(steps * same, 3) / max(turns @ turns, 1.0)
+        if period < 0.99 * seen.max():
+            return 0.0
+    else:
+        return 0.0
     plain = unwrapped(np.arange(len(seen)), seen, period)
-    wraps = np.flatnonzero(same & (np.abs(np.diff(seen)) > period / 2))
+    wraps = np.flatnonzero(same & (np.abs(steps) > period / 2))
     # A wrap is a step like those around it; a glitch of about that size is not.
     bends = np.abs(np.diff(plain, 2, append=plain[-1]))
-    is_smooth = bends[wraps] <= _JUMP * ndimage.median_filter(bends, 15)[wraps] + 2
+    is_smooth = bends[wraps] <= _JUMP * ndimage.median_filter(bends, 15)[wraps] + 2 * quantum(seen)
     is_slow = np.median(np.abs(np.diff(plain))) < period / 8
     return float(period) if len(wraps) and is_slow and is_smooth.mean() > 0.8 else 0.0
 

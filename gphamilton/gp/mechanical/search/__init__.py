@@ -8,12 +8,13 @@ from ._options import Options
 from ._outcome import Candidate, Choice
 from ._rig_catalogue import RigCatalogue
 from ._search import Search
-from ._settling import Settler, Status, Trial
+from ._settling import FAILURES, Settler, Status, Trial
 from ._start import Smoothed
 from ._trust import Trust, run_with_trust
 from ._tuning import Range, Ranges
 
 __all__ = [
+    "FAILURES",
     "Candidate",
     "Catalogue",
     "Choice",

@@ -62,6 +62,10 @@ class Catalogue(ABC):
         """Without the terms that are slow to fit, and that a rough comparison can do without."""
         return self
 
+    @property
+    def holds(self) -> tuple[str, ...]:
+        return self.options.holds
+
     @cached_property
     def smooth_potential(self) -> SmoothPotential:
         return SmoothPotential(self.geometry, self.series)
@@ -82,10 +86,8 @@ class Catalogue(ABC):
         if options.frictions == ("nonlinear",):
             terms += [law for law in self._laws if not isinstance(law, Coulomb)]
         if inputs:
-            terms += [
-                Gain(geometry, inputs),
-                Delay(geometry, inputs, max(_USUAL_DELAY, 2 * self.data.inputs.step)),
-            ]
+            delay = max(_USUAL_DELAY, 2 * self.data.inputs.step, *np.abs(self.data.dead_times))
+            terms += [Gain(geometry, inputs), Delay(geometry, inputs, float(delay))]
         return terms
 
     @cached_property
@@ -158,11 +160,6 @@ class Catalogue(ABC):
         return terms
 
     def _form_with(self, terms: Iterable[Term]) -> Form:
-        """These and the required terms, under white noise and the likeliest hold."""
-        inputs = len(self.data.frame.inputs)
-        holds = self.options.holds
-        equation = Equation(self.geometry, inputs, (*self.required, *terms))
-        # A command that mostly stays as it was comes in steps.
-        stays = [np.mean(np.diff(self.data.inputs.values(j)) == 0) for j in range(inputs)]
-        is_stepped = "constant" in holds and min(stays, default=0.0) > 0.5
-        return Form(equation, (WhiteError, WhiteForce), "constant" if is_stepped else holds[0])
+        """These and the required terms, under white noise and the first hold."""
+        equation = Equation(self.geometry, len(self.data.frame.inputs), (*self.required, *terms))
+        return Form(equation, (WhiteError, WhiteForce), self.holds[0])

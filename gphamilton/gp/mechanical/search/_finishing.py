@@ -1,29 +1,45 @@
 """From the best form of a search to what a model keeps: its rivals, and its last adjustments."""
 
-from dataclasses import replace
+from contextlib import suppress
 
 import numpy as np
 from scipy import special
 
+from ...._deadline import is_late
 from ....data import Array
 from ..likelihood import FormEvidence
-from ..terms import CouplingShape, Delay, FrictionLaw, SmoothPotential, Viscous
+from ..terms import (
+    MOST_TO_PASSIVE,
+    CouplingShape,
+    Delay,
+    FrictionLaw,
+    SmoothFriction,
+    SmoothPotential,
+    Viscous,
+)
 from ._outcome import Candidate, Choice
 from ._search import Search
-from ._settling import Status, Trial
+from ._settling import FAILURES, Status
 
 _CLOSE = 3.5  # nats: a form that is less far behind is one that the data cannot rule out
+_MOST_OF = 0.8  # a gain over the first form
 _OF_NOTE = 0.5  # nats: a term that gains less changes nothing
 _MOST_RIVALS = 4
 _NEGLIGIBLE_LOSS = 0.01  # of the energy, over the longest chain
 
 
 def finished(search: Search, tolerance: Array) -> Choice:
+    """Should a last adjustment fail, the form stands as it is."""
+    with suppress(*FAILURES):
+        _fit_rivals(search)
     candidates = _candidates(search)
-    search.allow_for_shapes()
-    search.refine_steps()
+    gains_energy = False
+    with suppress(*FAILURES):
+        gains_energy = _gains_energy(search)
+    for adjust in (search.allow_for_shapes, search.refine_steps):
+        with suppress(*FAILURES):
+            adjust()
     best, evidence = search.best, search.evidence
-    chosen = replace(best, log_evidence=candidates[0].trial.log_evidence)
     return Choice(
         best.estimate,
         tolerance,
@@ -31,53 +47,76 @@ def finished(search: Search, tolerance: Array) -> Choice:
         is_fitted=True,
         is_lossless="none" in search.catalogue.options.frictions and _is_lossless(evidence),
         is_settled=best.status is Status.CONVERGED,
-        candidates=(replace(candidates[0], trial=chosen), *candidates[1:]),
+        gains_energy=gains_energy,
+        candidates=tuple(candidates),
     )
 
 
-def _candidates(search: Search) -> list[Candidate]:
-    """The best trial of each form, and the changes of the best form that only just lost. Under
-    an unknown random force those are left out, as they would only learn that force."""
-    best, catalogue = search.best, search.catalogue
-    trials = {best.estimate.form.keys: best}
-    for trial in sorted(search.trials, key=lambda trial: -trial.log_evidence):
-        trials.setdefault(trial.estimate.form.keys, trial)
-    for move in [] if best.estimate.form.excitation else search.last_moves():
-        estimate = move.of(best.estimate)
-        gain = (
-            move.gain + catalogue.log_prior(best.estimate.form) - catalogue.log_prior(estimate.form)
-        )
+def _fit_rivals(search: Search) -> None:
+    """Fits the changes of the best form that seem only just to lose, and may yet win. On many
+    samples none is of note, and under an unknown random force they would only learn that force."""
+    best, log_prior = search.best.estimate, search.catalogue.log_prior
+    if best.form.excitation or search.is_large:
+        return
+    tried, count = {trial.estimate.form.keys for trial in search.trials}, 0
+    for move in sorted(search.last_moves(), key=lambda move: -move.gain):
+        estimate = move.of(best)
+        gain = move.gain + log_prior(best.form) - log_prior(estimate.form)
         is_of_note = bool(move.removed) or (
             gain > _OF_NOTE and not isinstance(move.added[0], SmoothPotential | CouplingShape)
         )
-        if -_CLOSE < move.gain <= 0 and is_of_note:
-            trials.setdefault(
-                estimate.form.keys,
-                Trial(estimate, move.values, best.log_evidence + gain, best.status),
-            )
-    others = sorted(list(trials.values())[1:], key=lambda trial: -search.score(trial))
+        if -_CLOSE < move.gain <= 0 and is_of_note and estimate.form.keys not in tried:
+            if (count := count + 1) > _MOST_RIVALS or is_late():
+                break
+            if search.make(move):
+                return search.improve()
+
+
+def _gains_energy(search: Search) -> bool:
+    """Whether a friction that adds energy gains nearly as much as the best form's terms do.
+    Being held from that, the search may have explained a steady swing's shape by other terms."""
+    best, catalogue = search.best.estimate, search.catalogue
+    others = [
+        term
+        for term in best.form.equation.terms
+        if term.PART in ("mass", "sensor") and catalogue.cost(term) is not None
+    ]
+    if not (others and _is_lossless(search.evidence)) or is_late():
+        return False
+    kinds = SmoothFriction | SmoothPotential
+    added = [term for term in catalogue.terms_for(best.form) if isinstance(term, kinds)]
+    trial = search.settler.settle(
+        best.with_form(best.form.changed(added, others)), search.best.values
+    )[0]
+    first, best_score = search.score(search.trials[0]), search.score(search.best)
+    gain = search.score(trial) + trial.to_passive**2 / 2 - first
+    return trial.to_passive > MOST_TO_PASSIVE and gain > _MOST_OF * (best_score - first)
+
+
+def _candidates(search: Search) -> list[Candidate]:
+    """The best trial of each form."""
+    best, catalogue = search.best, search.catalogue
+    trials = {best.estimate.form.keys: best}
+    for trial in sorted(search.trials, key=lambda trial: -search.score(trial)):
+        trials.setdefault(trial.estimate.form.keys, trial)
     found: list[Candidate] = []
-    for trial in (best, *others):
+    for trial in trials.values():
         is_alike = all(
             np.array_equal(*(getattr(t.estimate, cut) for t in (trial, best)))
             for cut in ("excluded", "broken")
         )
-        is_close = (
-            0 <= search.score(best) - search.score(trial) < _CLOSE and trial.status is best.status
-        )
-        has_room = sum(each.is_rival for each in found) <= _MOST_RIVALS
+        is_close = 0 <= search.score(best) - search.score(trial) < _CLOSE or trial is best
+        is_sound = trial is best or trial.status is Status.CONVERGED
+        has_room = sum(each.rival is not None for each in found) <= _MOST_RIVALS
         form = trial.estimate.form
-        wider = replace(
-            trial, estimate=trial.estimate.with_form(form.changed(catalogue.shapes_for(form)))
-        )
-        found.append(
-            Candidate(wider, catalogue.log_prior(form), is_alike and is_close and has_room)
-        )
+        wider = trial.estimate.with_form(form.changed(catalogue.shapes_for(form)))
+        is_rival = is_alike and is_close and is_sound and has_room
+        found.append(Candidate(trial, catalogue.log_prior(form), wider if is_rival else None))
     return found
 
 
 def _delay_spread(candidates: list[Candidate]) -> Array:
-    rivals = [each for each in candidates if each.is_rival]
+    rivals = [each for each in candidates if each.rival is not None]
     estimates = [each.trial.estimate for each in rivals]
     delays = np.array(
         [e.weights[e.form.equation.marks(lambda term: isinstance(term, Delay))] for e in estimates]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -21,22 +20,16 @@ from ._tuning import Ranges
 _BETTER_START = 0.75  # a richer start is fitted if it leaves at most this share of the residuals
 _BETTER_MASS = 0.9  # and likewise a richer mass
 _ROUGH_START = 0.1  # residuals from which a richer mass is too far off for steps to reach it
-_FAINT_COLUMN = 0.01  # of the largest singular value
-_NOTABLE_DELAY = 0.1  # radians
+_FAINT_COLUMN = 1e-5  # of the largest singular value
 
 
 def first_guesses(
     catalogue: Catalogue, smoothed: Smoothed, values: Values, ranges: Ranges
 ) -> Iterator[Start]:
-    """Those with prompt inputs, and then those with the delays that the data suggest. A late
-    response can pass for a prompt one of the opposite sign, and only a fit tells them apart."""
     if not isinstance(catalogue, RigCatalogue):
-        yield simplest_start(catalogue, smoothed, values)
-        return
+        return iter([simplest_start(catalogue, smoothed, values)])
     starter = Starter(catalogue.data, smoothed, values, ranges)
-    if np.any(starter.delays > catalogue.data.inputs.step / 2 + _NOTABLE_DELAY):
-        yield from _from_the_simplest(catalogue, smoothed, partial(starter.start, is_prompt=True))
-    yield from _from_the_simplest(catalogue, smoothed, starter.start)
+    return _from_the_simplest(catalogue, smoothed, starter.start)
 
 
 def simplest_start(catalogue: Catalogue, smoothed: Smoothed, values: Values) -> Start:
@@ -71,6 +64,9 @@ def _from_the_simplest(
     """The simplest form, and each richer one that the smoothed accelerations clearly prefer."""
     best = simplest = start_of(catalogue.simplest())
     yield simplest
+    if (first := simplest.estimate).broken.any():  # what looks gross may be a brief transient
+        uncut = Estimate.uncut(first.form, first.weights, first.states)
+        yield replace(simplest, estimate=replace(uncut, excluded=piled(catalogue.data)))
     for form in _other_potentials(catalogue, smoothed):
         if (start := start_of(form)).misfit < _BETTER_START * best.misfit:
             yield (best := start)

@@ -8,13 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from ....data import Array
+from ...paths import TAPS
 from ..likelihood import Form, Piece
 from ..samples import LinearModes
-from ..sensors import Direct, Offset, Phases, Shapes, Trend
+from ..sensors import Direct, Noise, Offset, Phases, Shapes, Trend
 from ..terms import (
     Anharmonic,
     Delay,
+    FrictionLaw,
     Gain,
+    InputPhases,
     MassRatios,
     ModeCoupling,
     SmoothPotential,
@@ -23,8 +26,9 @@ from ..terms import (
     Viscous,
 )
 from ._catalogue import Catalogue
+from ._tuning import Ranges
 
-_DIRECT_STEPS = 3  # beyond the inputs' delay
+_MOST_NONLINEAR = 4
 _BRIEF_PHASE = 0.45  # radians a step; the springs and dampers take up most of its error
 _OF_MASSES = 3.0  # nats
 
@@ -38,23 +42,38 @@ class ModalCatalogue(Catalogue):
         """Its steps are longer, and between modes a polynomial stands for the Gaussian process."""
         return replace(self, is_brief=True)
 
+    @property
+    def holds(self) -> tuple[str, ...]:
+        """The linear model is exact under any but a spline. With many modes one will do, since the
+        phases and the direct parts make up for it."""
+        holds = sorted(self.options.holds, key=lambda hold: hold == "spline")
+        return tuple(holds[: 1 if self.data.d > _MOST_NONLINEAR else None])
+
+    def sources_for(self, form: Form, ranges: Ranges) -> list[type[Noise]]:
+        """Many modes get only the errors of their sensors, which need few states."""
+        is_few = self.data.d <= _MOST_NONLINEAR
+        return [each for each in super().sources_for(form, ranges) if is_few or not each.IS_FORCE]
+
     def simplest(self) -> Form:
         """Linear modes."""
-        form = self._form_with([])
+        form = self._form_with(self._phases)
         return replace(form, phase_a_step=_BRIEF_PHASE) if self.is_brief else form
 
     def linear_weights(self, form: Form) -> Array:
         """Those that give a form the poles and gains of ``modes``. The sensors' are zero."""
-        equation, modes = form.equation, self.modes
+        equation, modes, step = form.equation, self.modes, self.data.inputs.step
         weights = np.zeros(equation.size)
         for spring, block in equation.of_kind(Spring):
             i = spring.position
             weights[block] = (np.abs(modes.poles[i]) * self.geometry.widths[i]) ** 2 / 2
-        late = self.data.inputs.step / 2 if form.hold == "constant" else 0.0
+        # A hold weakens the fast modes' response, and a constant one is half a step late.
+        power = {"constant": 1, "linear": 2, "spline": 0}[form.hold]
+        gains = modes.gains / np.sinc(0.5j * step * modes.poles[:, None] / np.pi) ** power
         known: dict[type[Term], Array] = {
-            Viscous: -2 * modes.poles.real,
-            Gain: modes.gains,
-            Delay: modes.delays - late,
+            Viscous: -modes.poles.real * (1 + (modes.poles.imag != 0)),
+            Gain: (gains * modes.poles[:, None]).real,
+            InputPhases: gains[self._swinging].real / self._gain_sizes[:, None],
+            Delay: modes.delays - (step / 2 if form.hold == "constant" else 0.0),
         }
         for kind, values in known.items():
             for _, block in equation.of_kind(kind):
@@ -74,33 +93,59 @@ class ModalCatalogue(Catalogue):
         return _OF_MASSES if isinstance(piece, MassRatios) else super().cost(piece)
 
     def _of_any_rig(self) -> list[Term]:
-        geometry = self.geometry
-        data = self.data
-        sensors = self.data.sensors.tolist()
-        terms: list[Term] = [Spring(geometry, i) for i in range(data.d)]
+        geometry, data, sensors = self.geometry, self.data, self.data.sensors.tolist()
+        terms: list[Term] = [Spring(geometry, i) for i in self._swinging.tolist()]
         terms += [Offset(geometry, column) for column in sensors]
-        if (k := len(data.samples.primary)) > 1:
-            terms.append(Shapes.of(geometry, data.samples.orders, k))
+        if len(data.samples.primary) > 1:
+            terms.append(Shapes.of(geometry, data.samples))
         if inputs := len(data.frame.inputs):
-            steps = _DIRECT_STEPS + int(np.ceil(self.modes.delays.max() / data.inputs.step))
-            terms += [Direct(geometry, column, inputs, steps) for column in sensors]
+            dead = np.round(
+                data.linear.delays * data.linear.frame.time / data.frame.time / data.inputs.step
+            ).astype(int)
+            late, steps = np.where(dead, dead - 1, 0), TAPS + int(dead.any())
+            terms += [Direct(geometry, column, inputs, steps, late) for column in sensors]
+        return terms
+
+    @cached_property
+    def _swinging(self) -> Array:
+        return np.flatnonzero(self.modes.poles.imag)
+
+    @cached_property
+    def _gain_sizes(self) -> Array:
+        return np.linalg.norm(self.modes.gains[self._swinging], axis=1).clip(1e-6)
+
+    @cached_property
+    def _phases(self) -> list[Term]:
+        """A mode has the phase of its anchor. Other sensors and the inputs may be out of it."""
+        geometry, samples, inputs = self.geometry, self.data.samples, len(self.data.frame.inputs)
+        terms: list[Term] = []
+        if places := [
+            (column, mode)
+            for column, mode in itertools.product(self.data.sensors.tolist(), self._swinging)
+            if column != samples.primary[geometry.anchors[mode]]
+        ]:
+            terms.append(Phases.of(geometry, samples.orders, places, np.abs(self.modes.poles)))
+        if inputs and len(self._swinging):
+            terms.append(InputPhases(geometry, inputs, self._swinging, self._gain_sizes))
         return terms
 
     @cached_property
     def _optional(self) -> list[Term]:
-        geometry, data, samples = self.geometry, self.data, self.data.samples
-        terms = [*self._of_friction_and_drive, *(Trend(geometry, c) for c in data.sensors.tolist())]
-        if not (self.has_own_kernel or (self.is_brief and data.d > 1)):
-            terms.append(self.smooth_potential)
-        if not self.has_own_kernel:
-            terms += [Anharmonic(geometry, i) for i in range(data.d)]
-            terms += [ModeCoupling(geometry, *p) for p in itertools.combinations(range(data.d), 2)]
-        # With no input to compare it with, a mode's phase is that of its anchor.
-        places = [
-            (column, mode)
-            for column, mode in itertools.product(data.sensors.tolist(), range(data.d))
-            if len(data.frame.inputs) or column != samples.primary[geometry.anchors[mode]]
+        """Only the strongest few modes may be nonlinear, which bounds the cost of a search."""
+        geometry, data = self.geometry, self.data
+        sizes = np.abs(geometry.readout).max(axis=0).reshape(3, -1)
+        sizes = np.sum(sizes * self.modes.values.std(axis=1), axis=0)
+        strong = np.sort(np.argsort(-sizes)[:_MOST_NONLINEAR])
+        terms = [
+            term
+            for term in self._of_friction_and_drive
+            if not isinstance(term, FrictionLaw) or term.channel[strong].any()
         ]
-        if places:
-            terms.append(Phases.of(geometry, samples.orders, places, np.abs(self.modes.poles)))
-        return terms
+        terms += [*self._phases, *(Trend(geometry, c) for c in data.sensors.tolist())]
+        if self.has_own_kernel:
+            return terms
+        sprung = np.intersect1d(strong, self._swinging).tolist()
+        if len(sprung) == data.d and not (self.is_brief and data.d > 1):
+            terms.append(self.smooth_potential)
+        terms += [Anharmonic(geometry, i) for i in sprung]
+        return terms + [ModeCoupling(geometry, *pair) for pair in itertools.combinations(sprung, 2)]

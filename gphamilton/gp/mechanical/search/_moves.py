@@ -22,11 +22,10 @@ from ..likelihood import (
     key_of,
     noise_entries,
 )
-from ..sensors import Noise, SmoothError, WhiteForce
+from ..sensors import Noise
 from ..terms import (
     Coupling,
     CouplingShape,
-    Entry,
     Equation,
     Gravity,
     SmoothPotential,
@@ -38,12 +37,8 @@ from ._catalogue import Catalogue
 from ._tuning import DIRECTIONS, Ranges, tuned, with_entries
 
 _STALE = 0.05  # of the first gain: after so large a change, smaller ones wait for a new fit
-_LEAST_SHARE = 0.2  # of its prior mean, that a weight such as the share of a lag has to keep
 _FLEXIBLE = 30  # weights
 _FAINT = 1e-9  # the variance at which a new source is put to its score test
-_TIMES = 1.0, 0.12, 8.0  # the correlation times tried, over the typical one
-_SMOOTH_TIME = 0.3  # radians
-_PROCESS = WhiteForce.HYPERPARAMETERS[0].name
 _OF_WAVES, _STRETCHES = ("kernel.variance", "kernel.lengthscales"), (1.0, 0.3)
 _WORTH_TUNING = 0.7  # nats that a first step has to promise
 
@@ -103,14 +98,13 @@ class TermMoves:
     def combined(self, barred: set[object]) -> Move | None:
         """Greedy changes, one after the other, of terms whose keys are not ``barred``."""
         moves = [m for m in self.singles if m.gain > 0 and m.key not in barred]
-        # One flexible term can outbid each of many simple ones, and yet gain less than they all.
+        # A flexible term is slow to fit, so it has to gain more than all simple ones together.
         simple = [
             m for m in moves if all(getattr(term, "size", 0) <= _FLEXIBLE for term in m.added)
         ]
-        found = [
-            self._greedy(own, barred) for own in (moves, simple)[: 1 if simple == moves else 2]
-        ]
-        return max(filter(None, found), key=lambda move: move.gain, default=None)
+        found = self._greedy(simple, barred)
+        is_enough = not moves or (found is not None and found.gain >= moves[0].gain)
+        return found if is_enough else self._greedy(moves, barred)
 
     def _greedy(self, moves: list[Move], barred: set[object]) -> Move | None:
         if not moves:
@@ -126,7 +120,7 @@ class TermMoves:
             ]
             if not moves:
                 break
-            best = max(moves, key=lambda move: (bool(move.removed) and first < 100, move.gain))
+            best = max(moves, key=lambda move: move.gain)
             terms = [t for t in (*regression.equation.terms, *best.added) if t not in best.removed]
             regression = self._regression(terms, best.values)
             total = total + best.gain
@@ -203,8 +197,6 @@ class TermMoves:
             )
             found = Regression(equation, factor, np.zeros(term.size), values)
             found = tuned(found, own, self._ranges, 15, 0.1)
-            if np.any(found.weights * found.root.mean < _LEAST_SHARE * found.root.mean**2):
-                continue  # it would stand in for something else, and its steps would crawl
             gain = found.value + np.sum(rest[:, -1] ** 2) / 2 - (self._catalogue.cost(term) or 0.0)
             if term.key not in best or gain > best[term.key].gain:
                 best[term.key] = Move((term,), (), found.values, float(gain))
@@ -266,49 +258,12 @@ def _tuned_noise(
 def _with_source(
     present: CondensedEvidence, source: type[Noise], ranges: Ranges, typical: Values
 ) -> CondensedEvidence:
-    """Tuned from a faint start, with the correlation time that does best after one step."""
-    form = present.space.form.changed([source])
-    variance, *shapes = source.HYPERPARAMETERS
-    entries = [
-        entry for entry in noise_entries(present.space.line.data, [source]) if entry in ranges
-    ]
-    trials = []
-    for stretch in _TIMES if shapes else _TIMES[:1]:
-        wanted = [
-            typical[name][i] * (_FAINT if name == variance.name else stretch) for name, i in entries
-        ]
-        within = [
-            np.clip(x, ranges[e].lower, ranges[e].upper)
-            for x, e in zip(wanted, entries, strict=True)
-        ]
-        faint = present.at(with_entries(present.values, entries, within), form)
-        trials.append(_tuned_noise(faint, ranges, 1, _WORTH_TUNING))
-    if source is SmoothError and (_PROCESS, 0) in ranges:
-        trials.append(
-            _tuned_noise(
-                present.at(_in_place_of_forces(present.values, entries, ranges), form),
-                ranges,
-                2,
-                0.2,
-            )
-        )
-    best = max(trials, key=lambda trial: trial.value)
-    return _tuned_noise(best, ranges, 8, 0.2) if best.value > present.value + 0.1 else best
-
-
-def _in_place_of_forces(values: Values, entries: list[Entry], ranges: Ranges) -> Values:
-    """Values at which a smooth error has the fine detail that the process noise had. The two are
-    so alike there that no small step leads from one to the other."""
-    forces, variance = values[_PROCESS], SmoothError.HYPERPARAMETERS[0].name
-    wanted = {
-        (_PROCESS, i): force / 1000 for i, force in enumerate(forces) if (_PROCESS, i) in ranges
-    }
-    for name, i in entries:
-        wanted[name, i] = (
-            forces[i % len(forces)] * _SMOOTH_TIME**3 / 4 if name == variance else _SMOOTH_TIME
-        )
-    return with_entries(
-        values,
-        list(wanted),
-        [np.clip(x, ranges[e].lower, ranges[e].upper) for e, x in wanted.items()],
-    )
+    """Tuned from a faint start."""
+    data, variance = present.space.line.data, source.HYPERPARAMETERS[0].name
+    entries = [entry for entry in noise_entries(data, [source]) if entry in ranges]
+    wanted = [typical[name][i] * (_FAINT if name == variance else 1.0) for name, i in entries]
+    lower, upper = np.array([(ranges[e].lower, ranges[e].upper) for e in entries]).T
+    values = with_entries(present.values, entries, np.clip(wanted, lower, upper))
+    faint = present.at(values, present.space.form.changed([source]))
+    first = _tuned_noise(faint, ranges, 1, _WORTH_TUNING)
+    return _tuned_noise(first, ranges, 8, 0.2) if first.value > present.value + 0.1 else first

@@ -11,11 +11,12 @@ from ._settling import Trial
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A form that was tried. With ``is_rival``, the data cannot tell it from the chosen one."""
+    """A form that was fitted. If the data cannot tell it from the chosen one, ``rival`` is its
+    estimate with the terms that only widen the error bars."""
 
     trial: Trial
     log_prior: float
-    is_rival: bool
+    rival: Estimate | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Choice:
     :param delay_spread: how far the holds that fit about as well differ in each delay.
     :param is_lossless: the data rule out any friction of note, so its mean is zero.
     :param is_settled: Gauss–Newton steps have converged, so one more can be trusted.
+    :param gains_energy: a form whose friction adds energy would fit at least as well.
     :param candidates: the best fit of each form that was tried, this one first.
     """
 
@@ -36,6 +38,7 @@ class Choice:
     is_fitted: bool = False
     is_lossless: bool = False
     is_settled: bool = True
+    gains_energy: bool = False
     candidates: tuple[Candidate, ...] = ()
 
     @classmethod

@@ -7,12 +7,11 @@ fitted. So if a richer form fails, the simpler one stands.
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import cast
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ...._deadline import is_late
 from ....data import Array
-from ....errors import FactorizationError
 from ...paths import stretches
 from ..likelihood import (
     Estimate,
@@ -20,37 +19,35 @@ from ..likelihood import (
     Linearisation,
     Misses,
     Windows,
+    best_linear,
+    exceed_noise,
     posterior_of,
     run_misses,
 )
-from ..sensors import Excitation, Noise, WhiteError, WhiteForce, Zero
-from ..terms import Delay, Term, Values
+from ..sensors import Excitation, Noise, WhiteForce, Zero
+from ..terms import Delay, Values
 from ._catalogue import Catalogue
 from ._cuts import recut
 from ._excitation import excited, is_shaken
 from ._first_guesses import first_guesses
 from ._moves import Move, TermMoves, noise_moves, promise, retuned_waves
-from ._settling import Settler, Status, Trial
-from ._start import PROCESS_NOISE_SHARE, Smoothed, Start, Starter
+from ._settling import FAILURES, Settler, Status, Trial
+from ._start import PROCESS_NOISE_SHARE, Smoothed, Start
 from ._tuning import Range, with_entries
 
 # With over one and a half times as many, the form is chosen on these.
 _PILOT_SAMPLES, _PILOT_READINGS = 4000, 10_000
 _PILOT_STRETCHES = 4
-_MISFIT = 8.0  # times the sensors' error
 _GOOD_PART = 0.02  # nats for each reading: a twenty-fifth of the innovations' variance
-_BETTER_RUNS = 0.95
-_FAR_BEHIND = 0.2  # nats for each sample
+_KEEPS_UP = 1.2
 _SHAPE_ALLOWANCE = 15.0  # nats that a term may lose which is there for the error bars alone
 _OF_A_WEIGHT = 5.0  # nats, likewise
 _MOST_CHANGES, _MOST_REFUSALS, _MOST_RECUTS = 20, 3, 4
-_MOST_SUSPICIONS = 3
+_MOST_EFFORT = 4.0
 _HOPE = 2.0  # times what the best changes promise: all that further ones may gain
 _RETUNED = 3.0  # nats
 _ROUGH = 5.0  # the looseness of a fit that only has to be compared
 _LEAST_PHASE = 0.04  # radians in a step of the integration
-_WORSE = Status.UNSETTLED, Status.CONVERGED
-_NOISE = WhiteError.HYPERPARAMETERS[0].name
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
 
 
@@ -69,12 +66,9 @@ class Search:
     _evidence: FormEvidence | None = None
     _barred: set[object] = field(default_factory=set)  # they won only on a linearisation
     _cycles: int = 0
+    _first_steps: float = np.inf
     _rival: float = -np.inf  # changes that cannot reach this score are not fitted
-    _suspicions: int = 0
-    _suspected: Array | np.bool_ = np.False_
-    _misses: WeakKeyDictionary[FormEvidence, Misses | None] = field(
-        default_factory=WeakKeyDictionary
-    )
+    _misses: dict[FormEvidence, Misses | None] = field(default_factory=dict)
     _term_moves: list[Move] = field(default_factory=list)  # as they were last judged
     _noise_moves: list[Move] = field(default_factory=list)
 
@@ -95,32 +89,29 @@ class Search:
     @property
     def misses(self) -> Misses | None:
         """Those of the best form's free runs, unless the recordings are too short for any."""
-        return self._misses_of(self.evidence)
+        if self.evidence not in self._misses:
+            windows, posterior = Windows.of(self.evidence.line), posterior_of(self.evidence)
+            self._misses = {self.evidence: run_misses(posterior, windows) if windows.rows else None}
+        return self._misses[self.evidence]
 
     @property
     def is_misfit(self) -> bool:
         """Whether free runs miss by far more than the sensors' errors. What the equation leaves
         over is then no noise, and the evidence overrates small gains."""
-        evidence, data = self.evidence, self.settler.data
-        if evidence.form.excitation or (misses := self.misses) is None:
-            return False
-        line, primary = evidence.line, data.samples.primary
-        moved = evidence.means[:, : 2 * data.d] - line.estimate.states
-        read = line.readings.values + (line.readings.by_state @ moved[:, :, None])[:, :, 0]
-        errors = (line.samples.values - read)[:, primary]
-        steps = np.sqrt(np.nanmean((errors - np.roll(errors, 1, 0)) ** 2, axis=0))
-        noise = np.maximum(steps, np.sqrt(evidence.values[_NOISE][primary]))
-        return bool(np.any(misses.sizes > _MISFIT * noise))
+        return self.misses is not None and exceed_noise(self.evidence, self.misses)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the samples are so many that the form is chosen on a part of them."""
+        return len(self.settler.data.samples) > 1.5 * self._pilot_size
 
     def run(self, is_new: bool) -> None:
         """From the smoothed states if ``is_new``, and else from ``best``. On many samples, most of
         the search is made on a part of them."""
-        data = self.settler.data
-        is_large = len(data.samples) > 1.5 * self._pilot_size
         if not is_new and self._try(self.best.estimate, self.best.values, always=True):
-            return self._review() if is_large else self.improve()
+            return self._review() if self.is_large else self.improve()
         starts = self._starts()
-        if is_large and self._widen(starts):
+        if self.is_large and self._widen(starts):
             return self._review()
         self._begin(starts)
         self.improve()
@@ -137,6 +128,24 @@ class Search:
             pass
         self._rival = -np.inf
         return self.score(self.best) > rival
+
+    def keeps_up(self) -> bool:
+        """Adds terms until free runs are about as good as the best linear model's, or until none
+        explains a good part of what is left."""
+        with suppress(*FAILURES):
+            while self.lag(self.evidence, self.settler.data.linear.fits.count) > _KEEPS_UP:
+                move = self._moves().combined(self._barred)
+                if not (move and self._is_good(move) and self.make(move)):
+                    return False
+            return True
+        return False
+
+    def lag(self, evidence: FormEvidence, count: int) -> float:
+        """Its free runs' error, over that of the best linear model with up to ``count`` modes."""
+        if not (windows := Windows.of(evidence.line)).rows:
+            return 1.0
+        theirs = best_linear(self.settler.data, windows, count)[1]
+        return run_misses(posterior_of(evidence), windows).error / theirs.error
 
     def restart(self, settler: Settler, best: Trial) -> None:
         """Goes on under other ranges of the hyperparameters, where no earlier evidence counts."""
@@ -180,20 +189,32 @@ class Search:
         phase = max((120 / np.linalg.norm(white).clip(1.0)) ** 0.25, _LEAST_PHASE)
         if phase < min(estimate.form.phase_a_step, line.rate * line.samples.step / 2):
             finer = replace(estimate, form=replace(estimate.form, phase_a_step=float(phase)))
+            self._first_steps = np.inf
             self._try(finer, self.best.values, 1.0, always=True)
 
     def _starts(self) -> list[Start]:
         return list(first_guesses(self.catalogue, self.smoothed, self.typical, self.settler.ranges))
 
+    def _moves(self, may_add: bool = True) -> TermMoves:
+        return TermMoves(self.evidence, self.catalogue, self.settler.ranges, self.typical, may_add)
+
+    def _is_good(self, move: Move | None) -> bool:
+        return move is not None and move.gain > _GOOD_PART * self.evidence.space.kalman.size
+
     def _cycle(self) -> bool:
         """One round of cuts and changes. Returns whether another is due."""
-        self._recut(1 if np.isfinite(self._rival) else _MOST_RECUTS)
-        self._prune()
-        has_changed = self._change()
-        if not (self._cycles and has_changed):  # under a wrong hold, terms would make up for it
-            has_changed |= self._change_hold()
         self._cycles += 1
-        return (self._suspect() or has_changed or self._retune()) and self._cycles < _MOST_CHANGES
+        if is_late():
+            return False
+        with suppress(*FAILURES):
+            self._recut(1 if np.isfinite(self._rival) else _MOST_RECUTS)
+            self._prune()
+            # Under a wrong hold, terms would make up for it.
+            is_first = self._cycles == 1
+            has_changed = (is_first and self._change_hold()) | self._change()
+            has_changed = has_changed or self._change_hold() or self._retune()
+            return has_changed and self._cycles < _MOST_CHANGES
+        return False
 
     def _pilot(self, starts: list[Start], size: int) -> "Search":
         data = self.settler.data
@@ -219,13 +240,13 @@ class Search:
 
     def _review(self) -> None:
         """On many samples, a form gets one pass for cuts and one for terms."""
-        self._recut(1)
-        moves = TermMoves(self.evidence, self.catalogue, self.settler.ranges, self.typical)
-        self._term_moves = moves.singles
-        if (
-            combined := moves.combined(self._barred)
-        ) and combined.gain > 10 * self.settler.tolerance:
-            self._make(combined)
+        with suppress(*FAILURES):
+            self._recut(1)
+            if not is_late():
+                self._term_moves = (moves := self._moves()).singles
+                combined = moves.combined(self._barred)
+                if combined and combined.gain > 10 * self.settler.tolerance:
+                    self.make(combined)
 
     def _begin(self, starts: list[Start]) -> None:
         settler, d = self.settler, self.settler.data.d
@@ -268,53 +289,30 @@ class Search:
         looseness: float = _ROUGH,
         allowance: float = 0.0,
         always: bool = False,
-        must_earn: int = 0,
     ) -> bool:
         """Fits an estimate, and adopts it if it then leads, or with ``always`` unless it fails.
-
-        ``must_earn`` is the number of terms that it adds.
-        """
-        least = self.score(self.best) - allowance - self.catalogue.log_prior(estimate.form)
-        trial, evidence = self.settler.settle(
-            estimate, values, looseness, -np.inf if always else least
-        )
-        self.trials.append(trial)
-        if evidence is None or (must_earn and trial.loses_mass):
+        It fails too if it takes many times the steps of the first form."""
+        has_fit = np.isfinite(self.best.log_evidence)
+        if has_fit and is_late():
             return False
-        # A fit that has not settled may be on its way to a singular mass.
-        doubt = evidence.promise if (trial.status, self.best.status) == _WORSE else 0.0
-        if always or trial.log_evidence - doubt > least:
-            if must_earn and not self._earns(trial, evidence, must_earn):
-                return False
-            if trial.estimate.form.keys != self.best.estimate.form.keys:
-                self._term_moves, self._noise_moves = [], []
-            self.best, self._evidence = trial, evidence
-            return True
-        return False
+        least = self.score(self.best) - allowance - self.catalogue.log_prior(estimate.form)
+        settler = replace(self.settler, most_steps=_MOST_EFFORT * self._first_steps)
+        trial, evidence = settler.settle(estimate, values, looseness, -np.inf if always else least)
+        self.trials.append(trial)
+        if evidence is not None and self._first_steps == np.inf:
+            self._first_steps = evidence.line.steps
+        is_new = trial.estimate.form.keys != self.best.estimate.form.keys
+        if evidence is None or (has_fit and is_new and trial.status is Status.SINGULAR):
+            return False
+        if not always and trial.log_evidence <= least:
+            return False
+        if is_new:
+            self._term_moves, self._noise_moves = [], []
+        self.best, self._evidence = trial, evidence
+        return True
 
-    def _make(self, move: Move) -> bool:
-        terms = sum(isinstance(piece, Term) for piece in move.added)
-        return self._try(move.of(self.best.estimate), move.values, must_earn=terms)
-
-    def _earns(self, trial: Trial, evidence: FormEvidence, terms: int) -> bool:
-        """Where the equation misses far more than noise, new terms have to explain a good part of
-        that, or to improve the free runs."""
-        readings = evidence.space.kalman.size
-        if (
-            self.score(trial) - self.score(self.best) > _GOOD_PART * readings * terms
-            or not self.is_misfit
-        ):
-            return True
-        old, new = self.misses, self._misses_of(evidence)
-        return old is None or new is None or new.error < _BETTER_RUNS * old.error
-
-    def _misses_of(self, evidence: FormEvidence) -> Misses | None:
-        if evidence not in self._misses:
-            windows = Windows.of(evidence.line)
-            self._misses[evidence] = (
-                run_misses(posterior_of(evidence), windows) if windows.rows else None
-            )
-        return self._misses[evidence]
+    def make(self, move: Move) -> bool:
+        return self._try(move.of(self.best.estimate), move.values)
 
     def _recut(self, passes: int) -> None:
         for _ in range(passes):
@@ -327,57 +325,29 @@ class Search:
             if not self._try(new, self.best.values, always=True):
                 break
 
-    def _suspect(self) -> bool:
-        """A long disturbance hides behind the process noise that it causes. So where a robust
-        regression still finds gross residuals, the form is fitted without them, and that fit
-        judges them."""
-        old = self.best.estimate
-        if self._suspicions >= _MOST_SUSPICIONS or (_PROCESS, 0) not in self.settler.ranges:
-            return False
-        if old.form.excitation or old.form.equation.geometry.is_modal:
-            return False  # no accelerations are known without the equation
-        starter = Starter(
-            self.settler.data, replace(self.smoothed, states=old.states), self.best.values, {}
-        )
-        start = starter.start(old.form, old.weights)
-        is_new = start.estimate.broken & ~old.broken
-        if (is_new & ~self._suspected).sum() < 0.02 * len(is_new):
-            return False
-        self._suspicions, self._suspected = self._suspicions + 1, self._suspected | is_new
-        cut = replace(
-            start.estimate,
-            excluded=start.estimate.excluded | old.excluded,
-            broken=start.estimate.broken | old.broken,
-        )
-        if not self._try(cut, self._values_for(start), always=True):
-            return False
-        self._change()
-        return True
-
     def _change(self) -> bool:
         """Fits the best change of the terms, and then that of the noise if it promised more than
         the first one gained. Either can pass for the other, so the better one stands."""
-        settings = self.evidence, self.catalogue, self.settler.ranges, self.typical
-        terms, base = TermMoves(*settings), self.best
+        terms = self._moves()
         combined = terms.combined(self._barred)
-        is_good = combined and combined.gain > _GOOD_PART * self.evidence.space.kalman.size
+        is_good = self._is_good(combined)
         # A ripple in the readings of a position can pass for a random force, so it is judged first.
         if not is_good and self.catalogue.geometry.is_modal and self._excite([]):
             return True
-        sources = noise_moves(*settings)
+        sources = noise_moves(self.evidence, self.catalogue, self.settler.ranges, self.typical)
         if not is_good and self._excite(sources):
             return True
         self._term_moves, self._noise_moves = terms.singles, sources
         allowed = [move for move in sources if move.key not in self._barred]
-        if self.score(base) + _HOPE * promise(self.evidence, combined, allowed) < self._rival:
+        if self.score(self.best) + _HOPE * promise(self.evidence, combined, allowed) < self._rival:
             return False
-        if not (combined and len(combined.added + combined.removed) > 1 and self._make(combined)):
+        base = self.best
+        if not (combined and len(combined.added + combined.removed) > 1 and self.make(combined)):
             self._make_any(terms.singles)
         if self.best is base:
             return self._excite(sources) or self._make_any(sources)
-        move = next((move for move in sources if move.key not in self._barred), None)
-        if move is not None and move.gain > self.score(self.best) - self.score(base):
-            self._try(move.of(base.estimate), move.values)
+        if allowed and allowed[0].gain > self.score(self.best) - self.score(base):
+            self._try(allowed[0].of(base.estimate), allowed[0].values)
         return True
 
     def _excite(self, sources: list[Move]) -> bool:
@@ -388,7 +358,7 @@ class Search:
         if not is_open or not is_shaken(self.evidence):
             return False
         self._barred.add(Excitation)
-        with suppress(FactorizationError):
+        with suppress(*FAILURES):
             estimate, values = excited(self.evidence)
             allowance = _OF_A_WEIGHT * (len(estimate.weights) - len(self.best.estimate.weights))
             errors = [
@@ -410,37 +380,24 @@ class Search:
 
     def _prune(self) -> None:
         """Drops the terms that the data do not need, before any are added."""
-        settings = self.evidence, self.catalogue, self.settler.ranges, self.typical
-        move = TermMoves(*settings, may_add=False).combined(self._barred)
-        if move is not None:
-            self._make(move)
+        if (move := self._moves(may_add=False).combined(self._barred)) is not None:
+            self.make(move)
 
     def _make_any(self, moves: list[Move]) -> bool:
         """The best that holds its lead. After a few that do not, lesser ones are barred untried."""
         hopeful = [move for move in moves if move.gain > 0 and move.key not in self._barred]
         for rank, move in enumerate(hopeful):
-            if rank < _MOST_REFUSALS and self._make(move):
+            if rank < _MOST_REFUSALS and self.make(move):
                 return True
             self._barred.add(move.key)
         return False
 
     def _change_hold(self) -> bool:
-        """Each is tried again once the form has changed, unless it was far behind."""
-        estimate, values, has_changed = self.best.estimate, self.best.values, False
+        """Each is tried again once the form has changed."""
+        estimate, values, step = self.best.estimate, self.best.values, self.settler.data.inputs.step
         tried = {trial.estimate.form.keys for trial in self.trials}
-        for hold in self.catalogue.options.holds:
-            other = _with_hold(estimate, hold, self.settler.data.inputs.step)
-            if (
-                hold != estimate.form.hold
-                and hold not in self._barred
-                and other.form.keys not in tried
-            ):
-                has_changed |= self._try(other, values)
-                if self.score(self.best) - self.score(self.trials[-1]) > _FAR_BEHIND * len(
-                    estimate.states
-                ):
-                    self._barred.add(hold)
-        return has_changed
+        others = [_with_hold(estimate, hold, step) for hold in self.catalogue.holds]
+        return sum(self._try(other, values) for other in others if other.form.keys not in tried) > 0
 
 
 def _with_hold(estimate: Estimate, hold: str, step: float) -> Estimate:

@@ -7,12 +7,15 @@ from enum import Enum
 
 import numpy as np
 
+from ...._deadline import is_late
 from ....data import Array
 from ....errors import FactorizationError
 from ..likelihood import Estimate, FormEvidence, Linearisation, RigData, cost
 from ..terms import Delay, Passivity, Values
 from ._predictor import kept_stable, predicting, stabilised
 from ._tuning import Ranges, with_tuned_noise, with_tuned_prior
+
+FAILURES = FactorizationError, np.linalg.LinAlgError  # these end a trial, and never the fit
 
 _FRACTIONS = (1.0, 0.4, 0.15, 0.04, 0.01)  # of a step, tried in turn
 _HOPE, _MARGIN = 5.0, 20.0  # times the recent gain of a round, and nats
@@ -24,20 +27,20 @@ _NOISE_STEPS = 2  # in each round
 class Status(str, Enum):
     CONVERGED = "converged"
     UNSETTLED = "not converged"  # the rounds ran out, or no step gained what was promised
-    FAILED = "failed"  # the flow blew up, or the mass was not positive
+    SINGULAR = "loses its mass"  # its steps went on towards a singular mass
+    FAILED = "failed"  # the flow blew up, or was too stiff, or the mass was not positive
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """A form as it was fitted. ``log_evidence`` counts no gain that its steps did not reach, nor
-    any from friction that adds energy. One that ``loses_mass`` has no best mass above zero: its
-    steps went on towards a singular one."""
+    any from friction that adds energy."""
 
     estimate: Estimate
     values: Values
     log_evidence: float
     status: Status
-    loses_mass: bool = False
+    to_passive: float = 0.0  # the standard deviations by which its friction adds energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,7 @@ class Settler:
     ranges: Ranges
     most_rounds: int
     on_round: Callable[[FormEvidence], None]
+    most_steps: float = np.inf  # as in ``Linearisation``
 
     @property
     def tolerance(self) -> float:
@@ -60,16 +64,22 @@ class Settler:
         """With the evidence at the end, unless the trial failed. It gives up once the log evidence
         ``least`` is out of reach."""
         try:
-            evidence = FormEvidence(predicting(Linearisation(self.data, estimate), values), values)
-        except FactorizationError:
+            return self._settled(estimate, values, looseness * self.tolerance, least)
+        except FAILURES:
             return Trial(estimate, values, -np.inf, Status.FAILED), None
-        tolerance, best, idle, reach, last_gain = looseness * self.tolerance, evidence, 0, 1.0, 0.0
+
+    def _settled(
+        self, estimate: Estimate, values: Values, tolerance: float, least: float
+    ) -> tuple[Trial, FormEvidence]:
+        line = Linearisation(self.data, estimate, most_steps=self.most_steps)
+        best = evidence = FormEvidence(predicting(line, values), values)
+        idle, last_gain = 0, 0.0
         for round_ in range(self.most_rounds):
             before = evidence.value
             evidence = with_tuned_prior(evidence, self.ranges)
             evidence = with_tuned_noise(evidence, self.ranges, _NOISE_STEPS, tolerance / 3)
             self.on_round(evidence)
-            moved = _stepped(evidence, reach, tolerance)
+            moved = _stepped(evidence, tolerance, self.most_steps)
             gain = _reached(moved or evidence) - _reached(best)
             if gain > 0 or not round_:
                 best = moved or evidence
@@ -78,8 +88,8 @@ class Settler:
                 round_ >= 3 and _reached(best) + _HOPE * max(gain, last_gain, 0.0) < least - _MARGIN
             )
             if moved is not None and _least_mass(moved) < _LIGHTEST * _least_mass(best):
-                return replace(_trial(best, Status.UNSETTLED), loses_mass=True), best
-            if moved is None or idle >= _PATIENCE or is_hopeless:
+                return _trial(best, Status.SINGULAR), best
+            if moved is None or idle >= _PATIENCE or is_hopeless or is_late():
                 break
             if (
                 max(evidence.value - before, abs(moved.value - evidence.value), moved.promise)
@@ -87,8 +97,7 @@ class Settler:
             ):
                 best = moved
                 break
-            # Sticking makes a few states swing between two solutions; such steps are damped.
-            evidence, reach, last_gain = moved, 0.5 if idle > 1 else 1.0, gain
+            evidence, last_gain = moved, gain
         else:
             return _trial(best, Status.UNSETTLED), best
         is_close = best.promise < max(30 * tolerance, 3.0)
@@ -105,7 +114,7 @@ def _trial(evidence: FormEvidence, status: Status) -> Trial:
     for _, block in estimate.form.equation.of_kind(Delay):
         # Half of all rigs have no delay. That tells holds apart which differ in little else.
         value += np.logaddexp(0.0, regression.without(block)[0]) - np.log(2)
-    return Trial(estimate, evidence.values, float(value), status)
+    return Trial(estimate, evidence.values, float(value), status, to_passive=distance)
 
 
 def _reached(evidence: FormEvidence) -> float:
@@ -121,7 +130,7 @@ def _some_positions(evidence: FormEvidence) -> Array:
     return states[:: 1 + len(evidence.estimate.states) // 1000, : evidence.data.d]
 
 
-def _stepped(evidence: FormEvidence, reach: float, tolerance: float) -> FormEvidence | None:
+def _stepped(evidence: FormEvidence, tolerance: float, most_steps: float) -> FormEvidence | None:
     """After one Gauss–Newton step, shortened until it does no harm; None if none is so short."""
     estimate, values, regression = evidence.estimate, evidence.values, evidence.regression
     allowed = regression.misfit / 2 + evidence.promise + 10 * tolerance
@@ -129,7 +138,7 @@ def _stepped(evidence: FormEvidence, reach: float, tolerance: float) -> FormEvid
     states = evidence.means[:, : estimate.states.shape[1]] - estimate.states
     q = _some_positions(evidence)
     least_mass = _LIGHTEST * _least_mass(evidence)
-    for fraction in reach * np.array(_FRACTIONS):
+    for fraction in _FRACTIONS:
         moved = replace(
             estimate,
             weights=estimate.weights + fraction * weights,
@@ -137,8 +146,8 @@ def _stepped(evidence: FormEvidence, reach: float, tolerance: float) -> FormEvid
         )
         if estimate.form.equation.physics(moved.weights).least_mass(q) < least_mass:
             continue
-        with suppress(FactorizationError):
-            line = stabilised(Linearisation(evidence.data, moved), values)
+        with suppress(*FAILURES):
+            line = stabilised(Linearisation(evidence.data, moved, most_steps=most_steps), values)
             if cost(line, values) < allowed:
                 return FormEvidence(predicting(line, values), values)
     return None

@@ -91,24 +91,18 @@ class Starter:
         motion = self._around(np.mean(smoothed.states[:, data.d :] ** 2, axis=1))
         self._trust = (motion / (0.02 * np.percentile(motion, 90) + 1e-300)).clip(0.01, 1.0)[rows]
 
-    def start(self, form: Form, weights: Array | None = None, is_prompt: bool = False) -> Start:
-        """From ``weights``, if there are any yet. With ``is_prompt`` the inputs have no delay."""
+    def start(self, form: Form) -> Start:
         self._values = self._typical
         equation = form.equation
         is_delay = form.equation.marks(lambda t: isinstance(t, Delay))
         # A held input is late by half a step in itself, and the regression has straight lines.
         late = is_delay * (self._data.inputs.step / 2 if form.hold == "constant" else 0.0)
         shifts = np.zeros((self._all_runs.max() + 1, self._data.d))
-        if weights is None:
-            weights = np.zeros(equation.size)
-            weights[is_delay] = late[is_delay] if is_prompt else self.delays
-            guesses, shifts = [weights], self._centring if Zero in form else shifts
-            if any(term.PART == "mass" for term in equation.terms):
-                guesses.append(self._by_forces(equation, weights, shifts))
-        else:
-            guesses = [weights + late]
-        found = [self._refined(form, self._guess(equation, w, shifts)) for w in guesses]
-        best = min(found, key=lambda guess: np.prod(self._scales(guess.residuals)))
+        weights = np.zeros(equation.size)
+        weights[is_delay] = self.delays
+        best = self._refined(
+            form, self._guess(equation, weights, self._centring if Zero in form else shifts)
+        )
         smoothed = self._smoothed.shifted(best.shifts[self._all_runs])
         scales = self._scales(best.residuals)
         suspects = self._suspects(equation.physics(best.weights), smoothed, scales)
@@ -167,16 +161,6 @@ class Starter:
             shifts[1:, i] -= (pulls / (weights + 1))[1:]
             guess = self._guess(equation, guess.weights, shifts.copy())
         return guess
-
-    def _by_forces(self, equation: Equation, weights: Array, shifts: Array) -> Array:
-        """One linear solve on the residual forces, drawn back until M is positive definite."""
-        a = self._some.accelerations
-        physics = equation.physics(weights)
-        design = equation.columns(self._points(physics, shifts, a))
-        factors = np.tile(10 * np.sqrt(self._trust)[:, None], equation.d)
-        step = self._solved(equation, design, a @ physics.mass, factors, weights) - weights
-        shortened = (weights + share * step for share in (1.0, 0.9, 0.7, 0.4))
-        return next((w for w in shortened if self._is_positive(equation, w)), weights)
 
     def _solved(
         self, equation: Equation, design: Array, residuals: Array, factors: Array, about: Array
@@ -254,22 +238,23 @@ class Starter:
     def delays(self) -> Array:
         """For each input, the delay at which it best explains what a linear rig leaves over.
 
-        The response to a single tone, or under feedback, says next to nothing about it.
+        It is sought from the linear model's dead time on. The response to a single tone, or under
+        feedback, says next to nothing about it.
         """
         inputs, states, a = self._data.inputs, self._some.states, self._some.accelerations
         basis = orth(np.column_stack([states, np.ones(len(a))]), 1e-4)
         left = a - basis @ (basis.T @ a)
-        step = max(inputs.step / 2, 0.04)
+        step, dead = max(inputs.step / 2, 0.04), self._data.dead_times
         tried = step * np.arange(1 + max(1.5 / step, 8))
 
         def score(j: int, delay: float) -> float:
-            u = inputs.at(self._samples, j, delay, unchanged)[:, 0]
+            u = inputs.at(self._samples, j, dead[j] + delay, unchanged)[:, 0]
             u = u - basis @ (basis.T @ u)
             explained = (u @ left) ** 2 / (np.sum(left**2, axis=0) * (u @ u) + 1e-300)
             return -np.log1p(-explained.clip(max=1 - 1e-12)).sum() + np.log(_CLEAR_DELAY) * min(
                 delay / 0.5, 1.0
             )
 
-        return np.array(
+        return dead + np.array(
             [max(tried, key=partial(score, j)) for j in range(len(self._data.frame.inputs))]
         )

@@ -6,17 +6,20 @@ is a floor under the readings' noise. Such a *tolerance* is a standard deviation
 a sample, or zero.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...._deadline import is_late
 from ....data import Array
 from ..likelihood import Windows, held_out_misses, posterior_of, run_misses
-from ..sensors import WhiteError
+from ..sensors import WhiteError, WhiteForce, Zero
 from ..terms import Values
+from ._first_guesses import simplest_start
 from ._search import Search
-from ._settling import Settler, Trial
+from ._settling import FAILURES, Settler, Trial
 from ._tuning import with_entries
 
 _FIRST_SHARE = 0.03  # of a reading's spread: the tolerance under which modes are first sought
@@ -25,21 +28,26 @@ _MUCH_FINER = 0.4  # times the last tolerance: then the data may ask for another
 _COVERED = 0.8, 0.985  # shares of the readings, between which the 90% bands of free runs are right
 _OF_MISSES = 0.1, 0.3, 1.0  # tolerances, over the error of free runs
 _BETTER_RUNS, _WORSE_RUNS = 0.8, 1.5
+_BEHIND = 1.1  # times the linear model's error
+_PROCESS = WhiteForce.HYPERPARAMETERS[0].name
 _NOISE = WhiteError.HYPERPARAMETERS[0].name
 
 
 def run_with_trust(search: Search, is_new: bool) -> Array:
     """Runs a search, and returns the tolerance that it ends with."""
-    if not search.catalogue.geometry.is_modal:
-        search.run(is_new)
-        return _loosen(search)
-    trust = Trust(search)
+    trust = Trust(search) if search.catalogue.geometry.is_modal else None
     search.run(is_new)
-    while trust.refine(is_final=True):
-        search.run(False)
-        if trust.take_back_if_worse():
-            break
-    return np.maximum(trust.binding, _loosen(search))
+    tolerance = np.zeros(len(search.settler.data.samples.orders))
+    with suppress(*FAILURES):
+        while trust and not is_late() and trust.refine(is_final=True):
+            search.run(False)
+            if trust.take_back_if_worse():
+                break
+        tolerance = trust.binding if trust else tolerance
+        tolerance = np.maximum(tolerance, _loosen(search))
+    with suppress(*FAILURES):
+        _keep_up(search)
+    return tolerance
 
 
 class _Stage(NamedTuple):
@@ -62,7 +70,11 @@ class Trust:
 
     def __init__(self, search: Search, shares: Array | None = None) -> None:
         self.search, self._settler, samples = search, search.settler, search.settler.data.samples
-        self.shares = np.full(len(samples.primary), _FIRST_SHARE) if shares is None else shares
+        linear, d = search.settler.data.linear, search.settler.data.d
+        if shares is None:
+            misses = linear.fits.model(min(d, linear.fits.count)).misses
+            shares = np.minimum(_FIRST_SHARE, _OF_FOLLOWED * misses)
+        self.shares = shares
         self._spreads = np.nanstd(samples.values[:, samples.primary], axis=0)
         search.settler, search.typical = _tolerating(self._settler, search.typical, self._tolerance)
         values = _tolerating(self._settler, search.best.values, self._tolerance)[1]
@@ -134,7 +146,7 @@ def _loosen(search: Search) -> Array:
     windows = Windows.of(search.evidence.line)
     primary = data.samples.primary
     is_free = all((_NOISE, i) in ranges for i in primary.tolist())
-    if not windows.can_hold_out or not is_free or not search.is_misfit:
+    if not windows.can_hold_out or not is_free or is_late() or not search.is_misfit:
         return chosen
     own = run_misses(posterior_of(search.evidence), windows, 20)
     if _COVERED[0] <= own.coverage <= _COVERED[1]:
@@ -151,6 +163,32 @@ def _loosen(search: Search) -> Array:
     if winner is not None:
         search.restart(*winner)
     return chosen
+
+
+def _keep_up(search: Search) -> None:
+    """Where coordinates may be hidden, free runs must not end behind the linear model's.
+
+    If they do, the form is fitted by its free runs, which is to say with white errors and no random
+    force. Failing that, so is the linear start itself.
+    """
+    data, ranges = search.settler.data, search.settler.ranges
+    if not (data.linear.may_hide and data.linear.follows) or search.best.estimate.form.excitation:
+        return
+    count = min(data.d, data.linear.fits.count)
+    lag = search.lag(search.evidence, count)
+    forces = [entry for entry in ranges if entry[0] == _PROCESS]
+    stiff = replace(search.settler, ranges={e: r for e, r in ranges.items() if e not in forces})
+    values = with_entries(search.best.values, forces, [ranges[entry].lower for entry in forces])
+    best = search.best.estimate
+    coloured = [source for source in best.form.noise if source.IS_OPTIONAL and source is not Zero]
+    start = simplest_start(search.catalogue, search.smoothed, values).estimate
+    for estimate in (best.with_form(best.form.changed(removed=coloured)), start):
+        if lag <= _BEHIND:
+            break
+        trial, evidence = stiff.settle(estimate, values)
+        if evidence is not None and (own := search.lag(evidence, count)) < lag / _BEHIND**0.5:
+            lag = own
+            search.restart(stiff, trial)
 
 
 def _tolerating(

@@ -1,7 +1,7 @@
 """Terms whose weights add to what a sensor reads, and not to the equation of motion."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
@@ -53,16 +53,23 @@ class Offset(SensorTerm):
 @dataclass(frozen=True, eq=False)
 class Direct(SensorTerm):
     """What a sensor reads of the inputs themselves: the motion of a shaken base, or the give of
-    modes that are too fast to swing. The weights are of each input at its last ``steps`` values,
-    which also allows for a delay."""
+    modes that are too fast to swing. The weights are of each input at ``steps`` of its values: the
+    present one, and those just before its dead time among ``late``, which is in steps too."""
 
     inputs: int
     steps: int
+    late: Array = field(default_factory=lambda: np.zeros(1, int))
 
     HYPERPARAMETERS = (
         Hyperparameter("term_prior.direct", 1e-2),
         Hyperparameter("term_prior.late_direct", 1e-2),
     )
+
+    @property
+    def lags(self) -> Array:
+        """[steps, inputs]: how many steps ago each value was."""
+        steps = np.arange(self.steps)[:, None]
+        return steps + (steps > 0) * np.broadcast_to(self.late, self.inputs)
 
     def prior(self) -> list[Weights]:
         prompt, late = (each.name for each in self.HYPERPARAMETERS)
@@ -70,7 +77,7 @@ class Direct(SensorTerm):
 
     def shapes(self, points: Points) -> Array:
         earlier = cast(Callable[[int, int], Array], points.earlier)
-        return np.hstack([earlier(j, n) for n in range(self.steps) for j in range(self.inputs)])
+        return np.hstack([earlier(j, n) for (_, j), n in np.ndenumerate(self.lags)])
 
     def describe(self, names: Sequence[str]) -> str:
         return f"a direct part of the inputs in {names[self.column]}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....data import Array
+from ..samples import Samples
 from ..terms import Geometry, Hyperparameter, Physics, Points, Term, Weights
 
 
@@ -28,14 +29,14 @@ class Shapes(Readout):
     """How far each mode moves the sensors other than its anchor."""
 
     @classmethod
-    def of(cls, geometry: Geometry, orders: Array, k: int) -> "Shapes":
-        """For columns of these ``orders``, in blocks of k."""
-        d, shapes = geometry.d, []
+    def of(cls, geometry: Geometry, samples: Samples) -> "Shapes":
+        shapes, k, derivatives = [], len(samples.primary), geometry.derivatives(samples)
         for mode, anchor in enumerate(geometry.anchors):
             for place in (place for place in range(k) if place != anchor):
-                shapes.append(np.zeros(geometry.readout.shape))
-                columns = np.arange(place, len(orders), k)
-                shapes[-1][columns, orders[columns] * d + mode] = _strength(geometry, mode)
+                is_own = np.arange(len(derivatives)) % k == place
+                shape = np.zeros((len(derivatives), 3, geometry.d))
+                shape[is_own, :, mode] = derivatives[is_own, mode, None] == np.arange(3)
+                shapes.append(shape.reshape(len(shape), -1) * _strength(geometry, mode))
         return cls(geometry, np.array(shapes))
 
     @property

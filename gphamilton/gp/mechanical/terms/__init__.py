@@ -1,8 +1,8 @@
 """The pieces of a rig's equation of motion, one class each, and the motion under their sum."""
 
 from ._basis import Basis, Geometry, series
-from ._commands import Bend, DeadBand, Knee, Lag, bends
-from ._drive import Delay, Gain, InputOffset
+from ._commands import Bend, DeadBand, Knee, Lag, SmoothBend, bends
+from ._drive import Delay, Gain, InputOffset, InputPhases
 from ._equation import Equation
 from ._friction import (
     STEP_WIDTHS,
@@ -17,7 +17,7 @@ from ._friction import (
 from ._mass import MassCoupling, MassRatios, VaryingMass, mass_series
 from ._motion import Motion, Shot
 from ._motion_loops import SPEEDS
-from ._passivity import Passivity
+from ._passivity import MOST_TO_PASSIVE, Passivity
 from ._potential import (
     Anharmonic,
     ConstantForce,
@@ -33,6 +33,7 @@ from ._prior import Entry, Hyperparameter, Values, WeightPrior, Weights
 from ._term import TERMS, Physics, Points, Term, entries_of
 
 __all__ = [
+    "MOST_TO_PASSIVE",
     "SPEEDS",
     "STEP_WIDTHS",
     "TERMS",
@@ -54,6 +55,7 @@ __all__ = [
     "Gravity",
     "Hyperparameter",
     "InputOffset",
+    "InputPhases",
     "Knee",
     "Lag",
     "MassCoupling",
@@ -65,6 +67,7 @@ __all__ = [
     "Points",
     "Potential",
     "Shot",
+    "SmoothBend",
     "SmoothFriction",
     "SmoothPotential",
     "SmoothSteps",

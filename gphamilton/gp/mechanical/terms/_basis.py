@@ -6,12 +6,13 @@ waves are free at both ends of the data, and the monomials carry a trend beyond 
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from ....data import Array
+from ..samples import Samples
 
 MOST_ORDER, MOST_POWER = 32, 4
 
@@ -21,7 +22,8 @@ class Geometry:
     """What all the terms of a rig share, in the units of its frame.
 
     Its coordinates are those of the sensors, or else modes. A mode is measured in the position of
-    the sensor that sees it best, which is its anchor.
+    the sensor that sees it best, which is its anchor. The ``first_order`` modes do not swing: they
+    have no spring, and the sensors read their velocities.
     """
 
     is_angle: Array
@@ -30,6 +32,7 @@ class Geometry:
     base_mass: Array  # [d, d]: the terms add to this
     readout: Array  # [C, 3d]: from (q, v, a) to the columns of a sample; and they add to this
     anchors: Array  # [d], or empty if the coordinates are not modes
+    first_order: Array = field(default_factory=lambda: np.empty(0, int))
 
     @classmethod
     def of(
@@ -40,12 +43,18 @@ class Geometry:
         base_mass: Array,
         readout: Array,
         anchors: Sequence[int] = (),
+        first_order: Sequence[int] = (),
     ) -> "Geometry":
         """``ranges`` are those of the positions over the data."""
         # A long period extrapolates better, but takes more orders for the same detail.
         periods = (3.0 if len(ranges) == 1 else 2.0) * ranges
         rates = np.where(is_angle, length, 2 * np.pi / periods)
-        return cls(is_angle, rates, ranges / 3, base_mass, readout, np.array(anchors, int))
+        modes = np.array(anchors, int), np.array(first_order, int)
+        return cls(is_angle, rates, ranges / 3, base_mass, readout, *modes)
+
+    def derivatives(self, samples: Samples) -> Array:
+        """[C, d]: the derivative of each coordinate that each column of a sample reads."""
+        return samples.derivatives(np.isin(np.arange(self.d), self.first_order))
 
     @property
     def is_modal(self) -> bool:

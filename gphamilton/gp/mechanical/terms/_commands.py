@@ -42,7 +42,8 @@ class Bend(Term):
             return None
         w = points.physics.own_weights.get(self.key, np.zeros(self.size))
         slopes = points.command(self.input, lambda t, u: self.slopes(t, u, w))
-        return -points.physics.gains[:, self.input, None] * slopes[:, None]
+        columns = slopes @ np.kron(-points.physics.gains[:, self.input], np.eye(self.size))
+        return columns.reshape(len(slopes), -1, self.size)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,13 +32,49 @@ class Gain(Term):
         return "gains"
 
     def add_to(self, physics: Physics, w: Array) -> None:
-        physics.gains += w.reshape(physics.gains.shape)
+        physics.gains[: self.geometry.d] += w.reshape(self.geometry.d, -1)
 
     def columns(self, points: Points) -> Array | None:
-        if points.command is None:
-            return None
-        u = np.hstack([points.command(j, points.physics.curve(j)) for j in range(self.inputs)])
-        return -np.einsum("ij,nm->nijm", np.eye(self.geometry.d), u).reshape(*points.q.shape, -1)
+        return _of_commands(points, np.arange(self.geometry.d), np.ones(self.geometry.d))
+
+
+@dataclass(frozen=True, eq=False)
+class InputPhases(Term):
+    """P in dq/dt = v + P g(u), for the swinging ``modes``: the part of each that an input moves a
+    quarter of a period early or late. That is so where the damping is not in proportion to the
+    masses and springs, or behind a filter. ``scales`` make the weights shares of a mode's gain."""
+
+    inputs: int
+    modes: Array
+    scales: Array
+
+    PART = "drive"
+    HYPERPARAMETERS = (Hyperparameter("term_prior.input_phase", 1e-2),)
+
+    def prior(self) -> list[Weights]:
+        return [Weights(len(self.modes) * self.inputs, self.HYPERPARAMETERS[0].name)]
+
+    def describe(self, names: Sequence[str]) -> str:
+        return "gains that are not in phase"
+
+    def add_to(self, physics: Physics, w: Array) -> None:
+        rows = self.geometry.d + self.modes
+        physics.gains[rows] += w.reshape(len(rows), -1) * self.scales[:, None]
+
+    def columns(self, points: Points) -> Array | None:
+        return _of_commands(points, self.geometry.d + self.modes, self.scales)
+
+
+def _of_commands(points: Points, rows: Array, scales: Array) -> Array | None:
+    """The columns of these rows of the gains, entry by entry."""
+    if points.command is None:
+        return None
+    inputs = range(len(points.physics.delays))
+    u = np.hstack([points.command(j, points.physics.curve(j)) for j in inputs])
+    d = points.q.shape[1]
+    columns = np.zeros((len(u), d if rows.max() < d else 2 * d, len(rows), len(inputs)))
+    columns[:, rows, np.arange(len(rows))] = -u[:, None] * scales[:, None]
+    return columns.reshape(*columns.shape[:2], -1)
 
 
 @dataclass(frozen=True, eq=False)

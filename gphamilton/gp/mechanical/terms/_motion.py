@@ -1,47 +1,80 @@
 """The motion under one vector of weights."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ....data import Array
-from ._motion_loops import POWERS, SPEEDS, Rig, accumulate, fields, follow, shoot
+from ._motion_loops import (
+    POWERS,
+    SPEEDS,
+    Rig,
+    accumulate,
+    add_diffusions,
+    fields,
+    follow,
+    multiply,
+    shoot,
+)
 from ._term import Physics, entries_of
 
 _TOLERANCE = 1e-6  # of a step's third-order error, in the frame's units; the step is of order four
+_ALIKE = 1e-5  # of a link's duration: a smaller difference does not show in its linearisation
 
 
 @dataclass(frozen=True, eq=False)
 class Shot:
-    """Paths along links, linearised, with the nodes of a quadrature on them."""
+    """Paths along links, linearised, with the nodes of a quadrature on them. Links of one kind
+    share their linearisation, as those of one length do in a linear rig."""
 
     ends: Array  # [links, 2d]
-    transitions: Array  # [links, 2d, 2d]
-    diffusions: (
-        Array  # [links, d, 2d, 2d]: the covariance that white noise on each acceleration adds
-    )
+    kinds: Array  # [links]
+    transitions: Array  # [kinds, 2d, 2d]
+    diffusions: Array  # [kinds, d, 2d, 2d]: the covariance from white noise on each acceleration
     links: Array  # of each node
     fractions: Array  # how far along its link it lies
     nodes: Array  # [nodes, 3d]: (q, v, a)
-    by_force: Array  # [nodes, 2d, d]: its weight in the effect of a force on the link's end
+    places: Array  # of each node, in ``by_force``
+    by_force: Array  # [places, 2d, d or 2d]: a node's weight in a force's effect on the link's end
 
-    def subtract_effects(
-        self, nodes: slice, forces: Array, owners: Array, out: Array, start: int
-    ) -> None:
-        """Takes the effects of ``forces`` [nodes, d, K] from ``out`` [N, 2d, columns]: at the row
-        that ``owners`` gives for each link, and from the column ``start`` on."""
-        by_force = self.by_force[nodes]
-        forces = _checked(
-            forces, len(by_force), by_force.shape[2], min(forces.shape[2], out.shape[2] - start)
+    def subtract_effects(self, nodes: slice, forces: Array, owners: Array, out: Array) -> None:
+        """Takes the effects of ``forces`` [nodes, d or 2d, K] from ``out`` [N, 2d, K], at the row
+        that ``owners`` gives for each link."""
+        places, width = self.places[nodes], min(forces.shape[1], self.by_force.shape[2])
+        forces = _checked(forces, len(places), width, out.shape[2])
+        accumulate(self.by_force, self._reach, places, forces, owners[self.links[nodes]], out)
+
+    def diffusion(self, intensities: Array) -> Array:
+        """The covariance [links, 2d, 2d] from white accelerations of ``intensities`` [links, d]."""
+        count, d, width, _ = self.diffusions.shape
+        total, intensities = (
+            np.zeros((len(self.kinds), width**2)),
+            _checked(intensities, len(self.kinds), d),
         )
-        accumulate(by_force, forces, owners[self.links[nodes]], out, start)
+        add_diffusions(self.diffusions.reshape(count, d, -1), self.kinds, intensities, total)
+        return total.reshape(-1, width, width)
+
+    def diffused(self, factors: Array) -> Array:
+        """Each acceleration's ``diffusions`` times vectors [links, 2d], which gives [links, d, 2d];
+        or their products with matrices [links, 2d, 2d], summed over the entries: [links, d, 1]."""
+        count, size = len(self.kinds), int(np.prod(factors.shape[1:]))
+        matrices = self.diffusions.reshape(len(self.diffusions), -1, size)
+        out = np.empty((count, matrices.shape[1]))
+        multiply(matrices, self.kinds, _checked(factors.reshape(-1, size), count, size), out)
+        return out.reshape(count, self.diffusions.shape[1], -1)
+
+    @cached_property
+    def _reach(self) -> Array:
+        moves = self.by_force.any(axis=0).T
+        return -np.sort(-np.where(moves, np.arange(moves.shape[1]), -1), axis=1).copy()
 
 
 class Motion:
     """Accelerations and paths.
 
     With ``least_mass`` above zero, M is positive definite everywhere: see ``raised``. Without it,
-    results are NaN where M is not.
+    results are NaN where M is not. Outer forces may go on with d rates that add to the positions'.
     """
 
     def __init__(self, physics: Physics, least_mass: float = 0.0) -> None:
@@ -78,7 +111,9 @@ class Motion:
         count, d = len(states), self.physics.geometry.d
         forces = np.zeros((count, d)) if forces is None else forces
         rates = np.empty((count, 2 * d))
-        fields(_checked(states, count, 2 * d), _checked(forces, count, d), self._rig(), rates)
+        fields(
+            _checked(states, count, 2 * d), self._checked_forces(forces, count), self._rig(), rates
+        )
         return rates
 
     def path(
@@ -93,29 +128,37 @@ class Motion:
         path[0] = start
         given = (
             _checked(durations, count),
-            _checked(forces, count, 4, d),
+            self._checked_forces(forces, count, 4),
             _checked(kicks, count, 2 * d),
         )
         return path, follow(path, *given, self._rig(), _TOLERANCE)
 
     def shoot(self, starts: Array, durations: Array, counts: Array, forces: Array) -> Shot:
         """Takes an even number ``counts`` of steps along each link."""
-        count = len(starts)
-        d = self.physics.geometry.d
-        total = int(np.sum(counts + 1))
-        nodes = np.empty((total, 3 * d))
-        by_force = np.empty((total, 2 * d, d))
-        transitions = np.zeros((count, 2 * d, 2 * d))
-        diffusions = np.zeros((count, d, 2 * d, 2 * d))
-        given = _checked(starts, count, 2 * d), _checked(durations, count), counts
-        rig = _checked(forces, count, 4, d), self._rig(), self._is_linear
-        shoot(*given, *rig, nodes, by_force, transitions, diffusions)
+        count, d, is_linear = len(starts), self.physics.geometry.d, self._is_linear
+        models = np.arange(count)  # the first link of each one's kind
+        if is_linear:
+            lengths = counts + 1j * np.round(np.log(durations) / _ALIKE)
+            _, firsts, which = np.unique(lengths, return_index=True, return_inverse=True)
+            models = firsts[which]
+        firsts, kinds = np.unique(models, return_inverse=True)
         links = np.repeat(np.arange(count), counts + 1)
         last = np.cumsum(counts + 1) - 1
-        fractions = 1 - (last[links] - np.arange(total)) / counts[links]
-        return Shot(
-            nodes[last, : 2 * d], transitions, diffusions, links, fractions, nodes, by_force
-        )
+        left = last[links] - np.arange(len(links))  # steps to the link's end
+        places = np.cumsum(counts[firsts] + 1)[kinds[links]] - 1 - left
+        forces = self._checked_forces(forces, count, 4)
+        nodes = np.empty((len(links), 3 * d))
+        by_force = np.empty((places.max() + 1, 2 * d, forces.shape[2]))
+        transitions = np.zeros((len(firsts), 2 * d, 2 * d))
+        diffusions = np.zeros((len(firsts), d, 2 * d, 2 * d))
+        given = _checked(starts, count, 2 * d), _checked(durations, count), counts, forces
+        shoot(*given, self._rig(), is_linear, kinds, nodes, by_force, transitions, diffusions)
+        along = links, 1 - left / counts[links], nodes, places, by_force
+        return Shot(nodes[last, : 2 * d], kinds, transitions, diffusions, *along)
+
+    def _checked_forces(self, forces: Array, *shape: int) -> Array:
+        d = self.physics.geometry.d
+        return _checked(forces, *shape, 2 * d if forces.shape[-1] > d else d)
 
     @property
     def _is_linear(self) -> bool:

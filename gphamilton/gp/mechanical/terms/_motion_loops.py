@@ -17,7 +17,6 @@ POWERS = 5  # the columns of a table of factors that hold monomials; its waves f
 _KNEE, _PITCH, _HALF = 0.002, 0.0065, 2000  # of the speeds at which friction is tabulated
 SPEEDS = _KNEE * np.sinh(_PITCH * np.arange(-_HALF, _HALF + 1))
 _NUDGE = 1e-5
-_ALIKE = 1e-9  # of a link's duration: a smaller difference is rounding
 _RUNAWAY = 1e4  # a velocity, where the usual one is 1
 _MOST_STEPS = 20_000  # for each unit of time, and within any link
 
@@ -104,19 +103,19 @@ def shoot(
     forces: Array,
     rig: Rig,
     is_linear: bool,
+    kinds: Array,
     nodes: Array,
     by_force: Array,
     transitions: Array,
     diffusions: Array,
 ) -> None:
-    """Takes ``counts`` steps along each link, an even number, and linearises them.
+    """Takes ``counts`` steps along each link, an even number, and writes the ``nodes`` (q, v, a).
 
-    With Ψ the sensitivity of a link's end to the state at a node, it writes the ``nodes``
-    (q, v, a), the link's transition, and in Simpson's rule the weights Ψ M⁻¹ of a force and ∫ Ψ Ψᵀ
-    of white noise on each acceleration. The last two outputs must start as zeros.
-    Where the rig ``is_linear``, links of one length share all of these but the nodes.
+    The first link of each of the ``kinds`` is linearised. With Ψ the sensitivity of its end to the
+    state at a node, that gives its transition, and in Simpson's rule the weights Ψ M⁻¹ of a force
+    and ∫ Ψ Ψᵀ of white noise on each acceleration. The last two outputs must start as zeros.
     """
-    width, d = starts.shape[1], forces.shape[2]
+    width, d = starts.shape[1], len(rig.orders)
     z = np.empty(width)
     end = np.empty(width)
     twin = np.empty(width)
@@ -125,25 +124,23 @@ def shoot(
     mobilities = np.empty((counts.max() + 1, d, d))
     carried = np.empty((width, width))
     node = 0
-    model = 0
-    model_node = 0
+    kind = 0
+    place = 0
     for link in range(len(starts)):
         count, duration, touches = counts[link], durations[link], False
-        h, Psi = duration / count, transitions[link]
-        is_alike = count == counts[model] and abs(duration - durations[model]) < _ALIKE * duration
-        is_copy = is_linear and link > 0 and is_alike
+        h, is_new = duration / count, kinds[link] == kind
         for i in range(width):
-            z[i], Psi[i, i] = starts[link, i], 1.0
+            z[i] = starts[link, i]
         for j in range(count + 1):
             _set_contacts(z, rig)
             _set_force(forces[link], j / count, rig)
             _rates(z, rig.vectors[5], rig, True, moved)
-            touches |= _mobility(rig, mobilities[j])
+            touches |= is_new and _mobility(rig, mobilities[j])
             for i in range(width):
                 nodes[node + j, i], nodes[node + j, d + i] = z[i], moved[i]
             if j < count:
                 _step(z, forces[link], j / count, duration, h, rig, end)
-                for k in range(0 if is_copy or (is_linear and j > 0) else width):
+                for k in range(width if is_new and not (is_linear and j > 0) else 0):
                     for i in range(width):
                         twin[i] = z[i] + _NUDGE * (i == k)
                     _step(twin, forces[link], j / count, duration, h, rig, moved)
@@ -151,15 +148,12 @@ def shoot(
                         steps[j, i, k] = (moved[i] - end[i]) / _NUDGE
                 for i in range(width):
                     z[i] = end[i]
-        if is_copy:
-            _copy(transitions[model], Psi)
-            for i in range(d):
-                _copy(diffusions[model, i], diffusions[link, i])
-            for j in range(count + 1):
-                _copy(by_force[model_node + j], by_force[node + j])
-            node += count + 1
+        node += count + 1
+        if not is_new:
             continue
-        model, model_node = link, node
+        Psi = transitions[kind]
+        for i in range(width):
+            Psi[i, i] = 1.0
         for j in range(count, -1, -1):
             for a in range(width if j < count else 0):
                 for b in range(width):
@@ -175,35 +169,62 @@ def shoot(
                     total = 0.0
                     for k in range(d):
                         total += Psi[a, d + k] * mobilities[j, k, i]
-                    by_force[node + j, a, i] = length * total
+                    by_force[place + j, a, i] = length * total
+                    if by_force.shape[2] > d:
+                        by_force[place + j, a, d + i] = length * Psi[a, i]
                     for b in range(0 if touches else width):
-                        diffusions[link, i, a, b] += length * Psi[a, d + i] * Psi[b, d + i]
+                        diffusions[kind, i, a, b] += length * Psi[a, d + i] * Psi[b, d + i]
         # What sticks would feel no noise, and then no reading could tell the fit that it moves.
         for i in range(d if touches else 0):
-            diffusions[link, i, i, i], diffusions[link, i, d + i, d + i] = duration**3 / 3, duration
-            diffusions[link, i, i, d + i] = diffusions[link, i, d + i, i] = duration**2 / 2
-        node += count + 1
+            diffusions[kind, i, i, i], diffusions[kind, i, d + i, d + i] = duration**3 / 3, duration
+            diffusions[kind, i, i, d + i] = diffusions[kind, i, d + i, i] = duration**2 / 2
+        kind, place = kind + 1, place + count + 1
 
 
 @jit(allocates=False)
-def accumulate(by_force: Array, columns: Array, owners: Array, out: Array, start: int) -> None:
-    """Subtracts each node's ``by_force`` [2d, d] times its ``columns`` from its owner's entry of
-    ``out``, from the column ``start`` on."""
-    count = columns.shape[2]
+def accumulate(
+    by_force: Array, reach: Array, places: Array, columns: Array, owners: Array, out: Array
+) -> None:
+    """Subtracts the ``by_force`` at each node's place, times its ``columns``, from its owner's
+    entry of ``out``. Row i of ``reach`` lists the states that force i moves, and ends with −1."""
     for node in range(len(owners)):
         for i in range(columns.shape[1]):
-            if count > 8 or columns[node, i].any():  # most small terms act on one coordinate
-                for a in range(by_force.shape[1]):
-                    entry, row = by_force[node, a, i], out[owners[node], a, start:]
-                    for k in range(count):
-                        row[k] -= entry * columns[node, i, k]
+            own, low, high = columns[node, i], 0, columns.shape[2]
+            for k in range(high):  # most weights act on one coordinate
+                if own[k] != 0:
+                    break
+                low += 1
+            for k in range(high - 1, low, -1):
+                if own[k] != 0:
+                    break
+                high -= 1
+            for j in range(reach.shape[1] if low < high else 0):
+                if reach[i, j] < 0:
+                    break
+                entry, row = by_force[places[node], reach[i, j], i], out[owners[node], reach[i, j]]
+                for k in range(np.uint64(low), np.uint64(high)):
+                    row[k] -= entry * own[k]
+
+
+@jit("reassoc", allocates=False)
+def multiply(matrices: Array, kinds: Array, vectors: Array, out: Array) -> None:
+    """Writes the matrix of each link's kind times its vector."""
+    for link in range(len(kinds)):
+        for a in range(out.shape[1]):
+            total, row = 0.0, matrices[kinds[link], a]
+            for b in range(len(row)):
+                total += row[b] * vectors[link, b]
+            out[link, a] = total
 
 
 @jit(allocates=False)
-def _copy(matrix: Array, out: Array) -> None:
-    for a in range(len(matrix)):
-        for b in range(matrix.shape[1]):
-            out[a, b] = matrix[a, b]
+def add_diffusions(diffusions: Array, kinds: Array, intensities: Array, out: Array) -> None:
+    """Adds to each link's flat matrix the covariance that white accelerations give it."""
+    for link in range(len(kinds)):
+        for i in range(intensities.shape[1]):
+            own, intensity = diffusions[kinds[link], i], intensities[link, i]
+            for a in range(len(own)):
+                out[link, a] += intensity * own[a]
 
 
 @jit(allocates=False)
@@ -211,7 +232,7 @@ def _step(
     start: Array, cubic: Array, s: float, duration: float, h: float, rig: Rig, end: Array
 ) -> float:
     """One Runge–Kutta step, split where a dry channel comes to rest. Returns the last part."""
-    d, z, dry, signs = cubic.shape[1], rig.vectors[6], rig.dry, rig.contacts[0]
+    d, z, dry, signs = len(rig.orders), rig.vectors[6], rig.dry, rig.contacts[0]
     for i in range(2 * d):
         z[i] = start[i]
     for attempt in range(len(dry) + 2):
@@ -293,7 +314,7 @@ def _rates(z: Array, force: Array, rig: Rig, may_stick: bool, out: Array) -> Non
         for i in range(d):
             k[8, i] -= dry[c, i] * dry[c, d] * rig.contacts[0, c]
     for i in range(d):
-        out[i], out[d + i] = z[d + i], 0.0
+        out[i], out[d + i] = z[d + i] + (force[d + i] if len(force) > d else 0.0), 0.0
         for j in range(d):
             out[d + i] += work[0, i, j] * k[8, j]
     if may_stick and len(dry):

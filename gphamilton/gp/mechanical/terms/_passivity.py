@@ -13,6 +13,8 @@ from ....data import Array, sample_rows
 from ._equation import Equation
 from ._friction import FrictionLaw
 
+MOST_TO_PASSIVE = 6.0  # standard deviations: friction that is further off truly adds energy
+
 _MOST_STATES = 3000
 _SLOWER = (1.0, 0.5, 0.2, 0.05, 0.01, 1e-3)
 _SLOWEST = 1e-6
@@ -30,6 +32,8 @@ class Passivity:
         ends = np.unique(np.abs(v @ np.transpose(channels)).argmax(axis=0))
         some = v[np.append(sample_rows(len(v), _MOST_STATES), ends)]
         v = np.vstack([some, *(some[::4] * factor for factor in _SLOWER[1:])])
+        if equation.geometry.is_modal:  # each mode also moves alone
+            v = np.vstack([v, np.diag(v.std(axis=0))])
         speeds = np.linalg.norm(v, axis=1)
         v, speeds = v[speeds > _SLOWEST], speeds[speeds > _SLOWEST]
         rows = [

@@ -32,7 +32,7 @@ class Physics:
     mass: Array  # its constant part
     viscous: Array
     offset: Array  # c
-    gains: Array  # G, [d, m]
+    gains: Array  # G, [d, m]; for driven modes [2d, m], with the P of dq/dt = v + P g(u) below
     delays: Array
     readout: Array  # as in ``Geometry``
     potential: list[tuple[Basis, Array]] = field(default_factory=list)  # with the coefficients
@@ -49,7 +49,8 @@ class Physics:
         d = geometry.d
         mass = geometry.base_mass.copy()
         readout = geometry.readout.copy()
-        drive = np.zeros(d), np.zeros((d, inputs)), np.zeros(inputs)
+        rows = 2 * d if geometry.is_modal and inputs else d
+        drive = np.zeros(rows), np.zeros((rows, inputs)), np.zeros(inputs)
         return cls(geometry, mass, np.zeros((d, d)), *drive, readout)
 
     def mass_at(self, q: Array) -> Array:
@@ -66,7 +67,7 @@ class Physics:
         return float(np.linalg.eigvalsh(self.mass_at(q if self.varying else q[:1])).min())
 
     def drive(self, command: Callable[[int, Curve], Array], count: int) -> Array:
-        """G g(u) + c at that many points [count, d], for a ``command`` as in ``Points``."""
+        """G g(u) + c at that many points [count, d or 2d], for a ``command`` as in ``Points``."""
         forces = np.tile(self.offset, (count, 1))
         for j, gains in enumerate(self.gains.T):
             forces += command(j, self.curve(j)) * gains
@@ -142,7 +143,8 @@ class Term(ABC):
         """Its value under the weights w."""
 
     def columns(self, points: Points) -> Array | None:
-        """∂R/∂w, [N, d, size]. Here and below, None stands for zeros."""
+        """∂R/∂w, [N, d, size], or with rows like those of the ``gains``. Here and below, None
+        stands for zeros."""
         return None
 
     def potential_columns(self, q: Array) -> Array | None:
