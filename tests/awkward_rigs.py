@@ -42,6 +42,9 @@ def awkward_rig(seed):
             z = np.append(q + h / 2 * v, v)
     q, u = np.hsplit(np.array(rows), [d])
     count_size = np.ptp(q, axis=0) / 10 ** rng.uniform(1.8, 3.3)
-    q = np.round(q / count_size + rng.choice([0.0, 1.0]) * rng.standard_normal(q.shape)) * count_size
+    q = (
+        np.round(q / count_size + rng.choice([0.0, 1.0]) * rng.standard_normal(q.shape))
+        * count_size
+    )
     recording = gh.Recording(_STEP * np.arange(count), q, inputs=u if np.ptp(u) else None)
     return recording, [0] if kind == "balanced" else [], kind

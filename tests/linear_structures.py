@@ -40,7 +40,9 @@ def linear_structure(seed, most_modes=12, count=2000):
     noise = rng.uniform(0.01, 0.06)
     y += noise * y.std(axis=0) * rng.standard_normal(y.shape)
     whole = gh.Recording(_STEP * np.arange(total), inputs=u, **{KINDS[order]: y})[_LEAD_IN:]
-    protocol = Protocol([whole[:count]], [[whole[count:]]], _WARM_UP, error=over_spread, hidden="auto")
+    protocol = Protocol(
+        [whole[:count]], [[whole[count:]]], _WARM_UP, error=over_spread, hidden="auto"
+    )
     words = [f"{d} modes", f"{m} inputs", f"{k} {KINDS[order]}", f"noise {noise:.2g}"]
     words += ["real poles"] * int(has_real) + ["dead time"] * int(is_late)
     return protocol, ", ".join(words + ["complex modes"] * int(is_complex))

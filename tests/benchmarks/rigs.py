@@ -123,7 +123,9 @@ def row(name):
         return tracker_row()
     build, target, has_bands, has_peer = ROWS[name]
     protocol = build()
-    (model, warned, seconds), _ = with_peak(lambda: timed_fit(protocol.train, protocol.angles, protocol.hidden))
+    (model, warned, seconds), _ = with_peak(
+        lambda: timed_fit(protocol.train, protocol.angles, protocol.hidden)
+    )
     peak = resident("VmHWM") / 2**30
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the path leaves the data")  # the Silverbox's arrow does

@@ -34,7 +34,10 @@ def subspace_errors(protocol):
 
     def error(model, recordings):
         with np.errstate(over="ignore", invalid="ignore"):  # some orders are unstable
-            runs = [free_run(model, *series(each), protocol.warmup).clip(-1e9, 1e9) for each in recordings]
+            runs = [
+                free_run(model, *series(each), protocol.warmup).clip(-1e9, 1e9)
+                for each in recordings
+            ]
         truths = [measured.readings(each)[protocol.warmup :] for each in recordings]
         found = protocol.error([run * scale[:d] + mean[:d] for run in runs], truths)
         return protocol.unit * np.nan_to_num(found, nan=np.inf)

@@ -47,7 +47,7 @@ def mode_scores(
             return linear.fits.scores.min() - linear.fits.scores
         scores = [*np.full(leader.count - 1, -np.inf), 0.0]
         for count in range(leader.count + 1, _MOST_MODES + 1):
-            if is_late():
+            if is_late() or (count > max(shown, least) and linear.leaves_only_noise):
                 break
             try:
                 leader.trust.refine()

@@ -8,6 +8,7 @@ from ...data import KINDS, Recording, blocks_of, contents, widths
 from ...errors import DataError
 from .likelihood import FreeRuns, MechanicalPosterior
 from .samples import Inputs, gathered, unwrap_counters
+from .sensors import Direct
 
 
 def free_runs_on(posterior: MechanicalPosterior, recording: Recording, warmup: int) -> FreeRuns:
@@ -35,6 +36,8 @@ def free_runs_on(posterior: MechanicalPosterior, recording: Recording, warmup: i
         raise DataError("the warm-up needs two readings of each position; raise warmup")
     samples = replace(gathered([recording], orders=orders), primary=fitted.primary)
     samples.values[:warmup], samples.values[warmup:] = warm, np.nan
+    for direct, _ in equation.of_kind(Direct):  # it would need inputs that were not recorded
+        samples.values[: min(direct.lags.max() * direct.late.any(), warmup // 2)] = np.nan
     inputs = Inputs.of([recording], data.frame)
     is_warm = np.arange(len(recording)) < warmup
     return FreeRuns(posterior, data.frame.of_samples(samples), inputs, is_warm)

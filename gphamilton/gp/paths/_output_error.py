@@ -46,6 +46,7 @@ class LinearFits:
             if is_late():
                 break
         self.error = float(self._fits[self.count].run_misses.mean())
+        self.is_white = self._fits[self.count].alike < _WHITE
 
     def model(self, count: int) -> LinearModel:
         while len(self._fits) <= count:

@@ -24,8 +24,8 @@ COUNT, FINE = 60, 12  # samples, and steps to each
 
 
 class Reference:
-    """q̈ = −k q − c q̇ − ∇(cubic and quartic terms) + g u(t − τ), and a reading of
-    Σ sᵢ q̈ᵢ + offset + a direct part of u. All is in the model's own units."""
+    """q̇ = v + p u(t − τ) and v̇ = −k q − c v − ∇(cubic and quartic terms) + g u(t − τ), and a
+    reading of Σ sᵢ v̇ᵢ + offset + a direct part of u. All is in the model's own units."""
 
     def __init__(self, data, equation):
         self.t, self.readings = data.samples.t, data.samples.values[:, 0]
@@ -36,7 +36,8 @@ class Reference:
         for term, block in zip(equation.terms, equation.blocks, strict=True):
             self.blocks.setdefault(type(term), []).extend(range(block.start, block.stop))
         ((coupling, _),) = equation.of_kind(terms.ModeCoupling)
-        self.powers = coupling.basis.powers
+        ((phases, _),) = equation.of_kind(terms.InputPhases)
+        self.powers, self.scales = coupling.basis.powers, phases.scales
 
     def field(self, t, z, w):
         own, x = {kind: w[places] for kind, places in self.blocks.items()}, z[:2] / self.widths
@@ -45,7 +46,10 @@ class Reference:
             for i, unit in enumerate(np.eye(2))
         ]
         pull = (2 * own[terms.Spring] * x + by_x) / self.widths + own[terms.Viscous] * z[2:]
-        return np.append(z[2:], own[terms.Gain] * self.spline(t - own[terms.Delay][0]) - pull)
+        u = self.spline(t - own[terms.Delay][0])
+        return np.append(
+            z[2:] + own[terms.InputPhases] * self.scales * u, own[terms.Gain] * u - pull
+        )
 
     def step(self, t, z, w):
         """One of Runge and Kutta's."""

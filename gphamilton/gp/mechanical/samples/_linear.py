@@ -41,6 +41,10 @@ class LinearRig:
         """False if the inputs and the start leave much open, as under a random force."""
         return self.fits.error < _FOLLOWS
 
+    @property
+    def leaves_only_noise(self) -> bool:
+        return self.follows and self.fits.is_white
+
     def converted(self, samples: Samples, frame: Frame) -> Samples:
         """From another frame to this one."""
         values = frame.readings_outward(samples.values)
@@ -53,19 +57,21 @@ class LinearRig:
     @cached_property
     def onsets(self) -> Array:
         """The delays that a regression suggests."""
-        found = dead_times(self._series(np.zeros(len(self.frame.inputs), int)))
-        return (found - 1) * (np.abs(found) > 1)
+        prompt = np.zeros(len(self.frame.inputs), int)
+        found = dead_times(self._series(prompt, prompt))
+        return (found - 2) * (np.abs(found) > 2)
 
     @cached_property
     def _best(self) -> tuple[LinearFits, Array]:
         """The ``onsets`` are kept only if the runs are then better."""
         most = _MOST_MODES if self.may_hide else len(self.samples.primary) + _SPARE_MODES
         tried = [0 * self.onsets, self.onsets][: 1 + self.onsets.any()]
-        found = [(LinearFits(self._series(delays), most), delays) for delays in tried]
+        found = [(LinearFits(self._series(delays, self.onsets), most), delays) for delays in tried]
         return min(found, key=lambda pair: pair[0].scores.min())
 
-    def _series(self, delays: Array) -> list[Series]:
-        some = self.samples
+    def _series(self, delays: Array, longest: Array) -> list[Series]:
+        """Of the samples whose inputs were recorded, under any delays up to the ``longest``."""
+        some = self.samples.part(np.flatnonzero(self.samples.is_within(longest)))
         if len(some) > _MOST_SAMPLES:
             some = some.part(stretches(len(some), _MOST_SAMPLES, _STRETCHES))
         return [self.inputs.evenly(some, rows, delays)[1] for rows in some.chains()]

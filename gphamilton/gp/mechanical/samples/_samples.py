@@ -54,6 +54,13 @@ class Samples:
         above = self.orders - np.resize(self.orders[self.primary], len(self.orders))
         return np.where(is_first_order, 1 + above[:, None], self.orders[:, None])
 
+    def is_within(self, delays: Array) -> Array:
+        """Marks the samples that lie within their recording after any of these delays."""
+        ends = np.zeros(self.source.max() + 1)
+        np.maximum.at(ends, self.source, self.t)
+        earliest, latest = self.t - delays.max(initial=0), self.t - delays.min(initial=0)
+        return (earliest >= 0) & (latest <= ends[self.source])
+
     def chains(self) -> list[Array]:
         """The samples of each chain."""
         first = self.first

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,16 +21,23 @@ from ._tuning import Ranges
 _BETTER_START = 0.75  # a richer start is fitted if it leaves at most this share of the residuals
 _BETTER_MASS = 0.9  # and likewise a richer mass
 _ROUGH_START = 0.1  # residuals from which a richer mass is too far off for steps to reach it
+_NOTABLE_DELAY = 0.1  # radians
+_BRIEF = 0.1  # of the samples
 _FAINT_COLUMN = 1e-5  # of the largest singular value
 
 
 def first_guesses(
     catalogue: Catalogue, smoothed: Smoothed, values: Values, ranges: Ranges
 ) -> Iterator[Start]:
+    """Those with prompt inputs, and then those with the delays that the data suggest. A late
+    response can pass for a prompt one of the opposite sign, and only a fit tells them apart."""
     if not isinstance(catalogue, RigCatalogue):
-        return iter([simplest_start(catalogue, smoothed, values)])
+        yield simplest_start(catalogue, smoothed, values)
+        return
     starter = Starter(catalogue.data, smoothed, values, ranges)
-    return _from_the_simplest(catalogue, smoothed, starter.start)
+    if np.any(np.abs(starter.delays) > catalogue.data.inputs.step / 2 + _NOTABLE_DELAY):
+        yield from _from_the_simplest(catalogue, smoothed, partial(starter.start, is_prompt=True))
+    yield from _from_the_simplest(catalogue, smoothed, starter.start)
 
 
 def simplest_start(catalogue: Catalogue, smoothed: Smoothed, values: Values) -> Start:
@@ -64,7 +72,9 @@ def _from_the_simplest(
     """The simplest form, and each richer one that the smoothed accelerations clearly prefer."""
     best = simplest = start_of(catalogue.simplest())
     yield simplest
-    if (first := simplest.estimate).broken.any():  # what looks gross may be a brief transient
+    if (
+        0 < (first := simplest.estimate).broken.mean() < _BRIEF
+    ):  # what looks gross may be a brief transient
         uncut = Estimate.uncut(first.form, first.weights, first.states)
         yield replace(simplest, estimate=replace(uncut, excluded=piled(catalogue.data)))
     for form in _other_potentials(catalogue, smoothed):

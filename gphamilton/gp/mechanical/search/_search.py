@@ -43,7 +43,7 @@ _KEEPS_UP = 1.2
 _SHAPE_ALLOWANCE = 15.0  # nats that a term may lose which is there for the error bars alone
 _OF_A_WEIGHT = 5.0  # nats, likewise
 _MOST_CHANGES, _MOST_REFUSALS, _MOST_RECUTS = 20, 3, 4
-_MOST_EFFORT = 4.0
+_MOST_EFFORT, _CHEAP = 4.0, 12_000
 _HOPE = 2.0  # times what the best changes promise: all that further ones may gain
 _RETUNED = 3.0  # nats
 _ROUGH = 5.0  # the looseness of a fit that only has to be compared
@@ -296,7 +296,8 @@ class Search:
         if has_fit and is_late():
             return False
         least = self.score(self.best) - allowance - self.catalogue.log_prior(estimate.form)
-        settler = replace(self.settler, most_steps=_MOST_EFFORT * self._first_steps)
+        steps = max(_MOST_EFFORT * self._first_steps, _CHEAP / len(estimate.states))
+        settler = replace(self.settler, most_steps=steps)
         trial, evidence = settler.settle(estimate, values, looseness, -np.inf if always else least)
         self.trials.append(trial)
         if evidence is not None and self._first_steps == np.inf:
@@ -304,7 +305,9 @@ class Search:
         is_new = trial.estimate.form.keys != self.best.estimate.form.keys
         if evidence is None or (has_fit and is_new and trial.status is Status.SINGULAR):
             return False
-        if not always and trial.log_evidence <= least:
+        # A fit that has not settled may be as far from its evidence as its next step promises.
+        is_worse = (trial.status, self.best.status) == (Status.UNSETTLED, Status.CONVERGED)
+        if not always and trial.log_evidence - is_worse * evidence.promise <= least:
             return False
         if is_new:
             self._term_moves, self._noise_moves = [], []

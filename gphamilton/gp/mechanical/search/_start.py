@@ -91,7 +91,8 @@ class Starter:
         motion = self._around(np.mean(smoothed.states[:, data.d :] ** 2, axis=1))
         self._trust = (motion / (0.02 * np.percentile(motion, 90) + 1e-300)).clip(0.01, 1.0)[rows]
 
-    def start(self, form: Form) -> Start:
+    def start(self, form: Form, is_prompt: bool = False) -> Start:
+        """With ``is_prompt`` the inputs have no delay."""
         self._values = self._typical
         equation = form.equation
         is_delay = form.equation.marks(lambda t: isinstance(t, Delay))
@@ -99,7 +100,7 @@ class Starter:
         late = is_delay * (self._data.inputs.step / 2 if form.hold == "constant" else 0.0)
         shifts = np.zeros((self._all_runs.max() + 1, self._data.d))
         weights = np.zeros(equation.size)
-        weights[is_delay] = self.delays
+        weights[is_delay] = late[is_delay] if is_prompt else self.delays
         best = self._refined(
             form, self._guess(equation, weights, self._centring if Zero in form else shifts)
         )
