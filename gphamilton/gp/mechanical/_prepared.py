@@ -89,7 +89,7 @@ class Prepared:
             is_reliable = np.ones(len(samples), bool)
             smoothed = Smoothed(np.hstack([q, v]), a, is_reliable)
             noise = np.resize(modes.noise, count) * frame.reading_scale[:count] ** 2
-            # The sensors read the inputs directly, so some readings need ones that were not recorded.
+            # Sensors read the inputs directly, and those beyond the recording are not known.
             samples = samples.without(~linear.samples.is_within(linear.delays)[:, None])
             is_angle = np.zeros(d, bool)
             of_modes = modes.anchors.tolist(), np.flatnonzero(modes.poles.imag == 0).tolist()

@@ -6,7 +6,7 @@ from ._kalman import KalmanFilter, Smoother, outer
 from ._linear import TAPS, LinearModel, Series
 from ._linked import LinkedFilter, LinkedSmoother
 from ._links import Links, chains, interpolated, stretches, wrapped
-from ._output_error import LinearFits, refitted
+from ._output_error import LinearFits
 from ._shooting import PHASE_A_STEP, block_matrix, fastest_rate, finite_flow, shoot, step_counts
 from ._smoothing import SmoothedCoordinate, glitches_among, smooth_coordinate
 from ._subspace import Realization, Subspace
@@ -37,7 +37,6 @@ __all__ = [
     "glitches_among",
     "interpolated",
     "outer",
-    "refitted",
     "run_error",
     "shoot",
     "smooth_coordinate",

@@ -41,10 +41,10 @@ class FreeRun:
     """How well a model follows its data when it is left to run, after a short warm-up.
 
     ``error`` is the RMSE over the data's spread, averaged over the measured coordinates, and
-    ``linear_error`` is that of the best linear (ARX) model on the same runs. ``coverage`` is the
+    ``linear_error`` is that of the best linear model on the same runs. ``coverage`` is the
     share of the readings inside the 90% bands, and ``horizon`` the usual length of a run, in the
-    data's unit of time. With ``held_out``, neither model's weights were fitted to the readings that
-    it is scored on; with few data that is not possible.
+    data's unit of time. With ``held_out``, this model's weights were not fitted to the readings
+    that it is scored on; with few data that is not possible. The linear model's always were.
 
     >>> gh.diagnose(rig).free_run.error < 0.05
     True

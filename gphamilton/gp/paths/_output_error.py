@@ -38,7 +38,7 @@ class LinearFits:
         direct = np.zeros((taps_of(series[0][1]).shape[1], k))
         self._fits = [_Fit(series, *none, direct=direct).refined()]
         self._poles = _candidates(series)
-        self.count = 1
+        self.count, self.samples = 1, self._fits[0].count
         while len(self._fits) <= min(most, self.count + _PATIENCE):
             self.model(len(self._fits))
             self.scores = np.array([fit.score(self._fits[-1].alike) for fit in self._fits[1:]])
@@ -50,16 +50,12 @@ class LinearFits:
 
     def model(self, count: int) -> LinearModel:
         while len(self._fits) <= count:
-            self._fits.append(self._fits[-1].with_best_of(self._poles).refined())
+            last = self._fits[-1]
+            tried = [last.with_best_of(np.append(self._poles, last.peaks)).refined()]
+            if 0 < abs((pole := tried[0].poles[-1]).imag) < -pole.real:  # it hardly swings
+                tried.append(last.with_best_of(self._poles[self._poles.imag == 0]).refined())
+            self._fits.append(min(tried, key=lambda fit: fit.score(fit.alike)))
         return self._fits[count].model
-
-
-def refitted(model: LinearModel, series: Sequence[Series]) -> LinearModel:
-    """The model with the same kinds of modes that follows these series best."""
-    starts = np.transpose([model.modes(y, u)[0] - model.gains @ u[0] for y, u in series])
-    return (
-        _Fit(series, model.poles, model.gains, model.shapes, starts, model.direct).refined().model
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,14 +136,16 @@ class _Fit:
         power = np.abs(np.fft.rfft(residuals, axis=0)) ** 2 / len(residuals)
         return max(float(np.mean(power[1:] * power[:-1])), 1.0)
 
+    @property
+    def peaks(self) -> Array:
+        """A sharp and a broad pole at the peak of the residuals' spectrum."""
+        spectra = np.abs(np.fft.rfft(np.vstack(self.residuals) / self.misses, axis=0)[1:]) ** 2
+        rate = 2 * np.pi * (1 + spectra.sum(axis=1).argmax()) / self.count
+        return rate * (1j - np.array([0.003, 0.03]))
+
     def with_best_of(self, poles: Array) -> "_Fit":
-        """With one more mode, at whichever of the poles explains most of the residuals. The peak
-        of their spectrum is tried too."""
-        residuals = np.vstack(self.residuals) / self.misses
-        peak = 1 + np.sum(np.abs(np.fft.rfft(residuals, axis=0)[1:]) ** 2, axis=1).argmax()
-        poles = _stable(
-            np.append(poles, (1j - np.array([0.003, 0.03])) * 2 * np.pi * peak / self.count)
-        )
+        """With one more mode, at whichever of the poles explains most of the residuals."""
+        poles, residuals = _stable(poles), np.vstack(self.residuals) / self.misses
         present = np.linalg.qr(np.hstack([self._taps, *self._signals(self.poles)]))[0]
         residuals = residuals - present @ (present.T @ residuals)
         best, found = -1.0, None

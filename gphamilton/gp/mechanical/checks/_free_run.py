@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...paths import FreeRun, refitted, tracks_of
-from ..likelihood import Misses, Windows, best_linear, held_out_misses, linear_misses, run_misses
+from ...paths import FreeRun, tracks_of
+from ..likelihood import Misses, Windows, best_linear, held_out_misses, run_misses
 from ._cut_table import cut_table
 from ._fitted import FittedRig
 
@@ -16,21 +16,13 @@ def check_free_runs(rig: FittedRig) -> FreeRun | None:
     if not windows.rows:
         return None
     data = rig.evidence.data
-    model, linear = best_linear(data, windows, data.linear.fits.count)
+    linear = best_linear(data, windows, data.linear.fits.count)
     if windows.can_hold_out:
-        ours = held_out_misses(rig.evidence, windows, _DRAWS)
-        samples, folds = data.linear.converted(windows.samples, data.frame), list(windows.folds())
-        parts = []
-        for fold in folds:
-            others = [rows for other in folds if other is not fold for rows in other.rows]
-            series = [data.linear.evenly(samples, rows)[1] for rows in others]
-            parts.append(linear_misses(data, refitted(model, series), fold))
-        found = _scored(rig, windows, ours, Misses.joined(parts), True)
+        found = _scored(rig, windows, held_out_misses(rig.evidence, windows, _DRAWS), linear, True)
         # A fold may hold the only wide swings. Then its runs extrapolate, as the fit's need not.
         if not (found.loses or found.misses):
             return found
-    ours = run_misses(rig.posterior, windows, _DRAWS)
-    own = _scored(rig, windows, ours, linear, False)
+    own = _scored(rig, windows, run_misses(rig.posterior, windows, _DRAWS), linear, False)
     return found if windows.can_hold_out and (own.loses or own.misses) else own
 
 
@@ -41,7 +33,9 @@ def _scored(
     lengths = [np.ptp(samples.t[rows[~windows.is_warm[rows]]]) for rows in windows.rows]
     primary = samples.primary
     starts = np.array([each.t[0] for each in rig.recordings])
-    curves = np.array([*ours.curves.transpose(1, 0, 2), linear.curves[:, 0]])
+    curves = np.array(
+        [*ours.curves.transpose(1, 0, 2), linear.curves[np.searchsorted(linear.rows, ours.rows), 0]]
+    )
     tracks = tracks_of(
         samples.source,
         starts[samples.source] + samples.t * frame.time,

@@ -25,6 +25,7 @@ _GOOD_LINEAR = 0.5  # an error below which the motion is no noise
 _CLOCK_PARTS, _CLOCK_SIGMAS, _CLOCK_CHANGE = 16, 5.0, 0.02
 _ABRUPT = 0.7  # of all the change of pace, that one step explains
 _STRONG, _SAME_MODE = 0.15, 1.15  # of a reading's spread; and a ratio of frequencies
+_RUNS_AWAY = 2.0  # the logarithm of an error's growth over a free run
 _EFFECTIVE = 0.05  # the error of free runs, from which an equation's misfit matters
 
 
@@ -46,8 +47,8 @@ def unexplained(rig: FittedRig) -> str | None:
     if evidence.form.excitation and (frequency := lacking_frequency(evidence)) is not None:
         return (
             "process noise, and not the equation, explains the motion, and that noise is not white "
-            f"but has most power near a frequency of {frequency:.3g}. An input or a position may "
-            f"be missing, or the times may be wrong; if a mode is missing, {_more_modes(rig)}"
+            f"but has most power near a frequency of {frequency:.3g}. If a mode is missing there, "
+            f"{_more_modes(rig)}"
         )
     duration = samples.links.durations.sum()
     if evidence.form.excitation and _fastest_swing(rig) * duration < 2 * np.pi * _FEWEST_PERIODS:
@@ -58,9 +59,9 @@ def unexplained(rig: FittedRig) -> str | None:
     if evidence.process_noise.max() > _MOST_PROCESS_NOISE:
         name = names.states[evidence.process_noise.argmax()]
         return (
-            f"process noise, and not the equation, explains the motion of {name}. An input or a "
-            "position may be missing, the times may be wrong, or an angle may wrap without being "
-            f"listed in angles; if a mode is missing, {_more_modes(rig)}"
+            f"process noise, and not the equation, explains the motion of {name}, so its numbers "
+            "cannot be trusted. The manual's page on troubleshooting says what to check; if a mode "
+            f"is missing, {_more_modes(rig)}"
         )
     return None
 
@@ -90,7 +91,18 @@ def problems(rig: FittedRig, free_run: FreeRun | None) -> Iterator[Problem]:
     # Where the cause is known already, poor free runs are no news.
     if free_run is None or gains_energy:
         return
-    if free_run.loses and (not reason or free_run.linear_error < _GOOD_LINEAR):
+    growth = np.median(_poles(rig).real.max(axis=1)) / rig.posterior.frame.time
+    if (
+        rig.evidence.form.equation.inputs
+        and growth * free_run.horizon > _RUNS_AWAY
+        and free_run.error > _GOOD_LINEAR
+    ):
+        yield Problem(
+            f"the fitted rig is unstable where it was recorded, with a growth rate of "
+            f"{growth:.2g}, as if feedback held it there. So its free runs leave the data, and "
+            "cannot check the fit"
+        )
+    elif free_run.loses and (not reason or free_run.linear_error < _GOOD_LINEAR):
         yield Problem(_behind_linear(rig, free_run))
     elif free_run.misses and not reason:
         yield Problem(
@@ -117,7 +129,7 @@ def _behind_linear(rig: FittedRig, run: FreeRun) -> str:
         f"the spread, and this model's by {run.error:.2g}"
     )
     linear = rig.evidence.data.linear
-    model, ours = linear.fits.model(linear.fits.count), _swings(rig).ravel()
+    model, ours = linear.fits.model(linear.fits.count), _poles(rig).imag.ravel()
     theirs = np.abs(model.poles.imag[model.sizes > _STRONG]) / linear.frame.time
     apart = np.abs(
         np.log(np.divide.outer(theirs[theirs > 0], ours[ours > 0] / rig.posterior.frame.time))
@@ -135,24 +147,26 @@ def _behind_linear(rig: FittedRig, run: FreeRun) -> str:
 def _leaves_more_than_noise(rig: FittedRig) -> bool:
     """White random forces are noise too, however far they take the motion from a free run."""
     evidence, form = rig.evidence, rig.evidence.form
+    if lacking_frequency(evidence) is not None:
+        return True
     is_white = not any(source.IS_OPTIONAL for source in form.noise) and not rig.tolerance.any()
-    if is_white and lacking_frequency(evidence) is None:
-        return False
-    return exceed_noise(evidence, run_misses(rig.posterior, Windows.of(evidence.line)))
+    return not is_white and exceed_noise(
+        evidence, run_misses(rig.posterior, Windows.of(evidence.line))
+    )
 
 
-def _swings(rig: FittedRig) -> Array:
-    """The angular frequencies [n, 2d] of the linearised motion, at some of the states."""
+def _poles(rig: FittedRig) -> Array:
+    """The poles [n, 2d] of the linearised motion, at some of the states."""
     states = rig.posterior.estimate.explained_states
     states = states[sample_rows(len(states), 100)]
     field = rig.posterior.motion.field
     nudges = 1e-4 * np.eye(states.shape[1])
     slopes = np.stack([field(states + nudge) - field(states - nudge) for nudge in nudges], axis=2)
-    return np.linalg.eigvals(np.nan_to_num(slopes) / 2e-4).imag
+    return np.linalg.eigvals(np.nan_to_num(slopes) / 2e-4)
 
 
 def _fastest_swing(rig: FittedRig) -> float:
-    return float(np.percentile(_swings(rig).max(axis=1), 90))
+    return float(np.percentile(_poles(rig).imag.max(axis=1), 90))
 
 
 def _tied_position(rig: FittedRig) -> str | None:
@@ -212,7 +226,7 @@ def _clock_change(rig: FittedRig) -> Iterator[str]:
     starts = np.linspace(0, len(samples), _CLOCK_PARTS + 1).astype(int)[1:-1]
     inputs = line.by_pace[:, :, None] * (np.arange(len(samples))[:, None] >= starts)[:, None]
     white = evidence.space.kalman.whiten(inputs, np.zeros((*line.misses.shape, len(starts))))
-    innovations = evidence.smoother().innovations
+    innovations = evidence.innovations()
     explained = innovations[:, 1:].T @ white
     information = white.T @ white - explained.T @ explained
     pulls, own = -(innovations[:, 0] @ white), information.diagonal().clip(1e-300)
@@ -225,6 +239,7 @@ def _clock_change(rig: FittedRig) -> Iterator[str]:
             f"{rig.recordings[recording].t[row]:.4g} of recording {recording}, more than the "
             "equation explains"
         )
-        if score > _ABRUPT * pulls @ np.linalg.lstsq(information, pulls, rcond=1e-9)[0]:
+        of_all = pulls @ np.linalg.lstsq(information, pulls, rcond=1e-9)[0]
+        if score > max(_ABRUPT * of_all, pulls.sum() ** 2 / information.sum()):  # or of a ramp
             text += ". It does so at once. The times may be wrong from there, or the rig changed"
         yield text

@@ -16,7 +16,7 @@ _PREDICTABLE = 0.15  # of the innovations' variance, beyond what chance gives
 _STEADY = 0.2  # an amplitude's deviation over its mean; under a random force it is 0.52
 _SETTLED = 0.1  # of the samples: the filter needs these to find a tone
 _FEWEST_DECAYS = 1.0  # by a factor e, over all the data: with fewer, no damping shows
-_AS_WELL = 13.5  # nats: the price of a mode, and what the data cannot tell apart
+_AS_WELL = 17.0  # nats: the price of a mode, and what the data can hardly tell apart
 _DAMPED = 3.0  # standard deviations
 
 
@@ -66,7 +66,7 @@ def rival_count(rig: FittedRig) -> Iterator[str]:
     """One more mode, if the linear model has it and it lost only by the price of a mode."""
     d, scores, linear = rig.evidence.data.d, rig.mode_scores, rig.evidence.data.linear
     is_close = len(scores) > d and scores[d] > -_AS_WELL
-    if is_close and linear.follows and linear.fits.count == d + 1:
+    if is_close and linear.follows and linear.fits.count > d:
         poles = np.sort(np.abs(linear.fits.model(d + 1).poles.imag)) / linear.frame.time
         yield (
             f"{d + 1} linear modes, at frequencies of {numbers(poles / (2 * np.pi))}, fit about as "

@@ -15,7 +15,6 @@ from ._windows import (
     best_linear,
     exceed_noise,
     held_out_misses,
-    linear_misses,
     posterior_of,
     run_misses,
 )
@@ -44,7 +43,6 @@ __all__ = [
     "exceed_noise",
     "held_out_misses",
     "key_of",
-    "linear_misses",
     "motor_forces",
     "noise_entries",
     "posterior_of",

@@ -96,19 +96,24 @@ class FormEvidence:
 
     def smoother(self, with_spread: bool = True) -> Smoother:
         """It is not kept, being several times the size of the linearisation."""
+        return Smoother(self.space.kalman, *_mixed(self.line.columns, self._mix(with_spread), 0))
+
+    def innovations(self) -> Array:
+        """Those of ``smoother``, in far less memory."""
+        white = self.space.kalman.whiten(*self.line.columns)
+        innovations = white[:, :-1] @ self._mix(True)
+        innovations[:, 0] += white[:, -1]
+        return innovations
+
+    def _mix(self, with_spread: bool) -> Array:
+        """The step to the weights' mean, and then a root of their covariance."""
         regression = self.regression
-        mix = (regression.weights - regression.about)[:, None]
-        if with_spread:
-            axes = regression.seen(_UNSEEN)
-            mix = np.hstack(
-                [
-                    mix,
-                    regression.root.times(
-                        axes * np.linalg.norm(regression.z_spread.T @ axes, axis=0)
-                    ),
-                ]
-            )
-        return Smoother(self.space.kalman, *_mixed(self.line.columns, mix, 0))
+        step = (regression.weights - regression.about)[:, None]
+        if not with_spread:
+            return step
+        axes = regression.seen(_UNSEEN)
+        sizes = np.linalg.norm(regression.z_spread.T @ axes, axis=0)
+        return np.hstack([step, regression.root.times(axes * sizes)])
 
     def slopes(self, entries: Sequence[Entry]) -> tuple[Array, Array]:
         """In hyperparameters of the noise, as ``StateSpace.slopes``."""

@@ -33,15 +33,16 @@ class Windows:
     is_warm: Array
 
     @classmethod
-    def of(cls, line: Linearisation) -> "Windows":
-        """About a dozen, spread over the chains."""
+    def of(cls, line: Linearisation, modes: int = 0) -> "Windows":
+        """About a dozen, spread over the chains. Their warm-ups also suit that many ``modes``."""
         samples, step = line.samples, line.samples.step
-        modes_a_sensor = max(line.data.d / len(samples.primary), 1.0)
+        modes_a_sensor = max(max(line.data.d, modes) / len(samples.primary), 1.0)
         warm_up = round(modes_a_sensor * max(_WARM_UP[0] / step, _WARM_UP[1]))
         horizon = np.clip(len(samples.first) * step / _WINDOWS, *_HORIZON)
         horizon = max(horizon, 3 * warm_up * step)
         found, is_warm = [], np.zeros(len(samples), bool)
-        for chain in samples.chains():
+        for whole in samples.chains():
+            chain = whole[np.isfinite(samples.values[whole]).any(axis=1).argmax() :]
             found += np.array_split(chain, max(1, round(len(chain) * step / horizon)))
         usable = []
         for rows in found:
@@ -145,8 +146,13 @@ def exceed_noise(evidence: FormEvidence, misses: Misses) -> bool:
     return not evidence.form.excitation and bool(np.any(misses.sizes > _MISFIT * noise))
 
 
-def linear_misses(data: RigData, model: LinearModel, windows: Windows) -> Misses:
-    """Those of one of the data's linear models."""
+def best_linear(data: RigData, windows: Windows, most: int) -> Misses:
+    """The misses of the linear model that does best, among those with up to ``most`` modes."""
+    models = map(data.linear.fits.model, range(1, most + 1))
+    return min((_linear_misses(data, each, windows) for each in models), key=lambda own: own.error)
+
+
+def _linear_misses(data: RigData, model: LinearModel, windows: Windows) -> Misses:
     linear, predicted = data.linear, []
     samples = linear.converted(windows.samples, data.frame)
     for rows in windows.rows:
@@ -159,13 +165,6 @@ def linear_misses(data: RigData, model: LinearModel, windows: Windows) -> Misses
         primary
     ]
     return Misses.of(windows, found)
-
-
-def best_linear(data: RigData, windows: Windows, most: int) -> tuple[LinearModel, Misses]:
-    """Among those with up to ``most`` modes, the linear model that does best on the windows."""
-    models = map(data.linear.fits.model, range(1, most + 1))
-    found = [(model, linear_misses(data, model, windows)) for model in models]
-    return min(found, key=lambda pair: pair[1].error)
 
 
 def held_out_misses(evidence: FormEvidence, windows: Windows, draws: int = 0) -> Misses:

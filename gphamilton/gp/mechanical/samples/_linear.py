@@ -13,6 +13,7 @@ from ._samples import Samples
 
 _MOST_MODES, _SPARE_MODES = 20, 4
 _MOST_SAMPLES, _STRETCHES = 6000, 3
+_NEARLY_ALL = 0.1  # an error of free runs
 _FOLLOWS = 0.5  # the error of free runs, below which they follow the readings
 
 
@@ -56,22 +57,27 @@ class LinearRig:
 
     @cached_property
     def onsets(self) -> Array:
-        """The delays that a regression suggests."""
+        """The delays that a regression suggests. A blow at the very start cannot show one."""
         prompt = np.zeros(len(self.frame.inputs), int)
-        found = dead_times(self._series(prompt, prompt))
-        return (found - 2) * (np.abs(found) > 2)
+        found = dead_times(whole := self._series(prompt))
+        found = (found - 2) * (np.abs(found) > 2)
+        later = sum(np.sum(u[np.abs(found).max(initial=0) :] ** 2, axis=0) for _, u in whole)
+        return found * np.all(later > sum(np.sum(u**2, axis=0) for _, u in whole) / 2)
 
     @cached_property
     def _best(self) -> tuple[LinearFits, Array]:
-        """The ``onsets`` are kept only if the runs are then better."""
+        """The ``onsets`` are kept only if the runs are then better. Under feedback an input follows
+        the readings, so one that seems late has to explain nearly all of them."""
         most = _MOST_MODES if self.may_hide else len(self.samples.primary) + _SPARE_MODES
         tried = [0 * self.onsets, self.onsets][: 1 + self.onsets.any()]
-        found = [(LinearFits(self._series(delays, self.onsets), most), delays) for delays in tried]
-        return min(found, key=lambda pair: pair[0].scores.min())
+        found = [(LinearFits(self._series(delays), most), delays) for delays in tried]
+        if self.onsets.min(initial=0) < 0 and found[1][0].error > _NEARLY_ALL:
+            return found[0]
+        return min(found, key=lambda pair: pair[0].scores.min() / pair[0].samples)
 
-    def _series(self, delays: Array, longest: Array) -> list[Series]:
-        """Of the samples whose inputs were recorded, under any delays up to the ``longest``."""
-        some = self.samples.part(np.flatnonzero(self.samples.is_within(longest)))
+    def _series(self, delays: Array) -> list[Series]:
+        """Of the samples whose delayed inputs were recorded."""
+        some = self.samples.part(np.flatnonzero(self.samples.is_within(delays)))
         if len(some) > _MOST_SAMPLES:
             some = some.part(stretches(len(some), _MOST_SAMPLES, _STRETCHES))
         return [self.inputs.evenly(some, rows, delays)[1] for rows in some.chains()]

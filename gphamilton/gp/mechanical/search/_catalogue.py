@@ -63,6 +63,11 @@ class Catalogue(ABC):
         return self
 
     @property
+    def has_many_modes(self) -> bool:
+        """Whether each trial is so slow that only changes of note are made."""
+        return False
+
+    @property
     def holds(self) -> tuple[str, ...]:
         return self.options.holds
 

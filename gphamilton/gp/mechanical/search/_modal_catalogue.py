@@ -30,6 +30,7 @@ from ._tuning import Ranges
 
 _MOST_NONLINEAR = 4
 _BRIEF_PHASE = 0.45  # radians a step; the springs and dampers take up most of its error
+_OF_MANY = 10.0
 _OF_MASSES = 3.0  # nats
 
 
@@ -43,16 +44,20 @@ class ModalCatalogue(Catalogue):
         return replace(self, is_brief=True)
 
     @property
+    def has_many_modes(self) -> bool:
+        return self.data.d > _MOST_NONLINEAR
+
+    @property
     def holds(self) -> tuple[str, ...]:
         """The linear model is exact under any but a spline. With many modes one will do, since the
         phases and the direct parts make up for it."""
         holds = sorted(self.options.holds, key=lambda hold: hold == "spline")
-        return tuple(holds[: 1 if self.data.d > _MOST_NONLINEAR else None])
+        return tuple(holds[: 1 if self.has_many_modes else None])
 
     def sources_for(self, form: Form, ranges: Ranges) -> list[type[Noise]]:
         """Many modes get only the errors of their sensors, which need few states."""
-        is_few = self.data.d <= _MOST_NONLINEAR
-        return [each for each in super().sources_for(form, ranges) if is_few or not each.IS_FORCE]
+        sources = super().sources_for(form, ranges)
+        return [each for each in sources if not (self.has_many_modes and each.IS_FORCE)]
 
     def simplest(self) -> Form:
         """Linear modes."""
@@ -90,7 +95,10 @@ class ModalCatalogue(Catalogue):
         return [term for term in terms if term not in form]
 
     def cost(self, piece: Piece) -> float | None:
-        return _OF_MASSES if isinstance(piece, MassRatios) else super().cost(piece)
+        cost = _OF_MASSES if isinstance(piece, MassRatios) else super().cost(piece)
+        return (
+            cost * _OF_MANY if cost and self.has_many_modes and piece not in self._phases else cost
+        )
 
     def _of_any_rig(self) -> list[Term]:
         geometry, data, sensors = self.geometry, self.data, self.data.sensors.tolist()

@@ -22,7 +22,7 @@ from ..likelihood import (
     key_of,
     noise_entries,
 )
-from ..sensors import Noise
+from ..sensors import Noise, SmoothError, WhiteForce
 from ..terms import (
     Coupling,
     CouplingShape,
@@ -39,6 +39,8 @@ from ._tuning import DIRECTIONS, Ranges, tuned, with_entries
 _STALE = 0.05  # of the first gain: after so large a change, smaller ones wait for a new fit
 _FLEXIBLE = 30  # weights
 _FAINT = 1e-9  # the variance at which a new source is put to its score test
+_SMOOTH_TIME = 0.3  # radians
+_PROCESS = WhiteForce.HYPERPARAMETERS[0].name
 _OF_WAVES, _STRETCHES = ("kernel.variance", "kernel.lengthscales"), (1.0, 0.3)
 _WORTH_TUNING = 0.7  # nats that a first step has to promise
 
@@ -258,12 +260,20 @@ def _tuned_noise(
 def _with_source(
     present: CondensedEvidence, source: type[Noise], ranges: Ranges, typical: Values
 ) -> CondensedEvidence:
-    """Tuned from a faint start."""
-    data, variance = present.space.line.data, source.HYPERPARAMETERS[0].name
-    entries = [entry for entry in noise_entries(data, [source]) if entry in ranges]
-    wanted = [typical[name][i] * (_FAINT if name == variance else 1.0) for name, i in entries]
-    lower, upper = np.array([(ranges[e].lower, ranges[e].upper) for e in entries]).T
-    values = with_entries(present.values, entries, np.clip(wanted, lower, upper))
-    faint = present.at(values, present.space.form.changed([source]))
-    first = _tuned_noise(faint, ranges, 1, _WORTH_TUNING)
-    return _tuned_noise(first, ranges, 8, 0.2) if first.value > present.value + 0.1 else first
+    """Tuned from a faint start. A smooth error also starts with the fine detail that the process
+    noise had: the two are so alike there that no small step leads from one to the other."""
+    form, variance = present.space.form.changed([source]), source.HYPERPARAMETERS[0].name
+    entries = [e for e in noise_entries(present.space.line.data, [source]) if e in ranges]
+    starts = [{(n, i): typical[n][i] * (_FAINT if n == variance else 1.0) for n, i in entries}]
+    if source is SmoothError and (_PROCESS, 0) in ranges:
+        forces = present.values[_PROCESS]
+        sizes = np.resize(forces * _SMOOTH_TIME**3 / 4, len(typical[variance]))
+        starts.append({(n, i): sizes[i] if n == variance else _SMOOTH_TIME for n, i in entries})
+        starts[-1] |= {(_PROCESS, i): force / 1000 for i, force in enumerate(forces)}
+    trials = []
+    for steps, start in enumerate(starts, 1):
+        within = [np.clip(x, ranges[e].lower, ranges[e].upper) for e, x in start.items()]
+        values = with_entries(present.values, list(start), within)
+        trials.append(_tuned_noise(present.at(values, form), ranges, steps, _WORTH_TUNING))
+    best = max(trials, key=lambda trial: trial.value)
+    return _tuned_noise(best, ranges, 8, 0.2) if best.value > present.value + 0.1 else best

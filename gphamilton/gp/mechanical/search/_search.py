@@ -25,7 +25,7 @@ from ..likelihood import (
     run_misses,
 )
 from ..sensors import Excitation, Noise, WhiteForce, Zero
-from ..terms import Delay, Values
+from ..terms import Delay, Term, Values
 from ._catalogue import Catalogue
 from ._cuts import recut
 from ._excitation import excited, is_shaken
@@ -39,6 +39,8 @@ from ._tuning import Range, with_entries
 _PILOT_SAMPLES, _PILOT_READINGS = 4000, 10_000
 _PILOT_STRETCHES = 4
 _GOOD_PART = 0.02  # nats for each reading: a twenty-fifth of the innovations' variance
+_BETTER_RUNS = 0.95
+MOST_PROCESS_NOISE = 0.05
 _KEEPS_UP = 1.2
 _SHAPE_ALLOWANCE = 15.0  # nats that a term may lose which is there for the error bars alone
 _OF_A_WEIGHT = 5.0  # nats, likewise
@@ -119,7 +121,10 @@ class Search:
     def pilot(self) -> "Search":
         """A search that has fitted its starts and no more, on a part of the samples if they are
         many."""
-        return self._pilot(self._starts(), _PILOT_SAMPLES)
+        data = self.settler.data  # under a random force, modes take all the readings to show
+        return self._pilot(
+            self._starts(), _PILOT_SAMPLES // (len(data.sensors) if data.linear.follows else 1)
+        )
 
     def overtakes(self, rival: float) -> bool:
         """Changes the form only until its score is above ``rival``, or that is out of reach."""
@@ -135,16 +140,16 @@ class Search:
         with suppress(*FAILURES):
             while self.lag(self.evidence, self.settler.data.linear.fits.count) > _KEEPS_UP:
                 move = self._moves().combined(self._barred)
-                if not (move and self._is_good(move) and self.make(move)):
+                if not (move and self._is_good(move.gain) and self.make(move)):
                     return False
             return True
         return False
 
     def lag(self, evidence: FormEvidence, count: int) -> float:
         """Its free runs' error, over that of the best linear model with up to ``count`` modes."""
-        if not (windows := Windows.of(evidence.line)).rows:
+        if not (windows := Windows.of(evidence.line, count)).rows:
             return 1.0
-        theirs = best_linear(self.settler.data, windows, count)[1]
+        theirs = best_linear(self.settler.data, windows, count)
         return run_misses(posterior_of(evidence), windows).error / theirs.error
 
     def restart(self, settler: Settler, best: Trial) -> None:
@@ -198,8 +203,8 @@ class Search:
     def _moves(self, may_add: bool = True) -> TermMoves:
         return TermMoves(self.evidence, self.catalogue, self.settler.ranges, self.typical, may_add)
 
-    def _is_good(self, move: Move | None) -> bool:
-        return move is not None and move.gain > _GOOD_PART * self.evidence.space.kalman.size
+    def _is_good(self, gain: float) -> bool:
+        return gain > _GOOD_PART * self.evidence.space.kalman.size
 
     def _cycle(self) -> bool:
         """One round of cuts and changes. Returns whether another is due."""
@@ -209,11 +214,16 @@ class Search:
         with suppress(*FAILURES):
             self._recut(1 if np.isfinite(self._rival) else _MOST_RECUTS)
             self._prune()
+            before = self.score(self.best)
             # Under a wrong hold, terms would make up for it.
             is_first = self._cycles == 1
             has_changed = (is_first and self._change_hold()) | self._change()
             has_changed = has_changed or self._change_hold() or self._retune()
-            return has_changed and self._cycles < _MOST_CHANGES
+            # While process noise explains the motion, small gains lead nowhere.
+            is_lost = self.evidence.process_noise.max() > MOST_PROCESS_NOISE and not self._is_good(
+                self.score(self.best) - before
+            )
+            return has_changed and not is_lost and self._cycles < _MOST_CHANGES
         return False
 
     def _pilot(self, starts: list[Start], size: int) -> "Search":
@@ -242,7 +252,7 @@ class Search:
         """On many samples, a form gets one pass for cuts and one for terms."""
         with suppress(*FAILURES):
             self._recut(1)
-            if not is_late():
+            if not (is_late() or self.catalogue.has_many_modes):
                 self._term_moves = (moves := self._moves()).singles
                 combined = moves.combined(self._barred)
                 if combined and combined.gain > 10 * self.settler.tolerance:
@@ -289,9 +299,12 @@ class Search:
         looseness: float = _ROUGH,
         allowance: float = 0.0,
         always: bool = False,
+        added: int = 0,
     ) -> bool:
         """Fits an estimate, and adopts it if it then leads, or with ``always`` unless it fails.
-        It fails too if it takes many times the steps of the first form."""
+        It fails too if it takes many times the steps of the first form.
+
+        ``added`` counts its new terms."""
         has_fit = np.isfinite(self.best.log_evidence)
         if has_fit and is_late():
             return False
@@ -309,13 +322,25 @@ class Search:
         is_worse = (trial.status, self.best.status) == (Status.UNSETTLED, Status.CONVERGED)
         if not always and trial.log_evidence - is_worse * evidence.promise <= least:
             return False
+        if added and not self._earns(trial, evidence, added):
+            return False
         if is_new:
             self._term_moves, self._noise_moves = [], []
         self.best, self._evidence = trial, evidence
         return True
 
     def make(self, move: Move) -> bool:
-        return self._try(move.of(self.best.estimate), move.values)
+        added = sum(isinstance(piece, Term) for piece in move.added)
+        return self._try(move.of(self.best.estimate), move.values, added=added)
+
+    def _earns(self, trial: Trial, evidence: FormEvidence, added: int) -> bool:
+        """Where the equation misses far more than noise, new terms have to explain a good part of
+        that, or to improve the free runs."""
+        gain = self.score(trial) - self.score(self.best)
+        if self._is_good(gain / added) or not self.is_misfit:
+            return True
+        new = run_misses(posterior_of(evidence), Windows.of(evidence.line))
+        return new.error < _BETTER_RUNS * cast(Misses, self.misses).error
 
     def _recut(self, passes: int) -> None:
         for _ in range(passes):
@@ -333,7 +358,7 @@ class Search:
         the first one gained. Either can pass for the other, so the better one stands."""
         terms = self._moves()
         combined = terms.combined(self._barred)
-        is_good = self._is_good(combined)
+        is_good = combined and self._is_good(combined.gain)
         # A ripple in the readings of a position can pass for a random force, so it is judged first.
         if not is_good and self.catalogue.geometry.is_modal and self._excite([]):
             return True

@@ -149,7 +149,7 @@ def _loosen(search: Search) -> Array:
     if not windows.can_hold_out or not is_free or is_late() or not search.is_misfit:
         return chosen
     own = run_misses(posterior_of(search.evidence), windows, 20)
-    if _COVERED[0] <= own.coverage <= _COVERED[1]:
+    if _COVERED[0] <= own.coverage <= _COVERED[1] or own.error > 1:  # then no run follows at all
         return chosen
     least = _BETTER_RUNS * held_out_misses(search.evidence, windows).error
     first, winner = search.best, None
