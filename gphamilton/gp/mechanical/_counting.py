@@ -21,12 +21,10 @@ from ._fit import search_of
 from ._solver import MechanicalSolver
 from .checks import lacking_frequency
 from .samples import LinearRig
-from .search import FAILURES, Trust
+from .search import FAILURES, SETTINGS, Trust
 
-_OF_A_MODE = 10.0  # nats: a new mode can seek out a chance peak anywhere in the spectrum
-_UNDER_MISFIT = 0.06  # nats for each reading: a ninth of the innovations' variance
 _BROAD, _TOP = 0.2, 2.4  # a damping ratio, and radians from one sample to the next
-_FEW, _MOST_MODES, _MOST_AHEAD = 3, 12, 3
+_MOST_MODES, _MOST_AHEAD = 12, 3
 _MOST_ROUNDS = 12  # of Gauss–Newton steps: only a mode that is not there needs more
 
 
@@ -39,7 +37,7 @@ def mode_scores(
     """
     shown = linear.fits.count if linear.follows else 1
     with progress_bar(progress, "Counting modes", unit="evaluations") as bar:
-        for count in range(1, _FEW + 1):
+        for count in range(1, SETTINGS.few_modes + 1):
             leader = _Entrant(build(count), None, bar.update)
             if count == shown or leader.search.keeps_up():
                 break
@@ -107,8 +105,8 @@ def _cost(fewer: _Entrant, more: _Entrant) -> float:
     search = fewer.search
     is_misfit = fewer.trust.binding.any() or search.is_misfit
     is_doubtful = is_misfit or more.broad_modes > fewer.broad_modes
-    share = _UNDER_MISFIT * search.evidence.space.kalman.size if is_doubtful else 0.0
-    return (_OF_A_MODE + share) * (more.count - fewer.count)
+    share = SETTINGS.of_a_doubtful_mode * search.evidence.space.kalman.size if is_doubtful else 0.0
+    return (SETTINGS.of_a_mode + share) * (more.count - fewer.count)
 
 
 def _race(fewer: _Entrant, more: _Entrant) -> tuple[_Entrant, _Entrant, float]:

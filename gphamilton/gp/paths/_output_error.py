@@ -34,9 +34,11 @@ class LinearFits:
 
     def __init__(self, series: Sequence[Series], most: int) -> None:
         k, m = (part.shape[1] for part in series[0])
-        none = (np.empty(shape, complex) for shape in (0, (0, m), (k, 0), (0, len(series))))
+        poles, gains, shapes, starts = (
+            np.empty(shape, complex) for shape in (0, (0, m), (k, 0), (0, len(series)))
+        )
         direct = np.zeros((taps_of(series[0][1]).shape[1], k))
-        self._fits = [_Fit(series, *none, direct=direct).refined()]
+        self._fits = [_Fit(series, poles, gains, shapes, starts, direct).refined()]
         self._poles = _candidates(series)
         self.count, self.samples = 1, self._fits[0].count
         while len(self._fits) <= min(most, self.count + _PATIENCE):
@@ -148,16 +150,15 @@ class _Fit:
         poles, residuals = _stable(poles), np.vstack(self.residuals) / self.misses
         present = np.linalg.qr(np.hstack([self._taps, *self._signals(self.poles)]))[0]
         residuals = residuals - present @ (present.T @ residuals)
-        best, found = -1.0, None
-        for pole, own in zip(poles, self._signals(poles), strict=True):
-            sizes = np.linalg.norm(own, axis=0).clip(1e-100)
-            own = own / sizes
+        found = []
+        for pole, signals in zip(poles, self._signals(poles), strict=True):
+            sizes = np.linalg.norm(signals, axis=0).clip(1e-100)
+            own = signals / sizes
             shared, pulls = present.T @ own, own.T @ residuals
             gram = own.T @ own - shared.T @ shared + 1e-4 * np.eye(len(sizes))
             weights = np.linalg.solve(gram, pulls)
-            if (gain := np.sum(weights * pulls)) > best:
-                best, found = gain, (pole, weights / sizes[:, None] * self.misses)
-        pole, weights = found
+            found.append((np.sum(weights * pulls), pole, weights / sizes[:, None] * self.misses))
+        _, pole, weights = max(found, key=lambda each: each[0])
         residues = weights[::2] + 1j * weights[1::2] if pole.imag else weights[::2]
         left, values, right = np.linalg.svd(residues)
         gains, starts = np.split(left[:, 0] * values[0], [self.gains.shape[1]])
@@ -170,6 +171,7 @@ class _Fit:
         )._stepped_linearly()
 
     def _stepped_linearly(self) -> "_Fit":
+        """With the best gains, starts and direct part for its poles and shapes."""
         information, pull = self._normal_equations()
         d = len(self.poles)
         free = np.ones(len(pull), bool)
@@ -179,6 +181,7 @@ class _Fit:
         return self._moved(step)
 
     def refined(self) -> "_Fit":
+        """After Levenberg–Marquardt steps in all its parameters."""
         fit, damping = self, 1e-4
         for _ in range(_STEPS):
             information, pull = fit._normal_equations()

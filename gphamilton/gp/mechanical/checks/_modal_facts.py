@@ -3,10 +3,9 @@
 import numpy as np
 
 from ....data import counted
+from ..search import SETTINGS
 from ..terms import MassRatios
 from ._fitted import FittedRig
-
-_CLOSE = 3.5  # nats
 
 
 def describe_modes(rig: FittedRig) -> dict[str, str]:
@@ -14,7 +13,7 @@ def describe_modes(rig: FittedRig) -> dict[str, str]:
     geometry, names = rig.posterior.equation.geometry, rig.names
     found = {}
     if len(scores := rig.mode_scores):
-        close = np.flatnonzero(scores > scores.max() - _CLOSE) + 1
+        close = np.flatnonzero(scores > scores.max() - SETTINGS.close) + 1
         found["modes"] = f"{geometry.d} (chosen by the evidence, which tried up to {len(scores)})"
         if others := [str(count) for count in close if count != geometry.d]:
             found["modes"] += f"; {' or '.join(others)} would fit about as well"

@@ -11,12 +11,12 @@ from ..._problems import Problem
 from ...paths import FreeRun
 from ..likelihood import Windows, exceed_noise, run_misses
 from ..samples import unchanged
+from ..search import SETTINGS
 from ..sensors import WhiteError
 from ..terms import MOST_TO_PASSIVE
 from ._fitted import FittedRig
 from ._vibration import lacking_frequency, rival_count, steady_tones
 
-_MOST_PROCESS_NOISE = 0.05  # of a velocity's mean square, gained from process noise in one radian
 _MOST_NOISE = {False: 0.7, True: 0.95}  # of a reading's variance, by whether it is shaken at random
 _MOST_PHASE = 2.0  # radians from one sample to the next
 _FEWEST_PERIODS = 5  # under an unknown random force
@@ -56,7 +56,7 @@ def unexplained(rig: FittedRig) -> str | None:
             "process noise, and not the equation, explains the motion, which has too few swings to "
             "tell a mode from that noise. Record for longer, or record the force"
         )
-    if evidence.process_noise.max() > _MOST_PROCESS_NOISE:
+    if evidence.process_noise.max() > SETTINGS.most_process_noise:
         name = names.states[evidence.process_noise.argmax()]
         return (
             f"process noise, and not the equation, explains the motion of {name}, so its numbers "
@@ -240,6 +240,7 @@ def _clock_change(rig: FittedRig) -> Iterator[str]:
             "equation explains"
         )
         of_all = pulls @ np.linalg.lstsq(information, pulls, rcond=1e-9)[0]
-        if score > max(_ABRUPT * of_all, pulls.sum() ** 2 / information.sum()):  # or of a ramp
+        of_ramp = pulls.sum() ** 2 / information.sum()
+        if score > max(_ABRUPT * of_all, of_ramp) and not evidence.form.equation.inputs:
             text += ". It does so at once. The times may be wrong from there, or the rig changed"
         yield text

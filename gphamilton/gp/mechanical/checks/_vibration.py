@@ -7,6 +7,7 @@ from scipy.linalg import solve_toeplitz
 
 from ....data import Array
 from ..likelihood import FormEvidence
+from ..search import SETTINGS
 from ..terms import Viscous
 from ._fitted import FittedRig
 from ._quoting import numbers
@@ -16,7 +17,6 @@ _PREDICTABLE = 0.15  # of the innovations' variance, beyond what chance gives
 _STEADY = 0.2  # an amplitude's deviation over its mean; under a random force it is 0.52
 _SETTLED = 0.1  # of the samples: the filter needs these to find a tone
 _FEWEST_DECAYS = 1.0  # by a factor e, over all the data: with fewer, no damping shows
-_AS_WELL = 17.0  # nats: the price of a mode, and what the data can hardly tell apart
 _DAMPED = 3.0  # standard deviations
 
 
@@ -65,7 +65,7 @@ def steady_tones(rig: FittedRig) -> Iterator[str]:
 def rival_count(rig: FittedRig) -> Iterator[str]:
     """One more mode, if the linear model has it and it lost only by the price of a mode."""
     d, scores, linear = rig.evidence.data.d, rig.mode_scores, rig.evidence.data.linear
-    is_close = len(scores) > d and scores[d] > -_AS_WELL
+    is_close = len(scores) > d and scores[d] > -SETTINGS.of_a_mode - 2 * SETTINGS.close
     if is_close and linear.follows and linear.fits.count > d:
         poles = np.sort(np.abs(linear.fits.model(d + 1).poles.imag)) / linear.frame.time
         yield (

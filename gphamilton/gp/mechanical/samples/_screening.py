@@ -78,7 +78,7 @@ def quantum(values: Array) -> float:
 def without_repeats(samples: Samples) -> tuple[Samples, int]:
     """Less the readings that a logger repeats until its sensor has a new one, and their number.
 
-    Such runs are about equally long, and far commoner than a sensor that counts gives by chance. Where all
+    Such runs are about equally long, and end in changes of many steps of the sensor. Where all
     columns change together at a steady rate, the times become those of the sensor's own clock.
     """
     is_same = np.diff(samples.values, axis=0, prepend=np.nan) == 0
@@ -89,11 +89,11 @@ def without_repeats(samples: Samples) -> tuple[Samples, int]:
             same[:] = False
             continue
         lengths, changes = np.diff(fresh), np.abs(np.diff(values[fresh]))
-        is_regular = np.mean(np.abs(lengths - np.median(lengths)) <= 1) > 0.9
+        usual = np.abs(lengths - np.median(lengths)) <= 1
+        is_regular = np.sum(lengths[usual] - 1) > 0.9 * np.sum(lengths - 1)
         commonest = np.unique(np.round(changes / changes.max(), 6), return_counts=True)[1].max()
-        same &= (
-            is_regular and same.sum() > 5 * commonest and np.median(changes) > 3.5 * quantum(values)
-        )
+        is_chance = same.sum() < 5 * commonest or np.median(changes) < 3.5 * quantum(values)
+        same &= is_regular and not is_chance
     kept, t = samples.without(is_same), samples.t.copy()
     for rows in samples.chains() if is_same.any() else ():
         own = rows[np.isfinite(kept.values[rows]).any(axis=1)][1:]  # the first may be old

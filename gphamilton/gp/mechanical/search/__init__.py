@@ -8,6 +8,7 @@ from ._options import Options
 from ._outcome import Candidate, Choice
 from ._rig_catalogue import RigCatalogue
 from ._search import Search
+from ._settings import SETTINGS
 from ._settling import FAILURES, Settler, Status, Trial
 from ._start import Smoothed
 from ._trust import Trust, run_with_trust
@@ -15,6 +16,7 @@ from ._tuning import Range, Ranges
 
 __all__ = [
     "FAILURES",
+    "SETTINGS",
     "Candidate",
     "Catalogue",
     "Choice",

@@ -15,11 +15,8 @@ from ....data import Array
 from ..likelihood import Estimate, FormEvidence, Linearisation, RigData, StateSpace
 from ..samples import Samples, piled_up
 from ..terms import Values
+from ._settings import SETTINGS
 
-_SIGMAS = 6.5
-_LEAST_BREAK = 0.05  # a smaller jump of the state, in the frame's units, is left to the noise
-_SHORTEST_PIECE = 2.0, 8  # beside a break: in radians of the motion, and in samples
-_PILE_MISFIT = 3.0  # the χ² of each reading in a pile, from which the pile is clipped
 _MOST_PASSES = 40
 
 
@@ -39,14 +36,14 @@ def recut(evidence: FormEvidence, least_glitch: Array) -> Estimate:
         whole, without = (data.samples.without(excluded | more, broken) for more in (False, marks))
         if (
             _misfit(line, values, whole) - _misfit(line, values, without)
-            > _PILE_MISFIT * marks.sum() + reading_limit
+            > SETTINGS.pile_misfit * marks.sum() + reading_limit
         ):
             excluded |= marks
     for _ in range(_MOST_PASSES):
         samples = data.samples.without(excluded, broken)
         readings, misses, breaks, jumps = _scores(StateSpace(line, values, samples=samples))
         readings = readings / reading_limit * (misses > least_glitch[data.sensors])
-        breaks = breaks / break_limit * (jumps > _LEAST_BREAK)
+        breaks = breaks / break_limit * (jumps > SETTINGS.least_break)
         if max(readings.max(), breaks.max()) < 1:
             break
         for rows in samples.chains():
@@ -98,7 +95,7 @@ def _limits(space: StateSpace) -> tuple[float, float]:
     """The χ² of a reading and of a break that are cut. They are higher where the readings that
     were kept so far have heavier tails than a Gaussian."""
     readings, _, breaks, _ = _scores(space)
-    chance, limits = stats.chi2.sf(_SIGMAS**2, 1), []
+    chance, limits = stats.chi2.sf(SETTINGS.cut_sigmas**2, 1), []
     for scores, free in ((readings[space.kalman.seen], 1), (breaks, 2 * space.line.data.d)):
         tail = np.percentile(scores, 97) / stats.chi2.ppf(0.97, free)
         limits.append(float(stats.chi2.isf(chance, free) * max(tail, 1.0)))
@@ -113,5 +110,7 @@ def _drop_short_pieces(whole: Samples, excluded: Array, broken: Array) -> None:
         is_beside = broken[start] or (stop < len(whole) and broken[stop])
         duration = whole.t[stop - 1] - whole.t[start]
         count = is_read[start:stop].sum()
-        if is_beside and (duration < _SHORTEST_PIECE[0] or count < _SHORTEST_PIECE[1]):
+        if is_beside and (
+            duration < SETTINGS.shortest_piece[0] or count < SETTINGS.shortest_piece[1]
+        ):
             excluded[start:stop], broken[start + 1 : stop] = True, True

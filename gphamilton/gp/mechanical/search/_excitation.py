@@ -7,11 +7,10 @@ import numpy as np
 from ..likelihood import Estimate, FormEvidence, StateSpace
 from ..sensors import Excitation, Innovation, Wander, WhiteError, WhiteForce, Zero
 from ..terms import Values
+from ._settings import SETTINGS
 from ._tuning import with_entries
 
-_TURNOVER = 3.0  # times the motion's energy, that the force has to supply over a chain
 _PARTS = 10
-_LEAST_QUIET = 0.15  # the innovations' variance in the quieter parts, over its mean
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
 _NOISE = WhiteError.HYPERPARAMETERS[0].name
 
@@ -23,11 +22,11 @@ def is_shaken(evidence: FormEvidence) -> bool:
     if form.equation.inputs or form.excitation:
         return False
     longest = max(np.ptp(samples.t[rows]) for rows in samples.chains())
-    if evidence.process_noise.max() * longest < _TURNOVER:
+    if evidence.process_noise.max() * longest < SETTINGS.turnover:
         return False
     innovations = evidence.smoother(with_spread=False).innovations[:, 0]
     variances = [np.mean(part**2) for part in np.array_split(innovations, _PARTS)]
-    return bool(np.percentile(variances, 25) > _LEAST_QUIET * np.mean(variances))
+    return bool(np.percentile(variances, 25) > SETTINGS.least_quiet * np.mean(variances))
 
 
 def excited(evidence: FormEvidence) -> tuple[Estimate, Values]:

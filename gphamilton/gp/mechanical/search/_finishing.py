@@ -19,13 +19,8 @@ from ..terms import (
 )
 from ._outcome import Candidate, Choice
 from ._search import Search
+from ._settings import SETTINGS
 from ._settling import FAILURES, Status
-
-_CLOSE = 3.5  # nats: a form that is less far behind is one that the data cannot rule out
-_MOST_OF = 0.8  # a gain over the first form
-_OF_NOTE = 0.5  # nats: a term that gains less changes nothing
-_MOST_RIVALS = 4
-_NEGLIGIBLE_LOSS = 0.01  # of the energy, over the longest chain
 
 
 def finished(search: Search, tolerance: Array) -> Choice:
@@ -63,10 +58,11 @@ def _fit_rivals(search: Search) -> None:
         estimate = move.of(best)
         gain = move.gain + log_prior(best.form) - log_prior(estimate.form)
         is_of_note = bool(move.removed) or (
-            gain > _OF_NOTE and not isinstance(move.added[0], SmoothPotential | CouplingShape)
+            gain > SETTINGS.of_note
+            and not isinstance(move.added[0], SmoothPotential | CouplingShape)
         )
-        if -_CLOSE < move.gain <= 0 and is_of_note and estimate.form.keys not in tried:
-            if (count := count + 1) > _MOST_RIVALS or is_late():
+        if -SETTINGS.close < move.gain <= 0 and is_of_note and estimate.form.keys not in tried:
+            if (count := count + 1) > SETTINGS.most_rivals or is_late():
                 break
             if search.make(move):
                 return search.improve()
@@ -90,7 +86,7 @@ def _gains_energy(search: Search) -> bool:
     )[0]
     first, best_score = search.score(search.trials[0]), search.score(search.best)
     gain = search.score(trial) + trial.to_passive**2 / 2 - first
-    return trial.to_passive > MOST_TO_PASSIVE and gain > _MOST_OF * (best_score - first)
+    return trial.to_passive > MOST_TO_PASSIVE and gain > SETTINGS.most_of * (best_score - first)
 
 
 def _candidates(search: Search) -> list[Candidate]:
@@ -105,9 +101,9 @@ def _candidates(search: Search) -> list[Candidate]:
             np.array_equal(*(getattr(t.estimate, cut) for t in (trial, best)))
             for cut in ("excluded", "broken")
         )
-        is_close = 0 <= search.score(best) - search.score(trial) < _CLOSE or trial is best
+        is_close = 0 <= search.score(best) - search.score(trial) < SETTINGS.close or trial is best
         is_sound = trial is best or trial.status is Status.CONVERGED
-        has_room = sum(each.rival is not None for each in found) <= _MOST_RIVALS
+        has_room = sum(each.rival is not None for each in found) <= SETTINGS.most_rivals
         form = trial.estimate.form
         wider = trial.estimate.with_form(form.changed(catalogue.shapes_for(form)))
         is_rival = is_alike and is_close and is_sound and has_room
@@ -137,5 +133,5 @@ def _is_lossless(evidence: FormEvidence) -> bool:
     longest = max(np.ptp(samples.t[rows]) for rows in samples.chains())
     return bool(
         np.all(np.abs(regression.weights[own]) < bounds)
-        and bounds.max() * longest < _NEGLIGIBLE_LOSS
+        and bounds.max() * longest < SETTINGS.negligible_loss
     )

@@ -15,14 +15,10 @@ from ._catalogue import Catalogue
 from ._cuts import piled
 from ._modal_catalogue import ModalCatalogue
 from ._rig_catalogue import RigCatalogue
-from ._start import PROCESS_NOISE_SHARE, Smoothed, Start, Starter
+from ._settings import SETTINGS
+from ._start import Smoothed, Start, Starter
 from ._tuning import Ranges
 
-_BETTER_START = 0.75  # a richer start is fitted if it leaves at most this share of the residuals
-_BETTER_MASS = 0.9  # and likewise a richer mass
-_ROUGH_START = 0.1  # residuals from which a richer mass is too far off for steps to reach it
-_NOTABLE_DELAY = 0.1  # radians
-_BRIEF = 0.1  # of the samples
 _FAINT_COLUMN = 1e-5  # of the largest singular value
 
 
@@ -35,7 +31,7 @@ def first_guesses(
         yield simplest_start(catalogue, smoothed, values)
         return
     starter = Starter(catalogue.data, smoothed, values, ranges)
-    if np.any(np.abs(starter.delays) > catalogue.data.inputs.step / 2 + _NOTABLE_DELAY):
+    if np.any(np.abs(starter.delays) > catalogue.data.inputs.step / 2 + SETTINGS.notable_delay):
         yield from _from_the_simplest(catalogue, smoothed, partial(starter.start, is_prompt=True))
     yield from _from_the_simplest(catalogue, smoothed, starter.start)
 
@@ -49,7 +45,9 @@ def simplest_start(catalogue: Catalogue, smoothed: Smoothed, values: Values) -> 
     with suppress(FactorizationError):  # the search then reports that start as failed
         estimate = _with_sensors_fitted(Linearisation(catalogue.data, estimate))
     return Start(
-        estimate, np.sqrt(catalogue.modes.process_noise / PROCESS_NOISE_SHARE).clip(1e-4), values
+        estimate,
+        np.sqrt(catalogue.modes.process_noise / SETTINGS.first_process_noise).clip(1e-4),
+        values,
     )
 
 
@@ -73,20 +71,20 @@ def _from_the_simplest(
     best = simplest = start_of(catalogue.simplest())
     yield simplest
     if (
-        0 < (first := simplest.estimate).broken.mean() < _BRIEF
+        0 < (first := simplest.estimate).broken.mean() < SETTINGS.brief_cuts
     ):  # what looks gross may be a brief transient
         uncut = Estimate.uncut(first.form, first.weights, first.states)
         yield replace(simplest, estimate=replace(uncut, excluded=piled(catalogue.data)))
     for form in _other_potentials(catalogue, smoothed):
-        if (start := start_of(form)).misfit < _BETTER_START * best.misfit:
+        if (start := start_of(form)).misfit < SETTINGS.better_start * best.misfit:
             yield (best := start)
     # Under too simple a mass, another potential may only have made up for it.
     for lightest in dict.fromkeys([simplest, best]):
         form, misfit = lightest.estimate.form, lightest.misfit
-        is_rough = catalogue.data.d > 1 and lightest.residuals.max() > _ROUGH_START
+        is_rough = catalogue.data.d > 1 and lightest.residuals.max() > SETTINGS.rough_start
         for term in (term for term in catalogue.masses if term not in form and is_rough):
             form = form.changed([term])
-            if (start := start_of(form)).misfit < _BETTER_MASS * misfit:
+            if (start := start_of(form)).misfit < SETTINGS.better_mass * misfit:
                 misfit = start.misfit
                 yield start
 

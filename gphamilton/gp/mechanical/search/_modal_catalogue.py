@@ -26,11 +26,10 @@ from ..terms import (
     Viscous,
 )
 from ._catalogue import Catalogue
+from ._settings import SETTINGS
 from ._tuning import Ranges
 
-_MOST_NONLINEAR = 4
 _BRIEF_PHASE = 0.45  # radians a step; the springs and dampers take up most of its error
-_OF_MANY = 10.0
 _OF_MASSES = 3.0  # nats
 
 
@@ -45,7 +44,7 @@ class ModalCatalogue(Catalogue):
 
     @property
     def has_many_modes(self) -> bool:
-        return self.data.d > _MOST_NONLINEAR
+        return self.data.d > SETTINGS.most_nonlinear
 
     @property
     def holds(self) -> tuple[str, ...]:
@@ -97,7 +96,9 @@ class ModalCatalogue(Catalogue):
     def cost(self, piece: Piece) -> float | None:
         cost = _OF_MASSES if isinstance(piece, MassRatios) else super().cost(piece)
         return (
-            cost * _OF_MANY if cost and self.has_many_modes and piece not in self._phases else cost
+            cost * SETTINGS.of_note_among_many
+            if cost and self.has_many_modes and piece not in self._phases
+            else cost
         )
 
     def _of_any_rig(self) -> list[Term]:
@@ -143,7 +144,7 @@ class ModalCatalogue(Catalogue):
         geometry, data = self.geometry, self.data
         sizes = np.abs(geometry.readout).max(axis=0).reshape(3, -1)
         sizes = np.sum(sizes * self.modes.values.std(axis=1), axis=0)
-        strong = np.sort(np.argsort(-sizes)[:_MOST_NONLINEAR])
+        strong = np.sort(np.argsort(-sizes)[: SETTINGS.most_nonlinear])
         terms = [
             term
             for term in self._of_friction_and_drive

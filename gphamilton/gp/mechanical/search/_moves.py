@@ -34,10 +34,9 @@ from ..terms import (
     Values,
 )
 from ._catalogue import Catalogue
+from ._settings import SETTINGS
 from ._tuning import DIRECTIONS, Ranges, tuned, with_entries
 
-_STALE = 0.05  # of the first gain: after so large a change, smaller ones wait for a new fit
-_FLEXIBLE = 30  # weights
 _FAINT = 1e-9  # the variance at which a new source is put to its score test
 _SMOOTH_TIME = 0.3  # radians
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
@@ -102,7 +101,9 @@ class TermMoves:
         moves = [m for m in self.singles if m.gain > 0 and m.key not in barred]
         # A flexible term is slow to fit, so it has to gain more than all simple ones together.
         simple = [
-            m for m in moves if all(getattr(term, "size", 0) <= _FLEXIBLE for term in m.added)
+            m
+            for m in moves
+            if all(getattr(term, "size", 0) <= SETTINGS.flexible for term in m.added)
         ]
         found = self._greedy(simple, barred)
         is_enough = not moves or (found is not None and found.gain >= moves[0].gain)
@@ -118,7 +119,7 @@ class TermMoves:
             moves = [
                 move
                 for move in moves
-                if move.gain > (_STALE * first if move.added and first > 100 else 0.0)
+                if move.gain > (SETTINGS.stale * first if move.added and first > 100 else 0.0)
             ]
             if not moves:
                 break

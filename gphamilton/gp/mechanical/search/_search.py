@@ -31,24 +31,12 @@ from ._cuts import recut
 from ._excitation import excited, is_shaken
 from ._first_guesses import first_guesses
 from ._moves import Move, TermMoves, noise_moves, promise, retuned_waves
+from ._settings import SETTINGS
 from ._settling import FAILURES, Settler, Status, Trial
-from ._start import PROCESS_NOISE_SHARE, Smoothed, Start
+from ._start import Smoothed, Start
 from ._tuning import Range, with_entries
 
-# With over one and a half times as many, the form is chosen on these.
-_PILOT_SAMPLES, _PILOT_READINGS = 4000, 10_000
 _PILOT_STRETCHES = 4
-_GOOD_PART = 0.02  # nats for each reading: a twenty-fifth of the innovations' variance
-_BETTER_RUNS = 0.95
-MOST_PROCESS_NOISE = 0.05
-_KEEPS_UP = 1.2
-_SHAPE_ALLOWANCE = 15.0  # nats that a term may lose which is there for the error bars alone
-_OF_A_WEIGHT = 5.0  # nats, likewise
-_MOST_CHANGES, _MOST_REFUSALS, _MOST_RECUTS = 20, 3, 4
-_MOST_EFFORT, _CHEAP = 4.0, 12_000
-_HOPE = 2.0  # times what the best changes promise: all that further ones may gain
-_RETUNED = 3.0  # nats
-_ROUGH = 5.0  # the looseness of a fit that only has to be compared
 _LEAST_PHASE = 0.04  # radians in a step of the integration
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
 
@@ -83,7 +71,7 @@ class Search:
 
     @property
     def _pilot_size(self) -> int:
-        return min(_PILOT_SAMPLES, _PILOT_READINGS // self.settler.data.d)
+        return min(SETTINGS.pilot_samples, SETTINGS.pilot_states // self.settler.data.d)
 
     def score(self, trial: Trial) -> float:
         return trial.log_evidence + self.catalogue.log_prior(trial.estimate.form)
@@ -123,7 +111,8 @@ class Search:
         many."""
         data = self.settler.data  # under a random force, modes take all the readings to show
         return self._pilot(
-            self._starts(), _PILOT_SAMPLES // (len(data.sensors) if data.linear.follows else 1)
+            self._starts(),
+            SETTINGS.pilot_samples // (len(data.sensors) if data.linear.follows else 1),
         )
 
     def overtakes(self, rival: float) -> bool:
@@ -138,7 +127,7 @@ class Search:
         """Adds terms until free runs are about as good as the best linear model's, or until none
         explains a good part of what is left."""
         with suppress(*FAILURES):
-            while self.lag(self.evidence, self.settler.data.linear.fits.count) > _KEEPS_UP:
+            while self.lag(self.evidence, self.settler.data.linear.fits.count) > SETTINGS.keeps_up:
                 move = self._moves().combined(self._barred)
                 if not (move and self._is_good(move.gain) and self.make(move)):
                     return False
@@ -183,7 +172,7 @@ class Search:
                 added, values = [*added, smooth], move.values
         if added or len(estimate.states) <= self._pilot_size:
             wider = estimate.with_form(estimate.form.changed(added))
-            self._try(wider, values, 1.0, _SHAPE_ALLOWANCE * (1 + len(added)))
+            self._try(wider, values, 1.0, SETTINGS.shape_allowance * (1 + len(added)))
 
     def refine_steps(self) -> None:
         """Shortens the integration's steps where the data would show their error. At θ radians a
@@ -204,7 +193,7 @@ class Search:
         return TermMoves(self.evidence, self.catalogue, self.settler.ranges, self.typical, may_add)
 
     def _is_good(self, gain: float) -> bool:
-        return gain > _GOOD_PART * self.evidence.space.kalman.size
+        return gain > SETTINGS.good_part * self.evidence.space.kalman.size
 
     def _cycle(self) -> bool:
         """One round of cuts and changes. Returns whether another is due."""
@@ -212,7 +201,7 @@ class Search:
         if is_late():
             return False
         with suppress(*FAILURES):
-            self._recut(1 if np.isfinite(self._rival) else _MOST_RECUTS)
+            self._recut(1 if np.isfinite(self._rival) else SETTINGS.most_recuts)
             self._prune()
             before = self.score(self.best)
             # Under a wrong hold, terms would make up for it.
@@ -220,10 +209,11 @@ class Search:
             has_changed = (is_first and self._change_hold()) | self._change()
             has_changed = has_changed or self._change_hold() or self._retune()
             # While process noise explains the motion, small gains lead nowhere.
-            is_lost = self.evidence.process_noise.max() > MOST_PROCESS_NOISE and not self._is_good(
-                self.score(self.best) - before
+            is_lost = (
+                self.evidence.process_noise.max() > SETTINGS.most_process_noise
+                and not self._is_good(self.score(self.best) - before)
             )
-            return has_changed and not is_lost and self._cycles < _MOST_CHANGES
+            return has_changed and not is_lost and self._cycles < SETTINGS.most_changes
         return False
 
     def _pilot(self, starts: list[Start], size: int) -> "Search":
@@ -285,7 +275,9 @@ class Search:
         """With the process noise that its residuals suggest."""
         entries = [(_PROCESS, i) for i in range(self.settler.data.d)]
         values = with_entries(
-            start.values, entries, (PROCESS_NOISE_SHARE * start.residuals**2).clip(1e-4, 1.0)
+            start.values,
+            entries,
+            (SETTINGS.first_process_noise * start.residuals**2).clip(1e-4, 1.0),
         )
         name = Zero.HYPERPARAMETERS[0].name
         return (
@@ -296,7 +288,7 @@ class Search:
         self,
         estimate: Estimate,
         values: Values,
-        looseness: float = _ROUGH,
+        looseness: float = SETTINGS.rough,
         allowance: float = 0.0,
         always: bool = False,
         added: int = 0,
@@ -309,7 +301,9 @@ class Search:
         if has_fit and is_late():
             return False
         least = self.score(self.best) - allowance - self.catalogue.log_prior(estimate.form)
-        steps = max(_MOST_EFFORT * self._first_steps, _CHEAP / len(estimate.states))
+        steps = max(
+            SETTINGS.most_effort * self._first_steps, SETTINGS.cheap_steps / len(estimate.states)
+        )
         settler = replace(self.settler, most_steps=steps)
         trial, evidence = settler.settle(estimate, values, looseness, -np.inf if always else least)
         self.trials.append(trial)
@@ -340,7 +334,7 @@ class Search:
         if self._is_good(gain / added) or not self.is_misfit:
             return True
         new = run_misses(posterior_of(evidence), Windows.of(evidence.line))
-        return new.error < _BETTER_RUNS * cast(Misses, self.misses).error
+        return new.error < SETTINGS.earning_runs * cast(Misses, self.misses).error
 
     def _recut(self, passes: int) -> None:
         for _ in range(passes):
@@ -367,7 +361,10 @@ class Search:
             return True
         self._term_moves, self._noise_moves = terms.singles, sources
         allowed = [move for move in sources if move.key not in self._barred]
-        if self.score(self.best) + _HOPE * promise(self.evidence, combined, allowed) < self._rival:
+        if (
+            self.score(self.best) + SETTINGS.hope * promise(self.evidence, combined, allowed)
+            < self._rival
+        ):
             return False
         base = self.best
         if not (combined and len(combined.added + combined.removed) > 1 and self.make(combined)):
@@ -388,7 +385,9 @@ class Search:
         self._barred.add(Excitation)
         with suppress(*FAILURES):
             estimate, values = excited(self.evidence)
-            allowance = _OF_A_WEIGHT * (len(estimate.weights) - len(self.best.estimate.weights))
+            allowance = SETTINGS.of_a_weight * (
+                len(estimate.weights) - len(self.best.estimate.weights)
+            )
             errors = [
                 move
                 for move in sources
@@ -402,9 +401,11 @@ class Search:
 
     def _retune(self) -> bool:
         starts = retuned_waves(
-            self.evidence.regression, self.settler.ranges, self.typical, _RETUNED
+            self.evidence.regression, self.settler.ranges, self.typical, SETTINGS.retuned
         )
-        return any(self._try(self.best.estimate, values, allowance=-_RETUNED) for values in starts)
+        return any(
+            self._try(self.best.estimate, values, allowance=-SETTINGS.retuned) for values in starts
+        )
 
     def _prune(self) -> None:
         """Drops the terms that the data do not need, before any are added."""
@@ -415,7 +416,7 @@ class Search:
         """The best that holds its lead. After a few that do not, lesser ones are barred untried."""
         hopeful = [move for move in moves if move.gain > 0 and move.key not in self._barred]
         for rank, move in enumerate(hopeful):
-            if rank < _MOST_REFUSALS and self.make(move):
+            if rank < SETTINGS.most_refusals and self.make(move):
                 return True
             self._barred.add(move.key)
         return False

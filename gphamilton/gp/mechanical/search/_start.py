@@ -18,16 +18,12 @@ from ..samples import Curve, Samples, unchanged
 from ..sensors import Zero
 from ..terms import Delay, Equation, Motion, Passivity, Physics, Points, Values
 from ._cuts import piled
+from ._settings import SETTINGS
 from ._tuning import Ranges, tuned
 
-PROCESS_NOISE_SHARE = 0.3  # the process noise that a fit starts from, over their variance
 _MOST_ENTRIES = 4000  # samples times coordinates, in the regression
 _ALIKE = 10.0  # smoothing makes about this many residuals alike
 _STEPS = 12
-# A residual is gross beyond all three: times the usual one, times a large acceleration, and times
-# the accelerations around it.
-_GROSS = 5.0, 0.2, 0.4
-_CLEAR_DELAY = 0.7  # a longer delay has to leave less than this share of the residual variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +208,10 @@ class Starter:
         residuals = self._residuals(physics, samples, smoothed)
         large = np.percentile(np.abs(self._some.accelerations[self._moving]), 80, axis=0)
         nearby = np.sqrt(self._around(np.maximum(a**2, (a - residuals) ** 2)))
-        limits = np.maximum(np.maximum(_GROSS[0] * scales, _GROSS[1] * large), _GROSS[2] * nearby)
+        limits = np.maximum(
+            np.maximum(SETTINGS.gross[0] * scales, SETTINGS.gross[1] * large),
+            SETTINGS.gross[2] * nearby,
+        )
         is_gross = np.any(np.abs(residuals) > limits, axis=1) & self._is_clear
         suspects = ndimage.binary_dilation(is_gross, iterations=2)
         for first, last in spans(~suspects) if suspects.any() else ():
@@ -252,9 +251,9 @@ class Starter:
             u = inputs.at(self._samples, j, dead[j] + delay, unchanged)[:, 0]
             u = u - basis @ (basis.T @ u)
             explained = (u @ left) ** 2 / (np.sum(left**2, axis=0) * (u @ u) + 1e-300)
-            return -np.log1p(-explained.clip(max=1 - 1e-12)).sum() + np.log(_CLEAR_DELAY) * min(
-                delay / 0.5, 1.0
-            )
+            return -np.log1p(-explained.clip(max=1 - 1e-12)).sum() + np.log(
+                SETTINGS.clear_delay
+            ) * min(delay / 0.5, 1.0)
 
         return dead + np.array(
             [max(tried, key=partial(score, j)) for j in range(len(self._data.frame.inputs))]

@@ -19,16 +19,10 @@ from ..sensors import WhiteError, WhiteForce, Zero
 from ..terms import Values
 from ._first_guesses import simplest_start
 from ._search import Search
+from ._settings import SETTINGS
 from ._settling import FAILURES, Settler, Trial
 from ._tuning import with_entries
 
-_FIRST_SHARE = 0.03  # of a reading's spread: the tolerance under which modes are first sought
-_OF_FOLLOWED = 0.5  # a later one, over the error of free runs
-_MUCH_FINER = 0.4  # times the last tolerance: then the data may ask for another form
-_COVERED = 0.8, 0.985  # shares of the readings, between which the 90% bands of free runs are right
-_OF_MISSES = 0.1, 0.3, 1.0  # tolerances, over the error of free runs
-_BETTER_RUNS, _WORSE_RUNS = 0.8, 1.5
-_BEHIND = 1.1  # times the linear model's error
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
 _NOISE = WhiteError.HYPERPARAMETERS[0].name
 
@@ -73,7 +67,7 @@ class Trust:
         linear, d = search.settler.data.linear, search.settler.data.d
         if shares is None:
             misses = linear.fits.model(min(d, linear.fits.count)).misses
-            shares = np.minimum(_FIRST_SHARE, _OF_FOLLOWED * misses)
+            shares = np.minimum(SETTINGS.first_tolerance, SETTINGS.of_followed * misses)
         self.shares = shares
         self._spreads = np.nanstd(samples.values[:, samples.primary], axis=0)
         search.settler, search.typical = _tolerating(self._settler, search.typical, self._tolerance)
@@ -100,7 +94,7 @@ class Trust:
             return False
         earned = 0 * self.shares
         if not search.best.estimate.form.excitation and (misses := search.misses) is not None:
-            earned = np.fmin(self.shares, _OF_FOLLOWED * misses.sizes / self._spreads)
+            earned = np.fmin(self.shares, SETTINGS.of_followed * misses.sizes / self._spreads)
         if np.array_equal(earned, self.shares):
             return False
         shares, self.shares = self.shares, earned
@@ -112,7 +106,7 @@ class Trust:
             return False
         self._coarse = _Stage(shares, search.settler, search.best, _error(search))
         search.restart(settler, trial)
-        is_much_finer = bool(np.any(self._tolerance < _MUCH_FINER * before))
+        is_much_finer = bool(np.any(self._tolerance < SETTINGS.much_finer * before))
         if is_final and self.binding.any() and not is_much_finer:
             self._take_back()
         return is_much_finer and not (is_final and self.take_back_if_worse())
@@ -120,7 +114,7 @@ class Trust:
     def take_back_if_worse(self) -> bool:
         """Returns to the fit before the last ``refine`` if its free runs were clearly better: the
         equation has then begun to learn the detail."""
-        is_worse = _error(self.search) > _WORSE_RUNS * self._coarse.error
+        is_worse = _error(self.search) > SETTINGS.worse_runs * self._coarse.error
         if is_worse:
             self._take_back()
         return is_worse
@@ -149,11 +143,13 @@ def _loosen(search: Search) -> Array:
     if not windows.can_hold_out or not is_free or is_late() or not search.is_misfit:
         return chosen
     own = run_misses(posterior_of(search.evidence), windows, 20)
-    if _COVERED[0] <= own.coverage <= _COVERED[1] or own.error > 1:  # then no run follows at all
+    if (
+        SETTINGS.covered[0] <= own.coverage <= SETTINGS.covered[1] or own.error > 1
+    ):  # then no run follows at all
         return chosen
-    least = _BETTER_RUNS * held_out_misses(search.evidence, windows).error
+    least = SETTINGS.better_runs * held_out_misses(search.evidence, windows).error
     first, winner = search.best, None
-    for share in _OF_MISSES:
+    for share in SETTINGS.looser:
         tolerance = 0 * chosen
         tolerance[primary] = np.maximum(share * own.sizes, np.sqrt(first.values[_NOISE][primary]))
         settler, values = _tolerating(search.settler, first.values, tolerance, is_fixed=True)
@@ -183,10 +179,13 @@ def _keep_up(search: Search) -> None:
     coloured = [source for source in best.form.noise if source.IS_OPTIONAL and source is not Zero]
     start = simplest_start(search.catalogue, search.smoothed, values).estimate
     for estimate in (best.with_form(best.form.changed(removed=coloured)), start):
-        if lag <= _BEHIND:
+        if lag <= SETTINGS.behind:
             break
         trial, evidence = stiff.settle(estimate, values)
-        if evidence is not None and (own := search.lag(evidence, count)) < lag / _BEHIND**0.5:
+        if (
+            evidence is not None
+            and (own := search.lag(evidence, count)) < lag / SETTINGS.behind**0.5
+        ):
             lag = own
             search.restart(stiff, trial)
 
