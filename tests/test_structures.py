@@ -95,7 +95,8 @@ def test_a_gradient_flow_runs_downhill():
 
 def test_measured_pendulum_by_the_published_protocol(measured):
     (recording,) = gh.read_table(measured / "pendulum_trajectory.csv")
-    assert greydanus_error(recording, structure=Dissipative(), noise="per_component") <= 1.5e-3
+    with pytest.warns(gh.GPHamiltonWarning, match="leads p"):  # it takes forward differences
+        assert greydanus_error(recording, structure=Dissipative(), noise="per_component") <= 1.5e-3
 
 
 @pytest.mark.parametrize(

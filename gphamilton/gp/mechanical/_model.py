@@ -113,7 +113,9 @@ class MechanicalGP(EnergyModel, RigPredictor):
             def with_modes(d: int) -> MechanicalGP:
                 model = MechanicalGP.__new__(MechanicalGP)
                 options = Options.of("auto", friction, hold, d - columns, data)
-                model._assemble(Prepared.of(cleaned, options), None, noise_variance, None)
+                MechanicalGP._assemble(
+                    model, Prepared.of(cleaned, options), None, noise_variance, None
+                )
                 return model
 
             least = columns if has_positions(data) else 1

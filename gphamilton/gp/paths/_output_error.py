@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from ..._deadline import is_late
 from ...data import Array
@@ -29,8 +28,9 @@ _WIDE = 10.0  # the prior deviation of a start
 
 
 class LinearFits:
-    """Models with one mode, two and so on. The data show ``count`` of them, which may not exceed
-    ``most``; that model has this ``score``, and its runs have this relative ``error``."""
+    """Models with one mode, two and so on. The data show ``count`` of them, up to ``most``: that
+    model has the lowest of the ``scores``. Its runs have this relative ``error``, and it
+    ``is_white`` if they leave only white noise."""
 
     def __init__(self, series: Sequence[Series], most: int) -> None:
         k, m = (part.shape[1] for part in series[0])
@@ -185,7 +185,10 @@ class _Fit:
         fit, damping = self, 1e-4
         for _ in range(_STEPS):
             information, pull = fit._normal_equations()
-            while (moved := fit._moved(_damped_solve(information, pull, damping))).cost > fit.cost:
+            while (
+                not (moved := fit._moved(_damped_solve(information, pull, damping))).cost
+                <= fit.cost
+            ):
                 if (damping := 10 * damping) > 1e3:
                     return fit
             fit, gain, damping = moved, fit.cost - moved.cost, max(damping / 10, 1e-9)
@@ -260,7 +263,7 @@ class _Fit:
 def _damped_solve(information: Array, pull: Array, damping: float) -> Array:
     unit = (information.diagonal() + 1e-12) ** -0.5
     scaled = information * np.outer(unit, unit) + damping * np.eye(len(pull))
-    return unit * cho_solve(cho_factor(scaled), unit * pull)
+    return unit * np.linalg.solve(scaled, unit * pull)
 
 
 def _stable(poles: Array) -> Array:

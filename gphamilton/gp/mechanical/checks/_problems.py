@@ -139,7 +139,7 @@ def _behind_linear(rig: FittedRig, run: FreeRun) -> str:
             f". It has a mode at a frequency of {lacking[0] / (2 * np.pi):.3g} that this model "
             "lacks, so there may be a mode that the sensors do not resolve"
         )
-    if linear.may_hide and len(rig.mode_scores):
+    if len(rig.mode_scores):
         return text
     return f'{text}; pass hidden="auto" to start from it, and err by about {run.linear_error:.2g}'
 

@@ -12,7 +12,7 @@ from ._inputs import Inputs
 from ._samples import Samples
 
 _MOST_MODES, _SPARE_MODES = 20, 4
-_MOST_SAMPLES, _STRETCHES = 6000, 3
+_MOST_SAMPLES, _STRETCHES, _MOST_CHAINS = 6000, 3, 30
 _NEARLY_ALL = 0.1  # an error of free runs
 _FOLLOWS = 0.5  # the error of free runs, below which they follow the readings
 
@@ -80,4 +80,5 @@ class LinearRig:
         some = self.samples.part(np.flatnonzero(self.samples.is_within(delays)))
         if len(some) > _MOST_SAMPLES:
             some = some.part(stretches(len(some), _MOST_SAMPLES, _STRETCHES))
-        return [self.inputs.evenly(some, rows, delays)[1] for rows in some.chains()]
+        chains = sorted(some.chains(), key=len, reverse=True)[:_MOST_CHAINS]
+        return [self.inputs.evenly(some, rows, delays)[1] for rows in chains]

@@ -117,7 +117,7 @@ class ModalCatalogue(Catalogue):
 
     @cached_property
     def _swinging(self) -> Array:
-        return np.flatnonzero(self.modes.poles.imag)
+        return np.setdiff1d(np.arange(self.data.d), self.geometry.first_order)
 
     @cached_property
     def _gain_sizes(self) -> Array:
