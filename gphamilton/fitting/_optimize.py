@@ -19,6 +19,7 @@ NEGLIGIBLE = 0.01  # nats
 _FLAT = 5e-3  # nats per unit of x: a gradient this small needs no further check
 CLOSE = 0.05  # nats; along a curved ridge the true gain can be several times the promised one
 _BENT = 10.0  # a coordinate with this much curvature is on no plateau
+_AT_BOUND = 1e-9  # the probes of the rounding noise may leave a coordinate this far from one
 _REACH, _LEAST_REACH = 1.0, 1e-4  # of a Newton step, in units of x
 
 # From x and the gradient there, to points off the plateaus that x may lie on.
@@ -186,7 +187,7 @@ class _Search:
 
     def movable(self) -> Array:
         """Marks the coordinates that the gradient does not press against a bound."""
-        return ~np.where(self.gradient > 0, self.x <= self.lower, self.x >= self.upper)
+        return np.where(self.gradient > 0, self.x - self.lower, self.upper - self.x) > _AT_BOUND
 
     def is_flat(self) -> bool:
         return bool(np.all(np.abs(self.gradient[self.movable()]) < _FLAT))
