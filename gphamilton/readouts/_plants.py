@@ -1,14 +1,17 @@
 """A model's mean and its draws, as systems with inputs and readings."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._types import Seed
 from ..data import Array, as_array, by_name
-from ..dynamics import SampledHamiltonian, rig_draws, rig_plant, sample_hamiltonians
+from ..dynamics import SampledHamiltonian, rig_draws, rig_plant, rig_view, sample_hamiltonians
 from ..errors import DataError
-from ..posterior import Plant, Predictor, mixture_of, traits_of
+from ..posterior import Conditional, Plant, Predictor, mixture_of, traits_of
 from ._functions import mean_function
+from ._operating_point import steady_motion
 
 _TYPICAL = 1.5  # standard deviations from an input's mean
 
@@ -59,3 +62,37 @@ def state_names(model: Predictor, plant: Plant) -> tuple[str, ...]:
     """The model's coordinates, and then the filtered value of each input that has a lag."""
     lagged = np.flatnonzero(np.isfinite(plant.lag_times))
     return (*model.coordinate_names, *(f"{traits_of(model).inputs[j]}_lag" for j in lagged))
+
+
+class Watched(NamedTuple):
+    """A motion, and its ``view`` [k, D]: how far a change of the state moves each sensor."""
+
+    motion: SampledHamiltonian
+    view: Array
+
+
+def watched_means(model: Predictor, inputs: Array) -> list[tuple[float, Watched]]:
+    """The mean with a weight of one; or that of each of a rig's forms, the leading one first."""
+    if not traits_of(model).has_mechanics:
+        return [(1.0, Watched(mean_function(model), _positions(model)))]
+    mixture = mixture_of(model)
+    pairs = zip([0.0, *mixture.weights], [mixture.central, *mixture.components], strict=True)
+    return [(weight, _of_rig(model, posterior(), inputs)) for weight, posterior in pairs]
+
+
+def watched_draws(
+    model: Predictor, inputs: Array, count: int, seed: Seed, near: Array | None
+) -> list[Watched]:
+    if not traits_of(model).has_mechanics:
+        drawn = sample_hamiltonians(model, count, seed=seed, near=near)
+        return [Watched(h, _positions(model)) for h in drawn]
+    rigs = rig_draws(mixture_of(model), count, np.random.default_rng(seed))
+    return [_of_rig(model, each, inputs) for each in rigs]
+
+
+def _positions(model: Predictor) -> Array:
+    return np.eye(len(traits_of(model).positions), len(model.coordinate_names))
+
+
+def _of_rig(model: Predictor, posterior: Conditional, inputs: Array) -> Watched:
+    return Watched(steady_motion(model, rig_plant(posterior), inputs), rig_view(posterior))

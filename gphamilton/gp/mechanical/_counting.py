@@ -29,23 +29,27 @@ _MOST_ROUNDS = 12  # of Gauss–Newton steps: only a mode that is not there need
 
 
 def mode_scores(
-    build: Callable[[int], EnergyModel], linear: LinearRig, least: int, progress: bool | None
+    build: Callable[[int], EnergyModel], linear: LinearRig, positions: int, progress: bool | None
 ) -> Array:
     """For one mode, two and so on: minus the nats by which it lost; zero for the winner.
 
-    ``build`` makes a model with that many. All numbers up to ``least`` are tried.
+    ``build`` makes a model with that many. All numbers up to that of the measured ``positions``
+    are tried.
     """
     shown = linear.fits.count if linear.follows else 1
     with progress_bar(progress, "Counting modes", unit="evaluations") as bar:
-        for count in range(1, SETTINGS.few_modes + 1):
+        counts = list(range(1, min(shown, SETTINGS.few_modes) + 1))
+        for count in counts + [shown] * (counts[-1] < shown == positions):
             leader = _Entrant(build(count), None, bar.update)
-            if count == shown or leader.search.keeps_up():
+            is_linear = count == shown and (count != positions or not linear.follows)
+            if is_linear or leader.search.keeps_up():
                 break
         else:
-            return linear.fits.scores.min() - linear.fits.scores
+            # As many coordinates as positions would be those positions, which have just failed.
+            return np.where(np.arange(shown + 1) == shown - (shown != positions), 0.0, -np.inf)
         scores = [*np.full(leader.count - 1, -np.inf), 0.0]
         for count in range(leader.count + 1, _MOST_MODES + 1):
-            if is_late() or (count > max(shown, least) and linear.leaves_only_noise):
+            if is_late() or (count > max(shown, positions) and linear.leaves_only_noise):
                 break
             try:
                 leader.trust.refine()
@@ -55,7 +59,7 @@ def mode_scores(
                 break  # the recordings are too short for more, or more cannot be fitted
             scores.append(0.0)
             scores[loser.count - 1] = -max(margin, 1e-9)
-            if not (count < least or leader is new or _lacks_a_mode(leader, count + 1)):
+            if not (count < positions or leader is new or _lacks_a_mode(leader, count + 1)):
                 break
     return np.array(scores)
 

@@ -118,8 +118,8 @@ class MechanicalGP(EnergyModel, RigPredictor):
                 )
                 return model
 
-            least = columns if has_positions(data) else 1
-            scores = mode_scores(with_modes, cleaned.linear, least, progress)
+            positions = columns * has_positions(data)
+            scores = mode_scores(with_modes, cleaned.linear, positions, progress)
             options = Options.of(mass, friction, hold, int(scores.argmax()) + 1 - columns, data)
         else:
             options = Options.of(

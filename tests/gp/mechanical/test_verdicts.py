@@ -272,7 +272,7 @@ def test_a_missing_mode_is_named_with_what_it_would_gain():
     assert gh.diagnose(gh.fit(recording, hidden="auto")).free_run.error < 1.2 * promised
 
 
-@pytest.mark.parametrize("seed", [4, 25])
+@pytest.mark.parametrize("seed", [4, 25, 2002])
 def test_many_modes_with_real_poles_or_dead_time(seed, tmp_path):
     protocol, description = linear_structure(seed, count=1000)
     result = gh.fit(protocol.train, hidden="auto")

@@ -14,9 +14,7 @@ def describe_modes(rig: FittedRig) -> dict[str, str]:
     found = {}
     if len(scores := rig.mode_scores):
         close = np.flatnonzero(scores > scores.max() - SETTINGS.close) + 1
-        found["modes"] = (
-            f"{geometry.d} (chosen by the evidence and by free runs, from up to {len(scores)})"
-        )
+        found["modes"] = f"{geometry.d} (chosen by the evidence and by free runs)"
         if others := [str(count) for count in close if count != geometry.d]:
             found["modes"] += f"; {' or '.join(others)} would fit about as well"
     elif geometry.is_modal:

@@ -60,7 +60,8 @@ class LinearModes:
     def of(cls, linear: LinearRig, count: int) -> "LinearModes":
         samples, chains = linear.samples, linear.samples.chains()
         grids, series = zip(*(linear.evenly(samples, rows) for rows in chains), strict=True)
-        if linear.follows and count <= linear.fits.count:
+        shown, is_spare = linear.fits.count, count == len(samples.primary) + 1
+        if linear.follows and count <= shown + (is_spare and not samples.orders[0]):
             model = linear.fits.model(count)
             parts = model.poles, model.gains, model.shapes, [model.modes(*each) for each in series]
             found = _Complex(*parts, np.zeros(count), model.misses**2)
