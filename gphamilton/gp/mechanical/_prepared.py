@@ -50,7 +50,7 @@ class Cleaned(NamedTuple):
         may_hide: bool,
     ) -> "Cleaned":
         scales = input_scales(recordings)
-        samples, cleaning = cleaned(recordings, angles, max_gap)
+        samples, cleaning = cleaned(recordings, angles, max_gap, may_hide)
         frame = Frame.of_readings(samples, scales, input_centres(recordings))
         linear = LinearRig(frame, frame.of_samples(samples), Inputs.of(recordings, frame), may_hide)
         return cls(recordings, angles, samples, cleaning, linear)

@@ -36,8 +36,9 @@ class LinearModel:
         """z [n, d], from the start that best explains the first ``warmup`` outputs, or all."""
         forced = responses(self.poles, u @ self.gains.T)
         free = decays(self.poles, len(y))
-        rest = (y - self.outputs(forced, u))[:warmup] / self.misses
-        seen = free[:warmup, None] * self.shapes * self.sizes / self.misses[:, None]
+        weights = (is_known(u) / self.misses)[:warmup]
+        rest = (y - self.outputs(forced, u))[:warmup] * weights
+        seen = free[:warmup, None] * self.shapes * self.sizes * weights[:, :, None]
         columns = real_columns(seen.reshape(rest.size, -1))
         prior = (
             np.eye(columns.shape[1]) * self.alike / 9
@@ -57,6 +58,11 @@ def taps_of(u: Array) -> Array:
     """For each sample: the present and the last inputs, and a one."""
     rows = np.subtract.outer(np.arange(len(u)), np.arange(TAPS)).clip(0)
     return np.column_stack([u[rows].reshape(len(u), -1), np.ones(len(u))])
+
+
+def is_known(u: Array) -> Array:
+    """[n, 1]: marks the samples whose taps all lie within the series."""
+    return np.arange(len(u))[:, None] >= (TAPS - 1) * bool(u.shape[1])
 
 
 def real_columns(columns: Array) -> Array:

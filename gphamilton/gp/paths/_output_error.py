@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._deadline import is_late
 from ...data import Array
-from ._linear import LinearModel, Series, decays, real_columns, responses, taps_of
+from ._linear import LinearModel, Series, decays, is_known, real_columns, responses, taps_of
 from ._subspace import Subspace
 
 _OF_A_MODE = 10.0  # nats, beside one for each number: it can seek out a chance peak anywhere
@@ -81,7 +81,7 @@ class _Fit:
     @cached_property
     def residuals(self) -> list[Array]:
         return [
-            y - (z @ self.shapes.T).real - taps_of(u) @ self.direct
+            (y - (z @ self.shapes.T).real - taps_of(u) @ self.direct) * is_known(u)
             for (y, u), z in zip(self.series, self.modes, strict=True)
         ]
 
@@ -115,7 +115,7 @@ class _Fit:
             for rows in np.array_split(np.arange(len(y)), max(1, round(len(y) / _RUN))):
                 least = min(_FOR_A_MODE * len(self.poles) // y.shape[1], len(rows) // 2)
                 warmup = max(len(rows) // _WARM_UPS, least)
-                misses.append(model.run(y[rows], u[rows], warmup) - y[rows])
+                misses.append((model.run(y[rows], u[rows], warmup) - y[rows]) * is_known(u[rows]))
         return np.sqrt(np.mean(np.vstack(misses) ** 2, axis=0) + _LEAST_MISS**2)
 
     def score(self, alike: float) -> float:
@@ -228,7 +228,7 @@ class _Fit:
                 columns = np.hstack(
                     [*map(real_columns, parts), taps, real_columns(by_start * shape)]
                 )
-                columns /= self.misses[j]
+                columns *= is_known(u) / self.misses[j]
                 first = 2 * (d + self.shapes.size)
                 places = np.concatenate(
                     [

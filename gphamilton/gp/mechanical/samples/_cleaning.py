@@ -38,7 +38,10 @@ class Cleaning:
 
 
 def cleaned(
-    recordings: Sequence[Recording], angles: tuple[int, ...], max_gap: float | None
+    recordings: Sequence[Recording],
+    angles: tuple[int, ...],
+    max_gap: float | None,
+    may_hide: bool = False,
 ) -> tuple[Samples, Cleaning]:
     orders = orders_of(recordings)
     if problem := burst_problem((each.t, readings_of(each, orders[:1])) for each in recordings):
@@ -59,7 +62,9 @@ def cleaned(
     samples = chained(samples, max_gap or LONGEST_BRIDGE * step)
     kept, _ = screened(samples, is_driven)
 
-    radian = step * min(steps_a_radian(kept, i, step, names[i], is_driven) for i in samples.primary)
+    radian = step * min(
+        steps_a_radian(kept, i, step, names[i], is_driven, may_hide) for i in samples.primary
+    )
     size = max(1, min(int(radian / step / _BINS_A_RADIAN), total // _FEWEST_BINS))
     if max_gap is None:
         max_gap = float(

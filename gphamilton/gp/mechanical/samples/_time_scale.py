@@ -10,7 +10,9 @@ from ._samples import Samples
 _PAST_A_SWING = 0.6  # of the second differences' mean square at a shorter lag
 
 
-def steps_a_radian(samples: Samples, column: int, step: float, name: str, is_driven: bool) -> float:
+def steps_a_radian(
+    samples: Samples, column: int, step: float, name: str, is_driven: bool, may_hide: bool
+) -> float:
     """The time scale of a column's second derivative, in steps; one if noise hides it.
 
     At lag L a sinusoid's third differences are 2 sin(ωL/2) times its second ones.
@@ -25,7 +27,8 @@ def steps_a_radian(samples: Samples, column: int, step: float, name: str, is_dri
         )
     centred = [y - y.mean() for y in series]
     is_rough = sum(y[1:] @ y[:-1] for y in centred) < 0.05 * sum(y @ y for y in centred)
-    if is_rough and not samples.orders[column]:  # a rate may rightly be as rough as the force
+    # A rate may rightly be as rough as the force, and so may a position with fast driven modes.
+    if is_rough and not samples.orders[column] and not (is_driven and may_hide):
         raise DataError(
             f"{name} is sampled too slowly, or is only noise: one sample says nothing about the "
             "next. Record at least five samples a period of the fastest motion"
