@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 
 import gphamilton as gh
 from gphamilton.gp.mechanical.search import _search, _settling
+from tests import measured as protocols
 from tests.awkward_rigs import awkward_rig
 from tests.benchmarks.subspace import subspace_errors
 from tests.linear_structures import linear_structure
@@ -318,3 +319,16 @@ def test_an_awkward_rig_gets_a_fit(seed):
     recording, angles, _ = awkward_rig(seed)
     result, warned = fit_and_listen(recording, angles)
     assert warned or gh.diagnose(result).free_run.error < 0.1
+
+
+def test_a_measured_slab_has_its_slowest_mode(measured):
+    protocol = protocols.slab()
+    result, _ = fit_and_listen(protocol.train)
+    assert protocol.score(result)[0, 0] < 0.12
+    assert_allclose(gh.modes(result, draws=10).frequency[0], 13.75, atol=0.05)
+
+
+def test_a_measured_motor_is_linearised_for_the_motion_that_was_recorded(measured):
+    result, _ = fit_and_listen(protocols.hoop_motor().train)
+    assert -1 < np.linalg.eigvals(gh.linearize(result, draws=0).A).min() < -0.65
+    assert_allclose(gain(result, 0.002), 11, rtol=0.2)

@@ -26,6 +26,7 @@ _CLOCK_PARTS, _CLOCK_SIGMAS, _CLOCK_CHANGE = 16, 5.0, 0.02
 _ABRUPT = 0.7  # of all the change of pace, that one step explains
 _STRONG, _SAME_MODE = 0.15, 1.15  # of a reading's spread; and a ratio of frequencies
 _RUNS_AWAY = 2.0  # the logarithm of an error's growth over a free run
+_FAINT = 0.05  # of the strongest mode
 _EFFECTIVE = 0.05  # the error of free runs, from which an equation's misfit matters
 
 
@@ -166,6 +167,16 @@ def _poles(rig: FittedRig) -> Array:
 
 
 def _fastest_swing(rig: FittedRig) -> float:
+    """Its angular frequency. A mode that the sensors hardly see does not count."""
+    physics, states = rig.posterior.motion.physics, rig.posterior.estimate.explained_states
+    if physics.geometry.is_modal:
+        q, v = np.split(states.std(axis=0), 2)
+        sizes = (
+            (np.abs(physics.readout).max(axis=0) * np.concatenate([q, v, v**2 / q]))
+            .reshape(3, -1)
+            .sum(axis=0)
+        )
+        return float((v / q)[sizes >= _FAINT * sizes.max()].max())
     return float(np.percentile(_poles(rig).imag.max(axis=1), 90))
 
 
