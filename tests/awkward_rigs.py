@@ -41,6 +41,7 @@ def awkward_rig(seed):
             v = np.sign(v) * (np.abs(v) - h * dry / masses).clip(0) * np.exp(-2 * zeta * rates * h)
             z = np.append(q + h / 2 * v, v)
     q, u = np.hsplit(np.array(rows), [d])
+    q = q[:, np.ptp(q, axis=0) > 0]  # a cart that never breaks loose is not recorded
     count_size = np.ptp(q, axis=0) / 10 ** rng.uniform(1.8, 3.3)
     q = (
         np.round(q / count_size + rng.choice([0.0, 1.0]) * rng.standard_normal(q.shape))

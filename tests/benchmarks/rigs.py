@@ -38,7 +38,7 @@ ROWS = {
     "slab": (measured.slab, "0.12", True, False),
     "mirror": (measured.mirror, "0.06", True, False),
     "two_carts": (measured.two_carts, "0.088", True, False),
-    "cart_pole": (measured.cart_pole, "", True, False),
+    "cart_pole": (measured.cart_pole, "", False, False),
     "hoop_motor": (measured.hoop_motor, "0.02", True, False),
     "silverbox": (measured.silverbox, "0.264, 0.374, 0.266", False, False),
 }
