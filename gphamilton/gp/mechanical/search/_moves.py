@@ -200,6 +200,8 @@ class TermMoves:
             )
             found = Regression(equation, factor, np.zeros(term.size), values)
             found = tuned(found, own, self._ranges, 15, 0.1)
+            if np.any(found.weights * found.root.mean < SETTINGS.least_share * found.root.mean**2):
+                continue  # it would stand in for something else, and its steps would crawl
             gain = found.value + np.sum(rest[:, -1] ** 2) / 2 - (self._catalogue.cost(term) or 0.0)
             if term.key not in best or gain > best[term.key].gain:
                 best[term.key] = Move((term,), (), found.values, float(gain))

@@ -23,6 +23,7 @@ class Settings(NamedTuple):
     good_part: float = 0.02  # nats for each reading: a twenty-fifth of the innovations' variance
     earning_runs: float = 0.95  # of the free runs' error, for a term that gains less than that
     stale: float = 0.05  # of a large gain: smaller ones wait for a new fit
+    least_share: float = 0.2  # of its prior mean, that a weight such as a lag's share must keep
     flexible: int = 30  # weights, beyond which a term is slow to fit
     retuned: float = 3.0  # nats that V's waves must gain from a new start
     hope: float = 2.0  # times what the best changes promise: all that further ones may gain
