@@ -30,7 +30,7 @@ def rig_plant(posterior: Conditional) -> Plant:
 def rig_view(posterior: Conditional) -> Array:
     """[k, D]: how far a change of the state moves each of the recordings' coordinates."""
     own = cast(MechanicalPosterior, posterior)
-    is_first_order = np.isin(np.arange(own.equation.d), own.equation.geometry.first_order)
+    is_first_order = own.equation.geometry.is_first_order
     return np.hstack([own.shapes * ~is_first_order, own.shapes * is_first_order])
 
 

@@ -96,16 +96,16 @@ def warn_if_shared(model: tf.Module, slots: Slots) -> None:
 
 
 def rates_out_of_step(data: FieldData) -> list[Problem]:
-    """For positions and momenta. Rates that were taken at other times than their states, as forward
-    differences are, put a part of dp into dq, and that passes for damping."""
+    """A warning if rates were taken at other times than their positions and momenta, as forward
+    differences are. That puts a part of dp into dq, which passes for damping."""
     rows = np.isfinite(data.X).all(axis=1)
     (q, p), (dq, dp) = np.hsplit(data.Z[rows], 2), np.hsplit(data.X[rows], 2)
     d = q.shape[1]
     for i in range(d if len(q) > 10 * (d + 1) else 0):
         known = np.column_stack([np.ones(len(q)), p])
         both = np.column_stack([dq[:, i], dp[:, i], q[:, i]])
-        slopes = np.linalg.lstsq(known, both, rcond=None)[0][1 + i]
-        rest, force, position = (both - known @ np.linalg.lstsq(known, both, rcond=None)[0]).T
+        weights = np.linalg.lstsq(known, both, rcond=None)[0]
+        slopes, (rest, force, position) = weights[1 + i], (both - known @ weights).T
         if not force.any() or rest.var() > _VELOCITY * dq[:, i].var():
             continue
         share = rest @ force / (force @ force)

@@ -79,7 +79,7 @@ def modes(
 def _equilibria(model: Predictor, inputs: Array, draws: int, seed: Seed) -> list[Matched]:
     """Those of the leading mean, and those that enough of the draws have."""
     search, is_rig = EquilibriumFinder(model), traits_of(model).has_mechanics
-    (_, leading), *forms = watched_means(model, inputs)
+    leading, forms = watched_means(model, inputs)
     rough = model if is_rig else thinned(model, _ROUGH_SETTINGS)
     found = search.all_of(leading.motion, None if rough is model else mean_function(rough))
     near = np.array([rest.state for rest in found]) if found else None

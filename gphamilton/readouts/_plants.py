@@ -71,13 +71,13 @@ class Watched(NamedTuple):
     view: Array
 
 
-def watched_means(model: Predictor, inputs: Array) -> list[tuple[float, Watched]]:
-    """The mean with a weight of one; or that of each of a rig's forms, the leading one first."""
+def watched_means(model: Predictor, inputs: Array) -> tuple[Watched, list[tuple[float, Watched]]]:
+    """The leading mean; and for a rig, the weight and the mean of each of its forms."""
     if not traits_of(model).has_mechanics:
-        return [(1.0, Watched(mean_function(model), _positions(model)))]
+        return Watched(mean_function(model), _positions(model)), []
     mixture = mixture_of(model)
-    pairs = zip([0.0, *mixture.weights], [mixture.central, *mixture.components], strict=True)
-    return [(weight, _of_rig(model, posterior(), inputs)) for weight, posterior in pairs]
+    forms = [_of_rig(model, posterior(), inputs) for posterior in mixture.components]
+    return _of_rig(model, mixture.central(), inputs), list(zip(mixture.weights, forms, strict=True))
 
 
 def watched_draws(

@@ -11,7 +11,14 @@ from ..studies import Ensemble, parts_of
 from . import _page as html
 from ._subject import Subject
 
-_FIT_DEFAULTS = {"angles": [], "seed": 0, "max_gap": None, "hidden": None, "screen": True}
+_FIT_DEFAULTS = {
+    "angles": [],
+    "seed": 0,
+    "max_gap": None,
+    "hidden": None,
+    "screen": True,
+    "time_limit": None,
+}
 
 
 def script(subject: Subject) -> Iterator[str]:

@@ -135,6 +135,7 @@ def fit(
             "hidden": hidden if isinstance(hidden, str | None) else int(hidden),
             "candidates": candidates is not None,
             "screen": bool(screen),
+            "time_limit": None if time_limit is None else float(time_limit),
         }
         return ensemble_of(replace(parts, arguments=arguments, gross_errors=errors))
 

@@ -1,6 +1,6 @@
 """How many modes the data show.
 
-The best linear model says how many there are at most. But a nonlinear spring passes for several
+The best linear model says how many to expect. But a nonlinear spring passes for several
 linear modes, so a few modes stand if nonlinear terms let their free runs keep up with that model.
 From there, or from one mode if no free run follows the readings, modes are added while the evidence
 rises. The search with a new mode races the leading one: each changes its form only while it is

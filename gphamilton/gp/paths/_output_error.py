@@ -23,6 +23,7 @@ _RUN = 500  # samples
 _WARM_UPS, _FOR_A_MODE = 6, 10  # a warm-up is a sixth of a run, and has ten readings a mode
 _PATIENCE = 2  # modes that gain too little, before the search ends
 _FASTEST = 2.0  # decay in a step; the taps hold what is faster
+_LEAST_SWING = 0.5  # a pole's frequency, over its decay
 _STEPS, _SMALL_GAIN = 30, 5e-4  # of the steps after each mode; in nats for each reading
 _WIDE = 10.0  # the prior deviation of a start
 
@@ -53,11 +54,21 @@ class LinearFits:
     def model(self, count: int) -> LinearModel:
         while len(self._fits) <= count:
             last = self._fits[-1]
-            tried = [last.with_best_of(np.append(self._poles, last.peaks)).refined()]
-            if 0 < abs((pole := tried[0].poles[-1]).imag) < -pole.real:  # it hardly swings
-                tried.append(last.with_best_of(self._poles[self._poles.imag == 0]).refined())
-            self._fits.append(min(tried, key=lambda fit: fit.score(fit.alike)))
+            fit = last.with_best_of(np.append(self._poles, last.peaks)).refined()
+            self._fits.append(self._with_real_poles(fit))
         return self._fits[count].model
+
+    def _with_real_poles(self, fit: "_Fit") -> "_Fit":
+        """The fit, with a real pole for each pair that hardly swings and is no better. A pair that
+        has all but met goes anyway: it stands for two real poles, with gains that nearly cancel."""
+        real = self._poles[self._poles.imag == 0]
+        for i in reversed(range(len(fit.poles))):
+            swing, decay = abs(fit.poles[i].imag), -fit.poles[i].real
+            if 0 < swing < decay:
+                other = fit.without(i).with_best_of(np.append(real, -decay)).refined()
+                if swing < _LEAST_SWING * decay or other.score(other.alike) < fit.score(fit.alike):
+                    fit = other
+        return fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +180,11 @@ class _Fit:
             shapes=np.column_stack([self.shapes, right[0]]),
             starts=np.vstack([self.starts, starts]),
         )._stepped_linearly()
+
+    def without(self, mode: int) -> "_Fit":
+        kept = np.arange(len(self.poles)) != mode
+        parts = self.poles[kept], self.gains[kept], self.shapes[:, kept], self.starts[kept]
+        return _Fit(self.series, *parts, self.direct)
 
     def _stepped_linearly(self) -> "_Fit":
         """With the best gains, starts and direct part for its poles and shapes."""

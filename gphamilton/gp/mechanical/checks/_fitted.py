@@ -1,8 +1,11 @@
 """What the checks look at."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from ....data import Array, Recording
+import numpy as np
+
+from ....data import Array, Recording, sample_rows
 from ..likelihood import FormEvidence, MechanicalPosterior
 from ..samples import Cleaning
 from ..search import Options
@@ -30,3 +33,15 @@ class FittedRig:
     @property
     def names(self) -> Names:
         return Names.of(self.recordings, self.posterior.equation.geometry)
+
+    @cached_property
+    def poles(self) -> Array:
+        """The poles [n, 2d] of the linearised motion, at some of the states."""
+        states = self.posterior.estimate.explained_states
+        states = states[sample_rows(len(states), 100)]
+        field = self.posterior.motion.field
+        nudges = 1e-4 * np.eye(states.shape[1])
+        slopes = np.stack(
+            [field(states + nudge) - field(states - nudge) for nudge in nudges], axis=2
+        )
+        return np.linalg.eigvals(np.nan_to_num(slopes) / 2e-4)

@@ -33,12 +33,17 @@ class RigData:
         return len(self.frame.length)
 
     @property
+    def linear_delays(self) -> Array:
+        """The delays of the linear model's inputs."""
+        return self.linear.delays * self.linear.frame.time / self.frame.time
+
+    @property
     def dead_times(self) -> Array:
-        """Those of the linear model's inputs, if its free runs follow the readings."""
+        """The ``linear_delays`` if that model's free runs follow the readings, and else zeros."""
         linear = self.linear
         if not len(self.frame.inputs) or not linear.onsets.any() or not linear.follows:
             return np.zeros(len(self.frame.inputs))
-        return linear.delays * linear.frame.time / self.frame.time
+        return self.linear_delays
 
     def channels(self, source: type[Noise]) -> Array:
         """The elements of a source's hyperparameters that are in use."""

@@ -136,35 +136,34 @@ def run_misses(posterior: MechanicalPosterior, windows: Windows, draws: int = 0)
 
 
 def exceed_noise(evidence: FormEvidence, misses: Misses) -> bool:
-    """Whether free runs miss by far more than the sensors' errors, unless the rig is shaken."""
+    """Whether free runs miss by far more than the sensors' errors."""
     line, primary = evidence.line, evidence.data.samples.primary
     moved = evidence.means[:, : 2 * evidence.data.d] - line.estimate.states
     read = line.readings.values + (line.readings.by_state @ moved[:, :, None])[:, :, 0]
     errors = (line.samples.values - read)[:, primary]
     steps = np.sqrt(np.nanmean((errors - np.roll(errors, 1, 0)) ** 2, axis=0))
     noise = np.maximum(steps, np.sqrt(evidence.values[WhiteError.HYPERPARAMETERS[0].name][primary]))
-    return not evidence.form.excitation and bool(np.any(misses.sizes > _MISFIT * noise))
+    return bool(np.any(misses.sizes > _MISFIT * noise))
 
 
 def best_linear(data: RigData, windows: Windows, most: int) -> Misses:
     """The misses of the linear model that does best, among those with up to ``most`` modes."""
-    models = map(data.linear.fits.model, range(1, most + 1))
-    return min((_linear_misses(data, each, windows) for each in models), key=lambda own: own.error)
-
-
-def _linear_misses(data: RigData, model: LinearModel, windows: Windows) -> Misses:
-    linear, predicted = data.linear, []
+    linear = data.linear
     samples = linear.converted(windows.samples, data.frame)
-    for rows in windows.rows:
-        grid, series = linear.evenly(samples, rows)
-        warm = np.sum(grid < samples.t[rows[windows.is_warm[rows]][-1]] + 0.5)
-        predicted.append(interpolated(samples.t[rows], grid, model.run(*series, warm)))
-    primary, ours, theirs = samples.primary, data.frame, linear.frame
-    shift = (theirs.reading_centre - ours.reading_centre)[primary]
-    found = (np.vstack(predicted) * theirs.reading_scale[primary] + shift) / ours.reading_scale[
-        primary
-    ]
-    return Misses.of(windows, found)
+    evened = [(rows, *linear.evenly(samples, rows)) for rows in windows.rows]
+
+    def misses_of(model: LinearModel) -> Misses:
+        runs = []
+        for rows, grid, series in evened:
+            warm = np.sum(grid < samples.t[rows[windows.is_warm[rows]][-1]] + 0.5)
+            runs.append(interpolated(samples.t[rows], grid, model.run(*series, warm)))
+        readings = np.zeros((sum(map(len, runs)), len(samples.orders)))
+        readings[:, samples.primary] = np.vstack(runs)
+        readings = data.frame.readings_inward(linear.frame.readings_outward(readings))
+        return Misses.of(windows, readings[:, samples.primary])
+
+    found = (misses_of(linear.fits.model(count)) for count in range(1, most + 1))
+    return min(found, key=lambda misses: misses.error)
 
 
 def held_out_misses(evidence: FormEvidence, windows: Windows, draws: int = 0) -> Misses:

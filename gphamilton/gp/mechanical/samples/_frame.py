@@ -81,8 +81,11 @@ class Frame:
         return states * self.scale + np.append(self.centre, 0 * self.centre)
 
     def of_samples(self, samples: Samples) -> Samples:
-        values = (samples.values - self.reading_centre) / self.reading_scale
+        values = self.readings_inward(samples.values)
         return replace(samples, t=samples.t / self.time, values=values)
+
+    def readings_inward(self, readings: Array) -> Array:
+        return (readings - self.reading_centre) / self.reading_scale
 
     def readings_outward(self, readings: Array) -> Array:
         return readings * self.reading_scale + self.reading_centre

@@ -108,16 +108,14 @@ class ModalCatalogue(Catalogue):
         if len(data.samples.primary) > 1:
             terms.append(Shapes.of(geometry, data.samples))
         if inputs := len(data.frame.inputs):
-            dead = np.round(
-                data.linear.delays * data.linear.frame.time / data.frame.time / data.inputs.step
-            ).astype(int)
+            dead = np.round(data.linear_delays / data.inputs.step).astype(int)
             late, steps = np.where(dead, dead - 1, 0), TAPS + int(dead.any())
             terms += [Direct(geometry, column, inputs, steps, late) for column in sensors]
         return terms
 
     @cached_property
     def _swinging(self) -> Array:
-        return np.setdiff1d(np.arange(self.data.d), self.geometry.first_order)
+        return np.flatnonzero(~self.geometry.is_first_order)
 
     @cached_property
     def _gain_sizes(self) -> Array:

@@ -97,17 +97,25 @@ class TermMoves:
         self.singles = sorted(moves, key=lambda move: -move.gain)
 
     def combined(self, barred: set[object]) -> Move | None:
-        """Greedy changes, one after the other, of terms whose keys are not ``barred``."""
+        """The first of the ``combinations``, if there is any."""
+        return next(self.combinations(barred), None)
+
+    def combinations(self, barred: set[object]) -> Iterator[Move]:
+        """Greedy changes, one after the other, of terms whose keys are not ``barred``. A flexible
+        term is slow to fit, so simple ones come first if together they gain as much."""
         moves = [m for m in self.singles if m.gain > 0 and m.key not in barred]
-        # A flexible term is slow to fit, so it has to gain more than all simple ones together.
         simple = [
             m
             for m in moves
             if all(getattr(term, "size", 0) <= SETTINGS.flexible for term in m.added)
         ]
-        found = self._greedy(simple, barred)
-        is_enough = not moves or (found is not None and found.gain >= moves[0].gain)
-        return found if is_enough else self._greedy(moves, barred)
+        first = self._greedy(simple, barred) if simple != moves else None
+        if first and first.gain >= moves[0].gain:
+            yield first
+        else:
+            first = None
+        if (whole := self._greedy(moves, barred)) and (not first or whole.added != first.added):
+            yield whole
 
     def _greedy(self, moves: list[Move], barred: set[object]) -> Move | None:
         if not moves:
@@ -272,11 +280,11 @@ def _with_source(
         forces = present.values[_PROCESS]
         sizes = np.resize(forces * _SMOOTH_TIME**3 / 4, len(typical[variance]))
         starts.append({(n, i): sizes[i] if n == variance else _SMOOTH_TIME for n, i in entries})
-        starts[-1] |= {(_PROCESS, i): force / 1000 for i, force in enumerate(forces)}
+        starts[-1] |= {(n, i): forces[i] / 1000 for n, i in ranges if n == _PROCESS}
     trials = []
-    for steps, start in enumerate(starts, 1):
+    for start, effort in zip(starts, [(1, _WORTH_TUNING), (2, 0.2)], strict=False):
         within = [np.clip(x, ranges[e].lower, ranges[e].upper) for e, x in start.items()]
         values = with_entries(present.values, list(start), within)
-        trials.append(_tuned_noise(present.at(values, form), ranges, steps, _WORTH_TUNING))
+        trials.append(_tuned_noise(present.at(values, form), ranges, *effort))
     best = max(trials, key=lambda trial: trial.value)
     return _tuned_noise(best, ranges, 8, 0.2) if best.value > present.value + 0.1 else best

@@ -7,6 +7,7 @@ fitted. So if a richer form fails, the simpler one stands.
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -58,7 +59,9 @@ class Search:
     _cycles: int = 0
     _first_steps: float = np.inf
     _rival: float = -np.inf  # changes that cannot reach this score are not fitted
-    _misses: dict[FormEvidence, Misses | None] = field(default_factory=dict)
+    _misses: WeakKeyDictionary[FormEvidence, Misses | None] = field(
+        default_factory=WeakKeyDictionary
+    )
     _term_moves: list[Move] = field(default_factory=list)  # as they were last judged
     _noise_moves: list[Move] = field(default_factory=list)
 
@@ -81,14 +84,16 @@ class Search:
         """Those of the best form's free runs, unless the recordings are too short for any."""
         if self.evidence not in self._misses:
             windows, posterior = Windows.of(self.evidence.line), posterior_of(self.evidence)
-            self._misses = {self.evidence: run_misses(posterior, windows) if windows.rows else None}
+            self._misses[self.evidence] = run_misses(posterior, windows) if windows.rows else None
         return self._misses[self.evidence]
 
     @property
     def is_misfit(self) -> bool:
         """Whether free runs miss by far more than the sensors' errors. What the equation leaves
         over is then no noise, and the evidence overrates small gains."""
-        return self.misses is not None and exceed_noise(self.evidence, self.misses)
+        if self.evidence.form.excitation or self.misses is None:
+            return False
+        return exceed_noise(self.evidence, self.misses)
 
     @property
     def is_large(self) -> bool:
@@ -367,7 +372,8 @@ class Search:
         ):
             return False
         base = self.best
-        if not (combined and len(combined.added + combined.removed) > 1 and self.make(combined)):
+        several = (m for m in terms.combinations(self._barred) if len(m.added + m.removed) > 1)
+        if not any(map(self.make, several)):
             self._make_any(terms.singles)
         if self.best is base:
             return self._excite(sources) or self._make_any(sources)

@@ -73,7 +73,8 @@ class Settler:
     ) -> tuple[Trial, FormEvidence]:
         line = Linearisation(self.data, estimate, most_steps=self.most_steps)
         best = evidence = FormEvidence(predicting(line, values), values)
-        idle, last_gain = 0, 0.0
+        del line  # a linearisation can take hundreds of megabytes
+        idle, last_gain, last_rise = 0, 0.0, 0.0
         for round_ in range(self.most_rounds):
             before = evidence.value
             evidence = with_tuned_prior(evidence, self.ranges)
@@ -84,9 +85,13 @@ class Settler:
             if gain > 0 or not round_:
                 best = moved or evidence
             idle = 0 if gain > tolerance or not round_ else idle + 1
-            is_hopeless = (
-                round_ >= 3 and _reached(best) + _HOPE * max(gain, last_gain, 0.0) < least - _MARGIN
+            # Steps that crawl may long go on redeeming a promise, while the value itself stays.
+            rise = (moved or evidence).value - before
+            hope = min(
+                _reached(best) + _HOPE * max(gain, last_gain, 0.0),
+                (moved or evidence).value + _HOPE * max(rise, last_rise, 0.0),
             )
+            is_hopeless = round_ >= 3 and hope < least - _MARGIN
             if moved is not None and _least_mass(moved) < _LIGHTEST * _least_mass(best):
                 return _trial(best, Status.SINGULAR), best
             if moved is None or idle >= _PATIENCE or is_hopeless or is_late():
@@ -97,7 +102,7 @@ class Settler:
             ):
                 best = moved
                 break
-            evidence, last_gain = moved, gain
+            evidence, last_gain, last_rise = moved, gain, rise
         else:
             return _trial(best, Status.UNSETTLED), best
         is_close = best.promise < max(30 * tolerance, 3.0)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...._deadline import is_late
 from ....data import Array
-from ..likelihood import Windows, held_out_misses, posterior_of, run_misses
+from ..likelihood import Estimate, Windows, held_out_misses, posterior_of, run_misses
 from ..sensors import WhiteError, WhiteForce, Zero
 from ..terms import Values
 from ._first_guesses import simplest_start
@@ -40,7 +40,7 @@ def run_with_trust(search: Search, is_new: bool) -> Array:
         tolerance = trust.binding if trust else tolerance
         tolerance = np.maximum(tolerance, _loosen(search))
     with suppress(*FAILURES):
-        _keep_up(search)
+        _keep_up(search)  # this only fixes the process noise, so the tolerance stands
     return tolerance
 
 
@@ -171,21 +171,24 @@ def _keep_up(search: Search) -> None:
     if not (data.linear.may_hide and data.linear.follows) or search.best.estimate.form.excitation:
         return
     count = min(data.d, data.linear.fits.count)
-    lag = search.lag(search.evidence, count)
+    if is_late() or (lag := search.lag(search.evidence, count)) <= SETTINGS.behind:
+        return
     forces = [entry for entry in ranges if entry[0] == _PROCESS]
     stiff = replace(search.settler, ranges={e: r for e, r in ranges.items() if e not in forces})
     values = with_entries(search.best.values, forces, [ranges[entry].lower for entry in forces])
     best = search.best.estimate
     coloured = [source for source in best.form.noise if source.IS_OPTIONAL and source is not Zero]
     start = simplest_start(search.catalogue, search.smoothed, values).estimate
-    for estimate in (best.with_form(best.form.changed(removed=coloured)), start):
-        if lag <= SETTINGS.behind:
-            break
+
+    def fitted(estimate: Estimate) -> tuple[Trial, float]:
         trial, evidence = stiff.settle(estimate, values)
-        if (
-            evidence is not None
-            and (own := search.lag(evidence, count)) < lag / SETTINGS.behind**0.5
-        ):
+        return trial, np.inf if evidence is None else search.lag(evidence, count)
+
+    for estimate in (best.with_form(best.form.changed(removed=coloured)), start):
+        if lag <= SETTINGS.behind or is_late():
+            break
+        trial, own = fitted(estimate)
+        if own < lag / SETTINGS.behind**0.5:
             lag = own
             search.restart(stiff, trial)
 

@@ -54,7 +54,11 @@ class Geometry:
 
     def derivatives(self, samples: Samples) -> Array:
         """[C, d]: the derivative of each coordinate that each column of a sample reads."""
-        return samples.derivatives(np.isin(np.arange(self.d), self.first_order))
+        return samples.derivatives(self.is_first_order)
+
+    @property
+    def is_first_order(self) -> Array:
+        return np.isin(np.arange(self.d), self.first_order)
 
     @property
     def is_modal(self) -> bool:

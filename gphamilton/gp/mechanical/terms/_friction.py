@@ -69,7 +69,6 @@ class FrictionLaw(Term):
 
     PART = "friction"
     NAME: ClassVar[str]
-    IS_DRY: ClassVar[bool] = False  # it rises so steeply at rest that its slope there is of no use
 
     def shapes(self, s: Array) -> Array:
         """The functions [N, size] at the speeds s [N]."""
@@ -111,7 +110,6 @@ class Coulomb(FrictionLaw):
     """A constant force against the motion. At rest it holds against any smaller force."""
 
     NAME = "dry friction that sticks"
-    IS_DRY = True
     HYPERPARAMETERS = (Hyperparameter("friction_prior.coulomb", 1e-3),)
 
     def shapes(self, s: Array) -> Array:
@@ -129,7 +127,6 @@ class SmoothSteps(FrictionLaw):
     least: float = 0.0
 
     NAME = "a smoothed dry part"
-    IS_DRY = True
     HYPERPARAMETERS = (Hyperparameter("friction_prior.dry", 1e-4),)
 
     def shapes(self, s: Array) -> Array:
