@@ -9,6 +9,7 @@ UNPACKED_BYTES = 4 * 2**30  # the contents of an archive: a model file, .npz or 
 SMALL_BYTES = 2**28  # a table's file may unpack to this much, or else to
 PACKING = 50  # this many times its own size
 ARRAYS, HDF5_ARRAYS = 300_000, 10_000  # in a table's file, with its structs, cells and groups
+UFF_BYTES = 2**27  # pyuff takes up to twelve times a record's size
 NESTING = 32  # kernels within kernels; structs, cells or groups within others
 DEGREE = 30  # of a polynomial kernel
 MONOMIALS = 10_000  # of a polynomial mean function in a model file

@@ -33,7 +33,7 @@ _SIZES = {  # in radians, metres and seconds
         "μs us μsec usec micros microsecond microseconds": 1e-6,
         "ns nanosecond nanoseconds": 1e-9,
         "min mins minute minutes": 60.0,
-        "h hr hour hours": 3600.0,
+        "h hr hrs hour hours": 3600.0,
         "day days": 86_400.0,
     },
 }
@@ -46,6 +46,7 @@ _KNOWN = {
 _ABBREVIATIONS = {"rpm": "rev/min", "1/min": "rev/min", "rps": "rev/s", "dps": "deg/s"}
 _GRAVITY = 9.80665  # m/s²
 _PER_TIME = re.compile(r"(?:\s*/\s*([a-zμ]+)\^?([12])?|[\s*·.]+([a-zμ]+)\^?-([12]))$")
+_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _WRITTEN = re.compile(r"\s*(?:\(([^()]+)\)|\[([^\[\]]+)\])\s*$")
 # Only these are taken for units where nothing marks them as such.
 _PLAIN = re.compile(
@@ -100,7 +101,7 @@ def seconds_in(text: str) -> float | None:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit in ``q (rad)``, ``q [rad]``, ``q / rad``, ``q in rad`` or ``q_rad``."""
-    heading = heading[:200]
+    heading = heading[:200].translate(_BRACKETS)
     if match := _WRITTEN.search(heading):
         unit = (match[1] or match[2]).strip()
         if match.start() and not unit.isdecimal() and unit != "t" and len(unit) <= 16:

@@ -23,6 +23,16 @@ def beside_pandas(path):
     print(f"read_table takes {ours / theirs:.2f} times as long as pandas: {ours:.2g} s")
 
 
+def with_semicolons(path):
+    values = np.random.default_rng(0).standard_normal((250_000, 4)).round(8)
+    frame, times = pd.DataFrame(values, columns=["q", "p", "dq", "dp"]), []
+    for style in ({}, {"sep": ";", "decimal": ","}):
+        frame.to_csv(path, index=False, **style)
+        assert np.array_equal(np.hstack(list(gh.read_table(path))), values)
+        times.append(min(timeit.repeat(lambda: gh.read_table(path), number=1, repeat=3)))
+    print(f"semicolons and decimal commas take {times[1] / times[0]:.2f} times as long")
+
+
 def seconds(path, layout, rows):
     q, u = np.random.default_rng(0).standard_normal((2, rows // 2))
     options = write_runs(
@@ -36,6 +46,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table"
         beside_pandas(path)
+        with_semicolons(path)
         for layout in LAYOUTS:
             few, many = (seconds(path, layout, rows) for rows in (10_000, 100_000))
             name = getattr(layout, "__name__", layout)

@@ -39,7 +39,7 @@ def working_options(grid: Grid, header: Sequence[str], roles: Sequence[str]) -> 
     options = (
         [f"columns={json.dumps(names, ensure_ascii=False)} (--columns {flag})"] if names else []
     )
-    if time is None:
+    if time is None and grid.clock is None:
         options.append("the time from row to row, as in dt=0.01 (--dt 0.01)")
     return " and ".join(options) or "columns= (--columns)"
 

@@ -15,6 +15,17 @@ _SHORT_COUNTERS, _LONG_COUNTERS = (
 )
 DAYS, PLAIN = "days", "plain"  # the time formats for numbers
 _DAY_NUMBERS = (32_000, 55_000), (725_000, 750_000), (2_447_000, 2_470_000)  # 1990 to 2050
+_EPOCHS = {  # the length of a count in seconds, and the seconds up to 1970
+    "seconds since 1970": (1.0, 0.0),
+    "milliseconds since 1970": (1e-3, 0.0),
+    "microseconds since 1970": (1e-6, 0.0),
+    "nanoseconds since 1970": (1e-9, 0.0),
+    "ticks of 100 ns since 1601": (1e-7, 11_644_473_600.0),
+    "ticks of 100 ns since the year 1": (1e-7, 62_135_596_800.0),
+}
+_RECENT = 0.94e9, 2.6e9  # seconds since 1970: from 2000 to 2050
+_LONGEST_STEP = 60.0  # seconds
+_LONGEST_UPTIME = 1e17  # three years of nanoseconds
 _SLACK = 3.0  # times the longest other step: the longest across a wrap
 
 
@@ -52,6 +63,23 @@ def refuse_day_numbers(t: Array, where: str) -> None:
             f'apart, or a plain time, with rows {step:.3g} apart; pass time_format="{DAYS}" or '
             f'"{PLAIN}" (--time-format)'
         )
+
+
+def from_epoch(counts: Array, where: str) -> tuple[Array | None, str]:
+    """For times with no unit that look like a date's: those in seconds from the earliest, if they
+    are to be converted; and a note. ``counts`` may be integers, which have more digits."""
+    for name, (size, before) in _EPOCHS.items():
+        if _RECENT[0] < counts.min() * size - before <= counts.max() * size - before < _RECENT[1]:
+            t, note = (counts - counts.min()) / round(1 / size), f"the times look like {name}"
+            if size == 1 or np.median(np.abs(np.diff(t, append=t[-1]))) > _LONGEST_STEP:
+                return None, f"{note}, and are taken as they stand"
+            if counts.min() < _LONGEST_UPTIME:  # it could be a finer clock's since it was started
+                warn(
+                    f"{where}: {note}, and were converted to seconds. If they are not, give their "
+                    f'unit in the heading, or pass time_format="{PLAIN}" (--time-format)'
+                )
+            return t, f"{note}, and were converted to seconds"
+    return None, ""
 
 
 def warn_of_changed_clock(t: Array, lines: Array, where: str) -> None:

@@ -44,7 +44,10 @@ class Table:
         self.path = path
         self._used: set[str] = set()
         self.decimal = None if decimal is None else as_choice(decimal, "decimal", (".", ","))
-        self.grid = read_grid(path, columns, decimal, sheet)
+        try:
+            self.grid = read_grid(path, columns, decimal, sheet)
+        except MemoryError:
+            raise DataError(f"{path} does not fit in this machine's memory") from None
         if self.grid.cells.empty:
             raise DataError(f"{path} has no rows of numbers")
         if not names_columns_of(self.grid, columns):
@@ -109,7 +112,8 @@ class Table:
         # A header may lack the name of an index, and its units with it.
         shift = len(self._header) - len(apart) if len(apart) < len(self._header) else 0
         own = apart[place - shift] if shift <= 1 and apart and place >= shift else ""
-        text = own.strip("()[] -")[:30] or split_unit(heading)[1]
+        own = re.sub(r"\s+since\b.*", "", own)  # an origin of the times is of no account
+        text = own.strip("()[]（）［］ -")[:30] or split_unit(heading)[1]
         is_angle = (unit := Unit.parse(text)) is not None and unit.quantity == ANGLE
         return "deg" if not is_angle and _DEGREES.search(f"{heading} {own}") else text
 

@@ -22,4 +22,5 @@ class Grid:
     runs: Array | Sequence[int] = ()  # the rows, from zero, where another run starts
     restarts: Array | Sequence[int] = ()  # and where one starts unless its times go on
     empty: Sequence[int] = ()  # the lines of the empty rows that were left out
+    clock: tuple[float, float] | None = None  # the first time and the step, from the header
     is_merged: bool = False  # whether its columns came with times of their own

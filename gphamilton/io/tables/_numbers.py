@@ -10,6 +10,7 @@ from ...data import Array
 from ...errors import DataError
 
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "<na>")
+_HEAD = 200  # cells: if these prove the decimal mark, a column is read much faster
 _NUMBER = re.compile(r"[+-]?(\d[\d.,']*\d|\d\.?|[.,]\d+)([ed]?[+-]\d+|[ed]\d+)?", re.ASCII)
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "’": "'"})
 
@@ -26,12 +27,17 @@ def parse_columns(
     columns: Mapping[str, pd.Series], decimal: str | None, delimiter: str | None, path: object
 ) -> dict[str, Array]:
     """Float64 columns, NaN where a cell is empty. One decimal mark holds for all of them."""
-    if decimal is not None:
-        columns = {name: _if_plain(column, decimal) for name, column in columns.items()}
+    heads = {
+        name: _tidy(column.head(_HEAD))
+        for name, column in columns.items()
+        if column.dtype.kind not in "fiu"
+    }
+    if likely := decimal or next(filter(None, map(proven_mark, heads.values())), None):
+        columns = {name: _if_plain(column, likely) for name, column in columns.items()}
     texts = {
         name: _tidy(column) for name, column in columns.items() if column.dtype.kind not in "fiu"
     }
-    mark = decimal or _decimal_mark(texts, delimiter, path)
+    mark = decimal or _decimal_mark(heads | texts, delimiter, path)
     parsed = {
         name: column.to_numpy(np.float64) for name, column in columns.items() if name not in texts
     }
@@ -84,15 +90,26 @@ def _plain(text: pd.Series, mark: str) -> pd.Series:
     return text.str.replace(r"(?<=[\d.])d(?=[+-]?\d+$)|(?<=\d\d)(?=[+-]\d{3}$)", "e", regex=True)
 
 
+def _with_mark(text: pd.Series, mark: str) -> tuple[pd.Series, pd.Series]:
+    """The cells in which that mark may be the decimal one, and those in which it must."""
+    other = "," if mark == "." else "."
+    last = text[text.str.fullmatch(rf"[+-]?[\d{other}' ]*[{mark}]\d+(?:[edE]?[+-]?\d+)?")]
+    unclear = last.str.fullmatch(_grouped(mark))
+    return last[unclear], last[~unclear]
+
+
+def proven_mark(text: pd.Series) -> str | None:
+    """A decimal mark that one of these cells proves."""
+    return next((mark for mark in ".," if len(_with_mark(text, mark)[1])), None)
+
+
 def _decimal_mark(texts: Mapping[str, pd.Series], delimiter: str | None, path: object) -> str:
     """The mark that some cell proves; 1,234 alone proves nothing."""
     doubtful: dict[str, str] = {}
     proven: dict[str, str] = {}
     for name, text in texts.items():
-        for mark, other in (".,", ",."):
-            last = text[text.str.fullmatch(rf"[+-]?[\d{other}' ]*[{mark}]\d+(?:[ed]?[+-]?\d+)?")]
-            unclear = last.str.fullmatch(_grouped(mark))
-            for found, cells in ((doubtful, last[unclear]), (proven, last[~unclear])):
+        for mark in ".,":
+            for found, cells in zip((doubtful, proven), _with_mark(text, mark), strict=True):
                 if len(cells):
                     found.setdefault(
                         mark, f"{cells.iloc[0]!r} (line {cells.index[0]}, column {name})"

@@ -52,7 +52,16 @@ def roles_of(
     if len(set(chosen.values())) < len(chosen) or len(given) < len(columns or {}):
         raise DataError(f"columns uses one column or one name twice: {columns}")
     roles = [rig_role(name) or _time_with_unit(name) or extra_role(name) for name in header]
-    roles = ["" if name in given else name for name in roles]
+    styles = {(name.rstrip("0123456789"), name[-1].isdecimal()) for name in chosen}
+    rivals = {(letter, not is_numbered) for letter, is_numbered in styles} - styles  # q and q1
+    roles = [
+        ""
+        if name in given or (name.rstrip("0123456789"), name[-1:].isdecimal()) in rivals
+        else name
+        for name in roles
+    ]
+    if {"x", "y"} <= {split_unit(name)[0].strip().lower() for name in header}:
+        roles = ["" if name == "z" else name for name in roles]  # it is an axis, and no state
     if any(name.startswith("q") for name in (*roles, *chosen)):  # then "a" may be anything
         roles = ["" if name.startswith("a") else name for name in roles]
     for name, position in chosen.items():

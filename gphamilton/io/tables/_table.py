@@ -1,6 +1,7 @@
 """``read_table``: measurements from a file. What it accepts is listed in docs/your-data.md."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ...data import (
     as_trajectories,
     coordinate_names,
     is_rate,
+    seconds_in,
 )
 from ...errors import DataError
 from ._columns import Table
@@ -37,7 +39,7 @@ def read_table(
     clock_period: float | None = None,
     parameters: str | Sequence[str | int] = (),
 ) -> FieldData | Trajectories | list[Recording]:
-    """Reads measurements from text, LabVIEW's .lvm, .xlsx, .npy, .npz, .mat or HDF5.
+    """Reads measurements from text, LabVIEW's .lvm, .xlsx, .npy, .npz, .mat, HDF5 or UFF.
 
     With the columns ``q,p,dq,dp`` (or ``q1,q2,p1,p2,dq1,...``) the result unpacks as ``Z, X``. An
     empty field cell is an unobserved component, and a warning gives their number. Beside those or
@@ -69,6 +71,8 @@ def read_table(
     """
     options = TimeOptions(dt, date_order, time_format, clock_period)
     table = Table(path, columns, decimal, sheet)
+    if table.grid.clock and dt is None and seconds_in(table.unit(TIME)) is None:
+        options = replace(options, dt=(dt := table.grid.clock[1]))
     family = table.claim_parameters(_listed(parameters))
     rates = ["d" + name for name in table.coordinates]
     if kind is None and ENERGY in table.roles and TIME not in table.roles and dt is None:

@@ -1,5 +1,6 @@
 """The time of each row of a table, and the rows of each run."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from ._clocks import (
     DAY,
     DAYS,
     PLAIN,
+    from_epoch,
     refuse_day_numbers,
     refuse_falls,
     unwrapped,
@@ -55,6 +57,8 @@ def read_series(table: Table, roles: list[str], options: TimeOptions) -> Series:
         table.drop_empty_rows(roles if table.grid.is_merged else [])
         values = table.numbers([], roles)
         t, groups = _even_times(table, options.dt)
+        if table.grid.clock is not None and options.dt == table.grid.clock[1]:
+            return Series(t + table.grid.clock[0], "s", values, groups)
         return Series(t, "", values, groups)
     table.drop_empty_rows(roles if table.grid.is_merged else [TIME, *roles])
     column = table.column(TIME)
@@ -72,6 +76,13 @@ def read_series(table: Table, roles: list[str], options: TimeOptions) -> Series:
             table.remarks.append("days converted to seconds")
         elif not (unit or options.time_format):
             refuse_day_numbers(t, where)
+            converted, note = from_epoch(
+                column.to_numpy() if column.dtype.kind in "iu" else t, where
+            )
+            t, unit = (t, unit) if converted is None else (converted, "s")
+            table.remarks += [note] if note else []
+        elif re.fullmatch(r"[kmg]?hz", unit.lower()):
+            raise DataError(f"{where} is in {unit}, so this is a spectrum; save the signal itself")
     else:
         clock = read_clock(column, groups, options.date_order, options.time_format, where)
         t = clock.t

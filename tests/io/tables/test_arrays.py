@@ -16,7 +16,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 import gphamilton as gh
-from tests.io.tables.test_layouts import labview
+from tests.io.tables.test_labview import labview
 
 t = np.arange(30) / 4
 q = np.cos(t)
@@ -223,6 +223,12 @@ def test_files_past_the_limits_are_refused_within_3_gb(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1000000"] = 1
     book.save(tmp_path / "corner.xlsx")
+    (tmp_path / "old.mat").write_bytes(struct.pack("<5i", 0, 40_000, 40_000, 0, 2) + b"q\0")
+    one_set = b"    -1\n    58\ntitle\n    -1\n"
+    (tmp_path / "many.uff").write_bytes(one_set * 20_000)
+    with open(tmp_path / "long.uff", "wb") as file:
+        file.write(one_set)
+        file.truncate(2**28)
     script = """if True:
         import pathlib, resource, sys
         resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30,) * 2)
@@ -234,7 +240,7 @@ def test_files_past_the_limits_are_refused_within_3_gb(tmp_path):
                 print(error)
     """
     run = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
-    assert ["the limit" in line for line in run.stdout.splitlines()] == [True] * 8, run
+    assert ["the limit" in line for line in run.stdout.splitlines()] == [True] * 11, run
 
 
 def write_runs(path, runs, layout):

@@ -127,58 +127,6 @@ def test_unknown_columns_get_an_option_that_works(read, text):
     assert_array_equal(readings[:, 0], [1, 3, 2])
 
 
-def labview(segments, times="One", steps=(0.25, 0.25), mark=".", delimiter="\t", start=0.0):
-    """Each segment is a list of columns."""
-    rows = [["LabVIEW Measurement", ""], ["Writer_Version", "2"], ["Decimal_Separator", mark]]
-    rows += [["X_Columns", times], ["***End_of_Header***", ""]]
-    for columns in segments:
-
-        def setting(key, values):
-            cells = [str(value).replace(".", mark) for value in values]
-            return [key, *(cell for own in cells for cell in [own, ""][: 1 + (times == "Multi")])]
-
-        rows += [["", ""], ["Channels", str(len(columns))], setting("Samples", map(len, columns))]
-        rows += [setting("Y_Unit_Label", ["rad", "V"]), setting("X0", [start] * 2)]
-        rows += [setting("Delta_X", steps), ["***End_of_Header***", ""]]
-        rows += [["X_Value", "Angle", *["X_Value"] * (times == "Multi"), "Drive", "Comment"]]
-        for i in range(max(map(len, columns))):
-            row = []
-            for j, (column, step) in enumerate(zip(columns, steps, strict=True)):
-                stamp = repr(start + i * step) if times != "No" and i < len(column) else ""
-                row += [stamp] * (j == 0 or times == "Multi")
-                row += [repr(float(column[i])) if i < len(column) else ""]
-            rows.append([cell.replace(".", mark) for cell in row])
-        start += len(columns[0]) * steps[0]
-    return "".join(delimiter.join(row) + "\r\n" for row in rows)
-
-
-@pytest.mark.parametrize("times", ["One", "No", "Multi"])
-@pytest.mark.parametrize(("mark", "delimiter"), [(".", "\t"), (",", "\t"), (".", ",")])
-def test_labview_segments(read, times, mark, delimiter):
-    segments = [[own, -own] for own in np.split(q, 3)]
-    text = labview(segments, times, mark=mark, delimiter=delimiter)
-    (found,) = read(text, columns={"q": "Angle", "u": "Drive"})
-    assert_allclose(np.c_[found.t, found.positions, found.inputs], np.c_[t, q, -q])
-    assert found.units == {"t": "s", "q": "rad", "u": "V"}
-    assert "3 segments" in notes([found])
-
-
-@pytest.mark.parametrize("times", ["One", "No", "Multi"])
-def test_labview_channels_keep_their_own_times(read, times):
-    text = labview([[q, q[:4]]], times, steps=(0.25, 0.625))
-    (found,) = read(text, columns={"q": "Angle", "u": "Drive"})
-    assert_allclose(found.t[np.isfinite(found.inputs[:, 0])], 0.625 * np.arange(4))
-    assert_allclose(found.t[np.isfinite(found.positions[:, 0])], t)
-    assert_allclose(read(text, columns={"q": "Angle"})[0].t, t)
-
-
-def test_labview_empty_channels_and_clocks_that_start_anew(read):
-    text = labview([[q, []]])
-    found = read(text + text[text.index("Channels") :], columns={"q": "Angle"})
-    assert_array_equal([each.positions[:, 0] for each in found], [q, q])
-    assert "ignored (Drive)" in notes(found)
-
-
 @pytest.mark.parametrize(
     ("name", "columns", "lengths"),
     [

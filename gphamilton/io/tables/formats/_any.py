@@ -14,6 +14,7 @@ from ._labview import is_labview, read_labview
 from ._matlab import is_matlab, read_matlab
 from ._numpy import NPY, read_npy, read_npz
 from ._text import FORMATS, decoded, read_text
+from ._uff import is_uff, read_uff
 from ._workbook import read_workbook
 
 _OTHERS = {
@@ -48,15 +49,13 @@ def read_grid(
         if content.startswith(mark):
             raise DataError(f"{path} is {what}. Tables are read from {FORMATS}")
     try:
-        grid = _binary(content, path, columns, sheet)
-    except DataError:
+        grid = _by_library(content, path, columns, sheet)
+    except (DataError, MemoryError):
         raise
     except ImportError as error:
         raise DataError(
             f"reading {path} needs a library that is missing or too old: {error}"
         ) from error
-    except MemoryError:
-        raise DataError(f"{path} does not fit in this machine's memory") from None
     except Exception as error:  # three parsers deep, damage shows as any kind of error
         kind = "a damaged HDF5 or MATLAB 7.3 file" if is_hdf5(content) else "damaged"
         raise DataError(f"{path} is {kind}: {type(error).__name__}: {error}") from error
@@ -66,14 +65,16 @@ def read_grid(
     return read_labview(text, path) if is_labview(text) else read_text(text, path, decimal)
 
 
-def _binary(
+def _by_library(
     content: bytes, path: object, columns: Columns | None, sheet: str | None
 ) -> Grid | None:
-    """None if the file has no mark of a binary format."""
+    """The table in a file that a library reads; None if it has the mark of no such format."""
     if is_hdf5(content):
         return grid_of(read_hdf5(content, path), columns, path)
-    if is_matlab(content, path):
+    if is_matlab(content):
         return grid_of(read_matlab(content, path), columns, path)
+    if is_uff(content):
+        return read_uff(content, path, columns is not None)
     if content.startswith(NPY):
         return grid_of(read_npy(content, path), columns, path)
     if not content.startswith(b"PK\x03\x04"):

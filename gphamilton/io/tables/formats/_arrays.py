@@ -84,6 +84,7 @@ def grid_of(tree: dict[str, Tree], columns: Columns | None, path: object) -> Gri
     leaves = [leaf for leaf in leaves if isinstance(leaf.values, np.ndarray)]
     _refuse_unread(named, left, leaves, path)
     wanted, runs = _wanted(leaves, names, named, path), {}
+    wanted = _without_settings(wanted, leaves, named)
     for run in dict.fromkeys(leaf.run for leaf in leaves if leaf.run) or [""]:
         own = [leaf for leaf in leaves if leaf.run in (run, None)]
         length = _length(own, wanted, names, path)
@@ -101,7 +102,8 @@ def _leaves(tree: Tree, at: _Leaf) -> Iterator[_Leaf]:
         yield from _leaves(tree.values, replace(at, unit=tree.unit))
     elif isinstance(tree, dict):
         runs = _like_groups(tree)
-        for name, item in tree.items():
+        for name in _in_order(list(tree), runs):
+            item = tree[name]
             if name in runs:
                 yield from _leaves(item, at.of_run(name))
             elif isinstance(item, list):
@@ -115,6 +117,14 @@ def _leaves(tree: Tree, at: _Leaf) -> Iterator[_Leaf]:
         yield from _leaves(fields, at)
     else:
         yield replace(at, values=tree)
+
+
+def _in_order(names: list[str], runs: list[str]) -> list[str]:
+    """The names, with run2 before run10 if the file merely keeps its runs by the alphabet."""
+    if runs != sorted(runs):
+        return names
+    counted_up = iter(sorted(runs, key=lambda run: re.sub(r"\d+", lambda n: n[0].zfill(30), run)))
+    return [next(counted_up) if name in runs else name for name in names]
 
 
 def _like_groups(tree: dict[str, Tree]) -> list[str]:
@@ -260,6 +270,22 @@ def _wanted(
         for own, role in zip(paths, roles, strict=True)
         if role and not (has_momenta and role[0] in "uva")
     }
+
+
+def _without_settings(
+    wanted: dict[tuple[str, ...], str], leaves: list[_Leaf], named: Mapping[str, str]
+) -> dict[tuple[str, ...], str]:
+    """Beside the columns that the user names, an array of another length is no column, even with
+    one of our names. But times and inputs are not dropped so lightly."""
+    roles = {rig_role(role) or role for role in named}
+    lengths = {leaf.size for leaf in leaves if wanted.get(leaf.path) in roles}
+    odd = {
+        leaf.path
+        for leaf in leaves
+        if lengths and leaf.size not in lengths and leaf.path in wanted
+        if leaf.size <= _MOST_COLUMNS or not re.fullmatch(r"t|u\d*", wanted[leaf.path])
+    }
+    return {path: role for path, role in wanted.items() if path not in odd}
 
 
 def _length(

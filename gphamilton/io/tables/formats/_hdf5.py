@@ -6,18 +6,19 @@ other file on the machine.
 
 import io
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .... import _limits
-from ....data import Array
-from ._arrays import Measured, Tree, Unread, upright
+from ._arrays import Tree, Unread, upright
+from ._attributes import as_netcdf_means, as_text, text_of
 from ._matlab import OBJECT
+from ._pandas import PANDAS_TYPES, pandas_columns
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _PLACES = (0, 512, 1024, 2048, 4096)  # of the signature, after a block of the user's own
 
 
@@ -43,11 +44,12 @@ class _Walk:
 
     def members(self, group: Any, depth: int) -> dict[str, Tree]:
         found: dict[str, Tree] = {}
-        for name in group:
+        for key in group:
+            name = as_text(key)
             if self.is_matlab and name.startswith("#"):  # what cells and objects refer to
                 continue
-            if isinstance(group.get(name, getlink=True), self.h5py.HardLink):
-                found[name] = self._node(group[name], depth)
+            if isinstance(group.get(key, getlink=True), self.h5py.HardLink):
+                found[name] = self._node(group[key], depth)
             else:
                 self.budget.enter(depth)
                 found[name] = Unread("a link, and links are not followed")
@@ -64,8 +66,8 @@ class _Walk:
         if not isinstance(node, self.h5py.Group):
             return Unread("no array")
         members = self.members(node, depth + 1)
-        if _text(node, "pandas_type") == "frame":
-            return dict(_frame_columns(members))
+        if text_of(node, "pandas_type") in PANDAS_TYPES:
+            return pandas_columns(node, members)
         lists = [own for own in members.values() if isinstance(own, list)]
         if members and len(lists) == len(members) and self._is_struct_array(node):
             return [dict(zip(members, item, strict=True)) for item in zip(*lists, strict=True)]
@@ -78,7 +80,12 @@ class _Walk:
     def _dataset(self, node: Any, depth: int) -> Tree:
         if node.is_virtual or node.external:
             return Unread("stored in another file, which is not opened")
-        if node.shape is None:
+        if compression := _missing_filter(self.h5py, node):
+            return Unread(
+                f"compressed by {compression[:20]}; save it with zlib or gzip, or first install "
+                "and import hdf5plugin"
+            )
+        if node.shape is None or text_of(node, "NAME").startswith(_BARE_DIMENSION):
             return Unread("empty")
         is_text = self.h5py.check_string_dtype(node.dtype) is not None
         is_list = self.h5py.check_ref_dtype(node.dtype) is self.h5py.Reference and self.is_matlab
@@ -90,43 +97,17 @@ class _Walk:
         if is_list:
             return [self._node(self.file[each], depth + 1) for each in values.ravel()]
         if not self.is_matlab:
-            return Measured(_scaled(values, node), _text(node, "units") or _text(node, "unit"))
+            return as_netcdf_means(values, node)
         if values.dtype.names:
             return Unread("complex")
-        if _text(node, "MATLAB_class") == "char":
+        if text_of(node, "MATLAB_class") == "char":
             return upright(np.array(["".join(map(chr, row)) for row in np.atleast_2d(values.T)]))
         return upright(values.T)
 
 
-def _text(node: Any, attribute: str) -> str:
-    value = node.attrs.get(attribute, "")
-    value = value.decode(errors="replace") if isinstance(value, bytes) else value
-    return value if isinstance(value, str) else ""
-
-
-def _scaled(values: Array, node: Any) -> Array:
-    """netCDF may pack numbers as integers, with a scale, an offset and a mark for none."""
-    attributes = node.attrs
-    if values.dtype.kind not in "iuf":
-        return values
-    if "_FillValue" in attributes:
-        values = np.where(values == np.ravel(attributes["_FillValue"])[0], np.nan, values)
-    if "scale_factor" in attributes or "add_offset" in attributes:
-        scale = attributes.get("scale_factor", 1.0)
-        offset = attributes.get("add_offset", 0.0)
-        values = values.astype(float) * np.ravel(scale)[0] + np.ravel(offset)[0]
-    return values
-
-
-def _frame_columns(members: dict[str, Tree]) -> Iterator[tuple[str, Tree]]:
-    """pandas keeps the columns of each type as one block, and their names beside it."""
-    for key, names in members.items():
-        if key == "axis1":
-            yield "index", names
-        elif key.endswith("_items") and isinstance(names, Measured):
-            block = members.get(key.removesuffix("items") + "values")
-            for i, name in enumerate(names.values.astype(str)):
-                if isinstance(block, Measured) and block.values.ndim == 2:
-                    yield name, block.values[:, i]
-                else:
-                    yield name, Unread("no array of numbers")
+def _missing_filter(h5py: Any, node: Any) -> str:
+    """The name of a compression that the data have and h5py lacks; empty if there is none."""
+    plan = node.id.get_create_plist()
+    filters = (plan.get_filter(i) for i in range(plan.get_nfilters()))
+    missing = (own for own in filters if not h5py.h5z.filter_avail(own[0]))
+    return next((name.decode(errors="replace") or str(code) for code, _, _, name in missing), "")

@@ -1,7 +1,8 @@
 """LabVIEW's measurement files, .lvm.
 
 A file header is followed by segments. Each may have a header of its own, with one entry for each
-channel. There is a column of times for all channels, one for each, or none.
+channel. There is a column of times for each channel, none, or a single one. That belongs to the
+channel with most samples, and the others are timed by their own X0 and Delta_X.
 """
 
 import csv
@@ -12,10 +13,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ...._limits import Budget
 from ....data import Array, counted
 from ....errors import DataError
 from .._grid import Grid
 from .._numbers import is_missing, is_number, parse_columns
+from ._channels import Channel, side_by_side
 from ._layout import footer_note, skipped_notes
 from ._text import LINE_END
 
@@ -34,13 +37,12 @@ class _Segment:
     names: list[str] = field(default_factory=list)
     rows: dict[int, list[str]] = field(default_factory=dict)
 
+    def setting(self, key: str, place: int) -> str:
+        return "".join(self.settings.get(key, [])[place : place + 1]).strip()
 
-@dataclass(frozen=True, eq=False)
-class _Channel:
-    name: str
-    unit: str
-    t: Array
-    values: Array
+    def number(self, key: str, place: int, default: float = np.nan) -> float:
+        text = self.setting(key, place)
+        return float(text.replace(",", ".")) if is_number(text) else default
 
 
 def read_labview(text: str, path: object) -> Grid:
@@ -55,11 +57,13 @@ def read_labview(text: str, path: object) -> Grid:
         raise DataError(f"{path} cannot be read as a LabVIEW file: {error}") from None
     segments, notes = _segments(rows, path)
     notes += _without_cut_line(segments, has_line_end=not lines[-1])
-    parts, units = [], dict[str, str]()
+    parts, units, budget = [], dict[str, str](), Budget(path, len(text))
     for segment in (segment for segment in segments if segment.rows):
         channels = list(_channels(segment, mark[1] if mark else None, delimiter, path))
         units |= {channel.name: channel.unit for channel in channels if channel.unit}
-        parts += _tables(segment, channels)
+        if read := [channel for channel in channels if not np.isnan(channel.values).all()]:
+            time_unit = units.setdefault(_TIMES, read[0].time_unit)
+            parts += _restarted(segment, side_by_side(channels, _TIMES, time_unit, budget))
     if not parts:
         raise DataError(f"{path} has no rows of numbers")
     if len(parts) > 1:
@@ -69,7 +73,7 @@ def read_labview(text: str, path: object) -> Grid:
     return Grid(
         header,
         cells.set_axis(range(len(header)), axis=1),
-        units=[units.get(name, "s" if name == _TIMES else "") for name in header],
+        units=[units.get(name, "") for name in header],
         notes=tuple(notes),
         restarts=np.cumsum([len(part) for part in parts])[:-1],
         is_merged=any(part.attrs.get("is_merged") for part in parts),
@@ -126,7 +130,7 @@ def _without_cut_line(segments: list[_Segment], has_line_end: bool) -> list[str]
 
 def _channels(
     segment: _Segment, decimal: str | None, delimiter: str, path: object
-) -> Iterator[_Channel]:
+) -> Iterator[Channel]:
     names = segment.names[: -1 if segment.names[-1] == "Comment" else None]
     names = names[: max(i for i, name in enumerate(names) if name) + 1]
     for line, row in segment.rows.items():
@@ -138,52 +142,50 @@ def _channels(
     columns = parse_columns(
         dict(zip(labels, (c for _, c in cells.items()), strict=True)), decimal, delimiter, path
     )
-
-    def setting(key: str, place: int) -> str:
-        return "".join(segment.settings.get(key, [])[place : place + 1]).strip()
-
-    stamps = columns[labels[0]]
-    first_step = setting("Delta_X", 1)
-    for place, (name, label) in enumerate(zip(names, labels, strict=True)):
-        if name == _TIMES:
-            stamps = columns[label]
-            first_step = setting("Delta_X", place + 1)
-            continue
-        t, values = stamps, columns[label]
-        # A shared column of times is that of the first channel alone.
-        if np.isnan(stamps).all() or setting("Delta_X", place) != first_step:
-            start = setting("X0", place) or "0"
-            step = setting("Delta_X", place)
-            if not (is_number(start) and is_number(step)):
-                raise DataError(f"{path} has neither times nor a Delta_X for {name}")
-            start, step = (text.replace(",", ".") for text in (start, step))
-            t = float(start) + float(step) * np.arange(len(values))
-        yield _Channel(label, setting("Y_Unit_Label", place), t, values)
-
-
-def _tables(segment: _Segment, channels: list[_Channel]) -> list[pd.DataFrame]:
-    """The channels on one clock. Packets with no header between them may each start it anew."""
     lines = np.array(list(segment.rows))
-    read = [c for c in channels if not np.isnan(c.values).all()]
-    if not read:
-        return []
-    if all(np.array_equal(c.t, read[0].t, equal_nan=True) for c in read):
-        table = pd.DataFrame({_TIMES: read[0].t} | {c.name: c.values for c in channels}, lines)
-        size = "".join(segment.settings.get("Samples", [])[1:2])
-        falls = np.flatnonzero(np.diff(read[0].t) < 0) + 1
-        falls = falls[falls % int(size) == 0] if size.isdecimal() and int(size) else falls[:0]
-        return [table.iloc[rows] for rows in np.split(np.arange(len(table)), falls)]
-    parts = []
-    for channel in read:
-        is_read = ~np.isnan(channel.values)
-        # Times that differ only by rounding are one time.
-        t = np.array([float(f"{each:.13g}") for each in channel.t[is_read]])
-        if not np.all(np.diff(t) > 0):
-            raise DataError(f"the times of {channel.name} do not rise from line {lines[0]} on")
-        parts.append(pd.DataFrame({channel.name: channel.values[is_read], "": lines[is_read]}, t))
-    merged = pd.concat(parts, axis=1).sort_index()
-    table = merged.drop(columns="").reindex(columns=[channel.name for channel in channels])
-    table.insert(0, _TIMES, merged.index)
-    table = table.set_axis(merged[[""]].min(axis=1).astype(int).to_numpy())
-    table.attrs["is_merged"] = True
-    return [table]
+    starts = [place for place, name in enumerate(names) if name == _TIMES]
+    for start, end in zip(starts, [*starts[1:], len(names)], strict=True):
+        own = {place: columns[labels[place]] for place in range(start + 1, end)}
+        for place, t in _clocks(segment, columns[labels[start]], own).items():
+            dimension = segment.setting("X_Dimension", place).lower() or "time"
+            if dimension not in ("time", "unknown") and not np.isnan(own[place]).all():
+                raise DataError(
+                    f"{path}: {names[place]} is given against {dimension} (its X_Dimension), and "
+                    "not against time; save the signal itself"
+                )
+            if np.isnan(t).all() and not np.isnan(own[place]).all():
+                raise DataError(f"{path} has neither times nor a Delta_X for {names[place]}")
+            time_unit = segment.setting("X_Unit_Label", place) or "s" * (dimension == "time")
+            unit = segment.setting("Y_Unit_Label", place)
+            yield Channel(labels[place], unit, t, time_unit, own[place], lines)
+
+
+def _clocks(segment: _Segment, stamps: Array, channels: dict[int, Array]) -> dict[int, Array]:
+    """The times of the channels, by place, that follow one column of ``stamps``.
+
+    The rows come in packets, each as long as the channel with most samples."""
+    counts = {
+        place: int(segment.number("Samples", place, np.sum(~np.isnan(values))))
+        for place, values in channels.items()
+    }
+    owner = max(counts, key=counts.__getitem__, default=0)
+    packet, row = np.divmod(np.arange(len(stamps)), max(counts.get(owner, 0), 1))
+    settings = {p: (segment.number("X0", p, 0), segment.number("Delta_X", p)) for p in channels}
+    clocks = {}
+    for place, (start, step) in settings.items():
+        if np.isnan(stamps).all():
+            clocks[place] = start + step * (packet * counts[place] + row)
+        elif np.array_equal(settings[place], settings[owner], equal_nan=True):
+            clocks[place] = stamps
+        else:
+            firsts = stamps[np.arange(len(stamps)) - row]
+            clocks[place] = firsts + (start - settings[owner][0]) + step * row
+    return clocks
+
+
+def _restarted(segment: _Segment, table: pd.DataFrame) -> list[pd.DataFrame]:
+    """The table in parts, since packets with no header between them may each start time anew."""
+    size = int(segment.number("Samples", 1, 0))
+    falls = np.flatnonzero(np.diff(table[_TIMES]) < 0) + 1
+    falls = falls[falls % size == 0] if size else falls[:0]
+    return [table.iloc[rows] for rows in np.split(np.arange(len(table)), falls)]

@@ -5,6 +5,7 @@ may come again, and the last rows may be a footer or cut short.
 """
 
 import bisect
+import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ....data import counted, role_of
+from ....errors import DataError
 from .._grid import Grid
 from .._numbers import is_missing, is_number
 
@@ -25,12 +27,14 @@ _TIME = re.compile(r".*\d:\d\d.*|\d{1,4}([-/])\w{1,3}\1\d{1,4}")
 @dataclass(frozen=True)
 class Head:
     """The places among the first rows of the ``header`` and the ``first`` data; the ``units`` row;
-    and the number of other ``titles`` above the data."""
+    and the number of other ``titles`` above the data. An oscilloscope may give its ``clock``, a
+    start and a step in seconds, beside the units."""
 
     header: int | None
     first: int
     units: Sequence[str]
     titles: int
+    clock: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[str]], comments: Sequence[bool]) -> "Head | None":
@@ -41,7 +45,12 @@ class Head:
             return None
         above = [i for i in filled if i < first and i != header]
         units = next((rows[i] for i in above if header is not None and i > header), ())
-        if header is not None and len(units) not in (len(rows[header]), len(rows[first])):
+        names, width = () if header is None else rows[header], _width(rows[first])
+        settings = dict(zip(map(str.lower, names[width:]), units[width:], strict=False))
+        start, step = (settings.get(name, "") for name in ("start", "increment"))
+        if is_number(start) and is_number(step) and "," not in start + step:
+            return cls(header, first, units[:width], len(above) - 1, (float(start), float(step)))
+        if len(units) not in (len(names), len(rows[first])) or _numbers(units) > 1:
             units = ()
         return cls(header, first, units, len(above) - bool(units))
 
@@ -55,12 +64,29 @@ def _numbers(row: Sequence[str]) -> int:
     return sum(map(is_number, row))
 
 
+def _width(row: Sequence[str]) -> int:
+    """Its number of cells, less empty ones at the end."""
+    return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
+
+
 def _is_value(cell: str) -> bool:
     return is_number(cell) or (len(cell) < 100 and _TIME.fullmatch(cell) is not None)
 
 
 def _is_text(row: Sequence[str]) -> bool:
     return not any(map(_is_value, row)) and not all(map(is_missing, row))
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha() and not (_is_value(cell) or is_missing(cell) or cell.lower() == "inf")
+
+
+def _are_names(row: Sequence[str]) -> bool:
+    """Whether any numbers in it could be those of channels."""
+    numbers = [cell for cell in row if is_number(cell)]
+    return len(numbers) < 2 or (
+        all(map(str.isdecimal, numbers)) and numbers == sorted({*numbers}, key=int)
+    )
 
 
 def _by_names(
@@ -89,6 +115,8 @@ def _by_numbers(
     plain = [i for i in filled if not comments[i]]
     widest = max((len(rows[i]) for i in filled[-3:]), default=0)
     data = [i for i in plain if _numbers(rows[i]) >= 2 and len(rows[i]) >= widest / 2]
+    if data and _numbers(rows[data[-1]][:1]):  # a row that starts with a word is then a heading
+        data = list(itertools.dropwhile(lambda i: _is_word(rows[i][0]), data))
     if not data and (single := [i for i in plain if _numbers(rows[i])]):
         kinds = {i: tuple(map(_is_value, rows[i])) for i in single}
         data = [i for i in single if kinds[i] == kinds[single[-1]]]
@@ -100,9 +128,9 @@ def _by_numbers(
         if len(rows[i]) != len(rows[first]) or not is_data:
             break
         first = i
-    before = [i for i in filled if i < first]
+    before, width = [i for i in filled if i < first], _width(rows[first])
     alike = [i for i in before if values > 1 and sum(map(bool, rows[i])) >= _numbers(rows[data[0]])]
-    alike = [i for i in alike if sum(map(bool, rows[i])) > 1]
+    alike = [i for i in alike if sum(map(bool, rows[i])) > 1 and _are_names(rows[i][:width])]
     # Of names above units, the names; else whatever stands last above the numbers.
     header_rows = [i for i in alike[-2:] if not comments[i]] or before[-1:]
     return next(iter(header_rows), None), first
@@ -177,6 +205,12 @@ class Body:
                 parts[i] = parts[i].reindex(columns=order).set_axis(range(len(order)), axis=1)
             cells = pd.concat(parts)
         return replace(grid, cells=cells, notes=(*grid.notes, *self.notes), restarts=places)
+
+
+def no_numbers(path: object, rows: int) -> DataError:
+    """The error for a table of that many ``rows``, among whose first no data were found."""
+    limit = f" in its first {LOOK_AHEAD}, which is the limit; delete the titles above the table"
+    return DataError(f"{path} has no rows of numbers{limit * (rows > LOOK_AHEAD)}")
 
 
 def footer_note(count: int, line: int) -> str:

@@ -20,26 +20,26 @@ from ._arrays import Tree, Unread, upright
 _HEADER = 128  # bytes
 _MATRIX, _COMPRESSED = 14, 15  # types of an element
 _SPARSE, _FUNCTION, _OPAQUE = 5, 16, 17  # classes of a matrix
+_OLD_HEADER, _OLD_SPARSE = 20, 2  # in version 4: bytes, and a type of matrix
+_OLD_SIZES = 8, 4, 4, 2, 2, 1  # of its numbers, by their precision
+_SPARSE_MATRIX = Unread("a sparse matrix")
 OBJECT = Unread("a MATLAB object; a table can be saved as table2struct(T, ToScalar=true)")
 
 
-def is_matlab(content: bytes, path: object) -> bool:
-    is_version_4 = str(path).lower().endswith(".mat") and b"\0" in content[:4]
-    return content.startswith(b"MATLAB 5.0 MAT") or is_version_4
+def is_matlab(content: bytes) -> bool:
+    return content.startswith(b"MATLAB 5.0 MAT") or _old_header(content, 0) is not None
 
 
 def read_matlab(content: bytes, path: object) -> dict[str, Tree]:
-    objects: dict[str, Tree] = {}
-    if content.startswith(b"MATLAB"):
-        content, names = _checked(content, Budget(path, len(content)))
-        objects = dict.fromkeys(names, OBJECT)
-    variables = scipy.io.loadmat(io.BytesIO(content))
-    return {k: _tree(v) for k, v in variables.items() if not k.startswith("__")} | objects
+    checked = _checked if content.startswith(b"MATLAB") else _checked_old
+    content, unread = checked(content, Budget(path, len(content)))
+    variables = scipy.io.loadmat(io.BytesIO(content)) if content else {}
+    return {k: _tree(v) for k, v in variables.items() if not k.startswith("__")} | unread
 
 
 def _tree(value: Any) -> Tree:
     if type(value) is not np.ndarray:
-        return Unread("a sparse matrix") if hasattr(value, "toarray") else OBJECT
+        return _SPARSE_MATRIX if hasattr(value, "toarray") else OBJECT
     if value.dtype.names:
         items: list[Tree] = [
             {name: _tree(item[name]) for name in value.dtype.names} for item in value.ravel("F")
@@ -50,8 +50,8 @@ def _tree(value: Any) -> Tree:
     return upright(value)
 
 
-def _checked(content: bytes, budget: Budget) -> tuple[bytes, list[str]]:
-    """The file, unpacked and without its objects; and their names."""
+def _checked(content: bytes, budget: Budget) -> tuple[bytes, dict[str, Tree]]:
+    """The file, unpacked and without its objects; and those by name."""
     order = "<" if content[126:128] == b"IM" else ">"
     kept, objects = [content[:_HEADER]], []
     for kind, packed in _elements(memoryview(content)[_HEADER:], order):
@@ -72,7 +72,39 @@ def _checked(content: bytes, budget: Budget) -> tuple[bytes, list[str]]:
         else:
             budget.spend(max(len(packed), _declared(packed, order, budget, 0)))
             kept += [struct.pack(order + "II", _MATRIX, len(packed)), bytes(packed)]
-    return b"".join(kept), objects
+    return b"".join(kept), dict.fromkeys(objects, OBJECT)
+
+
+def _checked_old(content: bytes, budget: Budget) -> tuple[bytes, dict[str, Tree]]:
+    """A file of version 4 without its sparse matrices; and those by name."""
+    place, kept, sparse = 0, [], dict[str, Tree]()
+    while place < len(content):
+        if (header := _old_header(content, place)) is None:
+            raise ValueError("it has no variable where one belongs")
+        name, kind, entries = header
+        budget.enter()
+        budget.spend(8 * entries)
+        end = place + _OLD_HEADER + len(name) + 1 + entries * _OLD_SIZES[kind // 10 % 10]
+        if end > len(content):
+            raise ValueError("it is cut short")
+        if kind % 10 == _OLD_SPARSE:
+            sparse[name] = _SPARSE_MATRIX
+        else:
+            kept.append(content[place:end])
+        place = end
+    return b"".join(kept), sparse
+
+
+def _old_header(content: bytes, place: int) -> tuple[str, int, int] | None:
+    """The name, type and number of entries of a variable of version 4, which has no signature."""
+    for order, machine in ("<", 0), (">", 1):
+        fields = content[place : place + _OLD_HEADER].ljust(_OLD_HEADER, b"\xff")
+        kind, rows, columns, is_complex, length = struct.unpack(order + "5I", fields)
+        name = content[place + _OLD_HEADER : place + _OLD_HEADER + min(length, 256)]
+        is_type = kind // 100 == 10 * machine and kind // 10 % 10 < 6 and kind % 10 < 3
+        if is_type and is_complex < 2 and len(name) == length > 1 and name[-1] == 0:
+            return name[:-1].decode("latin-1"), kind, rows * columns * (1 + is_complex)
+    return None
 
 
 def _declared(matrix: memoryview, order: str, budget: Budget, depth: int) -> int:

@@ -14,10 +14,10 @@ import pandas as pd
 from ....data import Array
 from ....errors import DataError
 from .._grid import Grid
-from .._numbers import is_number
-from ._layout import LOOK_AHEAD, Body, Head, footer_note, skipped_notes
+from .._numbers import is_number, proven_mark
+from ._layout import LOOK_AHEAD, Body, Head, footer_note, no_numbers, skipped_notes
 
-FORMATS = "text, .xlsx, .npy, .npz, .mat and HDF5"
+FORMATS = "text, .xlsx, .npy, .npz, .mat, HDF5 and Universal Files"
 _BLANKS = " "
 _DELIMITERS = ("\t", ";", ",", "|", _BLANKS)  # on a tie the first wins
 # A spreadsheet's error, such as #DIV/0!, starts no comment.
@@ -25,6 +25,8 @@ _COMMENT = re.compile(r"""\s*"?(#(?!N/A|NAME\?|[A-Z/0]+!)|%|//|!)+""")
 _EMPTY = re.compile(r"""[\s,;|"\x1a]*""")
 LINE_END = re.compile(r"\r*\n|\r")
 _WORD = re.compile(r""""([^"]*)"|(\S+)""")
+_MATRIX = re.compile(r"^(\w+ *=)?[ \t]*\[\s*[-+.\d][-+.\deE \t,]*[;\]]+[ \t]*\r?$", re.MULTILINE)
+_ROW_END = re.compile(r"^([-+.\deENa \t,]*)[;\]][;\] \t]*(?=\r|$)", re.MULTILINE)
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,6 +36,7 @@ _MARKS = [
 
 
 def read_text(text: str, path: object, decimal: str | None) -> Grid:
+    text = _without_brackets(text)
     *top, rest = LINE_END.split(text, LOOK_AHEAD)
     top += [rest] if len(top) < LOOK_AHEAD else []
     comments = [_COMMENT.match(line) is not None for line in top]
@@ -42,12 +45,13 @@ def read_text(text: str, path: object, decimal: str | None) -> Grid:
     rows = [_split(_bare(line), delimiter) for line in top]
     head = Head.of(rows, comments)
     if head is None or not any(is_number(c) for line in sample for c in _split(line, delimiter)):
-        raise DataError(f"{path} has no rows of numbers")
+        raise no_numbers(path, len(top) + bool(rest.strip()))
     names = [] if head.header is None else _names(_bare(top[head.header]), delimiter)
+    names = names[: len(head.units)] if head.clock else names
     text, notes = _without_cut_number(text, delimiter)
-    grid = partial(Grid, names, delimiter=delimiter, units=head.units)
+    grid = partial(Grid, names, delimiter=delimiter, units=head.units, clock=head.clock)
     width, notes = len(rows[head.first]), head.notes + notes
-    if not decimal and (cells := _plain_numbers(text, head.first, delimiter, width)) is not None:
+    if (cells := _plain_numbers(text, head.first, delimiter, decimal, width)) is not None:
         return grid(cells=cells, notes=notes)
 
     lines = LINE_END.split(text)
@@ -76,6 +80,14 @@ def read_text(text: str, path: object, decimal: str | None) -> Grid:
     notes += skipped_notes(len(set(remarks) - set(body.headers)), len(empty))
     cells = _cells(records, widths.max(), delimiter, decimal, path)
     return body.arranged(grid(cells=cells, notes=notes, empty=empty))
+
+
+def _without_brackets(text: str) -> str:
+    """A table that is written as a matrix in MATLAB, as plain rows on the same lines."""
+    if not _MATRIX.search(text[:100_000]):
+        return text
+    text = re.sub(r"^(\w+ *=)?[ \t]*\[(?=[ \t]*[-+.\d\r\n])", "", text, flags=re.MULTILINE)
+    return _ROW_END.sub(r"\1", text)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -148,12 +160,18 @@ def _cells(
     return cells
 
 
-def _plain_numbers(text: str, first: int, delimiter: str, width: int) -> pd.DataFrame | None:
+def _plain_numbers(
+    text: str, first: int, delimiter: str, decimal: str | None, width: int
+) -> pd.DataFrame | None:
     """The cells from line ``first`` on, at pandas' own speed, if they are all plain numbers."""
     start = [0, *(match.end() for match in itertools.islice(LINE_END.finditer(text), first))][-1]
     body = text[start:].rstrip("\r\n").encode()
-    if delimiter not in ",\t" or body.translate(None, b"0123456789.eE+-\r\n" + delimiter.encode()):
+    mark = decimal or _mark_of(body, delimiter)
+    if delimiter == _BLANKS or body.translate(
+        None, f"0123456789eE+-\r\n{delimiter}{mark}".encode()
+    ):
         return None
+    body = body.replace(b",", b".") if mark == "," != delimiter else body
     count = body.count(b"\n") + 1
     if body.count(delimiter.encode()) != count * (width - 1):
         return None
@@ -171,6 +189,14 @@ def _plain_numbers(text: str, first: int, delimiter: str, width: int) -> pd.Data
     if cells.shape != (count, width) or not is_numeric or cells.isna().any(axis=None):
         return None
     return cells.set_axis(pd.RangeIndex(first + 1, first + 1 + count))
+
+
+def _mark_of(body: bytes, delimiter: str) -> str:
+    """The decimal mark that the first rows prove; empty if that is needed, and they prove none."""
+    if delimiter == ",":
+        return "."
+    cells = re.split(f"[{delimiter}\r\n]", body[:10_000].decode("latin-1"))[:-1]
+    return proven_mark(pd.Series(cells, dtype=object)) or "." * (delimiter != ";")
 
 
 def decoded(content: bytes, path: object) -> str:

@@ -1,19 +1,24 @@
 """Excel's .xlsx."""
 
+import datetime
 import io
 import re
-import warnings
 import zipfile
 from dataclasses import replace
+from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from .... import _limits
 from ....data import counted, role_of
-from ....errors import DataError
+from ....errors import DataError, ignoring
+from .._clocks import DAY
 from .._grid import Grid
-from ._layout import LOOK_AHEAD, Body, Head, skipped_notes
+from ._layout import LOOK_AHEAD, Body, Head, no_numbers, skipped_notes
 
+_TIMES = datetime.datetime, datetime.time, datetime.timedelta
+_PRECISION = 5e-15  # of a number in a workbook
 _CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})([0-9]+)"[^>]*(?<!/)>')
 
 
@@ -24,27 +29,73 @@ def read_workbook(
     for member in archive.namelist():
         if member.startswith("xl/worksheets/"):
             budget.spend(8 * _extent(archive.read(member)))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles that we do not read
-        sheets = pd.read_excel(
-            io.BytesIO(content), None, header=None, dtype=object, na_filter=False
-        )
+    sheets = _cells(content, None)
     if sheet is not None and sheet not in sheets:
         raise DataError(f"{path} has no sheet {sheet!r}; it has {', '.join(sheets)}")
     grids = {name: _sheet(cells) for name, cells in sheets.items() if sheet in (None, name)}
     tables = {name: grid for name, grid in grids.items() if grid is not None}
     tables = {name: g for name, g in tables.items() if any(map(role_of, g.header))} or tables
     if not tables:
-        raise DataError(f"{path} has no rows of numbers")
+        raise no_numbers(path, max(map(len, sheets.values()), default=0))
     if len(tables) > 1:
         raise DataError(
             f"{path} has tables on the sheets {', '.join(tables)}; choose one with sheet= (--sheet)"
         )
     ((chosen, grid),) = tables.items()
+    if dated := [i for i, column in grid.cells.items() if _are_times(column)]:
+        days = _cells(_without_styles(archive), [chosen])[chosen]
+        if (finer := _with_all_digits(sheets[chosen], days, dated)) is not None:
+            grid = cast(Grid, _sheet(finer))
     if others := [name for name, cells in sheets.items() if name != chosen and not cells.empty]:
         note = f"{counted(len(others), 'other sheet')} left out ({', '.join(others[:8])})"
         return replace(grid, notes=(*grid.notes, note))
     return grid
+
+
+def _cells(content: bytes, names: list[str] | None) -> dict[str, pd.DataFrame]:
+    with ignoring(module="openpyxl"):  # about styles that we do not read
+        return pd.read_excel(io.BytesIO(content), names, header=None, dtype=object, na_filter=False)
+
+
+def _are_times(column: pd.Series) -> bool:
+    return isinstance(next(iter(column.dropna().head(1)), None), _TIMES)
+
+
+def _without_styles(archive: zipfile.ZipFile) -> bytes:
+    """The workbook with no formats, so that its times show as the numbers of days that they are."""
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
+        for member in set(archive.namelist()) - {"xl/styles.xml"}:
+            copy.writestr(member, archive.read(member))
+    return content.getvalue()
+
+
+def _with_all_digits(
+    cells: pd.DataFrame, days: pd.DataFrame, columns: list[int]
+) -> pd.DataFrame | None:
+    """openpyxl rounds times to milliseconds. This restores them; None if it has lost nothing."""
+    finer, has_lost = cells.copy(), False
+    for i in columns:
+        is_time = cells[i].map(lambda cell: isinstance(cell, _TIMES)).astype(bool)
+        seconds = DAY * pd.to_numeric(days[i][is_time], errors="coerce").dropna()
+        rounded = cells[i][seconds.index]
+        micros = [
+            getattr(cell, "microsecond", getattr(cell, "microseconds", 0)) for cell in rounded
+        ]
+        rests = (seconds - np.divide(micros, 1e6) + 0.5) % 1 - 0.5
+        if rests.abs().max() > max(_PRECISION * seconds.abs().max(), 1e-9):
+            finer.loc[seconds.index, i] = pd.Series(
+                map(_later, rounded, rests), seconds.index, object
+            )
+            has_lost = True
+    return finer if has_lost else None
+
+
+def _later(cell: Any, seconds: float) -> object:
+    """A time of day becomes text, since Python's own has only microseconds."""
+    shift = pd.Timedelta(round(1e9 * seconds))
+    if isinstance(cell, datetime.time):
+        return (pd.Timestamp(f"2000-01-01 {cell}") + shift).isoformat(timespec="nanoseconds")[11:]
+    return shift + cell
 
 
 def _extent(sheet: bytes) -> int:
