@@ -15,19 +15,24 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit status."""
     arguments = parser().parse_args(argv)
+    show = warnings.showwarning
+    warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
-            importlib.import_module(f"._{arguments.command}", __name__).run(arguments)
+        importlib.import_module(f"._{arguments.command}", __name__).run(arguments)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    except (GPHamiltonError, OSError, MemoryError) as error:
+    except (GPHamiltonError, OSError) as error:
         _say(f"error: {error}")
+        return 1
+    except MemoryError as error:
+        _say(f"error: this machine's memory ran out; use fewer rows, or free some. {error}")
         return 1
     except KeyboardInterrupt:
         _say("interrupted")
         return 130
+    finally:
+        warnings.showwarning = show
     return 0
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..errors import DataError
-from ..io import is_stream, replacing
+from ..io import check_writable, is_stream, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +22,8 @@ def claim(paths: Iterable[Path | None], overwrite: bool) -> None:
             raise DataError(f"{path} is a folder; name a file")
         if path.exists() and not overwrite:
             raise DataError(f"{path} already exists; pass --overwrite to replace it")
+        if path.exists():
+            check_writable(path)
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise DataError(f"cannot write {path}: {folder} is not a writable folder")

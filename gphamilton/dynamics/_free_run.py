@@ -1,11 +1,9 @@
 """Free runs of a trajectory model on its own data, beside those of a linear model."""
 
-import warnings
-
 import numpy as np
 
 from ..data import Array
-from ..errors import GPHamiltonWarning, IntegrationError
+from ..errors import IntegrationError, catching
 from ..gp import engine_of
 from ..gp.paths import WORST_MISS, FreeRun, LinearFits, chains, interpolated, run_error, tracks_of
 from ..gp.trajectory import TrajectoryGP
@@ -45,8 +43,7 @@ def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
     leads = [times[rows[warmup - 1 :]] - times[rows[warmup - 1]] for rows in runs]
     ahead = np.linspace(0, max(lead[-1] for lead in leads), 2 * length)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", GPHamiltonWarning)  # the error tells of a stray run
+        with catching():  # the error tells of a stray run
             paths = rollout(
                 model, states[[rows[warmup - 1] for rows in runs]], ahead, draws=_DRAWS, seed=0
             )

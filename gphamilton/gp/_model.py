@@ -100,6 +100,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
     def maximum_log_likelihood_objective(self) -> tf.Tensor:
         return self.log_marginal_likelihood()
 
+    @tf.autograph.experimental.do_not_convert
     def log_prior_density(self) -> tf.Tensor:
         """As in GPflow, but priors built from plain floats work too."""
         slots = self._freeze()[1]

@@ -93,7 +93,8 @@ def profile_of(
     kernel: gpflow.kernels.Kernel, s: tf.Tensor
 ) -> tuple[Profile, Callable[[], tuple[tf.Tensor, tf.Tensor]]]:
     """The profile at s, and a function that splits f(s) into f(0) and the rest."""
-    if (rule := PROFILES.find(type(kernel))) is None:
+    rule = PROFILES.find(type(kernel))  # AutoGraph cannot read an assignment expression
+    if rule is None:
         raise KernelError(f"{type(kernel).__name__} has no radial profile")
     profile, logarithm = rule(kernel, s), _LOGARITHMS.find(type(kernel))
 

@@ -65,7 +65,8 @@ class Linearization:
     def to_control(self) -> "StateSpace":
         """A, B, C and D as python-control's ``StateSpace``, with our names for its signals.
 
-        That class has no delays; ``control.pade`` approximates them.
+        That class has no delays; ``control.pade`` approximates them. Nor can it have one
+        output and no input, so such a system gets an input "none" that does nothing.
         """
         names = {
             "states": self.state_names,
@@ -73,7 +74,10 @@ class Linearization:
             "outputs": self.output_names,
         }
         labels = {kind: signal_names(own) for kind, own in names.items()}
-        return load_control().ss(self.A, self.B, self.C, self.D, **labels)
+        B, D = self.B, self.D
+        if D.shape == (1, 0):
+            B, D, labels["inputs"] = np.zeros((len(self.A), 1)), np.zeros((1, 1)), ["none"]
+        return load_control().ss(self.A, B, self.C, D, **labels)
 
     def __repr__(self) -> str:
         pairs = zip(self.state_names, self.state, strict=False)

@@ -1,14 +1,13 @@
 """``report``: all that a fit has to say, in one file."""
 
-import warnings
 from collections.abc import Callable, Iterator
 
 import matplotlib.pyplot as plt
 
 from .._progress import tracked
 from .._types import FilePath
-from ..errors import GPHamiltonError, GPHamiltonWarning
-from ..io import replacing
+from ..errors import GPHamiltonError, catching
+from ..io import check_writable, replacing
 from ..plots import _within_width
 from ..posterior import Predictor, checked, traits_of
 from . import _answers, _molecule, _sections
@@ -32,7 +31,9 @@ def report(model: Predictor, path: FilePath) -> None:
 
     >>> gh.report(rig, "report.html")
     """
-    write_report(Subject(checked(model)), path)
+    subject = Subject(checked(model))
+    check_writable(path)
+    write_report(subject, path)
 
 
 def write_report(subject: Subject, path: FilePath) -> None:
@@ -84,8 +85,7 @@ def _contents(model: Predictor) -> dict[str, _Section]:
 def _section(title: str, build: _Section, subject: Subject) -> list[str]:
     """Its warnings, and why any part of it cannot be made, are written where it stands."""
     parts, figures = [], set(plt.get_fignums())
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GPHamiltonWarning)
+    with catching() as caught:
         try:
             for part in build(subject):
                 parts.append(part)
@@ -95,7 +95,6 @@ def _section(title: str, build: _Section, subject: Subject) -> list[str]:
             subject.incomplete.append(title or "Verdict")
             for number in set(plt.get_fignums()) - figures:
                 plt.close(number)
-    ours = (each for each in caught if issubclass(each.category, GPHamiltonWarning))
-    if texts := list(dict.fromkeys(str(each.message) for each in ours)):
+    if texts := list(dict.fromkeys(caught)):
         parts.insert(0, html.verdict("Take care:", texts))
     return [html.tag("h2", title), *parts] if title else parts

@@ -1,12 +1,12 @@
 """Draws of the hyperparameters for ArviZ, with the groups that its checks need."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._progress import tracked
 from ..data import Array, column_labels
+from ..errors import ignoring
 from ..gp import EnergyModel, engine_of
 from ..prior import Prior
 from ._target import Target
@@ -45,8 +45,7 @@ def inference_data(
     distinct, back = np.unique(thetas.reshape(-1, thetas.shape[-1]), axis=0, return_inverse=True)
     densities = np.array([target.log_prior(space.coordinates(theta)) for theta in distinct])
     arviz = load_arviz()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "More chains")  # ArviZ's guess at swapped axes
+    with ignoring("More chains"):  # ArviZ's guess at swapped axes
         idata = arviz.from_dict(posterior=spellings[0][0], prior=spellings[1][0], **groups)
         if more:  # apart, since the sampler has an energy of its own
             idata.extend(arviz.from_dict(**more))

@@ -185,3 +185,33 @@ def test_a_warning_points_at_the_callers_line(driven):
         with pytest.warns(gh.GPHamiltonWarning) as caught:
             call()
         assert {each.filename for each in caught} == {__file__}
+
+
+def test_a_short_swing_in_degrees_is_named():
+    t = 0.3 * np.arange(20)
+    model = gh.TrajectoryGP([(t, np.degrees(swing(t, 0.15, 0.0)[0]))], angles=["q"])
+    with warns(r"The angle q spans 17.*as if it were in degrees"):
+        model.fit()
+
+
+def test_orbits_of_a_map_with_three_samples_a_turn():
+    angle, orbits = 2 * np.pi * 0.31, []
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    for start in (0.05, 0.1, 0.15, 0.2):
+        states = [np.array([start, 0.0])]
+        for _ in range(39):
+            states.append(turn @ (states[-1] + [0, states[-1][0] ** 2]))
+        orbits.append((np.arange(40), states + 1e-4 * rng(0).standard_normal((40, 2))))
+    with pytest.raises(gh.DataError, match="q is sampled too slowly"):
+        gh.TrajectoryGP(orbits).fit()
+
+
+def test_gpflows_own_optimiser_runs_quietly(caplog):
+    states = rng(0).standard_normal((10, 2))
+    model = gh.HamiltonianGP((states, pendulum.field(states)))
+    before, options = model.training_loss(), {"maxiter": 2}
+    gpflow.optimizers.Scipy().minimize(
+        model.training_loss, model.trainable_variables, options=options
+    )
+    assert model.training_loss() < before
+    assert "AutoGraph" not in caplog.text

@@ -26,3 +26,17 @@ def test_a_draft_is_as_private_as_the_old_file(tmp_path):
         assert [stat.S_IMODE(file.stat().st_mode) for file in tmp_path.iterdir()] == [0o600] * 2
         stream.write(b"new")
     assert stat.S_IMODE(path.stat().st_mode) == 0o600 and path.read_bytes() == b"new"
+
+
+def test_a_read_only_file_stays(fitted, tmp_path):
+    (path := tmp_path / "model.gph").write_bytes(b"old")
+    path.chmod(0o444)
+    with pytest.raises(gh.ModelFileError, match="read-only"):
+        gh.save(fitted, path)
+    assert path.read_bytes() == b"old"
+
+
+def test_a_missing_folder_is_named_before_a_report_is_made(fitted, tmp_path, monkeypatch):
+    monkeypatch.setattr("gphamilton.reporting._report.write_report", pytest.fail)
+    with pytest.raises(FileNotFoundError, match=r"no folder \S*missing:"):
+        gh.report(fitted, tmp_path / "missing" / "report.html")

@@ -185,3 +185,13 @@ def test_bad_arguments(delayed, monkeypatch):
     for call in (gh.linearize(delayed, draws=0).to_control, lambda: gh.to_control(delayed)):
         with pytest.raises(ImportError, match="python-control"):
             call()
+
+
+def test_one_sensor_and_no_input():
+    t = 0.2 * np.arange(150)
+    q = np.exp(-0.02 * t) * np.cos(t) + 0.003 * np.random.default_rng(0).standard_normal(150)
+    rig = gh.MechanicalGP(gh.Recording(t, q), friction="viscous")
+    rig.fit()
+    system = gh.linearize(rig, draws=2).to_control()
+    assert_allclose(np.sort_complex(system.poles()), [-0.02 - 1j, -0.02 + 1j], atol=2e-3)
+    assert system.output_labels == ["q"] and not system.B.any()

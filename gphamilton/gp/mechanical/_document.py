@@ -2,10 +2,13 @@
 a saved model as it was."""
 
 from dataclasses import asdict, fields, replace
+from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from ..._types import Document
-from ...data import KINDS, Recording, as_choice, as_positive, labels_from
+from ...data import KINDS, Array, Recording, as_choice, as_positive, labels_from
 from ...errors import ModelFileError
 from ..paths import PHASE_A_STEP
 from ._migration import from_version_2, with_plain_sensors
@@ -17,6 +20,7 @@ from .sensors import SOURCES
 from .terms import TERMS, Basis, Equation, Geometry, Term
 
 _ARRAYS = "weights", "states", "excluded", "broken"
+_KINDS: dict[object, Any] = {Array: np.ndarray, float: Real, int: Integral, bool: bool | np.bool_}
 _KEPT = "tolerance", "delay_spread", "is_fitted", "is_lossless", "is_settled", "gains_energy"
 
 
@@ -94,7 +98,37 @@ def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
         as_positive(rig.get("phase_a_step", PHASE_A_STEP), "phase_a_step"),
     )
     estimate = Estimate(form, *(rig[name] for name in _ARRAYS))
-    return prepared, Choice(estimate, **{name: rig[name] for name in _KEPT})
+    choice = Choice(estimate, **{name: rig[name] for name in _KEPT})
+    _check(prepared, choice)
+    return prepared, choice
+
+
+def _check(prepared: Prepared, choice: Choice) -> None:
+    """Raises ``ValueError`` for a part that is missing or has the wrong shape, which would else
+    show only when it is first used."""
+    data, estimate, smoothed = prepared.data, choice.estimate, prepared.smoothed
+    samples, frame, cleaning, geometry = (
+        data.samples,
+        data.frame,
+        prepared.cleaning,
+        prepared.geometry,
+    )
+    for part in (prepared, data, samples, frame, cleaning, geometry, smoothed, estimate, choice):
+        for each in fields(part):
+            value, kind = getattr(part, each.name), _KINDS.get(each.type, object)
+            if not isinstance(value, kind):
+                raise ValueError(f"the rig's {each.name} is {value!r:.40}")
+    (N, C), d = samples.values.shape, geometry.d
+    shapes = [
+        ((N,), [samples.t, samples.source, samples.rows, estimate.broken, smoothed.is_reliable]),
+        ((N, C), [samples.shares, estimate.excluded]),
+        ((N, 2 * d), [estimate.states, smoothed.states]),
+        ((C,), [samples.orders, frame.reading_centre, cleaning.quanta, choice.tolerance]),
+        ((d,), [frame.centre, frame.length, geometry.is_angle]),
+    ]
+    for shape, arrays in shapes:
+        if odd := [array.shape for array in arrays if array.shape != shape]:
+            raise ValueError(f"an array of the rig has shape {odd[0]}, where {shape} belongs")
 
 
 def _fields(part: Any) -> Document:

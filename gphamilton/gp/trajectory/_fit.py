@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._deadline import is_late
 from ...data import Array
-from ...errors import FactorizationError
+from ...errors import DataError, FactorizationError
 from ...fitting import (
     NEGLIGIBLE,
     FitOptions,
@@ -25,7 +25,7 @@ from .._engine import Engine, Solver
 from ._evidence import PathEvidence
 from ._gauss_newton import gauss_newton
 from ._linearised import LinearisedPaths
-from ._remarks import unexplained_motion
+from ._remarks import too_slow, unexplained_motion
 
 _WORTH = 3.0  # nats that process noise must gain. Being fitted, by chance it gains about one
 _FIRST_STEPS = 12  # on the first linearisation, which is too rough to deserve more
@@ -33,9 +33,18 @@ _ZERO = 1e-200  # a positive parameter cannot hold less
 _TRIED = 10.0 ** -np.arange(10.0)  # process noise, in units of its typical value
 
 
+class SamplingError(DataError, FactorizationError):
+    """A fit has failed for a fault of its data."""
+
+
 def fit_paths(engine: Engine, options: FitOptions) -> FitResult:
     loop = _Loop(engine, options)
-    result = loop.first_run()
+    try:
+        result = loop.first_run()
+    except FactorizationError as error:
+        if advice := too_slow(loop.solver):
+            raise SamplingError(advice) from error
+        raise
     if loop.is_open and not is_late():
         is_deterministic = loop.solver.is_deterministic
         other = loop.with_process_noise if is_deterministic else loop.without_process_noise

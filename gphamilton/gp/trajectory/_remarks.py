@@ -12,6 +12,7 @@ from ._linearised import LinearisedPaths
 
 # Of a coordinate's variance, gained from process noise while the field moves it that far.
 _MOST_PROCESS_NOISE = 0.1
+_ALIKE = 0.3  # the correlation of neighbours at five samples a period
 
 
 def trajectory_problems(solver: LinearisedPaths, engine: Engine) -> list[Problem]:
@@ -45,12 +46,39 @@ def unexplained_motion(solver: LinearisedPaths, engine: Engine) -> str | None:
     shares = prior.process_noise / scale / max(rate, 1 / solver.links.durations.sum())
     if shares.max() < _MOST_PROCESS_NOISE:
         return None
-    return (
-        "process noise, and not the energy, explains the motion of "
-        f"{solver.data.names[shares.argmax()]}. "
+    advice = (
         "Check the times, the units, and that the columns run q1..qd, p1..pd; with friction pass "
         "structure=structures.Dissipative(), and for velocities or motors use MechanicalGP"
     )
+    return (
+        "process noise, and not the energy, explains the motion of "
+        f"{solver.data.names[shares.argmax()]}. {_in_degrees(solver) or too_slow(solver) or advice}"
+    )
+
+
+def _in_degrees(solver: LinearisedPaths) -> str | None:
+    """Advice for an angle that spans more than a turn, and stays within 360."""
+    for i in solver.angles:
+        values, name = np.concatenate([z[:, i] for _, z in solver.data]), solver.data.names[i]
+        if (span := np.nanmax(values) - np.nanmin(values)) > 7 and np.nanmax(np.abs(values)) <= 360:
+            return (
+                f"The angle {name} spans {span:.3g}, as if it were in degrees; if so, convert it "
+                f'and its rate with np.radians, or head its column "{name} (deg)"'
+            )
+    return None
+
+
+def too_slow(solver: LinearisedPaths) -> str | None:
+    """Advice for a coordinate with under four samples a period: its neighbours are then unalike."""
+    links = solver.links
+    for name, y in zip(solver.data.names, links.samples.T, strict=True):
+        before, after = (y[rows] - y.mean() for rows in (links.first, links.first + 1))
+        if before @ after < _ALIKE * (before @ before):
+            return (
+                f"{name} is sampled too slowly, or is only noise: one sample is little like the "
+                "next. Record at least five samples a period of the fastest motion"
+            )
+    return None
 
 
 def differenced_rate(solver: LinearisedPaths) -> str | None:

@@ -1,7 +1,6 @@
 """Each kind of model as a document: a JSON value with arrays in it."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -14,7 +13,7 @@ import xarray as xr
 
 from ..._types import Document
 from ...data import Array, as_count, inputs_of
-from ...errors import GPHamiltonWarning
+from ...errors import catching
 from ...fitting import FitResult, FitStatus
 from ...gp import EnergyModel, Solver, engine_of
 from ...gp.exact import ExactSolver, HamiltonianGP
@@ -68,8 +67,7 @@ def _read_gp(cls: type[EnergyModel], document: Document) -> EnergyModel:
     options["noise"] = "per_component" if variance.shape.rank else "shared"
     options = {k: v for k, v in options.items() if k in inspect.signature(cls).parameters}
     build: Callable[..., EnergyModel] = cls
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GPHamiltonWarning)  # given when the model was made
+    with catching():  # its warnings were given when the model was made
         model = build(kind.read_data(document), **options, **document["options"])
     if variance.shape != model.likelihood.variance.shape:
         raise ValueError(f"the noise variance has shape {variance.shape}")

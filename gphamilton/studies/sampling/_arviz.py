@@ -2,14 +2,14 @@
 
 import importlib
 import tempfile
-import warnings
 from types import ModuleType
 from unittest import mock
 
+from ...errors import ignoring
+
 
 def load_arviz() -> ModuleType:
-    with warnings.catch_warnings():  # it announces a version that our cap keeps out
-        warnings.simplefilter("ignore", FutureWarning)
+    with ignoring(r"\s*ArviZ is undergoing"):  # it announces a version that our cap keeps out
         try:
             return importlib.import_module("arviz")
         except OSError:

@@ -1,6 +1,5 @@
 """The candidates that ``select_kernel`` builds, and which of them neighbour each other."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +10,7 @@ from gpflow.kernels import Kernel, Matern52, RationalQuadratic, SquaredExponenti
 from ..._tf import deep_copy
 from ..._types import Angles, MeanFunction
 from ...data import FieldData, Trajectories, as_angles, has_field, spread
-from ...errors import AngleWarning, DataError
+from ...errors import AngleWarning, DataError, catching
 from ...gp import EnergyModel, FieldModel, describe_kernel, engine_of
 from ...gp.exact import HamiltonianGP, suits_exact
 from ...gp.sparse import SparseHamiltonianGP
@@ -214,8 +213,7 @@ class SearchSpace:
         if isinstance(data, FieldData):
             cls = HamiltonianGP if suits_exact(data) else SparseHamiltonianGP
             return cls(data, self._kernel(candidate), mean_function, **options)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AngleWarning)  # the search tries angles itself
+        with catching(AngleWarning):  # the search tries angles itself
             return TrajectoryGP(
                 data,
                 self._kernel(candidate),

@@ -132,6 +132,23 @@ def test_wrong_content_is_refused(path, change, message):
         gh.load(path)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rig: rig.update(excluded=None),
+        lambda rig: rig.update(excluded=rig["broken"], broken=rig["excluded"]),
+        lambda rig: rig.update(is_fitted=None),
+        lambda rig: rig["frame"].update(centre=0),
+        lambda rig: rig["smoothed"].update(states=None),
+    ],
+)
+def test_a_rig_with_a_part_missing_is_refused(path, change):
+    path.write_bytes((FILES / "version-3-mechanical.gph").read_bytes())
+    rewrite(path, lambda document: change(document["rig"]))
+    with pytest.raises(gh.ModelFileError, match=r"damaged.* rig"):
+        gh.load(path)
+
+
 def test_missing_and_truncated_files(path):
     with pytest.raises(gh.ModelFileError, match="No such file"):
         gh.load(path)
