@@ -69,12 +69,16 @@ class EquilibriumFinder:
         return self.at(h, equilibria(h, starts, self._steps))
 
     def at(self, h: SampledHamiltonian, states: Array) -> list[Equilibrium]:
+        """As equilibria. One at which the field is not finite is NaN."""
         values = np.full(states.shape, np.nan, complex)
         rows = np.isfinite(states[:, 0])
         vectors = np.full((*states.shape, len(self._scale)), np.nan, complex)
         if rows.any():
             slopes = derivatives(h.field, states[rows], self._secants)
-            values[rows], vectors[rows] = np.linalg.eig(slopes * self._scale / self._scale[:, None])
+            rows[rows.copy()] = is_finite = np.isfinite(slopes).all(axis=(1, 2))
+            scaled = slopes[is_finite] * self._scale / self._scale[:, None]
+            values[rows], vectors[rows] = np.linalg.eig(scaled)
+        states = np.where(rows[:, None], states, np.nan)
         least = _NEUTRAL * np.abs(values).max(axis=1, keepdims=True)
         real, imaginary = (
             part * (np.abs(part) > least / 100) for part in (values.real, values.imag)

@@ -108,6 +108,7 @@ def _equilibria(model: Predictor, inputs: Array, draws: int, seed: Seed) -> list
         warn("there is no equilibrium within the data, so these are the modes nearest to rest")
         state = stable_state(model, plant, inputs)[None]
         first, *others = (Seen(search.at(h, state)[0], view) for h, view in (leading, *drawn))
+        others = [each for each in others if np.isfinite(each.rest.state).all()]
         return [Matched(first, [], others, 0.0)]
     return kept
 

@@ -96,6 +96,11 @@ class Search:
         return exceed_noise(self.evidence, self.misses)
 
     @property
+    def is_lost(self) -> bool:
+        """Whether process noise explains the motion, and the equation does not."""
+        return bool(self.evidence.process_noise.max() > SETTINGS.most_process_noise)
+
+    @property
     def is_large(self) -> bool:
         """Whether the samples are so many that the form is chosen on a part of them."""
         return len(self.settler.data.samples) > 1.5 * self._pilot_size
@@ -208,17 +213,14 @@ class Search:
         with suppress(*FAILURES):
             self._recut(1 if np.isfinite(self._rival) else SETTINGS.most_recuts)
             self._prune()
-            before = self.score(self.best)
+            before = self.evidence.process_noise.max()
             # Under a wrong hold, terms would make up for it.
             is_first = self._cycles == 1
             has_changed = (is_first and self._change_hold()) | self._change()
             has_changed = has_changed or self._change_hold() or self._retune()
-            # While process noise explains the motion, small gains lead nowhere.
-            is_lost = (
-                self.evidence.process_noise.max() > SETTINGS.most_process_noise
-                and not self._is_good(self.score(self.best) - before)
-            )
-            return has_changed and not is_lost and self._cycles < SETTINGS.most_changes
+            # While process noise explains the motion, a change has to halve it.
+            is_stuck = self.is_lost and self.evidence.process_noise.max() > before / 2
+            return has_changed and not is_stuck and self._cycles < SETTINGS.most_changes
         return False
 
     def _pilot(self, starts: list[Start], size: int) -> "Search":
