@@ -25,7 +25,7 @@ _COMMENT = re.compile(r"""\s*"?(#(?!N/A|NAME\?|[A-Z/0]+!)|%|//|!)+""")
 _EMPTY = re.compile(r"""[\s,;|"\x1a]*""")
 LINE_END = re.compile(r"\r*\n|\r")
 _WORD = re.compile(r""""([^"]*)"|(\S+)""")
-_MATRIX = re.compile(r"^(\w+ *=)?[ \t]*\[\s*[-+.\d][-+.\deE \t,]*[;\]]+[ \t]*\r?$", re.MULTILINE)
+_MATRIX = re.compile(r"^(\w+ *=)?[ \t]*\[\s*[-+.\d][-+.\deE \t,]*\]?;[ \t]*\r?$", re.MULTILINE)
 _ROW_END = re.compile(r"^([-+.\deENa \t,]*)[;\]][;\] \t]*(?=\r|$)", re.MULTILINE)
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
