@@ -20,7 +20,7 @@ from ..posterior import MOST_SETTINGS
 from ..prior import Prior
 from ._curvature import WIDEST, Curvature
 from ._target import Target
-from .sampling import Chain, run_chain, smoothed
+from .sampling import Chain, pareto_smoothed, run_chain
 
 _WIDEST_AXIS = 3.0  # of a preconditioner, in coordinates
 _BATCH, _MOST_BATCHES = 200, 8
@@ -210,7 +210,7 @@ def _importance(
         log_target = np.append(log_target, np.negative(values))
         log_proposal = special.logsumexp([p.logpdf(u) for p in proposals], 0, 1 / len(proposals))
         raw = log_target - log_proposal + np.linalg.slogdet(gaussian.root)[1]
-        smooth, k = smoothed(raw)
+        smooth, k = pareto_smoothed(raw)
         weights = np.exp(smooth)
         if k < _WORST_K and np.sum(weights**2) < 1 / effective:
             method = f"importance sampling, {len(u)} draws, Pareto k {k:.2f}"

@@ -12,21 +12,23 @@ from gphamilton.studies.sampling import (
     SENSITIVE,
     Chain,
     load_arviz,
+    pareto_smoothed,
     run_chain,
     sensitivity,
     shift_of_predictions,
-    smoothed,
 )
 from tests.rigs import SWING
 
 az = load_arviz()
 
 
-@pytest.mark.parametrize("tail", [0.3, 1.0, 3.0])
-def test_pareto_smoothing_is_arvizs(tail):
-    logs = tail * np.random.default_rng(0).standard_t(5, 400)
-    for found, wanted in zip(smoothed(logs), az.psislw(logs.copy()), strict=True):
-        assert_allclose(found, wanted, rtol=1e-8)
+def test_pareto_smoothing_with_draws_of_no_density():
+    """The weights of a unit normal under one of 0.6 times its variance have a tail of shape 0.4."""
+    x = 0.6**0.5 * stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
+    logs = np.append((1 / 0.6 - 1) * x**2 / 2, -np.inf)
+    smooth, shape = pareto_smoothed(logs)
+    assert abs(shape - 0.4) < 0.07 and smooth[-1] == -np.inf
+    assert_allclose(np.exp(smooth).sum(), 1)
 
 
 def test_the_sampler_draws_a_skewed_density():

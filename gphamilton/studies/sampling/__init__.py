@@ -1,9 +1,8 @@
 """Samplers, and what is read from their draws. They know nothing of ensembles."""
 
-from ._arviz import load_arviz
+from ._arviz import load_arviz, pareto_smoothed
 from ._labels import Label, find_hyperparameter, labels_of
 from ._nuts import Chain, ChainResult, run_chain
-from ._pareto import smoothed
 from ._sensitivity import SENSITIVE, clear_sensitivity, sensitivity, shift_of_predictions
 
 __all__ = [
@@ -15,8 +14,8 @@ __all__ = [
     "find_hyperparameter",
     "labels_of",
     "load_arviz",
+    "pareto_smoothed",
     "run_chain",
     "sensitivity",
     "shift_of_predictions",
-    "smoothed",
 ]
