@@ -83,14 +83,14 @@ sqrt = _unary(Operation.SQRT, tf.sqrt)
 
 
 def origin(coordinate: Any) -> Any:
-    """That coordinate of one of the states, as a constant to measure from."""
+    """A coordinate of one of the states, as a constant to measure from."""
     if isinstance(coordinate, Expression):
         return Expression(Operation.ORIGIN, number=coordinate.number)
     return tf.stop_gradient(tf.reshape(coordinate, [-1])[0])
 
 
 def scalars(parameter: Any) -> list[Any]:
-    """Its entries."""
+    """A parameter's entries."""
     if is_recorded(parameter):
         return list(np.ravel(parameter))
     return tf.unstack(tf.reshape(parameter, [-1]))

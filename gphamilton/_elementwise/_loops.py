@@ -40,7 +40,7 @@ def values(recipe: Recipe, theta: Array, left: Array, right: Array, origin: Arra
 def gradient(
     recipe: Recipe, theta: Array, left: Array, right: Array, origin: Array, weights: Array
 ) -> Array:
-    """That in θ of the sum of ``weights`` × ``values``."""
+    """The gradient in θ of the sum of ``weights`` × ``values``."""
     work = np.zeros((len(recipe.steps), LANES))
     slopes = np.zeros((len(recipe.steps), LANES))
     run_once(recipe, FIXED, theta, origin, right, work)
@@ -143,7 +143,7 @@ def _function(operation: int, x: float) -> float:
 
 @jit(inline=True, allocates=False)
 def _derivative(operation: int, x: float, y: float) -> float:
-    """Of y = ``_function``(x)."""
+    """The derivative of y = ``_function``(x)."""
     if operation == _SIN:
         return np.cos(x)
     if operation == _COS:

@@ -50,7 +50,8 @@ _Step = tuple[Operation, tuple[int, ...], float]
 
 
 def _distinct_steps(expressions: list[Expression]) -> tuple[list[_Step], list[int]]:
-    """Each after its arguments, and the places of the expressions among them."""
+    """The distinct steps, each after its arguments, and the places of the expressions among
+    them."""
     places: dict[_Step, int] = {}
     known: dict[Expression, int] = {}
     waiting = expressions[::-1]

@@ -60,7 +60,7 @@ def _predicted(
     names: list[str],
     reference: list[float] | None,
 ) -> pd.DataFrame:
-    """With no reference, measured energies give the level."""
+    """The table of predictions. With no reference, measured energies give the level."""
     outputs = ["energy", *(f"d{name}" for name in names)]
     if isinstance(model, gh.HamiltonianRidge):
         means = [model.predict_energy(states, reference), model.predict(states)]

@@ -146,7 +146,7 @@ def _started(
     labels: Sequence[str],
     wanted: Mapping[str, str],
 ) -> _Conversion:
-    """With the times converted. ``degrees`` counts among the ``columns``."""
+    """A conversion with the times converted. ``degrees`` counts among the ``columns``."""
     units = {columns[i]: "deg" for i in data.degrees} | dict(data.units)
     conversion = _Conversion(units, wanted, dict(zip(columns, labels, strict=True)))
     conversion.convert(TIME)

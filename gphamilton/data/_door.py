@@ -29,8 +29,8 @@ def admitted(data: _Data, angles: Sequence[int] = ()) -> _Data:
 
 
 def named_fields(data: object, has_momenta: bool) -> FieldData:
-    """As ``as_field_data``. Coordinates that are not positions and momenta keep the headings that
-    their data frame has."""
+    """Field data, as by ``as_field_data``. Coordinates that are not positions and momenta keep the
+    headings that their data frame has."""
     _refuse_molecule(data)
     fields = as_field_data(data)
     if fields is data or has_momenta:
@@ -54,8 +54,8 @@ def _refuse_molecule(data: object) -> None:
 
 
 def given_fields(Z: Any, X: Any, others: Sequence[Any], like: FieldData | None = None) -> FieldData:
-    """From the arguments of a ``fit`` or an ``update``: one ``FieldData``, or the parts of one,
-    with the ``others`` in the order of ``EXTRAS``.
+    """Field data from the arguments of a ``fit`` or an ``update``: one ``FieldData``, or the parts
+    of one, with the ``others`` in the order of ``EXTRAS``.
 
     Observations that are to join others ``like`` them get their order of columns and their units.
     """

@@ -142,7 +142,8 @@ def column_names(recording: Recording) -> tuple[str, ...]:
 
 
 def in_order_of(recording: Recording, like: Recording) -> Recording:
-    """With its coordinates and its inputs matched by name to those of another recording."""
+    """The recording with its coordinates and its inputs matched by name to those of another
+    recording."""
     d, count = widths(recording)
     ours = column_names(recording)
     if (d, count) != widths(like):
@@ -208,7 +209,7 @@ def widths(recording: Recording) -> tuple[int, int]:
 
 
 def contents(recording: Recording) -> tuple[int, str, int]:
-    """Its ``widths``, with the lowest kind of reading between them."""
+    """A recording's ``widths``, with the lowest kind of reading between them."""
     count, inputs = widths(recording)
     return count, KINDS[min(blocks_of(recording))], inputs
 
@@ -234,7 +235,7 @@ def readings_of(recording: Recording, orders: Sequence[int]) -> Array:
 
 
 def state_names(recording: Recording) -> tuple[str, ...]:
-    """Those of its positions and their velocities."""
+    """The names of a recording's positions and their velocities."""
     return reading_names(recording.names, (0, 1))
 
 

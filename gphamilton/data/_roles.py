@@ -59,7 +59,8 @@ def rig_role(name: object) -> str:
 
 
 def extra_role(name: object) -> str:
-    """For a table of fields: ``energy``, or a known error such as ``dq1_std``; else empty."""
+    """A column's role in a table of fields: ``energy``, or a known error such as ``dq1_std``; else
+    empty."""
     text = _UNIT.sub("", str(name)[:200].strip(' \t"#%'))
     measured = _ERROR.sub("", text)
     if measured in ("E", "H") or measured.lower() in (ENERGY, "energies"):
@@ -126,5 +127,5 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def percent(share: float) -> str:
-    """With two digits, or as a whole number."""
+    """A share in per cent, with two digits, or as a whole number."""
     return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"

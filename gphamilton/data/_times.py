@@ -31,7 +31,7 @@ def as_times(value: ArrayLike, name: str, *, may_fall: bool = False) -> Array:
 
 
 def exact(time: float) -> str:
-    """With all the digits that tell it from its neighbours."""
+    """A time as text, with all the digits that tell it from its neighbours."""
     return repr(float(time)).removesuffix(".0")
 
 
@@ -57,7 +57,7 @@ def seconds(value: ArrayLike, name: str) -> Array:
 
 
 def date_notes(value: ArrayLike) -> tuple[str, ...]:
-    """For the summary."""
+    """The summary's note, if times were dates."""
     return ("dates or durations converted to seconds",) if holds_dates(value) else ()
 
 

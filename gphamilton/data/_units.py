@@ -71,7 +71,7 @@ class Unit:
 
     @classmethod
     def parse(cls, text: str) -> "Unit | None":
-        """None for no text."""
+        """The unit that a text names; None for no text."""
         rest = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().strip(" .")
         rest = re.sub(r"_per_| per |_", "/", rest).replace("−", "-").replace("**", "^")
         rest, per = _ABBREVIATIONS.get(rest, rest), list[str]()
@@ -121,7 +121,7 @@ def with_unit(name: str, units: Mapping[str, str]) -> str:
 
 
 def frequency_unit(units: Mapping[str, str]) -> str:
-    """That of cycles over the unit of ``"t"``; empty if there is none."""
+    """The unit of cycles over the unit of ``"t"``; empty if there is none."""
     time = units.get("t", "")
     return {1.0: "Hz", 1e-3: "kHz", 1e-6: "MHz"}.get(seconds_in(time) or 0, time and f"1/{time}")
 

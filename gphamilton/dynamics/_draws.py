@@ -30,8 +30,8 @@ _BOXES = (1.0, 1.3, 1.3, 2.0, 4.0)  # candidates fill these multiples of the dat
 
 @dataclass(frozen=True, eq=False)
 class Drawn(Energies):
-    """On a finite basis, ``latent`` [K, basis.size] is how far each draw has moved the basis's
-    weights from their mean, in units in which their ``posterior`` is standard normal."""
+    """Draws of H. On a finite basis, ``latent`` [K, basis.size] is how far each draw has moved the
+    basis's weights from their mean, in units in which their ``posterior`` is standard normal."""
 
     posterior: Posterior
     latent: Array

@@ -58,7 +58,7 @@ class Energies:
         return self.prior.form.mean is None and can_be_recorded(self.prior.form.covariance)
 
     def loop_terms(self, kind: Kind) -> tuple[EnergyTerm, EnergyTerm]:
-        """Those with a basis of values, and of fields."""
+        """The energy's terms with a basis of values, and of fields."""
         if kind not in self._loop_terms:
             values, fields = (self._loop_term(kind, right) for right in (Kind.VALUE, Kind.FIELD))
             self._loop_terms[kind] = values, fields
@@ -95,7 +95,7 @@ class Energies:
 
 
 def mean_field(posterior: Conditional) -> Callable[[Sites], Array]:
-    """It keeps none of the posterior's large matrices."""
+    """The posterior mean as a function that keeps none of the posterior's large matrices."""
     return (
         Energies.mean_of(posterior).first_at if isinstance(posterior, Posterior) else posterior.mean
     )

@@ -14,8 +14,8 @@ _Z_90 = 1.6449
 
 
 def trajectory_free_run(model: TrajectoryGP) -> FreeRun | None:
-    """Each run starts from the smoothed state at the end of the linear model's warm-up. None if
-    no trajectory is long enough."""
+    """Free runs on a model's trajectories. Each starts from the smoothed state at the end of the
+    linear model's warm-up. None if no trajectory is long enough."""
     engine = engine_of(model)
     links, prior = engine.solver.links, engine.prior()
     if links is None:

@@ -12,7 +12,8 @@ _BEND, _MOST_HALVINGS = 0.005, 6
 
 
 def as_schedule(function: Callable[[float], Any], names: Sequence[str]) -> Schedule:
-    """From the user's function of one time. Each time is asked for once, however many paths."""
+    """A schedule from the user's function of one time. Each time is asked for once, however many
+    paths."""
     known: dict[float, Array] = {}
 
     def schedule(times: Array) -> Array:

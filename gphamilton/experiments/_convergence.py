@@ -36,7 +36,7 @@ class Convergence:
 
     @property
     def slopes(self) -> pd.Series:
-        """Of the least-squares line through log(mean error) against log(n)."""
+        """The slopes of the least-squares lines through log(mean error) against log(n)."""
         means = self.errors.groupby("n")[["rkhs", "sup"]].mean()
         return pd.Series(np.polyfit(np.log(means.index), np.log(means), 1)[0], means.columns)
 

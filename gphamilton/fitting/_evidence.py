@@ -21,7 +21,7 @@ class Evidence(ABC):
 
     @abstractmethod
     def gradient(self) -> Array:
-        """Of ``value``, in θ."""
+        """The gradient of ``value``, in θ."""
 
     @abstractmethod
     def posterior(self) -> Conditional: ...

@@ -65,7 +65,7 @@ def not_converged(result: FitResult, status: FitStatus, reason: str) -> FitResul
 
 
 def with_notes(result: FitResult, *notes: str) -> FitResult:
-    """With more sentences for the user. They leave the status as it is."""
+    """The result with more sentences for the user. They leave the status as it is."""
     return replace(result, message=" ".join([result.message, *notes]))
 
 

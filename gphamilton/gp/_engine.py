@@ -122,12 +122,13 @@ class Engine:
         return Prior(self.form, self.slots.values())
 
     def evidence(self, solver: Solver | None = None) -> Evidence:
-        """At the present parameters, of the model's own solver or of one that might replace it."""
+        """The evidence at the present parameters, of the model's own solver or of one that might
+        replace it."""
         solver, prior = solver or self.solver, self.prior()
         return self.state.evidences.get(solver.key(prior), partial(solver.evidence, prior))
 
     def posterior(self) -> Conditional:
-        """At the present parameters; computed again only if anything changed."""
+        """The posterior at the present parameters; computed again only if anything changed."""
         key, state = self.solver.key(self.prior()), self.state
         if state.posterior is None or state.posterior[0] != key:
             state.posterior = None  # free the old factor first
@@ -153,7 +154,7 @@ class Engine:
 
     @property
     def result(self) -> FitResult | None:
-        """That of the last fit; None if the parameters or data have changed since."""
+        """The result of the last fit; None if the parameters or data have changed since."""
         fit = self.state.fit
         return fit[1] if fit and fit[0] == self.solver.key(self.prior()) else None
 

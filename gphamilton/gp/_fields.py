@@ -66,7 +66,8 @@ class FieldSolver(Solver):
 
 
 class FieldModel(EnergyModel):
-    """If the data have energies, ``energy_variance`` is the parameter of their noise."""
+    """A model of fields. If the data have energies, ``energy_variance`` is the parameter of their
+    noise."""
 
     energy_variance: gpflow.Parameter | None = None
 
@@ -94,7 +95,8 @@ class FieldModel(EnergyModel):
         return cast(FieldSolver, self._state.solver).fields
 
     def _new_energy_variance(self, solver: Solver, given: ArrayLike | None) -> gpflow.Parameter:
-        """Where the field was declared free of noise, so are the energies by default."""
+        """The parameter of the energies' noise. Where the field was declared free of noise, so are
+        the energies by default."""
         is_exact = not self._noise().trainable and np.max(self._noise().numpy()) < 1e-100
         value = 0.0 if given is None and is_exact else given
         typical = np.array(NOISE_SHARE * solver.scales.energy_scale)

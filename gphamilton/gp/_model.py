@@ -102,7 +102,8 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
 
     @tf.autograph.experimental.do_not_convert
     def log_prior_density(self) -> tf.Tensor:
-        """As in GPflow, but priors built from plain floats work too."""
+        """The hyperparameters' log prior density, as in GPflow. But priors built from plain floats
+        work too."""
         slots = self._freeze()[1]
         if not (prior := Hyperprior(slots)).places:  # spares the parameters' slow transforms
             return tf.constant(0.0, tf.float64)

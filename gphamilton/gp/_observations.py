@@ -76,7 +76,7 @@ class Observations(ABC):
 
     @property
     def reading_names(self) -> tuple[str, ...] | None:
-        """Those of the measured columns, if they are not the coordinates' own."""
+        """The names of the measured columns, if they are not the coordinates' own."""
         return None
 
     @property
@@ -95,7 +95,8 @@ class Observations(ABC):
 
     @property
     def measured_field(self) -> Array | None:
-        """At the ``states``, [N, D], with any energies as a last column; None for time series."""
+        """The measured field at the ``states``, [N, D], with any energies as a last column; None
+        for time series."""
         return None
 
     @property

@@ -58,7 +58,7 @@ def drowned_field(prior: Prior, floor: Array, data: FieldData) -> list[Problem]:
 
 
 def limited_by_rounding(posterior: Conditional, data: FieldData) -> list[Problem]:
-    """For a posterior whose noise is at its floor: do its intervals hold the exact data themselves?
+    """A warning if a posterior's noise is at its floor and its intervals miss the exact data.
 
     The floor is a share of the kernel's variance, so the likelihood gains from a smaller variance
     for each observation that the fit leaves no residual in. Where a few functions explain all the

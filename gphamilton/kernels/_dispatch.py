@@ -87,7 +87,7 @@ class UserRule:
 
 
 def user_rules(kernel: gpflow.kernels.Kernel) -> tuple[UserRule, ...]:
-    """Those for this kernel and for any within it."""
+    """The user's rules for this kernel and for any within it."""
     rule = BLOCK_RULES.find(type(kernel))
     is_users = rule is not None and not getattr(rule, "__module__", "").startswith("gphamilton.")
     inner = (

@@ -23,7 +23,8 @@ _PARAMETERS = (
 
 
 def can_record(kernel: gpflow.kernels.Kernel) -> bool:
-    """For a kernel that was thawed with expressions. A parameter that is a plain number is none."""
+    """Whether a kernel that was thawed with expressions can be recorded. A parameter that is a
+    plain number is none."""
     if getattr(BLOCK_RULES.find(type(kernel)), "__module__", "") not in _MODULES:
         return False
     if not all(is_recorded(vars(kernel)[name]) for name in _PARAMETERS if name in vars(kernel)):

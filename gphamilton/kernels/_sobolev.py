@@ -62,7 +62,7 @@ def _bessel_ratios(t: tf.Tensor) -> list[tf.Tensor]:
 
 
 def _coefficients(n: int) -> list[tf.Tensor]:
-    """Of jₙ(t)/tⁿ in powers of t², the highest first."""
+    """The coefficients of jₙ(t)/tⁿ in powers of t², the highest first."""
     return [
         tf.constant(
             (-0.5) ** k / (math.factorial(k) * math.prod(range(1, 2 * (n + k) + 2, 2))), tf.float64

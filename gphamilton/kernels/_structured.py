@@ -23,7 +23,8 @@ from ._shared import Shared
 def separable(
     d: int, angles: Angles = (), *, base: type = SquaredExponential, parameters: int = 0
 ) -> Kernel:
-    """For H = V(q) + T(p) with ``d`` degrees of freedom; V has period 2π in the ``angles``.
+    """A kernel for H = V(q) + T(p) with ``d`` degrees of freedom; V has period 2π in the
+    ``angles``.
 
     ``angles`` are names (``"q1"``) or positions. ``base`` is the class of the smooth parts. Each
     part varies smoothly with so many ``parameters``, which a kernel reads after the coordinates.
@@ -44,7 +45,7 @@ def mechanical(
     base: type = SquaredExponential,
     parameters: int = 0,
 ) -> Kernel:
-    """For H = V(q) + pᵀM(q)p; V and M have period 2π in the ``angles``.
+    """A kernel for H = V(q) + pᵀM(q)p; V and M have period 2π in the ``angles``.
 
     With ``constant_mass``, M does not depend on q. The other arguments are as in ``separable``.
 
@@ -66,7 +67,7 @@ def pairwise(
     on_site: bool = False,
     parameters: int = 0,
 ) -> Kernel:
-    """For H = Σ V(qᵢ, qⱼ) + pᵀMp, as in a chain or a lattice; each V has period 2π in the
+    """A kernel for H = Σ V(qᵢ, qⱼ) + pᵀMp, as in a chain or a lattice; each V has period 2π in the
     ``angles``.
 
     The sum is over ``pairs`` of names or positions, by default over all. The terms share one
@@ -100,7 +101,8 @@ def pairwise(
 def central(
     d: int, *, bodies: int = 1, centre: ArrayLike | None = None, parameters: int = 0
 ) -> Kernel:
-    """For H = V(|q − centre|) + pᵀMp, where V may be singular. The default centre is the origin.
+    """A kernel for H = V(|q − centre|) + pᵀMp, where V may be singular. The default centre is the
+    origin.
 
     With several ``bodies``, the positions run body by body, as in x₁, y₁, x₂, y₂, and the potential
     is a sum over the distances between them. ``parameters`` is as in ``separable``.

@@ -102,7 +102,7 @@ def _combined(p: float, a: _Vector, q: float, b: _Vector) -> _Vector:
 
 @jit(inline=True, allocates=False)
 def _add_turn(slopes: Array, link: int, unit: _Vector, by_unit: _Vector, factor: float) -> None:
-    """Of the slope in a unit vector, only the part across it counts."""
+    """Adds the slope in a unit vector, of which only the part across it counts."""
     _add_slope(slopes, link, _combined(1.0, by_unit, -_dot(by_unit, unit), unit), factor)
 
 

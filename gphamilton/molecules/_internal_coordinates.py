@@ -33,7 +33,8 @@ class InternalCoordinate:
 
     @classmethod
     def of(cls, given: Sequence[int], numbers: Array, graph: "nx.Graph") -> "InternalCoordinate":
-        """All beyond the last atom moves with it. In a ring, the ring's other atoms stay."""
+        """The coordinate of the given atoms. All beyond the last atom moves with it. In a ring, the
+        ring's other atoms stay."""
         import networkx as nx
 
         atoms = np.ravel(given).tolist()
@@ -53,7 +54,7 @@ class InternalCoordinate:
         return cls(atoms, sorted(moving), f"{kind} {name}", unit)
 
     def measure(self, positions: Array) -> Array:
-        """Its values, [N]. A dihedral's lie within ±180°."""
+        """The coordinate's values, [N]. A dihedral's lie within ±180°."""
         links = np.diff(positions[:, self.atoms], axis=1).transpose(1, 0, 2)
         if len(links) == 1:
             return np.linalg.norm(links[0], axis=1)

@@ -17,7 +17,7 @@ _MATCH = 0.07  # in the logarithm of a factor
 
 
 def energy_units() -> dict[str, float]:
-    """Each in eV."""
+    """The units of energy, in eV."""
     from ase import units
 
     molar = {"kcal/mol": units.kcal / units.mol, "kJ/mol": units.kJ / units.mol}
@@ -25,7 +25,7 @@ def energy_units() -> dict[str, float]:
 
 
 def length_units() -> dict[str, float]:
-    """Each in Å."""
+    """The units of length, in Å."""
     from ase import units
 
     return {"Angstrom": 1.0, "Bohr": units.Bohr, "nm": 10.0, "pm": 0.01}

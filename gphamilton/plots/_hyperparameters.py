@@ -43,7 +43,8 @@ def hyperparameters(result: Predictor) -> Figure:
 
 
 def _panel(axes: Axes, prior: Array, posterior: Array, fitted: float, meaning: str) -> None:
-    """It spans the prior's middle, but not so widely that the posterior would be a line."""
+    """Draws one hyperparameter. The panel spans the prior's middle, but not so widely that the
+    posterior would be a line."""
     is_log = min(prior.min(), posterior.min(), fitted) > 0
     wide, own, (best,) = (
         np.log10(x) if is_log else x for x in (prior, posterior, np.array([fitted]))
@@ -72,7 +73,8 @@ def _panel(axes: Axes, prior: Array, posterior: Array, fitted: float, meaning: s
 
 
 def _density(draws: Array, grid: Array) -> Array:
-    """By Gaussian kernels, over its largest value at the grid and at the median."""
+    """The draws' density by Gaussian kernels, over its largest value at the grid and at the
+    median."""
     width = 1.06 * draws.std() * min(len(draws), 200) ** -0.2 + 1e-300
     points = np.append(grid, np.median(draws))
     density = np.exp(-(((points[:, None] - draws) / width) ** 2) / 2).sum(axis=1)

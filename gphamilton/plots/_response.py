@@ -82,7 +82,7 @@ def frequency_response(
 
 
 def _usual_frequencies(recordings: tuple[Recording, ...], A: Array) -> Array:
-    """With more of them around each resonance of the state matrix A."""
+    """The default frequencies, with more around each resonance of the state matrix A."""
     poles = np.linalg.eigvals(A)
     peaks = poles.imag[poles.imag > 0] / (2 * np.pi)
     high = 0.5 / np.median(np.diff(recordings[0].t))

@@ -97,6 +97,6 @@ class InducingBasis:
         return -self.prior.covariance.half_trace_gradient(self.sites, weights)
 
     def posterior(self, mean: Array, precision: Cholesky, noise: Array) -> Posterior:
-        """For w with this mean, and this factor of its precision."""
+        """The posterior for w with this mean, and this factor of its precision."""
         weights = self.factor.unwhiten(mean[None].copy())[0]
         return Posterior(self.prior, self.sites, self.factor, weights, noise, precision)

@@ -21,7 +21,8 @@ class LeftOut:
 
     @classmethod
     def of(cls, states: Array, weights: Array, precisions: Array) -> "LeftOut":
-        """From α = A⁻¹r as [N, D], NaN where unobserved, and the diagonal blocks Pₙ of A⁻¹.
+        """The errors from α = A⁻¹r as [N, D], NaN where unobserved, and the diagonal blocks Pₙ of
+        A⁻¹.
 
         The left-out residual is Pₙ⁻¹αₙ, and its covariance is Pₙ⁻¹.
         """
@@ -40,7 +41,7 @@ class LeftOut:
         weights: Array,
         inverse: Array,
     ) -> "LeftOut":
-        """From α and the upper triangle of A⁻¹, for the ``measured`` rows of these data.
+        """The errors from α and the upper triangle of A⁻¹, for the ``measured`` rows of these data.
 
         Those rows are differences from the level's energy, so its own entries of α and of A⁻¹ are
         minus the sums of the other energies'.
@@ -62,6 +63,7 @@ class LeftOut:
         return np.where(np.isnan(self.residuals), np.nan, np.einsum("naa->na", self.covariances))
 
     def log_density(self) -> Array:
-        """NaN for a state with no observed component."""
+        """Each state's log density when it is left out; NaN for a state with no observed
+        component."""
         density = observed_log_density(self.residuals, self.covariances, correlated=True).numpy()
         return np.where(np.isnan(self.residuals).all(axis=1), np.nan, density)

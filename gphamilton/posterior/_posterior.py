@@ -90,7 +90,7 @@ class Posterior(Expansion, Conditional):
         return tape.gradient(moments, Z, [tf.constant(by_mean), tf.constant(by_covariance)]).numpy()
 
     def covariance(self, left: list[Sites], right: list[Sites]) -> Array:
-        """Between all the rows of ``left`` and all those of ``right``."""
+        """The covariance between all the rows of ``left`` and all those of ``right``."""
         kernel = self.prior.covariance
         covariance = np.block([[kernel.cross(a, b) for b in right] for a in left])
         roots = [

@@ -67,8 +67,8 @@ class Predictor:
 
     @property
     def units(self) -> dict[str, str]:
-        """Those that the data came with, as the model uses them: by the name of each coordinate or
-        other column, and ``"t"`` for the time."""
+        """The units that the data came with, as the model uses them: by the name of each coordinate
+        or other column, and ``"t"`` for the time."""
         return {}
 
     @property
@@ -118,7 +118,7 @@ class Predictor:
     def _each_moments(
         self, kind: Kind, Xnew: ArrayLike, anchor: Array | None, joint: bool
     ) -> Iterator[Moments]:
-        """Those of each component of the mixture."""
+        """The moments of each component of the mixture."""
         owner, names = weakly(self), self._input_names(Xnew)
         Xnew, extra = by_name(Xnew, names), len(names) - len(self.coordinate_names)
         for i in tracked(range(len(self._mixture().components)), "Predicting", "settings"):

@@ -43,7 +43,8 @@ class PriorForm:
         return np.append(of_field, self.field_noises)[columns]
 
     def places(self, name: str) -> list[int]:
-        """Those of the parameter with this dotted name; none if there is no such parameter."""
+        """The places in θ of the parameter with this dotted name; none if there is no such
+        parameter."""
         return list(dict(self.named).get(name, ()))
 
     def mean_tensor(self, theta: tf.Tensor, kind: Kind, Z: tf.Tensor) -> tf.Tensor:

@@ -27,7 +27,7 @@ class Gram:
         self.rows = [np.arange(basis.size)]
 
     def blocks(self, buffer: MatrixBuffer) -> list[Array]:
-        """Only their upper triangles are meaningful."""
+        """The blocks in a buffer. Only their upper triangles are meaningful."""
         return [self._covariance.gram(self._basis, buffer.take(self._basis.size))]
 
     def half_trace_gradient(self, weights: list[Array]) -> Array:

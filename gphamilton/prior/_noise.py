@@ -44,8 +44,8 @@ class FlooredNoise:
     def of_totals(
         cls, prior: Prior, totals: Array, counts: Array, known: ArrayLike = 0.0
     ) -> "FlooredNoise":
-        """From the summed prior variance of each one's rows, and their least ``known`` variance,
-        which does the floor's work as far as it goes."""
+        """The noises and their floors, from the summed prior variance of each one's rows, and their
+        least ``known`` variance, which does the floor's work as far as it goes."""
         floor = np.maximum(FLOOR * totals / np.maximum(counts, 1) - known, 0.0)
         floor[prior.form.field_noises :] = prior.energy_floor
         return cls(prior, floor, counts)
@@ -65,7 +65,7 @@ class FlooredNoise:
         return self.variance[self.prior.form.noise_groups(measured.columns)] + measured.known
 
     def pull_back(self, by_variance: Array) -> tuple[Array, Array]:
-        """From a gradient in ``variance`` to one in θ, and one in the prior variance of a row of
+        """Turns a gradient in ``variance`` into one in θ, and one in the prior variance of a row of
         each group."""
         prior = self.prior
         is_fields = np.arange(len(by_variance)) < prior.form.field_noises

@@ -18,8 +18,8 @@ FLOOR = 1e-12  # the least noise variance, as a share of the prior variance of w
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """With a ``level``, values are on the level of the measured energies. Sites that bring no
-    parameters of their own have the values ``at``."""
+    """The Gaussian process prior at the parameters θ. With a ``level``, values are on the level of
+    the measured energies. Sites that bring no parameters of their own have the values ``at``."""
 
     form: PriorForm
     theta: Array

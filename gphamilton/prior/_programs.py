@@ -35,7 +35,7 @@ class Program(ABC):
 
     @abstractmethod
     def pull_back_planes(self, weights: list[Array], *inputs: Array) -> Array:
-        """As ``pull_back``, from the weights of each of ``planes``."""
+        """The gradient in θ, from the weights of each of ``planes``."""
 
     def fill(self, out: Array, *inputs: Array) -> None:
         """Writes the tile into ``out`` [N, components, M, components]."""
@@ -50,7 +50,7 @@ class Program(ABC):
 
 
 class RecordedProgram(Program):
-    """For our own kernels and a constant S."""
+    """A program for our own kernels and a constant S."""
 
     def __init__(self, form: CovarianceForm, left: Kind, right: Kind, local: bool) -> None:
         kernel, structure = form.parts()
@@ -80,7 +80,8 @@ class RecordedProgram(Program):
 
 
 class TracedProgram(Program):
-    """For any form, by TensorFlow. If ``local``, the states are paired with themselves."""
+    """A program for any template, by TensorFlow. If ``local``, the states are paired with
+    themselves."""
 
     def __init__(self, form: CovarianceForm, left: Kind, right: Kind, local: bool) -> None:
         self._form, self._left, self._right = form, left, right

@@ -38,7 +38,7 @@ class Sites:
 
     @property
     def blocks(self) -> list[tuple[slice, "Sites"]]:
-        """As for a ``Basis`` of this block alone."""
+        """The blocks of a ``Basis`` of this block alone."""
         return [(slice(0, self.size), self)]
 
     @property

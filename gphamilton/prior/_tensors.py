@@ -18,7 +18,7 @@ from ._sites import Kind, Rows, Sites
 
 @dataclass(frozen=True, eq=False)
 class PriorTensors:
-    """As ``Prior``, with θ a tensor."""
+    """A ``Prior`` with θ a tensor."""
 
     form: PriorForm
     theta: tf.Tensor

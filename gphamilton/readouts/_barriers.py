@@ -50,7 +50,7 @@ def stationary_points(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def barriers_among(model: Predictor, table: pd.DataFrame) -> pd.DataFrame:
-    """As ``barriers``, from the result of ``modes``."""
+    """The ``barriers``, from the result of ``modes``."""
     names, rows = list(model.coordinate_names), []
     points = stationary_points(table) if len(table) else table.assign(kind="")
     minima, mean = points[points["kind"] == "minimum"], mean_function(model)

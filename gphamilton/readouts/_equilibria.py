@@ -43,7 +43,7 @@ class EquilibriumFinder:
     def all_of(
         self, h: SampledHamiltonian, rough: SampledHamiltonian | None = None
     ) -> list[Equilibrium]:
-        """Those within the data, from its middle outwards. With a cheaper function that is
+        """The equilibria within the data, from its middle outwards. With a cheaper function that is
         ``rough``ly the same, only its equilibria are tried as starts.
         One stands for all that are neutral."""
         found: list[Equilibrium] = []
@@ -69,7 +69,7 @@ class EquilibriumFinder:
         return self.at(h, equilibria(h, starts, self._steps))
 
     def at(self, h: SampledHamiltonian, states: Array) -> list[Equilibrium]:
-        """As equilibria. One at which the field is not finite is NaN."""
+        """These states as equilibria. One at which the field is not finite is NaN."""
         values = np.full(states.shape, np.nan, complex)
         rows = np.isfinite(states[:, 0])
         vectors = np.full((*states.shape, len(self._scale)), np.nan, complex)

@@ -112,7 +112,7 @@ def formula(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Form
 
 
 def formula_of(model: Predictor, terms: Iterable[sympy.Expr] | None = None) -> Formula:
-    """As ``formula``, with no warning."""
+    """The ``formula``, with no warning."""
     model = thinned(model, MOST_SETTINGS)
     data = single(model).states
     symbols = [sympy.Symbol(name) for name in model.coordinate_names]
@@ -201,7 +201,7 @@ def _written(found: Sparse, terms: Terms, unexplained: float, part: str) -> _Wri
 
 
 def _short(expression: sympy.Expr) -> sympy.Expr:
-    """With four digits in each coefficient. A centre keeps its own."""
+    """The expression with four digits in each coefficient. A centre keeps its own."""
     parts = (term.as_coeff_Mul() for term in sympy.Add.make_args(expression))
     return sympy.Add(*(sympy.Float(factor, 4) * rest for factor, rest in parts))
 

@@ -39,7 +39,7 @@ def nudges(model: Predictor) -> Array:
 
 
 def derivatives(function: Callable[[Array], Array], states: Array, steps: Array) -> Array:
-    """By central differences, with the coordinate on a last axis."""
+    """A function's derivatives by central differences, with the coordinate on a last axis."""
     shifts = np.vstack([np.diag(steps), -np.diag(steps)])
     values = function((states[:, None] + shifts).reshape(-1, len(steps)))
     ahead, behind = np.moveaxis(values.reshape(len(states), 2, len(steps), *values.shape[1:]), 1, 0)
@@ -47,7 +47,7 @@ def derivatives(function: Callable[[Array], Array], states: Array, steps: Array)
 
 
 def equilibria(h: SampledHamiltonian, starts: Array, steps: Array) -> Array:
-    """By Newton's method, from each start; NaN where that finds none."""
+    """Equilibria by Newton's method, from each start; NaN where that finds none."""
     states, scale = starts.copy(), steps / _NUDGE
     moving = np.arange(len(states))
     for _ in range(_NEWTON_STEPS):

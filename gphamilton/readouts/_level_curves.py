@@ -13,8 +13,8 @@ _RAYS, _RADII = 128, np.linspace(0, 3, 49)[1:]  # the radii are in units of the 
 
 
 class LevelCurves:
-    """Those of ``h`` through some ``peaks``. ``closed`` marks the peaks that have one, and
-    ``orbits`` [closed, points, 2] are states on those."""
+    """The level curves of ``h`` through some ``peaks``. ``closed`` marks the peaks that have one,
+    and ``orbits`` [closed, points, 2] are states on those."""
 
     BARRIER = "a separatrix"
 

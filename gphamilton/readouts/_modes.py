@@ -77,7 +77,7 @@ def modes(
 
 
 def _equilibria(model: Predictor, inputs: Array, draws: int, seed: Seed) -> list[Matched]:
-    """Those of the leading mean, and those that enough of the draws have."""
+    """The equilibria of the leading mean, and those that enough of the draws have."""
     search, is_rig = EquilibriumFinder(model), traits_of(model).has_mechanics
     leading, forms = watched_means(model, inputs)
     rough = model if is_rig else thinned(model, _ROUGH_SETTINGS)

@@ -19,8 +19,8 @@ _STAGES, _NEWTON_STEPS = 8, 12
 
 
 class NormalMode:
-    """As ``LevelCurves``, for the mode of this rank in frequency. The peaks are those of the
-    position that it moves most, relative to the states' ``scale``.
+    """Orbits as in ``LevelCurves``, for the mode of this rank in frequency. The peaks are those of
+    the position that it moves most, relative to the states' ``scale``.
 
     A solution is the logarithm of the frequency over the linear one, and then the harmonics of each
     position over the peak, in units of that scale.
@@ -82,7 +82,7 @@ class NormalMode:
         return np.column_stack([harmonics[:, :, self.position].sum(axis=1) - 1, misses])
 
     def _solved(self, h: SampledHamiltonian, rest: Array, peaks: Array, starts: Array) -> Array:
-        """By Newton's method; NaN where that does not settle."""
+        """The periodic orbits, by Newton's method; NaN where that does not settle."""
         solutions, size = starts.copy(), starts.shape[1]
         moving = np.flatnonzero(np.isfinite(starts[:, 0]))
         for _ in range(_NEWTON_STEPS):

@@ -132,7 +132,7 @@ def with_errors(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def quoted(value: float, error: float) -> str:
-    """With the digits that the error allows."""
+    """A value and its error, with the digits that the error allows."""
     if not error > 1e-12 * abs(value) or np.isinf(error):
         return "" if np.isnan(value) else f"{value + 0.0:.4g}"
     places = 1 - int(np.floor(np.log10(error)))

@@ -83,7 +83,8 @@ def _contents(model: Predictor) -> dict[str, _Section]:
 
 
 def _section(title: str, build: _Section, subject: Subject) -> list[str]:
-    """Its warnings, and why any part of it cannot be made, are written where it stands."""
+    """A section's HTML. Its warnings, and why any part of it cannot be made, are written where it
+    stands."""
     parts, figures = [], set(plt.get_fignums())
     with catching() as caught:
         try:

@@ -49,7 +49,7 @@ def _lines(subject: Subject) -> Iterator[str]:
 
 
 def _fit_lines(result: Ensemble) -> tuple[list[str], bool]:
-    """With whether they need the saved fit."""
+    """The lines that repeat a fit, and whether they need the saved fit."""
     lines, arguments = [], parts_of(result).arguments
     if arguments is None:
         lines.append("# This fit's file does not say what its arguments were.")

@@ -51,8 +51,8 @@ class Subject:
 
     @property
     def likely_barriers(self) -> pd.DataFrame:
-        """Those that are more likely than not. One that leads back to its own minimum is mostly a
-        ripple at the edge of the data, and has to be certain."""
+        """The barriers that are more likely than not. One that leads back to its own minimum is
+        mostly a ripple at the edge of the data, and has to be certain."""
         ways = self.barriers
         is_loop = ways["end"].eq(ways["start"]).fillna(False).to_numpy(bool)
         return ways[ways["probability"] >= np.where(is_loop, 0.95, 0.5)]
@@ -66,7 +66,7 @@ class Subject:
         return (self.model if isinstance(self.model, Ensemble) else leading(self.model)).summary()
 
     def figure(self, figure: Figure, caption: str, name: str = "") -> str:
-        """As HTML. Closes the figure."""
+        """A figure as HTML. Closes the figure."""
         stream = io.BytesIO()
         try:
             figure.set_dpi(_DPI)

@@ -174,12 +174,12 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
-        """As for a model."""
+        """The names of a family's parameters, as for a model."""
         return self._fitted().prior.form.covariance.parameters
 
     @property
     def parameter_values(self) -> dict[str, float] | None:
-        """As for a model."""
+        """The values of a family's parameters, as for a model."""
         at = self._fitted().prior.at
         return None if at is None else dict(zip(self.parameter_names, at.tolist(), strict=True))
 

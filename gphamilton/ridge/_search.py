@@ -68,8 +68,8 @@ class HamiltonianRidgeCV(HamiltonianRidge):
         energy_std: ArrayLike | None = None,
         parameters: ArrayLike | None = None,
     ) -> HamiltonianRidge:
-        """As for ``HamiltonianRidge``, but with no energies or known errors. ``groups`` [N] are for
-        a splitter such as ``GroupKFold``."""
+        """Fits as ``HamiltonianRidge``, but with no energies or known errors. ``groups`` [N] are
+        for a splitter such as ``GroupKFold``."""
         self._fit(given_fields(Z, X, (energies, field_std, energy_std, parameters)), groups)
         return self._in_order_of(X)
 

@@ -96,7 +96,7 @@ def sampling_error(
     delta: float = 0.05,
     coercivity: float | None = None,
 ) -> float:
-    """With L = log(4/δ), and probability at least 1 − δ:
+    """The bound on the sampling error. With L = log(4/δ), and probability at least 1 − δ:
 
         (1 + √(8L/n)) √(2L/n) (2dκ²‖H‖/λ) · (1 + κ √(2d/λ))
 

@@ -50,7 +50,7 @@ def settings_of(member: int, thetas: Array, weights: Array) -> list[Setting]:
 def resampled_settings(
     settings: Sequence[Setting], count: int, rng: np.random.Generator
 ) -> list[Setting]:
-    """At most ``count`` of them, with the same weight in all."""
+    """At most ``count`` of the settings, with the same weight in all."""
     weights = np.array([setting.weight for setting in settings])
     picks, repeats = np.unique(resampled(weights, count, rng), return_counts=True)
     shares = weights.sum() * repeats / count
@@ -83,7 +83,7 @@ class Averaged(Predictor):
 
     @property
     def data(self) -> object:
-        """Those of the models."""
+        """The data of the models."""
         return self._members[0].data
 
     @property
@@ -104,7 +104,7 @@ class Averaged(Predictor):
 
     @property
     def noise_variance(self) -> tf.Tensor:
-        """Its posterior mean."""
+        """The noise variance's posterior mean."""
         mean = np.zeros(1)
         for i, theta, weight in self._settings():
             engine = self._engines[i]
@@ -193,7 +193,7 @@ class HyperparameterPosterior(Averaged):
 
     @property
     def gradient_evaluations(self) -> int:
-        """In all chains, tuning included."""
+        """The number of gradients in all chains, tuning included."""
         return int(self.idata.sample_stats.attrs["gradient_evaluations"])
 
     @property

@@ -34,7 +34,7 @@ def coupling_strengths(model: Predictor) -> Array:
 
 
 def typical_member(model: _Model) -> _Model:
-    """Of a whole family, the system at the data's median parameters. Any other model as it is."""
+    """A whole family's system at the data's median parameters. Any other model as it is."""
     if not checked(model).parameter_names or model.parameter_values is not None:
         return model
     values = engine_of(leading(model)).solver.inputs[:, -len(model.parameter_names) :]
@@ -57,7 +57,8 @@ def likely_pairs(model: Predictor) -> list[tuple[tuple[int, int], ...]]:
 
 
 def interacting_pairs(model: EnergyModel) -> tuple[tuple[str, str], ...] | None:
-    """By name; None unless the model is a rig, or its kernel is pairwise."""
+    """The pairs of positions that interact, by name; None unless the model is a rig, or its kernel
+    is pairwise."""
     names = model.coordinate_names
     pairs = engine_of(model).solver.pairs
     for term in getattr(model.kernel, "submodules", ()):

@@ -109,7 +109,8 @@ class Ensemble(Averaged):
             vars(self).pop(name, None)
 
     def summary(self) -> Summary:
-        """That of ``best``, with lines on the average and on what fixes the hyperparameters."""
+        """The summary of ``best``, with lines on the average and on what fixes the
+        hyperparameters."""
         found = self._members[0].summary()
         if self._traits().numbers:  # nothing is averaged over
             return found
@@ -161,7 +162,7 @@ class Ensemble(Averaged):
 
     @cached_property
     def _shift_by_prior(self) -> float:
-        """For the leading member's field, halfway between pairs of the states."""
+        """The prior's pull on the leading member's field, halfway between pairs of the states."""
         settings = [setting for setting in self._parts.settings if setting.member == 0]
         pairs = np.random.default_rng(0).integers(len(self.states), size=(2, _PROBES))
         inputs = self._engines[0].solver.inputs[pairs].mean(axis=0)
@@ -201,7 +202,7 @@ def parts_of(ensemble: Ensemble) -> Parts:
 
 
 def hyperparameters_of(result: Predictor) -> HyperparameterDraws:
-    """Those of an average. For a single model they are sampled now."""
+    """The hyperparameters' draws of an average. For a single model they are sampled now."""
     if isinstance(result, Ensemble | HyperparameterPosterior):
         return result._hyperparameters
     return HyperparameterDraws(leading(result), quick_sample(leading(result)))

@@ -29,7 +29,7 @@ def inference_data(
     pointwise: bool = False,
     **groups: dict[str, Array],
 ) -> "InferenceData":
-    """From draws [chains, draws, θ] of the posterior and of the prior.
+    """ArviZ's ``InferenceData``, from draws [chains, draws, θ] of the posterior and of the prior.
 
     The variables are named ``by_label`` or by path, and the other spelling gives coordinates. The
     leave-one-out groups are made for fields that are few, and for any data if ``pointwise``.

@@ -121,8 +121,8 @@ def integrate(gaussian: Gaussian, seed: np.random.SeedSequence, share: float = 1
 
 
 def quick_sample(model: EnergyModel) -> Sample:
-    """For a model whose likelihood is too costly for NUTS: by importance sampling if that soon
-    passes its check, and else from Laplace's approximation."""
+    """Draws of θ for a model whose likelihood is too costly for NUTS: by importance sampling if
+    that soon passes its check, and else from Laplace's approximation."""
     target, rng = Target.of(model), np.random.default_rng(0)
     with progress_bar(None, "Finding the posterior", unit="evaluations", delay=PATIENCE) as bar:
 

@@ -56,7 +56,7 @@ class Laplace:
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """In natural units, to first order."""
+        """The covariance in natural units, to first order."""
         return self.correlation * np.outer(self.std_error, self.std_error)
 
     def __repr__(self) -> str:

@@ -136,7 +136,7 @@ def _owners(model: EnergyModel) -> dict[int, tuple[Any, range, int]]:
 def _draw(
     parameter: gpflow.Parameter, limits: Array, count: int, rng: np.random.Generator
 ) -> Array:
-    """From the user's prior, cut to the values that the parameter can take."""
+    """Draws from the user's prior, cut to the values that the parameter can take."""
     prior = as_float64(parameter.prior)
     shape = list(parameter.shape)
     own = [*prior.batch_shape, *prior.event_shape]

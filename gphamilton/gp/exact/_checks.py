@@ -20,8 +20,9 @@ _LEAST_MISMATCH = 0.05  # of the factor from one
 def no_better_than_zero(
     measured: Array, residuals: Array, variances: Array, width: int
 ) -> list[Problem]:
-    """From the measurements and their residuals. Columns beyond ``width`` are energies, for which
-    zero means their mean. Each counts by its predicted variance, which takes out its unit."""
+    """A warning if the fit predicts no better than zero, from the measurements and their residuals.
+    Columns beyond ``width`` are energies, for which zero means their mean. Each counts by its
+    predicted variance, which takes out its unit."""
     values = np.where(np.isnan(residuals), np.nan, measured)
     if np.isfinite(values[:, width:]).any():
         values[:, width:] -= np.nanmean(values[:, width:])

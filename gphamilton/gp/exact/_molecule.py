@@ -44,7 +44,8 @@ _FEW_STEPS = 10  # of a fit to the forces alone: enough to undo what wrong energ
 
 @dataclass(frozen=True, eq=False)
 class MoleculeSolver(ExactSolver):
-    """For the molecular kernel. With a ``basis`` of so many frames, the posterior is projected."""
+    """The solver for the molecular kernel. With a ``basis`` of so many frames, the posterior is
+    projected."""
 
     basis: int | None = None
 
@@ -92,7 +93,7 @@ class MoleculeSolver(ExactSolver):
         return ExactSolver.noise_floor(self.part, prior)
 
     def noise_only_loss(self, prior: Prior) -> None:
-        """None, since it would count the empty directions."""
+        """No such loss, since it would count the empty directions."""
 
     def left_out(self, engine: Engine) -> LeftOut:
         if self.part is self:

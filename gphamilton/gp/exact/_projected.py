@@ -29,7 +29,7 @@ _CHUNK_ROWS, _PROBES = 2000, 20  # rows; states
 
 
 class ProjectedEvidence(Evidence):
-    """It has a posterior, on a basis of the ``chosen`` states, and no likelihood."""
+    """A regression that has a posterior, on a basis of the ``chosen`` states, and no likelihood."""
 
     def __init__(self, prior: Prior, rows: ExactRows, chosen: Array) -> None:
         self._prior, self._rows, self._chosen = replace(prior, level=rows.level), rows, chosen

@@ -115,7 +115,7 @@ class ExactSolver(FieldSolver):
 
 
 def field_problems(engine: Engine, solver: FieldSolver, floor: Array) -> list[Problem]:
-    """Those that a fit to fields can have, whichever way its likelihood is computed."""
+    """The problems that a fit to fields can have, whichever way its likelihood is computed."""
     prior, data = engine.prior(), solver.fields
     found = drowned_field(prior, floor, data) + unread_parameters(prior, data)
     if has_momenta(thaw(prior.form.covariance.template, prior.theta)[1]):

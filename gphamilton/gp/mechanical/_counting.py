@@ -81,7 +81,8 @@ class _Entrant:
 
     @property
     def broad_modes(self) -> int:
-        """Under an unknown force: those that are heavily damped, or at the top of the band."""
+        """The number of modes, under an unknown force, that are heavily damped, or at the top of
+        the band."""
         line = self.search.evidence.line
         if not line.form.excitation:
             return 0
@@ -103,9 +104,9 @@ def _lacks_a_mode(leader: _Entrant, count: int) -> bool:
 
 
 def _cost(fewer: _Entrant, more: _Entrant) -> float:
-    """Of the modes that it has more. Where the equation misses more than noise, the evidence
-    overrates small gains, and a mode has to explain a good part of what is left. So does one that
-    may be only the colour of an unknown force."""
+    """The nats that the further modes must gain. Where the equation misses more than noise, the
+    evidence overrates small gains, and a mode has to explain a good part of what is left. So does
+    one that may be only the colour of an unknown force."""
     search = fewer.search
     is_misfit = fewer.trust.binding.any() or search.is_misfit
     is_doubtful = is_misfit or more.broad_modes > fewer.broad_modes

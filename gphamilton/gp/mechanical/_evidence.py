@@ -46,7 +46,8 @@ class MechanicalEvidence(Evidence):
         )
 
     def leave_one_out(self) -> LeftOut:
-        """Of the columns of a sample, up to the last kind that was recorded."""
+        """The leave-one-out errors of the columns of a sample, up to the last kind that was
+        recorded."""
         found = self.of_form.leave_one_out()
         data = self.of_form.data
         count = len(self._prior.noise)

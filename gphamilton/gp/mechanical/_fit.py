@@ -33,7 +33,7 @@ def search_of(
     on_round: Callable[[FormEvidence], None],
     most_rounds: int = _MOST_ROUNDS,
 ) -> Search:
-    """One that has yet to run, from ``choice`` and the engine's present parameters."""
+    """A search that has yet to run, from ``choice`` and the engine's present parameters."""
     space = Space(engine.slots, engine.typical(1.0))
     prior = engine.prior()
     values = layout.values(prior)

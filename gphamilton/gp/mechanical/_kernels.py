@@ -74,8 +74,8 @@ class Hyperparameters(gpflow.Module):
 
 
 def typical_series(kernel: SeriesKernel, size: float, decay: float) -> Iterator[Typical]:
-    """For a function of this ``size``, whose harmonics each have e^−decay of the last's
-    variance."""
+    """A series' typical parameters for a function of this ``size``, whose harmonics each have
+    e^−decay of the last's variance."""
     lowest = np.where(kernel.frequencies, np.abs(kernel.frequencies), np.inf).min(axis=0)
     yield Typical(kernel.variance, size**2, "share")
     yield Typical(kernel.lengthscales, decay / lowest, "decay")

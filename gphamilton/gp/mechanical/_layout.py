@@ -1,4 +1,5 @@
-"""Between a model's θ, in the user's units, and its hyperparameters by name, in the frame's."""
+"""The map between a model's θ, in the user's units, and its hyperparameters by name, in the
+frame's."""
 
 from collections.abc import Iterable
 
@@ -82,7 +83,7 @@ class Layout:
         return theta
 
     def places(self, entries: Iterable[Entry]) -> dict[Entry, int]:
-        """In θ, of those that it has."""
+        """The places in θ of those entries that it has."""
         return {
             (name, i): int(self._places[name][i]) for name, i in entries if name in self._places
         }
@@ -95,7 +96,7 @@ class Layout:
         return marks
 
     def ranges(self, space: Space) -> Ranges:
-        """Those of the trainable parameters."""
+        """The ranges of the trainable parameters."""
         ends = np.sort(space.values(np.array([space.lower, space.upper])), axis=0)
         lower, upper = ends.clip(1e-300) / self._units[space.index]
         rows = {place: row for row, place in enumerate(space.index.tolist())}

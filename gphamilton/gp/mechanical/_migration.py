@@ -59,7 +59,8 @@ def from_version_2(rig: Document) -> Document:
 
 
 def with_plain_sensors(rig: Document) -> Document:
-    """For a file that does not say what its sensors read: each position and its velocity."""
+    """A rig whose file does not say what its sensors read, with one for each position and its
+    velocity."""
     frame = rig["frame"]
     length, d = frame["length"], len(frame["length"])
     readings = {
@@ -77,7 +78,7 @@ def with_plain_sensors(rig: Document) -> Document:
 
 
 def _terms(rig: Document) -> Iterator[tuple[str, Document, Array]]:
-    """Each one's class, fields and weights. Blocks that the fit had ruled out are left behind."""
+    """Each term's class, fields and weights. Blocks that the fit had ruled out are left behind."""
     equation = rig["equation"]
     d = len(rig["equation"]["base"])
     inputs = rig["equation"]["inputs"]

@@ -203,7 +203,7 @@ class MechanicalGP(EnergyModel, RigPredictor):
 
     @property
     def angles(self) -> tuple[int, ...]:
-        """Their positions among the coordinates."""
+        """The angles' positions among the coordinates."""
         return tuple(np.flatnonzero(self._solver.prepared.geometry.is_angle).tolist())
 
     @property

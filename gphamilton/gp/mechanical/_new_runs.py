@@ -12,7 +12,8 @@ from .sensors import Direct
 
 
 def free_runs_on(posterior: MechanicalPosterior, recording: Recording, warmup: int) -> FreeRuns:
-    """From its first ``warmup`` samples. It must be in the model's units already."""
+    """Free runs on a recording, from its first ``warmup`` samples. It must be in the model's units
+    already."""
     equation, data, fitted = posterior.equation, posterior.data, posterior.data.samples
     orders = np.unique(fitted.orders).tolist()
     k = len(fitted.primary)

@@ -129,7 +129,7 @@ class Prepared:
 
     @property
     def arguments(self) -> Document:
-        """Those of the model's constructor."""
+        """The arguments of the model's constructor."""
         angles = list(self.data.angles)
         return {"angles": angles, "max_gap": self.cleaning.max_gap, **self.options.arguments}
 

@@ -26,12 +26,13 @@ class Projection:
         self._sites = Sites(Kind.CENTRED, frame.centre + frame.length * points)
 
     def root(self, prior: Prior) -> Array:
-        """Of the covariance of the series' weights, w = root · z."""
+        """A root of the covariance of the series' weights, w = root · z."""
         variances, axes = self._spectrum(prior)
         return self._weights @ (axes * np.sqrt(variances))
 
     def gradient(self, prior: Prior, excess: Array) -> Array:
-        """Of the log evidence in the kernel's parameters, from E[z zᵀ] − I under the posterior."""
+        """The gradient of the log evidence in the kernel's parameters, from E[z zᵀ] − I under the
+        posterior."""
         variances, axes = self._spectrum(prior)
         excess = excess[: len(axes), : len(axes)]
         back = self._modes @ (axes / np.sqrt(variances))

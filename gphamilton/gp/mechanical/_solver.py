@@ -50,7 +50,7 @@ class MechanicalSolver(Solver):
 
     @cached_property
     def states(self) -> Array:
-        """With each periodic angle within half a turn of its middle."""
+        """The true states, with each periodic angle within half a turn of its middle."""
         states = self.prepared.data.frame.outward(self.choice.estimate.states)
         angles = list(self.periodic)
         middle = np.zeros(states.shape[1])
@@ -145,7 +145,7 @@ class MechanicalSolver(Solver):
         return Outcome(result)
 
     def fitted(self, engine: Engine) -> FittedRig:
-        """At the engine's present parameters."""
+        """The fitted rig at the engine's present parameters."""
         prepared, choice = self.prepared, self.choice
         posterior = cast(MechanicalPosterior, engine.posterior())
         return FittedRig(

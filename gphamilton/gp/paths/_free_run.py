@@ -27,8 +27,8 @@ class Track(NamedTuple):
 
 
 def tracks_of(source: Array, t: Array, measured: Array, rows: Array, curves: Array) -> list[Track]:
-    """One for each ``source`` of the samples. ``curves`` [4, len(rows), k] are the mean, the ends
-    of its band and the linear model's run, at some ``rows`` of them."""
+    """A track for each ``source`` of the samples. ``curves`` [4, len(rows), k] are the mean, the
+    ends of its band and the linear model's run, at some ``rows`` of them."""
     whole = np.full((4, *measured.shape), np.nan)
     is_run = np.isin(np.arange(len(t)), rows)
     whole[:, rows] = curves

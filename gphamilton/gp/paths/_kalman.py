@@ -91,7 +91,7 @@ class KalmanFilter:
         return ahead
 
     def joint_precisions(self) -> Array:
-        """As ``precisions``, for all the readings of a sample together: [N, C, C]."""
+        """The ``precisions`` of all the readings of a sample together: [N, C, C]."""
         count, sensors, width = self.observation.shape
         gain = np.zeros((count, width, sensors))
         total = np.zeros((count, sensors, sensors))
@@ -126,7 +126,7 @@ class Smoother:
         self.innovations, self.states, self.kicks, self.errors = kalman.smooth(inputs, readings)
 
     def covariances(self) -> Array:
-        """Of the states, [N, D, D]."""
+        """The covariances of the states, [N, D, D]."""
         filtered = self.kalman.covariances
         return filtered - filtered @ self.kalman.ahead @ filtered + outer(self.states[:, :, 1:])
 

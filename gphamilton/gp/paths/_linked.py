@@ -51,7 +51,7 @@ class LinkedFilter:
         return inputs, np.zeros((len(inputs), len(self._measured), targets.shape[2]))
 
     def by_component(self, by_reading: Array, axis: int = 1) -> Array:
-        """With zeros put in for the components that are never measured."""
+        """An array by reading, with zeros put in for the components that are never measured."""
         spread = np.eye(self.seen.shape[1])[self._measured]
         return np.moveaxis(np.tensordot(by_reading, spread, (axis, 0)), -1, axis)
 
@@ -72,11 +72,12 @@ class LinkedSmoother:
         self.errors, self.solved = self._smoother.states, -self._smoother.kicks[linked.arrivals]
 
     def covariances(self) -> Array:
-        """Of the true states, [N, D, D]."""
+        """The covariances of the true states, [N, D, D]."""
         return self._smoother.covariances()
 
     def leave_one_out(self, states: Array) -> LeftOut:
-        """Where a chain is too short for the other samples to say anything, that is NaN."""
+        """The leave-one-out errors. Where a chain is too short for the other samples to say
+        anything, that is NaN."""
         linked, starts = self._linked, self._linked.is_start
         weights = -linked.by_component(self._smoother.errors)
         precisions = linked.by_component(linked.by_component(linked.kalman.joint_precisions()), 2)
@@ -96,5 +97,5 @@ class LinkedSmoother:
         return gradient * linked.seen
 
     def by_process_noise(self) -> Array:
-        """That in Q, [links, D, D]."""
+        """The log likelihood's gradient in Q, [links, D, D]."""
         return self._smoother.by_process_noise()[self._linked.arrivals]

@@ -157,7 +157,7 @@ class _Fit:
         return rate * (1j - np.array([0.003, 0.03]))
 
     def with_best_of(self, poles: Array) -> "_Fit":
-        """With one more mode, at whichever of the poles explains most of the residuals."""
+        """The fit with one more mode, at whichever of the poles explains most of the residuals."""
         poles, residuals = _stable(poles), np.vstack(self.residuals) / self.misses
         present = np.linalg.qr(np.hstack([self._taps, *self._signals(self.poles)]))[0]
         residuals = residuals - present @ (present.T @ residuals)
@@ -187,7 +187,7 @@ class _Fit:
         return _Fit(self.series, *parts, self.direct)
 
     def _stepped_linearly(self) -> "_Fit":
-        """With the best gains, starts and direct part for its poles and shapes."""
+        """The fit with the best gains, starts and direct part for its poles and shapes."""
         information, pull = self._normal_equations()
         d = len(self.poles)
         free = np.ones(len(pull), bool)
@@ -197,7 +197,7 @@ class _Fit:
         return self._moved(step)
 
     def refined(self) -> "_Fit":
-        """After Levenberg–Marquardt steps in all its parameters."""
+        """The fit after Levenberg–Marquardt steps in all its parameters."""
         fit, damping = self, 1e-4
         for _ in range(_STEPS):
             information, pull = fit._normal_equations()

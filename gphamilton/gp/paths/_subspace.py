@@ -48,8 +48,8 @@ class Realization:
 
 
 class Subspace:
-    """Of series whose columns have a spread of about one. ``order`` is the most states on offer;
-    it is at least ``wanted`` unless the series are too short."""
+    """Subspace models of series whose columns have a spread of about one. ``order`` is the most
+    states on offer; it is at least ``wanted`` unless the series are too short."""
 
     def __init__(self, series: Sequence[Series], wanted: int) -> None:
         k, m = (part.shape[1] for part in series[0])

@@ -88,7 +88,8 @@ class Bound(Evidence):
         return gradient
 
     def leave_one_out(self) -> LeftOut:
-        """At the states held in memory, under the model ΦΦᵀ + Λ that the bound approximates."""
+        """The leave-one-out errors at the states held in memory, under the model ΦΦᵀ + Λ that the
+        bound approximates."""
         level, data = self._source.split
         shape = measurements(data).shape
         alpha, precisions = np.full(shape, np.nan), np.zeros((*shape, shape[1]))

@@ -57,7 +57,8 @@ def inducing_states(prior: Prior, source: Source, count: int | None, guess: int 
 
 
 def fit_in_stages(engine: Engine, solver: InducingData, options: FitOptions) -> FitResult:
-    """Each stage starts where the last one ended, so the passes over all the data are few."""
+    """Fits on ever more of the data. Each stage starts where the last one ended, so the passes over
+    all the data are few."""
     source = solver.source
     options = replace(options, rival=np.inf)
     # A small basis favours long lengthscales, which need only a small basis. An exact fit to a few
@@ -93,7 +94,7 @@ def fit_in_stages(engine: Engine, solver: InducingData, options: FitOptions) -> 
 
 @dataclass(eq=False)
 class _Stages:
-    """Each search is the ``pilot`` of the next."""
+    """The stages of a sparse fit. Each search is the ``pilot`` of the next."""
 
     engine: Engine
     options: FitOptions

@@ -39,7 +39,8 @@ class InducingData(FieldSolver):
         return Bound(prior, self.source, self.inducing)
 
     def noise_floor(self, prior: Prior) -> Array:
-        """From the sample; only where it matters is that checked against all the data."""
+        """The noise floor, from the sample; only where it matters is that checked against all the
+        data."""
         source = self.source
         floor = noise_floor(source.levelled(prior), source.sampled)
         if len(source.sample.Z) < source.count and np.any(prior.noise < 10 * floor):

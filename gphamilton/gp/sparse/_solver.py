@@ -41,7 +41,8 @@ class SparseSolver(InducingData):
         return f"{held}; {len(self.inducing)} inducing states"
 
     def problems(self, engine: Engine) -> list[Problem]:
-        """With so many states, those that were fitted are predicted about as well as others."""
+        """The fit's problems. With so many states, those that were fitted are predicted about as
+        well as others."""
         prior, some = engine.prior(), rows_of(self.source.sample, slice(_PROBES))
         floor, posterior = self.noise_floor(prior), engine.posterior()
         kinds = [Kind.FIELD] if some.energies is None else [Kind.FIELD, Kind.VALUE]

@@ -198,7 +198,8 @@ class DetachedSource(Source):
 
 
 def as_source(data: Any, has_momenta: bool) -> Source:
-    """From a pair (Z, X) of anything or of Dask arrays, or a Dask data frame with named columns."""
+    """A source from a pair (Z, X) of anything or of Dask arrays, or a Dask data frame with named
+    columns."""
     if isinstance(data, Source):
         return data
     if _is_dask(data) and hasattr(data, "columns"):

@@ -26,7 +26,8 @@ _HELD_CHUNKS = 6
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """Each has a first axis over the noise variances."""
+    """The sums over the data that the bound needs. Each has a first axis over the noise
+    variances."""
 
     gram: Array
     moment: Array

@@ -31,7 +31,7 @@ def state_noise_floor(prior: Prior, links: Links) -> Array:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PathPosterior(Posterior):
-    """With the true states at the samples ``ends``, where no link leads on.
+    """The posterior of H, with the true states at the samples ``ends``, where no link leads on.
 
     Such a state is its mean, plus its ``spread`` [D, K] times the standardised weights of H, plus
     an independent part with the covariance ``rest``.

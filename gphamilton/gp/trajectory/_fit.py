@@ -81,7 +81,8 @@ class _Loop:
         return self.results[-1]
 
     def first_run(self) -> FitResult:
-        """If the steps do not settle without process noise, goes back to where there was some."""
+        """The first fit. If the steps do not settle without process noise, goes back to where there
+        was some."""
         try:
             result = self.run()
             if self._with_noise is None or result.status is not FitStatus.UNSETTLED:
@@ -125,7 +126,8 @@ class _Loop:
         return result
 
     def _search(self, options: FitOptions) -> Outcome:
-        """One linearisation is much like the last, so quasi-Newton steps go on with its Hessian.
+        """A search of the parameters. One linearisation is much like the last, so quasi-Newton
+        steps go on with its Hessian.
 
         Where they fail, or at the end leave a parameter open, the whole search follows.
         """

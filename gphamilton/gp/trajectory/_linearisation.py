@@ -16,8 +16,8 @@ _MOST_STEPS = 32  # between two samples
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """For the measured samples y: yₙ₊₁ − Aₙyₙ − constant = Σ weightsₖ f(nodesₖ) + noise, with k
-    over the nodes of link n. ``targets`` is the left side."""
+    """The linearised steps. For the measured samples y: yₙ₊₁ − Aₙyₙ − constant = Σ weightsₖ
+    f(nodesₖ) + noise, with k over the nodes of link n. ``targets`` is the left side."""
 
     nodes: Array  # [P, D]
     links: Array  # [P], the link that each node belongs to

@@ -24,7 +24,7 @@ def encode_parameters(owner: object, names: Sequence[str]) -> list[dict[str, Any
 
 
 def decode_parameters(records: list[dict[str, Any]]) -> dict[str, Variable]:
-    """By path. A shared parameter is one object."""
+    """The parameters by path. A shared parameter is one object."""
     return {
         path: parameter
         for record, parameter in zip(records, map(_parameter, records), strict=True)

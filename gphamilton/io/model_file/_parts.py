@@ -17,8 +17,8 @@ PARTS = ("kernel", "structure", "mean_function")
 
 
 def write_parts(owner: object, others: Sequence[str], prior: Prior, states: Array) -> Document:
-    """From the attributes of ``owner``, of which ``others`` hold parameters too. ``prior`` is what
-    they all stand for."""
+    """A model's parts as a document, from the attributes of ``owner``, of which ``others`` hold
+    parameters too. ``prior`` is what they all stand for."""
     document = {name: encode(getattr(owner, name)) for name in PARTS}
     document["parameters"] = encode_parameters(owner, [*PARTS, *others])
     _check_faithful(document, prior, states[:5, : prior.form.covariance.inputs])

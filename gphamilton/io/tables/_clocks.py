@@ -83,7 +83,7 @@ def from_epoch(counts: Array, where: str) -> tuple[Array | None, str]:
 
 
 def warn_of_changed_clock(t: Array, lines: Array, where: str) -> None:
-    """Of clock times that leap ahead by a whole hour or day, to within their usual step."""
+    """Warns of clock times that leap ahead by a whole hour or day, to within their usual step."""
     steps = np.diff(t)
     usual = np.median(steps) if len(steps) > 2 else np.inf
     for leap, name in ((HOUR, "an hour"), (DAY, "a day")):

@@ -35,8 +35,8 @@ _SWITCH = {"true": 1.0, "false": 0.0}
 
 
 class Table:
-    """For each row, ``lines`` has its line, ``runs`` the number of its run by the file's layout,
-    and ``parts`` the number of headers above it. ``remarks`` are for the notes."""
+    """A file's table. For each row, ``lines`` has its line, ``runs`` the number of its run by the
+    file's layout, and ``parts`` the number of headers above it. ``remarks`` are for the notes."""
 
     def __init__(
         self, path: FilePath, columns: Columns | None, decimal: str | None, sheet: str | None
@@ -104,7 +104,7 @@ class Table:
         return roles, tuple(heading or role for heading, role in zip(headings, roles, strict=True))
 
     def unit(self, role: str) -> str:
-        """That of a column's heading, or of a row of units; empty if there is none."""
+        """The unit in a column's heading, or of a row of units; empty if there is none."""
         if not role or role not in self.roles:
             return ""
         place, apart = self.roles.index(role), self.grid.units
@@ -118,7 +118,8 @@ class Table:
         return "deg" if not is_angle and _DEGREES.search(f"{heading} {own}") else text
 
     def units(self, roles: Sequence[str], ours: Sequence[str]) -> dict[str, str]:
-        """Those of the columns that have one, by ``ours``. Warns where one is of another kind."""
+        """The units of the columns that have one, by ``ours``. Warns where one is of another
+        kind."""
         units = {name: self.unit(role) for role, name in zip(roles, ours, strict=True)}
         for role, name in zip(roles, ours, strict=True):
             unit, order = Unit.parse(units[name]), "qva".find(name[0])
@@ -184,7 +185,8 @@ class Table:
             self.remarks.append(f"{count} left out, with nothing in the columns that are read")
 
     def numbers(self, roles: Sequence[str], may_be_empty: Sequence[str] = ()) -> Array:
-        """Those columns as numbers, with a row for each line. An input may be true and false."""
+        """The columns with these roles as numbers, with a row for each line. An input may be true
+        and false."""
         wanted = [*roles, *may_be_empty]
         self.require(wanted)
         columns = {role: self.column(role) for role in wanted}

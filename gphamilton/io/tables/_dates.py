@@ -75,7 +75,7 @@ def _formatted(text: pd.Series, form: str, where: str) -> Clock:
 
 
 def _clock_times(text: pd.Series, form: str | None, where: str) -> Clock:
-    """Of two or three fields, with any days, sign, AM or PM."""
+    """Clock times of two or three fields, with any days, sign, AM or PM."""
     _refuse(~text.str.fullmatch(_CLOCK).fillna(False).to_numpy(bool), text, where)
     parts = text.str.extract(_CLOCK)
     days, first, second, third = (
@@ -106,7 +106,8 @@ def _clock_times(text: pd.Series, form: str | None, where: str) -> Clock:
 
 
 def _two_fields(text: pd.Series, first: Array, second: Array, where: str) -> str:
-    """Only seconds have decimals, and only minutes go beyond 24."""
+    """The format of times with two fields. Only seconds have decimals, and only minutes go beyond
+    24."""
     if text.str.contains(".", regex=False).any() or first.max() > 24:
         return _MINUTES
     row = min(1, len(text) - 1)

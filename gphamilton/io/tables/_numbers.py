@@ -57,7 +57,8 @@ def parse_columns(
 
 
 def _if_plain(column: pd.Series, mark: str) -> pd.Series:
-    """As numbers at once, if it is text with nothing in it but digits, signs and that mark."""
+    """A column as numbers at once, if it is text with nothing in it but digits, signs and that
+    mark."""
     try:
         text = "\n".join(column.fillna(""))
         if text.encode().translate(None, b"0123456789eE+-\n" + mark.encode()):
@@ -81,7 +82,7 @@ def _grouped(mark: str) -> str:
 
 
 def _plain(text: pd.Series, mark: str) -> pd.Series:
-    """In Python's spelling. What has no such spelling stays unreadable."""
+    """Numbers in Python's spelling. What has no such spelling stays unreadable."""
     other = "," if mark == "." else "."
     grouped = text.str.fullmatch(_grouped(other + "' ") + rf"(?:[{mark}]\d*)?")
     text = text.mask(grouped, text.str.replace(f"[{other}' ]", "", regex=True))

@@ -24,7 +24,7 @@ from ._dates import DATE_ORDERS, is_dated, read_clock
 
 @dataclass(frozen=True)
 class TimeOptions:
-    """As in ``read_table``."""
+    """The options for times of ``read_table``."""
 
     dt: float | None
     date_order: str | None
@@ -138,7 +138,8 @@ def _split(groups: list[Array], starts: Array) -> list[Array]:
 
 
 def _even_times(table: Table, dt: float) -> tuple[Array, list[Array]]:
-    """Nothing says whether the motion goes on after a new header, so a run starts there."""
+    """Even times, and the rows of each run. Nothing says whether the motion goes on after a new
+    header, so a run starts there."""
     groups = _split(_groups(table), np.flatnonzero(np.diff(table.parts)) + 1)
     t = np.empty(len(table.lines))
     for rows in groups:

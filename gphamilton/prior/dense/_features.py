@@ -97,7 +97,7 @@ class _OneFunction(FeatureMap):
 
 
 class Coordinates(_OneFunction):
-    """For features that are the coordinates themselves, and a constant S. Nothing is traced."""
+    """Features that are the coordinates themselves, and a constant S. Nothing is traced."""
 
     def __init__(self, form: CovarianceForm) -> None:
         super().__init__(form)
@@ -124,7 +124,7 @@ class Coordinates(_OneFunction):
 
 
 class TracedFeatures(_OneFunction):
-    """For any features and any structure, by TensorFlow. Predictions ask for those of one basis
+    """Any features under any structure, by TensorFlow. Predictions ask for those of one basis
     again and again, and so does a fit where only the constants depend on θ, so a few are kept."""
 
     def __init__(self, form: CovarianceForm) -> None:

@@ -269,7 +269,7 @@ def _pull_back_inner(
 def _pull_back_differences(
     x: Side, y: Side, layout: Layout, at: _Meeting, by_s: Lanes, work: Work, of_y: Gradients
 ) -> None:
-    """From s, u and v to the features and the entries of J."""
+    """Pulls a gradient back from s, u and v to the features and the entries of J."""
     own, lane, slopes = at.n // LANES, at.n % LANES, y.slopes[at.stretch]
     by_features, by_slopes = of_y.features[at.stretch], of_y.slopes[at.stretch]
     for i in range(at.size):
@@ -306,7 +306,7 @@ def _scatter(
     first: int,
     end: int,
 ) -> None:
-    """From the block to its places in the matrix, for the states from ``first`` to ``end``."""
+    """Moves the block to its places in the matrix, for the states from ``first`` to ``end``."""
     start, width = stretch * LANES, columns.shape[1]
     is_solid = not adds and _is_solid(columns, start, first, end)
     for a in range(len(rows)):

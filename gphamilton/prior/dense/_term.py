@@ -202,7 +202,7 @@ class DenseTerm:
         return self._features.pull_back(theta, own.states, own.entries, by)
 
     def _new_pattern(self, entries: bytes, is_field: bool) -> _Pattern:
-        """From the feature and the coordinate of each slope."""
+        """A pattern from the feature and the coordinate of each slope."""
         firsts, keys = self._features.layout.firsts, self._features.keys
         feature, coordinate = np.frombuffer(entries, int).reshape(2, -1)
         slope, key = np.nonzero(coordinate[:, None] == keys[:, 1])

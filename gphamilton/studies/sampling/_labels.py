@@ -32,7 +32,7 @@ class Label(NamedTuple):
 
 
 def labels_of(model: EnergyModel) -> list[Label]:
-    """One for each place in θ."""
+    """A label for each place in θ."""
     engine = engine_of(model)
     names = [split_unit(name)[0] for name in model.coordinate_names]
     readings = [split_unit(name)[0] for name in engine.solver.reading_names or names]

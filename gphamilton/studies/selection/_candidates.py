@@ -181,7 +181,7 @@ class SearchSpace:
         return len(set(candidate.angles) - set(self.known_angles)) + (candidate.base != _SMOOTH)
 
     def log_prior(self, candidate: Candidate) -> float:
-        """Of the candidate itself, up to a constant."""
+        """The log prior of the candidate itself, up to a constant."""
         return -_GUESS_COST * (self.guesses(candidate) + candidate.dissipative)
 
     def label(self, candidate: Candidate) -> str:

@@ -59,7 +59,7 @@ def oriented(pairs: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:
 
 
 def _stiffest(pulls: Array, forces: Array) -> Array:
-    """One for each pair above the widest gap in stiffness, if each has its own linear spring."""
+    """A mark for each pair above the widest gap in stiffness, if each has its own linear spring."""
     stiffness = lsq_linear(pulls, forces, (0, np.inf), "bvls").x
     ordered = np.sort(stiffness)[::-1]
     return (stiffness >= ordered[np.argmax(-np.diff(ordered, append=0.0))]).astype(int)

@@ -123,7 +123,8 @@ def _inherit(model: EnergyModel, parent: EnergyModel) -> None:
 
 
 def _lessen_damping(engine: Engine) -> None:
-    """By powers of ten, while that helps: precise data make a typical damping a very bad start."""
+    """Lowers the damping by powers of ten, while that helps: precise data make a typical damping a
+    very bad start."""
     objective = engine.fitting_objective()
     space = objective.space
     x = space.start

@@ -14,7 +14,7 @@ _SMOOTH_JOIN = 0.5  # of the motion in a step: a position that moves by more at 
 
 
 def cuts(rig: FittedRig) -> list[Cut]:
-    """In the order of the recordings."""
+    """All the cuts, in the order of the recordings."""
     found = [*rig.cleaning.cuts, *_found_by_the_equation(rig)]
     return sorted(found, key=lambda cut: (cut.recording, cut.first))
 

@@ -139,7 +139,7 @@ def _commands(rig: FittedRig) -> Iterator[str]:
 
 
 def _constant_forces(rig: FittedRig) -> Iterator[str]:
-    """Those on angles. On a line, one only says where the zero is."""
+    """Lines on the constant forces on angles. On a line, one only says where the zero is."""
     posterior, geometry = rig.posterior, rig.posterior.equation.geometry
     units = posterior.frame.energy / posterior.frame.length
     for term, block in posterior.equation.of_kind(Term):

@@ -11,7 +11,7 @@ _DRAWS = 30
 
 
 def check_free_runs(rig: FittedRig) -> FreeRun | None:
-    """None if no chain is long enough for a run."""
+    """The scores of a fit's free runs; None if no chain is long enough for a run."""
     windows = Windows.of(rig.evidence.line)
     if not windows.rows:
         return None

@@ -19,8 +19,8 @@ from ..terms import Geometry, Term
 
 @dataclass(frozen=True)
 class Names:
-    """Those of a state's columns, and of a sample's. ``units`` are the known ones, by these names
-    and by ours for the time and the inputs."""
+    """The names of a state's columns, and of a sample's. ``units`` are the known ones, by these
+    names and by ours for the time and the inputs."""
 
     states: tuple[str, ...]
     readings: tuple[str, ...]

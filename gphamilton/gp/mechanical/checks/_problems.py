@@ -154,7 +154,7 @@ def _leaves_more_than_noise(rig: FittedRig) -> bool:
 
 
 def _fastest_swing(rig: FittedRig) -> float:
-    """Its angular frequency. A mode that the sensors hardly see does not count."""
+    """The fastest swing's angular frequency. A mode that the sensors hardly see does not count."""
     physics, states = rig.posterior.motion.physics, rig.posterior.estimate.explained_states
     if physics.geometry.is_modal:
         q, v = np.split(states.std(axis=0), 2)

@@ -21,7 +21,8 @@ _DAMPED = 3.0  # standard deviations
 
 
 def lacking_frequency(evidence: FormEvidence) -> float | None:
-    """Where the innovations have most power, if their past says much about them."""
+    """The frequency at which the innovations have most power, if their past says much about
+    them."""
     kalman, data = evidence.space.kalman, evidence.data
     innovations = np.zeros(kalman.seen.shape)
     innovations[kalman.seen] = evidence.smoother(with_spread=False).innovations[:, 0]
@@ -63,7 +64,8 @@ def steady_tones(rig: FittedRig) -> Iterator[str]:
 
 
 def rival_count(rig: FittedRig) -> Iterator[str]:
-    """One more mode, if the linear model has it and it lost only by the price of a mode."""
+    """A warning of one more mode, if the linear model has it and it lost only by the price of a
+    mode."""
     d, scores, linear = rig.evidence.data.d, rig.mode_scores, rig.evidence.data.linear
     is_close = len(scores) > d and scores[d] > -SETTINGS.of_a_mode - 2 * SETTINGS.close
     if is_close and linear.follows and linear.fits.count > d:

@@ -69,7 +69,8 @@ def draw_disturbances(
 def disturbances_along(
     posterior: MechanicalPosterior, states: Array, durations: Array, rng: np.random.Generator
 ) -> Disturbances:
-    """Along a path [N, 2d], whose N − 1 ``durations`` should not exceed the fitted step."""
+    """Random forces along a path [N, 2d], whose N − 1 ``durations`` should not exceed the fitted
+    step."""
     data, v = posterior.data, np.hsplit(states, 2)[1]
     timeline = Timeline(
         np.append(np.inf, durations)[:, None],

@@ -57,7 +57,7 @@ class FormEvidence:
 
     @property
     def estimate(self) -> Estimate:
-        """That of the linearisation."""
+        """The estimate of the linearisation."""
         return self.line.estimate.with_form(self.form)
 
     @property
@@ -95,11 +95,12 @@ class FormEvidence:
         return means
 
     def smoother(self, with_spread: bool = True) -> Smoother:
-        """It is not kept, being several times the size of the linearisation."""
+        """The smoother of the true states. It is not kept, being several times the size of the
+        linearisation."""
         return Smoother(self.space.kalman, *_mixed(self.line.columns, self._mix(with_spread), 0))
 
     def innovations(self) -> Array:
-        """Those of ``smoother``, in far less memory."""
+        """The innovations of ``smoother``, in far less memory."""
         white = self.space.kalman.whiten(*self.line.columns)
         innovations = white[:, :-1] @ self._mix(True)
         innovations[:, 0] += white[:, -1]
@@ -116,11 +117,12 @@ class FormEvidence:
         return np.hstack([step, regression.root.times(axes * sizes)])
 
     def slopes(self, entries: Sequence[Entry]) -> tuple[Array, Array]:
-        """In hyperparameters of the noise, as ``StateSpace.slopes``."""
+        """The gradient and the information in hyperparameters of the noise, as
+        ``StateSpace.slopes``."""
         return self.space.slopes(self.smoother(), entries)
 
     def condensed(self, most: int) -> "CondensedEvidence":
-        """With only the ``most`` directions of the weights that the data see best."""
+        """The evidence with only the ``most`` directions of the weights that the data see best."""
         regression = self.regression
         axes = regression.seen(_FAINTLY_SEEN)[:, :most]
         held = regression.z - axes @ (axes.T @ regression.z)
@@ -129,7 +131,8 @@ class FormEvidence:
         return CondensedEvidence(self.space, self.values, _mixed(self.line.columns, mix, -1))
 
     def leave_one_out(self) -> LeftOut:
-        """Of each sample's readings [N, C], in the frame's units. The states are the means."""
+        """The leave-one-out errors of each sample's readings [N, C], in the frame's units. The
+        states are the means."""
         smoother, kalman = self.smoother(), self.space.kalman
         precisions = kalman.joint_precisions() - outer(smoother.errors[:, :, 1:])
         known = kalman.seen & (np.einsum("naa->na", precisions) > 0)
@@ -163,7 +166,8 @@ class CondensedEvidence:
 
 
 def _mixed(columns: tuple[Array, Array], mix: Array, with_residuals: int) -> tuple[Array, Array]:
-    """Those of the changes ``mix`` [size, K] of the weights, one with the residuals added."""
+    """The filter's columns of the changes ``mix`` [size, K] of the weights, one with the residuals
+    added."""
     whole = np.zeros((mix.shape[1], len(mix) + 1))
     whole[:, :-1], whole[with_residuals, -1] = mix.T, 1.0
     inputs, readings = (

@@ -124,5 +124,5 @@ class Estimate:
 
     @property
     def explained_states(self) -> Array:
-        """Those outside the stretches that were cut."""
+        """The states outside the stretches that were cut."""
         return self.states[~self.excluded.all(axis=1)]

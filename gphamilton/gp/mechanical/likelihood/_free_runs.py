@@ -82,7 +82,8 @@ class FreeRuns:
         self._mean_processes = self._processes(np.nan_to_num(self.mean.states))
 
     def draw(self, drawn: MechanicalPosterior, rng: np.random.Generator) -> Paths:
-        """Under a draw from the posterior, with a start that suits it and all the fitted noise."""
+        """The paths under a draw from the posterior, with a start that suits it and all the fitted
+        noise."""
         starts = self.warm_up.draw(drawn.weights - self._posterior.weights, rng)
         return self._paths(drawn, starts, self._mean_processes, rng.standard_normal)
 

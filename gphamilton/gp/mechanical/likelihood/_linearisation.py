@@ -69,7 +69,7 @@ class Linearisation:
 
     @cached_property
     def rate(self) -> float:
-        """Of the fastest motion, but for that of steep friction."""
+        """The rate of the fastest motion, but for that of steep friction."""
         equation, states = self.form.equation, self.estimate.states
         is_law = equation.marks(lambda term: isinstance(term, FrictionLaw))
         motion = Motion(equation.physics(self.estimate.weights * ~is_law), self._least_mass)
@@ -99,7 +99,7 @@ class Linearisation:
         return self._by_sample(self._shot.diffusion(intensities[self.samples.first + 1]))
 
     def diffused(self, factors: Array) -> Array:
-        """As ``Shot.diffused``, with a row for each sample."""
+        """The result of ``Shot.diffused``, with a row for each sample."""
         return self._by_sample(self._shot.diffused(factors[self.samples.first + 1]))
 
     @property
@@ -128,11 +128,12 @@ class Linearisation:
 
     @cached_property
     def columns(self) -> tuple[Array, Array]:
-        """Those of each weight, and last the ``residuals``."""
+        """The filter's columns for each weight, and last the ``residuals``."""
         return self.columns_of(self.form.equation)
 
     def columns_of(self, equation: Equation) -> tuple[Array, Array]:
-        """As ``columns``, for any terms. Those that the form lacks are taken at weights of zero."""
+        """The filter's ``columns`` for any terms. Those that the form lacks are taken at weights of
+        zero."""
         shot, samples, d, sensors = self._shot, self.samples, equation.d, self.data.sensors
         inputs, readings = (
             np.zeros((len(samples), n, equation.size + 1)) for n in (2 * d, len(sensors))

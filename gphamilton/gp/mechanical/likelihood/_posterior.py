@@ -179,7 +179,7 @@ class MechanicalPosterior(Conditional):
         return self.weights_at(self.equation.marks(lambda term: isinstance(term, kind)))
 
     def weights_at(self, places: slice | Array) -> tuple[Array, Array]:
-        """As ``weights_of``, for one term's block or any other places."""
+        """Weights as from ``weights_of``, for one term's block or any other places."""
         return self.weights[places], np.linalg.norm(self.spread[places], axis=1)
 
     @property

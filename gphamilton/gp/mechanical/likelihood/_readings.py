@@ -68,7 +68,7 @@ class Readings:
         return slopes
 
     def by_weights(self, term: Term) -> Array | None:
-        """Those in the weights of any term, [N, C, size]; None for zeros."""
+        """The readings' derivatives in the weights of any term, [N, C, size]; None for zeros."""
         if (
             self._geometry.reads_accelerations
             and (forces := term.columns(self._points)) is not None

@@ -86,7 +86,7 @@ class Regression:
         return axes[: max(1, np.sum(sizes > least))].T
 
     def slopes(self, entries: Sequence[Entry]) -> tuple[Array, Array]:
-        """As ``StateSpace.slopes``."""
+        """The gradient and the information, as in ``StateSpace.slopes``."""
         by_entry = self.equation.prior.slopes(self.values, entries)
         spread = self.z_spread
         excess = self.z**2 + np.einsum("ij,ij->i", spread, spread) - 1

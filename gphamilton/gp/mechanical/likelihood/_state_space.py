@@ -114,7 +114,7 @@ class StateSpace:
         self.kalman = KalmanFilter(A, Q, H, R)
 
     def smoother(self) -> Smoother:
-        """At the linearisation's own weights."""
+        """The smoother at the linearisation's own weights."""
         inputs, readings = self.line.residuals
         return Smoother(
             self.kalman, np.where(self._is_linked[:, None, None], inputs, 0.0), readings
@@ -165,7 +165,8 @@ class StateSpace:
         return gradient, (white.T @ white - by_weights.T @ by_weights) / 2
 
     def _derivatives(self, names: set[str]) -> Iterator[tuple[Process, str, Array, Array]]:
-        """Of the processes' variances and decays, in the logarithm of each named hyperparameter."""
+        """The derivatives of the processes' variances and decays, in the logarithm of each named
+        hyperparameter."""
         for process in self.processes:
             for name in (
                 each.name for each in process.source.HYPERPARAMETERS if each.name in names

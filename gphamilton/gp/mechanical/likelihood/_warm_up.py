@@ -34,7 +34,7 @@ class WarmUp:
     def of(
         cls, data: RigData, guesses: list[Estimate], values: Values, least_mass: float
     ) -> "WarmUp":
-        """From the best of some guesses. Each chain of the data stands alone."""
+        """The warm-up from the best of some guesses. Each chain of the data stands alone."""
         d, glitches = data.d, list[int]()
         while True:
             spaces = [_settled(data, guess, values, least_mass) for guess in guesses]
@@ -99,7 +99,8 @@ def _worst_glitch(space: StateSpace) -> Array | None:
     """Marks a reading that is far beyond the fitted noise, and alone in that."""
 
     def misses(space: StateSpace) -> tuple[Array, Array]:
-        """Of each reading from all the others: as they are, and in standard deviations."""
+        """The misses of each reading from all the others: as they are, and in standard
+        deviations."""
         errors = np.abs(space.smoother().errors[:, :, 0])
         precisions = space.kalman.precisions[1]
         precisions = np.where(precisions > 0, precisions, np.nan)

@@ -73,9 +73,10 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class Misses:
-    """Of the primary readings [n, k] after the warm-ups, NaN where none was read. ``leads`` [n] is
-    the time since the warm-up, and ``inside`` marks what the 90% bands hold, if there are any.
-    ``curves`` [n, 3, k] are the prediction and its band, at these ``rows`` of the samples."""
+    """The misses of free runs at the primary readings [n, k] after the warm-ups, NaN where none was
+    read. ``leads`` [n] is the time since the warm-up, and ``inside`` marks what the 90% bands hold,
+    if there are any. ``curves`` [n, 3, k] are the prediction and its band, at these ``rows`` of the
+    samples."""
 
     readings: Array
     misses: Array
@@ -122,7 +123,7 @@ class Misses:
 
 
 def run_misses(posterior: MechanicalPosterior, windows: Windows, draws: int = 0) -> Misses:
-    """Those of the posterior mean, with bands if there are ``draws``."""
+    """The misses of the posterior mean, with bands if there are ``draws``."""
     samples, is_warm = windows.stacked()
     rng = np.random.default_rng(0)
     band = None
@@ -167,8 +168,8 @@ def best_linear(data: RigData, windows: Windows, most: int) -> Misses:
 
 
 def held_out_misses(evidence: FormEvidence, windows: Windows, draws: int = 0) -> Misses:
-    """Each window is run with weights from the readings outside its fold. The form, the
-    hyperparameters and the linearisation are those of the whole fit."""
+    """The misses when each window is run with weights from the readings outside its fold. The form,
+    the hyperparameters and the linearisation are those of the whole fit."""
     line, parts = evidence.line, []
     for fold in windows.folds():
         is_held = np.zeros((len(line.samples), 1), bool)

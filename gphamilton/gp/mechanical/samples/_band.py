@@ -40,7 +40,8 @@ def filled_share(samples: Samples) -> float:
 
 
 def resampled(samples: Samples, share: float) -> Samples:
-    """At that share of their rate, by band-limited interpolation. Each keeps the nearest row."""
+    """The samples at that share of their rate, by band-limited interpolation. Each keeps the
+    nearest row."""
     from scipy.signal import resample_poly  # late, as it is slow to import
 
     t = samples.t.copy()

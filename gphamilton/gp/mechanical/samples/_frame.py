@@ -28,7 +28,7 @@ class Frame:
 
     @classmethod
     def of(cls, derivatives: Array, samples: Samples, masses: Array, inputs: Array) -> "Frame":
-        """From positions, velocities and accelerations [3, N, d], and the diagonal of M.
+        """The frame for positions, velocities and accelerations [3, N, d], and the diagonal of M.
 
         The centre is that of the samples' first run: others may have another zero.
         """
@@ -46,7 +46,7 @@ class Frame:
 
     @classmethod
     def of_readings(cls, samples: Samples, inputs: Array, input_centre: Array) -> "Frame":
-        """One with no coordinates yet, in which a step takes a unit of time and each primary
+        """A frame with no coordinates yet, in which a step takes a unit of time and each primary
         reading has a spread of one."""
         primary = samples.primary
         time = samples.step
@@ -57,7 +57,7 @@ class Frame:
 
     @property
     def scale(self) -> Array:
-        """Of a state (q, v)."""
+        """The units of a state (q, v)."""
         return np.append(self.length, self.length / self.time)
 
     @property
@@ -66,12 +66,12 @@ class Frame:
 
     @property
     def gain(self) -> Array:
-        """Of G, [d, m]."""
+        """The units of the gains G, [d, m]."""
         return self.energy / np.outer(self.length, self.inputs)
 
     @property
     def process_noise(self) -> Array:
-        """Of the variance that a velocity gains per unit of time."""
+        """The unit of the variance that a velocity gains per unit of time."""
         return self.length**2 / self.time**3
 
     def inward(self, states: Array) -> Array:

@@ -128,7 +128,7 @@ class Inputs:
         return grid, (np.transpose(y), np.reshape(u, (-1, len(grid))).T)
 
     def values(self, j: int) -> Array:
-        """All those of input j."""
+        """All the values of input j."""
         return np.concatenate([signals[j][1] for signals in self.signals])
 
     def _windows(

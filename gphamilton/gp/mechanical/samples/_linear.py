@@ -47,7 +47,7 @@ class LinearRig:
         return self.follows and self.fits.is_white
 
     def converted(self, samples: Samples, frame: Frame) -> Samples:
-        """From another frame to this one."""
+        """Samples of another frame, in this one."""
         values = frame.readings_outward(samples.values)
         return self.frame.of_samples(replace(samples, t=samples.t * frame.time, values=values))
 
@@ -76,7 +76,7 @@ class LinearRig:
         return min(found, key=lambda pair: pair[0].scores.min() / pair[0].samples)
 
     def _series(self, delays: Array) -> list[Series]:
-        """Of the samples whose delayed inputs were recorded."""
+        """Even series of the samples whose delayed inputs were recorded."""
         some = self.samples.part(np.flatnonzero(self.samples.is_within(delays)))
         if len(some) > _MOST_SAMPLES:
             some = some.part(stretches(len(some), _MOST_SAMPLES, _STRETCHES))

@@ -92,7 +92,7 @@ class LinearModes:
         return cls(poles, anchors, values, gains, linear.delays + late, process_noise, found.noise)
 
     def in_units(self, time: float, length: Array) -> "LinearModes":
-        """With this unit of time, and these [d] of the positions."""
+        """The modes with this unit of time, and these [d] of the positions."""
         return replace(
             self,
             poles=self.poles * time,
@@ -141,7 +141,8 @@ def _lowest_order(series: Sequence[Series], count: int) -> tuple[Realization, Ar
 
 
 def _poles(factors: Array) -> Array:
-    """In continuous time, and never growing. A real one gives a heavily damped mode of its rate."""
+    """The poles in continuous time, and never growing. A real one gives a heavily damped mode of
+    its rate."""
     poles = np.log(np.abs(factors).clip(0.1, 1.0)) + 1j * np.abs(np.angle(factors))
     return np.where(factors.imag == 0, np.abs(poles).clip(1e-3, 2.0) * np.exp(0.75j * np.pi), poles)
 

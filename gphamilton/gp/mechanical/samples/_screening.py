@@ -19,7 +19,8 @@ _PILE = 3.0  # times the readings in the next band; a steady swing gives 2.7
 
 
 def screened(samples: Samples, is_driven: bool) -> tuple[Samples, list[Cut]]:
-    """Without the readings between two close jumps. Any other jump of a position starts a run."""
+    """The samples without the readings between two close jumps. Any other jump of a position starts
+    a run."""
     cuts = list[Cut]()
     dropped = np.zeros(samples.values.shape, bool)
     jumps = np.zeros(len(samples), bool)
@@ -41,7 +42,7 @@ def screened(samples: Samples, is_driven: bool) -> tuple[Samples, list[Cut]]:
 
 
 def cuts_of(samples: Samples, marks: Array, reason: Reason, column: int | None) -> Iterator[Cut]:
-    """One for each series of marked samples within a recording."""
+    """A cut for each series of marked samples within a recording."""
     for recording in np.unique(samples.source[marks]).tolist():
         for first, last in spans(marks & (samples.source == recording)):
             yield Cut(reason, recording, int(samples.rows[first]), int(samples.rows[last]), column)

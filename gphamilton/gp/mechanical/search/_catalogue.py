@@ -52,14 +52,15 @@ class Catalogue(ABC):
 
     @abstractmethod
     def terms_for(self, form: Form) -> list[Term]:
-        """Those that could be added. Several may be variants of one."""
+        """The terms that could be added. Several may be variants of one."""
 
     @abstractmethod
     def _of_any_rig(self) -> list[Term]:
-        """Those that its coordinates and sensors always need."""
+        """The terms that the rig's coordinates and sensors always need."""
 
     def briefly(self) -> "Catalogue":
-        """Without the terms that are slow to fit, and that a rough comparison can do without."""
+        """The catalogue without the terms that are slow to fit, and that a rough comparison can do
+        without."""
         return self
 
     @property
@@ -106,7 +107,7 @@ class Catalogue(ABC):
         return terms
 
     def shapes_for(self, form: Form) -> list[Term]:
-        """Those that the form's couplings of angles lack."""
+        """The shapes that the form's couplings of angles lack."""
         shapes = [
             CouplingShape(self.geometry, term.first, term.second)
             for term, _ in form.equation.of_kind(Coupling)
@@ -125,7 +126,8 @@ class Catalogue(ABC):
         return [term for term in steps if term not in estimate.form]
 
     def sources_for(self, form: Form, ranges: Ranges) -> list[type[Noise]]:
-        """Those that could be added. A user who has fixed a white noise has ruled out its kind."""
+        """The sources of noise that could be added. A user who has fixed a white noise has ruled
+        out its kind."""
 
         def is_open(source: type[Noise]) -> bool:
             white = WhiteForce if source.IS_FORCE else WhiteError
@@ -139,7 +141,7 @@ class Catalogue(ABC):
         return [each for each in sources if each.IS_OPTIONAL and each not in form and is_open(each)]
 
     def cost(self, piece: Piece) -> float | None:
-        """In nats; None for what is never left out."""
+        """A piece's cost in nats; None for what is never left out."""
         if isinstance(piece, Term):
             return None if key_of(piece) in self._required_keys else piece.cost
         free = len(self.data.channels(piece)) * len(piece.HYPERPARAMETERS)
@@ -165,6 +167,6 @@ class Catalogue(ABC):
         return terms
 
     def _form_with(self, terms: Iterable[Term]) -> Form:
-        """These and the required terms, under white noise and the first hold."""
+        """The form with these and the required terms, under white noise and the first hold."""
         equation = Equation(self.geometry, len(self.data.frame.inputs), (*self.required, *terms))
         return Form(equation, (WhiteError, WhiteForce), self.holds[0])

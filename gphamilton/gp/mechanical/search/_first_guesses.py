@@ -25,7 +25,7 @@ _FAINT_COLUMN = 1e-5  # of the largest singular value
 def first_guesses(
     catalogue: Catalogue, smoothed: Smoothed, values: Values, ranges: Ranges
 ) -> Iterator[Start]:
-    """Those with prompt inputs, and then those with the delays that the data suggest. A late
+    """The starts with prompt inputs, and then those with the delays that the data suggest. A late
     response can pass for a prompt one of the opposite sign, and only a fit tells them apart."""
     if not isinstance(catalogue, RigCatalogue):
         yield simplest_start(catalogue, smoothed, values)

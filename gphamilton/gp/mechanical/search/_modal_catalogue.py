@@ -39,7 +39,8 @@ class ModalCatalogue(Catalogue):
     is_brief: bool = False
 
     def briefly(self) -> "ModalCatalogue":
-        """Its steps are longer, and between modes a polynomial stands for the Gaussian process."""
+        """A cheaper catalogue. Its steps are longer, and between modes a polynomial stands for the
+        Gaussian process."""
         return replace(self, is_brief=True)
 
     @property
@@ -64,7 +65,7 @@ class ModalCatalogue(Catalogue):
         return replace(form, phase_a_step=_BRIEF_PHASE) if self.is_brief else form
 
     def linear_weights(self, form: Form) -> Array:
-        """Those that give a form the poles and gains of ``modes``. The sensors' are zero."""
+        """The weights that give a form the poles and gains of ``modes``. The sensors' are zero."""
         equation, modes, step = form.equation, self.modes, self.data.inputs.step
         weights = np.zeros(equation.size)
         for spring, block in equation.of_kind(Spring):

@@ -59,7 +59,7 @@ class Move:
 
     @property
     def key(self) -> object:
-        """That of the first piece that it changes."""
+        """The key of the first piece that the move changes."""
         return key_of((self.added + self.removed)[0])
 
     def of(self, estimate: Estimate) -> Estimate:

@@ -18,8 +18,8 @@ _NOISE = WhiteError.HYPERPARAMETERS[0].name
 
 
 def stabilised(line: Linearisation, values: Values) -> Linearisation:
-    """With the stable predictor that has the same spectrum. Under an unstable one the filter's
-    determinant would depend on the weights, which Gauss–Newton steps do not see."""
+    """The linearisation with the stable predictor that has the same spectrum. Under an unstable one
+    the filter's determinant would depend on the weights, which Gauss–Newton steps do not see."""
     for term, block in line.form.equation.of_kind(Excitation):
         if _memory(line) > 1:
             flow, reads, gain, mixing = _matrices(line)
@@ -82,8 +82,8 @@ def _steady_filter(A: Array, C: Array, K: Array, W: Array) -> tuple[Array, Array
 
 
 def predicting(line: Linearisation, values: Values) -> Linearisation:
-    """In the innovations form the weights' columns are made of the innovations. So there the states
-    have to be the predictions."""
+    """The linearisation about predicted states. In the innovations form the weights' columns are
+    made of the innovations. So there the states have to be the predictions."""
     if not line.form.excitation:
         return line
     step = StateSpace(line, values).smoother().states[:, : 2 * line.data.d, 0]

@@ -81,7 +81,7 @@ class Search:
 
     @property
     def misses(self) -> Misses | None:
-        """Those of the best form's free runs, unless the recordings are too short for any."""
+        """The misses of the best form's free runs, unless the recordings are too short for any."""
         if self.evidence not in self._misses:
             windows, posterior = Windows.of(self.evidence.line), posterior_of(self.evidence)
             self._misses[self.evidence] = run_misses(posterior, windows) if windows.rows else None
@@ -106,8 +106,8 @@ class Search:
         return len(self.settler.data.samples) > 1.5 * self._pilot_size
 
     def run(self, is_new: bool) -> None:
-        """From the smoothed states if ``is_new``, and else from ``best``. On many samples, most of
-        the search is made on a part of them."""
+        """Searches from the smoothed states if ``is_new``, and else from ``best``. On many samples,
+        most of the search is made on a part of them."""
         if not is_new and self._try(self.best.estimate, self.best.values, always=True):
             return self._review() if self.is_large else self.improve()
         starts = self._starts()
@@ -145,7 +145,8 @@ class Search:
         return False
 
     def lag(self, evidence: FormEvidence, count: int) -> float:
-        """Its free runs' error, over that of the best linear model with up to ``count`` modes."""
+        """The error of a fit's free runs, over that of the best linear model with up to ``count``
+        modes."""
         if not (windows := Windows.of(evidence.line, count)).rows:
             return 1.0
         theirs = best_linear(self.settler.data, windows, count)
@@ -279,7 +280,7 @@ class Search:
             )
 
     def _values_for(self, start: Start) -> Values:
-        """With the process noise that its residuals suggest."""
+        """A start's hyperparameters, with the process noise that its residuals suggest."""
         entries = [(_PROCESS, i) for i in range(self.settler.data.d)]
         values = with_entries(
             start.values,
@@ -335,8 +336,8 @@ class Search:
         return self._try(move.of(self.best.estimate), move.values, added=added)
 
     def _earns(self, trial: Trial, evidence: FormEvidence, added: int) -> bool:
-        """Where the equation misses far more than noise, new terms have to explain a good part of
-        that, or to improve the free runs."""
+        """Whether new terms earn their place. Where the equation misses far more than noise, new
+        terms have to explain a good part of that, or to improve the free runs."""
         gain = self.score(trial) - self.score(self.best)
         if self._is_good(gain / added) or not self.is_misfit:
             return True
@@ -430,7 +431,7 @@ class Search:
         return False
 
     def _change_hold(self) -> bool:
-        """Each is tried again once the form has changed."""
+        """Tries the other holds. Each is tried again once the form has changed."""
         estimate, values, step = self.best.estimate, self.best.values, self.settler.data.inputs.step
         tried = {trial.estimate.form.keys for trial in self.trials}
         others = [_with_hold(estimate, hold, step) for hold in self.catalogue.holds]

@@ -61,8 +61,8 @@ class Settler:
     def settle(
         self, estimate: Estimate, values: Values, looseness: float = 1.0, least: float = -np.inf
     ) -> tuple[Trial, FormEvidence | None]:
-        """With the evidence at the end, unless the trial failed. It gives up once the log evidence
-        ``least`` is out of reach."""
+        """The fitted form, with the evidence at the end, unless the trial failed. It gives up once
+        the log evidence ``least`` is out of reach."""
         try:
             return self._settled(estimate, values, looseness * self.tolerance, least)
         except FAILURES:
@@ -136,7 +136,8 @@ def _some_positions(evidence: FormEvidence) -> Array:
 
 
 def _stepped(evidence: FormEvidence, tolerance: float, most_steps: float) -> FormEvidence | None:
-    """After one Gauss–Newton step, shortened until it does no harm; None if none is so short."""
+    """The evidence after one Gauss–Newton step, shortened until it does no harm; None if none is so
+    short."""
     estimate, values, regression = evidence.estimate, evidence.values, evidence.regression
     allowed = regression.misfit / 2 + evidence.promise + 10 * tolerance
     weights = kept_stable(evidence, regression.weights - estimate.weights)

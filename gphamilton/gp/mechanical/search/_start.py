@@ -53,7 +53,7 @@ class Smoothed:
         return Smoothed(self.states[rows], self.accelerations[rows], self.is_reliable[rows])
 
     def shifted(self, shifts: Array) -> "Smoothed":
-        """With ``shifts`` [N, d] added to the positions."""
+        """The states with ``shifts`` [N, d] added to the positions."""
         return replace(self, states=self.states + np.hstack([shifts, 0 * shifts]))
 
 
@@ -88,7 +88,7 @@ class Starter:
         self._trust = (motion / (0.02 * np.percentile(motion, 90) + 1e-300)).clip(0.01, 1.0)[rows]
 
     def start(self, form: Form, is_prompt: bool = False) -> Start:
-        """With ``is_prompt`` the inputs have no delay."""
+        """A start for a form. With ``is_prompt`` the inputs have no delay."""
         self._values = self._typical
         equation = form.equation
         is_delay = form.equation.marks(lambda t: isinstance(t, Delay))
@@ -118,7 +118,7 @@ class Starter:
         )
 
     def _refined(self, form: Form, guess: _Guess) -> _Guess:
-        """After Gauss–Newton steps on Cauchy's loss."""
+        """The guess after Gauss–Newton steps on Cauchy's loss."""
         equation = form.equation
         for _ in range(_STEPS):
             scales = self._scales(guess.residuals)
@@ -145,7 +145,7 @@ class Starter:
         return guess
 
     def _with_zeros(self, equation: Equation, guess: _Guess, factors: Array) -> _Guess:
-        """After a Newton step in each run's shift, under a prior of width one."""
+        """The guess after a Newton step in each run's shift, under a prior of width one."""
         shifts = guess.shifts.copy()
         for i, nudge in enumerate(1e-4 * np.eye(equation.d)):
             slopes = (

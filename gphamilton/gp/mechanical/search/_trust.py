@@ -196,7 +196,8 @@ def _keep_up(search: Search) -> None:
 def _tolerating(
     settler: Settler, values: Values, tolerance: Array, is_fixed: bool = False
 ) -> tuple[Settler, Values]:
-    """With ``is_fixed`` the noise is at the tolerance, and else at least that."""
+    """A settler and values under a tolerance. With ``is_fixed`` the noise is at the tolerance, and
+    else at least that."""
     ranges = dict(settler.ranges)
     entries = [(_NOISE, i) for i in np.flatnonzero(tolerance).tolist()]
     for entry in entries:

@@ -53,7 +53,8 @@ def tuned(
     steps: int,
     enough: float = SMALL_GAIN,
 ) -> _Tunable:
-    """After at most ``steps`` steps in these entries, or once one promises less than ``enough``."""
+    """The evidence after at most ``steps`` steps in these entries, or once one promises less than
+    ``enough``."""
     entries = [entry for entry in entries if entry in ranges]
     lower, upper = (
         np.array([getattr(ranges[e], end) for e in entries]) for end in ("lower", "upper")

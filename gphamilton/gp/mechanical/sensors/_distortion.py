@@ -13,7 +13,8 @@ from ._offsets import SensorTerm
 
 @dataclass(frozen=True, eq=False)
 class Distortion(SensorTerm):
-    """Its functions of the position are ``basis`` times ``mix``, less ``means``."""
+    """A sensor's distortion, whose functions of the position are ``basis`` times ``mix``, less
+    ``means``."""
 
     basis: Basis
     mix: Array

@@ -32,7 +32,8 @@ class Timeline:
     def of(
         cls, samples: Samples, states: Array, readout: Array, sensors: Array, is_new: bool = False
     ) -> "Timeline":
-        """With ``is_new``, each chain stands alone, as a recording that the fit has not seen."""
+        """The samples' timeline. With ``is_new``, each chain stands alone, as a recording that the
+        fit has not seen."""
         v = np.hsplit(states, 2)[1]
         goes_on = samples.is_linked if is_new else np.diff(samples.source, prepend=-1) == 0
         elapsed = np.where(goes_on, np.diff(samples.t, prepend=0), np.inf)
@@ -179,7 +180,7 @@ class ProportionalForce(Noise):
 
 
 class CorrelatedForce(Stationary):
-    """It is taken as constant along each link."""
+    """A random force with a correlation time. It is taken as constant along each link."""
 
     NAME, IS_FORCE = "forces that are correlated in time", True
     HYPERPARAMETERS = (

@@ -12,7 +12,8 @@ from ..terms import Hyperparameter, Physics, Points, Term, Weights
 
 @dataclass(frozen=True, eq=False)
 class SensorTerm(Term):
-    """Its weights times some ``shapes``, on the sensor of one ``column`` of a sample."""
+    """A term that adds its weights times some ``shapes``, on the sensor of one ``column`` of a
+    sample."""
 
     column: int
 

@@ -60,7 +60,8 @@ class Phases(Readout):
     def of(
         cls, geometry: Geometry, orders: Array, places: list[tuple[int, int]], rates: Array
     ) -> "Phases":
-        """For these pairs of a column and a mode. ``rates`` are the modes' angular frequencies."""
+        """The phases for these pairs of a column and a mode. ``rates`` are the modes' angular
+        frequencies."""
         shapes = np.zeros((len(places), *geometry.readout.shape))
         for shape, (column, mode) in zip(shapes, places, strict=True):
             order = orders[column]

@@ -114,7 +114,7 @@ class Basis:
         )[:, which]
 
     def slopes(self, q: Array, geometry: Geometry) -> Array:
-        """Their derivatives in each position, [N, d, B]."""
+        """The functions' derivatives in each position, [N, d, B]."""
         distinct, which = self._distinct
         x = q / geometry.widths
         powers = distinct.powers
@@ -128,7 +128,7 @@ class Basis:
 
     @cached_property
     def _distinct(self) -> tuple["Basis", Array | slice]:
-        """Its functions without repeats, and which of those each one is."""
+        """The basis without repeats, and which of those each one is."""
         table = np.column_stack([self.waves, self.powers, self.is_sine])
         _, rows, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
         return (
@@ -139,7 +139,7 @@ class Basis:
 
     @cached_property
     def phases(self) -> tuple[Array, Array, Array]:
-        """Its waves without repeats; and where among their cosines, sines and negative sines
+        """The basis' waves without repeats; and where among their cosines, sines and negative sines
         each function's wave is, and its derivative."""
         waves, which = np.unique(self.waves, axis=0, return_inverse=True)
         count = len(waves)

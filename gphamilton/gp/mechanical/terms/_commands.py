@@ -62,7 +62,7 @@ class Knee(Bend):
 
 @dataclass(frozen=True, eq=False)
 class Saturation(Knee):
-    """On the ``side`` +1 or −1 of the command, or with 0 on both."""
+    """A drive's saturation on the ``side`` +1 or −1 of the command, or with 0 on both."""
 
     side: int = 0
 
@@ -163,7 +163,7 @@ class Lag(Bend):
 
 
 def bends(geometry: Geometry, j: int, u: Array, step: float) -> list[Bend]:
-    """Those worth trying on input j, whose values u are ``step`` apart."""
+    """The bends worth trying on input j, whose values u are ``step`` apart."""
     times = np.geomspace(step / 2, max(1.0, 2 * step), 4).tolist()
     found: list[Bend] = [Lag(geometry, j, time) for time in times]
     if len(np.unique(u)) < 5:  # so few levels show no curve

@@ -85,7 +85,7 @@ class FrictionLaw(Term):
 
     @property
     def slopes_at_rest(self) -> Array:
-        """Of the shapes. Where the friction is steep, a fit takes shorter steps."""
+        """The shapes' slopes at rest. Where the friction is steep, a fit takes shorter steps."""
         return np.abs(self.shapes(np.array([1e-9]))[0] - self.shapes(np.zeros(1))[0]) / 1e-9
 
     def prior(self) -> list[Weights]:

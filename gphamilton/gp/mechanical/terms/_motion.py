@@ -170,7 +170,7 @@ class Motion:
         return not (any(is_curved) or physics.varying or len(laws) or len(dry))
 
     def _rig(self) -> Rig:
-        """With room of its own, so that threads may share the motion."""
+        """The rig for the loops, with room of its own, so that threads may share the motion."""
         geometry, (orders, _, _, coefficients, *_) = self.physics.geometry, self._series
         d = geometry.d
         work = np.zeros((d + 4, d, d))

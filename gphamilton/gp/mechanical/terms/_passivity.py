@@ -23,7 +23,8 @@ _MARGIN = 1e-9
 
 
 class Passivity:
-    """For weights w = mean + ``spread`` · x, and the velocities ``v`` [N, d]."""
+    """The condition of passivity for weights w = mean + ``spread`` · x, and the velocities ``v``
+    [N, d]."""
 
     def __init__(self, equation: Equation, spread: Array, v: Array) -> None:
         self._block = equation.marks(lambda term: term.PART == "friction")

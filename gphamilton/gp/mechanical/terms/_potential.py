@@ -264,7 +264,8 @@ class SmoothPotential(Potential):
 
 
 def series_prior(basis: Basis, geometry: Geometry, kernel: str, functions: int) -> list[Weights]:
-    """That of a ``SeriesKernel``, for a basis with its waves first and its monomials by degree."""
+    """The weights' prior of a ``SeriesKernel``, for a basis with its waves first and its monomials
+    by degree."""
     degrees = basis.powers.sum(axis=1)
     orders = np.abs(basis.waves[degrees == 0] * geometry.rates)
     waves = Weights(

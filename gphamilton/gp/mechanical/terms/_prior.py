@@ -14,7 +14,8 @@ Entry = tuple[str, int]  # one number among them
 
 
 class Hyperparameter(NamedTuple):
-    """Its path in the model, a typical value in the frame's units, and its role in a search."""
+    """A hyperparameter's path in the model, a typical value in the frame's units, and its role in a
+    search."""
 
     name: str
     typical: float
@@ -42,7 +43,7 @@ class Weights:
 
 
 class WeightPrior:
-    """That of all the weights of an equation, in order."""
+    """The prior of all the weights of an equation, in order."""
 
     def __init__(self, parts: Sequence[Weights]) -> None:
         ends = np.cumsum([0, *(part.count for part in parts)])

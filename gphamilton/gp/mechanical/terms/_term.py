@@ -136,11 +136,12 @@ class Term(ABC):
 
     @abstractmethod
     def describe(self, names: Sequence[str]) -> str:
-        """In a few words, given the names of a state's columns; for a sensor, of a sample's."""
+        """The term in a few words, given the names of a state's columns; for a sensor, of a
+        sample's."""
 
     @abstractmethod
     def add_to(self, physics: Physics, w: Array) -> None:
-        """Its value under the weights w."""
+        """Adds the term's value under the weights w to the physics."""
 
     def columns(self, points: Points) -> Array | None:
         """∂R/∂w, [N, d, size], or with rows like those of the ``gains``. Here and below, None

@@ -145,7 +145,7 @@ def _fields(item: Tree) -> Sequence[str]:
 
 
 def _items(items: list[Tree], at: _Leaf, siblings: dict[str, Tree]) -> Iterator[_Leaf]:
-    """Those of a cell array or a struct array: they are rows, runs, or else columns."""
+    """The leaves of a cell array or a struct array, whose items are rows, runs, or else columns."""
     items = [item[0] if isinstance(item, list) and len(item) == 1 else item for item in items]
     records = [item for item in items if isinstance(item, dict)]
     if len(items) < 2:

@@ -74,7 +74,7 @@ class _Walk:
         return members
 
     def _is_struct_array(self, group: Any) -> bool:
-        """Its fields are lists with no class of their own."""
+        """Whether a group's fields are lists with no class of their own."""
         return self.is_matlab and not any("MATLAB_class" in group[name].attrs for name in group)
 
     def _dataset(self, node: Any, depth: int) -> Tree:

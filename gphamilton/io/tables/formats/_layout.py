@@ -38,7 +38,7 @@ class Head:
 
     @classmethod
     def of(cls, rows: Sequence[Sequence[str]], comments: Sequence[bool]) -> "Head | None":
-        """None if there are no data."""
+        """The head of these rows; None if there are no data."""
         filled = [i for i in range(len(rows)) if any(rows[i])]
         header, first = _by_names(rows, comments, filled) or _by_numbers(rows, comments, filled)
         if first is None:
@@ -65,7 +65,7 @@ def _numbers(row: Sequence[str]) -> int:
 
 
 def _width(row: Sequence[str]) -> int:
-    """Its number of cells, less empty ones at the end."""
+    """A row's number of cells, less empty ones at the end."""
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
 
 
@@ -155,7 +155,7 @@ class Body:
         head: Head,
         width: int,
     ) -> "Body":
-        """Of the ``lines`` from the first data on, less comments and empty ones.
+        """The body among the ``lines`` from the first data on, less comments and empty ones.
 
         :param suspects: the lines that may repeat the ``header``, comments among them.
         :param width: the fewest cells of a whole row.

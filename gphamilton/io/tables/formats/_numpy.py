@@ -15,7 +15,7 @@ NPY = b"\x93NUMPY"
 
 
 def read_npy(content: bytes, path: object) -> dict[str, Tree]:
-    """Its one array, whose columns have no names unless it is structured."""
+    """The file's one array, whose columns have no names unless it is structured."""
     return {"column": _array(io.BytesIO(content), Budget(path, len(content)))}
 
 

@@ -20,7 +20,7 @@ _NONE = "N."  # pickled
 
 
 def pandas_columns(group: Any, members: dict[str, Tree]) -> Tree:
-    """From a group's ``members``, as they were read."""
+    """A frame's columns, from a group's ``members``, as they were read."""
     unread = (own for own in members.values() if isinstance(own, Unread))
     if packed := next((own for own in unread if own.reason.startswith("compressed")), None):
         return packed
