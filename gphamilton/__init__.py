@@ -40,7 +40,7 @@ True
 
 import lazy_loader as _lazy_loader
 
-from ._versions import check_versions as _check_versions
+from ._support.versions import check_versions as _check_versions
 
 _check_versions()
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
-from gphamilton._jit import jit
+from gphamilton._support.jit import jit
 
 
 def test_a_full_cache_folder_does_not_end_the_work(monkeypatch):
@@ -56,8 +56,12 @@ def test_a_half_written_entry_does_not_give_the_code_of_other_types(tmp_path, mo
 FILES = {
     "__init__.py": "",
     "constants.py": "SHIFT = 1\n",
-    "helper.py": "from gphamilton._jit import jit\n@jit()\ndef scaled(x):\n    return 10 * x\n",
-    "loop.py": """from gphamilton._jit import jit
+    "helper.py": """from gphamilton._support.jit import jit
+@jit()
+def scaled(x):
+    return 10 * x
+""",
+    "loop.py": """from gphamilton._support.jit import jit
 from .constants import SHIFT
 from .helper import scaled
 @jit()

@@ -6,7 +6,7 @@ that it stays in the processor's cache. A step that does not vary with those is 
 
 import numpy as np
 
-from .._jit import jit
+from .._support.jit import jit
 from ..data import Array
 from ._recipe import BY_BOTH, BY_LEFT, BY_RIGHT, FIXED, Recipe
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from .. import __version__
-from .._types import Document
+from .._support.types import Document
 
 MAXITER = 500
 EXPERIMENTS = (

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import gphamilton as gh
 
-from .._deadline import time_limited
-from .._types import Document
+from .._support.deadline import time_limited
+from .._support.types import Document
 from ..data import FieldData, Recording, Trajectories, admitted, as_angles, state_names
 from . import _molecule
 from ._arguments import MAXITER, table_options

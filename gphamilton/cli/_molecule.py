@@ -9,7 +9,7 @@ import pandas as pd
 
 import gphamilton as gh
 
-from .._types import Document
+from .._support.types import Document
 from ..data import atom_names
 from ..io import holds_molecule
 from ._arguments import MAXITER, table_options

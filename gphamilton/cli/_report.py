@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import gphamilton as gh
 
-from .._progress import Interrupted, keeping
+from .._support.progress import Interrupted, keeping
 from ..errors import warn
 from ..io import replacing
 from ._output import write_text

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Angles
+from .._support.types import Angles
 from ..errors import DataError
 from ._arrays import as_array
 from ._roles import coordinate_names

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Document
+from .._support.types import Document
 from ..errors import DataError
 from ._arrays import Array, as_array, as_rows, as_states, refuse, sample_rows
 from ._frames import as_numbers, formula

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import qmc
 
-from .._progress import tracked
-from .._types import Seed
+from .._support.progress import tracked
+from .._support.types import Seed
 from ..data import Array, as_count, as_states, spread
 from ..errors import warn
 from ..linalg import inner

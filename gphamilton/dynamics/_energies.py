@@ -37,10 +37,10 @@ class Energies:
     def sections(self) -> tuple[tuple[Sites, Array], ...]:
         """The terms as one plain block of each kind, with all its inputs. They give H only up to a
         constant, as a value that is counted from a level is a section less that at the level."""
-        form, level, found = self.prior.form.covariance, self.prior.level, []
+        spec, level, found = self.prior.spec.covariance, self.prior.level, []
         for basis, weights in self.terms:
             for rows, sites in basis.blocks:
-                sites, own = form.completed(sites, self.prior.at), weights[:, rows]
+                sites, own = spec.completed(sites, self.prior.at), weights[:, rows]
                 if sites.kind is Kind.VALUE and level is not None:
                     sites = replace(sites, states=np.vstack([sites.states, level.state]))
                     own = np.column_stack([own, -own.sum(axis=1)])
@@ -55,7 +55,7 @@ class Energies:
     @cached_property
     def has_loops(self) -> bool:
         """Whether ``_loops`` can evaluate them."""
-        return self.prior.form.mean is None and can_be_recorded(self.prior.form.covariance)
+        return self.prior.spec.mean is None and can_be_recorded(self.prior.spec.covariance)
 
     def loop_terms(self, kind: Kind) -> tuple[EnergyTerm, EnergyTerm]:
         """The energy's terms with a basis of values, and of fields."""
@@ -65,10 +65,10 @@ class Energies:
         return self._loop_terms[kind]
 
     def _loop_term(self, left: Kind, right: Kind) -> EnergyTerm:
-        form = self.prior.form.covariance
-        own = cast(RecordedProgram, program(form, left, right, False))
-        states = np.empty((0, form.inputs))
-        weights = np.empty((len(self), 0, right.components(form.width)))
+        spec = self.prior.spec.covariance
+        own = cast(RecordedProgram, program(spec, left, right, False))
+        states = np.empty((0, spec.inputs))
+        weights = np.empty((len(self), 0, right.components(spec.width)))
         for sites, rows in (term for term in self.sections if term[0].kind is right):
             states, weights = sites.states, np.array([sites.unflatten(row) for row in rows])
         keys = np.array(own.keys, int).reshape(-1, 2)
@@ -76,7 +76,7 @@ class Energies:
 
     def first_at(self, sites: Sites) -> Array:
         """The first function's values or fields, [N, components]."""
-        sites = self.prior.form.covariance.completed(sites, self.prior.at)
+        sites = self.prior.spec.covariance.completed(sites, self.prior.at)
         is_plain = sites.kind is Kind.FIELD or self.prior.level is None
         if self.has_loops and is_plain:
             own, out = self.loop_terms(sites.kind), np.empty(sites.shape)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from .._progress import tracked
+from .._support.progress import tracked
 from ..data import Array
 from ..errors import IntegrationError
 from ..integrators import TABLEAU, integrate
 from ..kernels._internal import is_shared, terms_of
-from ..prior import Kind, Prior, PriorForm, Sites, covariance_blocks
+from ..prior import Kind, Prior, PriorSpec, Sites, covariance_blocks
 from ..structures import applied
 from . import _loops
 from ._energies import Energies
@@ -107,7 +107,7 @@ def _by_xla(energies: Energies, z0: Array, scale: Array) -> _Advance:
     prior = energies.prior
     kinds = tuple(basis.kind for basis, _ in energies.sections)
     terms = [_padded(basis, weights[rows]) for basis, weights in energies.sections]
-    run = _loop(prior.form, kinds, (z0[rows].shape, *(weights.shape for _, weights in terms)))
+    run = _loop(prior.spec, kinds, (z0[rows].shape, *(weights.shape for _, weights in terms)))
 
     def advance(z: Array, plan: _Plan, paths: Array) -> int:
         size, width = len(paths), z.shape[-1]
@@ -128,19 +128,19 @@ def random_kicks(prior: Prior, t: Array, shape: tuple[int, ...], rng: np.random.
 
 
 @lru_cache(maxsize=64)
-def _loop(form: PriorForm, kinds: tuple[Kind, ...], shapes: Hashable) -> Callable[..., Any]:
+def _loop(spec: PriorSpec, kinds: tuple[Kind, ...], shapes: Hashable) -> Callable[..., Any]:
     """One function for each set of ``shapes``, as XLA compiles for each anyway."""
 
-    width = form.covariance.width
-    kernel, structure = form.covariance.parts()
+    width = spec.covariance.width
+    kernel, structure = spec.covariance.parts()
     has_shared = any(map(is_shared, terms_of(kernel)))
 
     def run(theta: tf.Tensor, terms: list[Any], z: tf.Tensor, *plan: tf.Tensor) -> Any:
-        kernel, structure = form.covariance.parts(theta)
+        kernel, structure = spec.covariance.parts(theta)
 
         def sums(left: Kind, Z: tf.Tensor) -> list[tf.Tensor]:
             """Each component of the values or the fields, of each state's own function."""
-            columns = tf.unstack(form.mean_tensor(theta, left, Z), axis=1)
+            columns = tf.unstack(spec.mean_tensor(theta, left, Z), axis=1)
             for kind, (states, weights) in zip(kinds, terms, strict=True):
                 _, functions, count = weights.shape
                 rows: dict[int, tf.Tensor] = {}

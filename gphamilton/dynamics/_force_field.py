@@ -28,7 +28,7 @@ class ForceField:
         self.posterior = posterior = kernel_posterior(engine.posterior(), purpose)
         self._anchor = origin if posterior.prior.level is None else None
         self._surface, self._level = None, 0.0
-        if is_molecular(best.kernel) and posterior.prior.form.mean is None:
+        if is_molecular(best.kernel) and posterior.prior.spec.mean is None:
             self._surface = _surface_of(posterior)
             on_level = posterior.mean(Sites(Kind.VALUE, origin), self._anchor).item()
             self._level = on_level - self._surface(origin.reshape(-1, 3))[0]
@@ -60,7 +60,7 @@ class ForceField:
 
 def _surface_of(posterior: Posterior) -> Surface:
     """Energies are rows of differences from the level's, which so has minus all their weights."""
-    prior, width = posterior.prior, posterior.prior.form.covariance.width
+    prior, width = posterior.prior, posterior.prior.spec.covariance.width
     states, tables = [], []
     for rows, sites in posterior.basis.blocks:
         table = np.zeros((len(sites.states), width + 1))
@@ -75,4 +75,4 @@ def _surface_of(posterior: Posterior) -> Surface:
     weights = np.zeros((len(distinct), width + 1))
     np.add.at(weights, places, np.vstack(tables))
     covariance = prior.covariance
-    return Surface(covariance.form, covariance.theta, distinct, weights[:, :-1], weights[:, -1])
+    return Surface(covariance.spec, covariance.theta, distinct, weights[:, :-1], weights[:, -1])

@@ -5,8 +5,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._progress import tracked
-from .._types import Seed
+from .._support.progress import tracked
+from .._support.types import Seed
 from ..data import as_count, as_times, spread
 from ..errors import DataError
 from ..gp import leading

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._elementwise import BY_BOTH, BY_LEFT, BY_RIGHT, FIXED, LANES, Recipe, run, run_once
-from .._jit import jit
+from .._support.jit import jit
 from ..data import Array
 from ..integrators import ACCEPTABLE, EXACT, MOST_ITERATIONS, TABLEAU
 

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from .._progress import tracked
+from .._support.progress import tracked
 from ..data import KINDS, Array, Recording
 from ..errors import warn
 from ..gp.mechanical import MechanicalPosterior, RigPlant, disturbances_along, free_runs_on

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from .._progress import tracked
-from .._types import Seed
+from .._support.progress import tracked
+from .._support.types import Seed
 from ..data import (
     Array,
     as_array,

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Seed
+from .._support.types import Seed
 from ..data import Recording, as_count, in_model_units
 from ..errors import DataError
 from ..posterior import Predictor, mixture_of, traits_of

@@ -34,7 +34,7 @@ class Support:
         """Among these candidates, of which the first is the reference state."""
         table = _Rows(posterior, states)
         rng = np.random.default_rng(0)
-        count, width = len(states), posterior.prior.form.covariance.width
+        count, width = len(states), posterior.prior.spec.covariance.width
         left = table.variances / table.unit**2
         owners = np.append(np.arange(count), np.repeat(np.arange(count), width))
         rows, root = np.empty(0, int), np.empty((len(left), 0))

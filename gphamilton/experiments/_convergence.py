@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import _limits
-from .._parallel import run_tasks
-from .._progress import progress_bar
-from .._types import Executor, Seed
+from .._support import limits
+from .._support.parallel import run_tasks
+from .._support.progress import progress_bar
+from .._support.types import Executor, Seed
 from ..data import as_count
 from ..errors import DataError
 from ..ridge import HamiltonianRidge, rkhs_distance
@@ -76,7 +76,7 @@ def convergence_study(
     sizes = sorted({as_count(size, "a size") for size in np.ravel(sizes)})
     if len(sizes) < 2:
         raise DataError(f"a slope needs at least two sizes, got {sizes}")
-    _limits.check_grid(as_count(resolution, "resolution", 2) ** system.dimension)
+    limits.check_grid(as_count(resolution, "resolution", 2) ** system.dimension)
     base = int(np.random.default_rng(seed).integers(2**63))
     tasks = [(size, repeat) for size in sizes for repeat in range(as_count(repeats, "repeats"))]
     ridge = {"eta": eta, "c": c, "alpha": alpha, "structure": system.structure}

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 from tqdm import tqdm
 
-from .._deadline import is_late
-from .._parallel import run_tasks
-from .._types import Executor, Seed
+from .._support.deadline import is_late
+from .._support.parallel import run_tasks
+from .._support.types import Executor, Seed
 from ..data import Array
 from ..errors import FactorizationError
 from ..prior import is_at_floor
@@ -114,7 +114,7 @@ class Fit:
     def settled(self, x: Array) -> Array:
         """θ at ``x``, with a noise variance below its floor raised to it."""
         prior, space = self.objective.prior(x), self.objective.space
-        theta, noise = space.theta(x), list(prior.form.noise)
+        theta, noise = space.theta(x), list(prior.spec.noise)
         # Just short of it, so that the parameter's rounding cannot change the noise in use.
         floor = (1 - 1e-13) * self.objective.noise_floor(prior)
         theta[noise] = np.where(prior.noise < floor, floor, theta[noise])
@@ -135,7 +135,7 @@ class Fit:
         if floored.any():
             levels = ", ".join(f"{level:.2g}" for level in floor[floored])
             notes.append(f"The noise variance is at its floor of {levels}, as for noise-free data.")
-        at_floor = np.isin(space.index, np.array(prior.form.noise)[floored])
+        at_floor = np.isin(space.index, np.array(prior.spec.noise)[floored])
         low, high = (x <= space.lower + 1e-6) & ~at_floor, x >= space.upper - 1e-6
         names = np.array(space.names, dtype=object)
         for side, which in (("lower", low), ("upper", high)):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data import Array
 from ..errors import FactorizationError
-from ..prior import Prior, PriorForm
+from ..prior import Prior, PriorSpec
 from ._cache import EvidenceCache
 from ._evidence import Evidence
 from ._hyperprior import Hyperprior
@@ -27,7 +27,7 @@ class Objective:
     hold, and ``cache`` keeps evaluations under the ``key`` of their prior.
     """
 
-    form: PriorForm
+    spec: PriorSpec
     evidence: Callable[[Prior], Evidence]
     noise_floor: Callable[[Prior], Array]
     space: Space
@@ -43,7 +43,7 @@ class Objective:
 
     def prior(self, x: Array) -> Prior:
         theta = self.space.theta(x)
-        return Prior(self.form, self.rounding(theta) if self.rounding else theta)
+        return Prior(self.spec, self.rounding(theta) if self.rounding else theta)
 
     def value(self, x: Array) -> float:
         return self._evaluate(x, with_gradient=False)[0]

@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 import scipy.optimize
 
-from .._deadline import LATE, is_late
+from .._support.deadline import LATE, is_late
 from ..data import Array
 
 NEGLIGIBLE = 0.01  # nats
@@ -54,7 +54,7 @@ def minimize(
     iterations: int = 0,
 ) -> Minimum:
     """Minimises ``loss`` over a box, with ``iterations`` of ``maxiter`` already spent."""
-    search = _Search(loss, np.clip(start, lower, upper), lower, upper)
+    search = _Descent(loss, np.clip(start, lower, upper), lower, upper)
     search.iterations = iterations
     verdict = None if np.isfinite(search.value) else (False, "the loss is not finite at the start")
     while verdict is None:
@@ -79,7 +79,7 @@ def settle(
 
     It ends once a few steps of L-BFGS-B together gain less than ``enough``.
     """
-    search = _Search(loss, np.clip(start, lower, upper), lower, upper)
+    search = _Descent(loss, np.clip(start, lower, upper), lower, upper)
     while np.isfinite(before := search.value) and search.iterations < maxiter:
         has_settled = search.descend(maxiter, enough)
         if is_late():
@@ -106,7 +106,7 @@ def polish(
     It ends when a step promises less than ``close``. The result holds the improved Hessian, from
     which the next such search can start.
     """
-    search = _Search(loss, np.clip(start, lower, upper), lower, upper)
+    search = _Descent(loss, np.clip(start, lower, upper), lower, upper)
     reach = _REACH
     values, vectors = np.linalg.eigh(curvature)
     curvature = (vectors * np.maximum(np.abs(values), 0.5)) @ vectors.T
@@ -165,7 +165,7 @@ def hessian(
     return (matrix + matrix.T) / 2
 
 
-class _Search:
+class _Descent:
     """The best point so far, and the ways of improving on it."""
 
     def __init__(self, loss: Loss, x: Array, lower: Array, upper: Array) -> None:

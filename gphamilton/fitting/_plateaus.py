@@ -30,7 +30,7 @@ def below_noise_floor(objective: Objective, x: Array) -> Array:
     """The loss has a kink where the noise meets its floor. Just below, it is smooth."""
     prior = objective.prior(x)
     at_kink = np.isclose(prior.noise, objective.noise_floor(prior), rtol=0.1, atol=0)
-    return x - 3.0 * np.isin(objective.space.index, np.array(prior.form.noise)[at_kink])
+    return x - 3.0 * np.isin(objective.space.index, np.array(prior.spec.noise)[at_kink])
 
 
 def _above_floor(objective: Objective, x: Array) -> Iterator[Array]:
@@ -39,8 +39,8 @@ def _above_floor(objective: Objective, x: Array) -> Iterator[Array]:
     Where process noise has taken its place, the gain shows only well above the floor.
     """
     prior, space = objective.prior(x), objective.space
-    far = (1e2, 1e3, 1e4, 1e5) if prior.form.process_noise else ()
-    for place, floor in zip(prior.form.noise, objective.noise_floor(prior), strict=True):
+    far = (1e2, 1e3, 1e4, 1e5) if prior.spec.process_noise else ()
+    for place, floor in zip(prior.spec.noise, objective.noise_floor(prior), strict=True):
         if prior.theta[place] < floor * (10 if far else 1) and place in space.index:
             for factor in (*far[::-1], 2):
                 theta = prior.theta.copy()

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._deadline import LATE, is_late
-from .._types import Document
+from .._support.deadline import LATE, is_late
+from .._support.types import Document
 from ..fitting import (
     STRETCHES,
     CannotWin,
@@ -30,7 +30,7 @@ from ..fitting import (
 )
 from ..kernels._internal import Typical, UserRule
 from ..posterior import Conditional, LeftOut
-from ..prior import Prior, PriorForm, Slots
+from ..prior import Prior, PriorSpec, Slots
 from ._observations import Observations
 from ._problems import Problem
 from .paths import FreeRun
@@ -99,13 +99,13 @@ class State:
 
 @dataclass(eq=False)
 class Engine:
-    """A model's parameters, as ``form`` and ``slots``, joined to its solver.
+    """A model's parameters, as ``spec`` and ``slots``, joined to its solver.
 
     It follows the parameters' values, but not a kernel that is replaced: ask the model anew.
     ``typical`` gives plausible values, with lengthscales that many times the data's spread.
     """
 
-    form: PriorForm
+    spec: PriorSpec
     slots: Slots
     typical: Callable[[float], Iterator[Typical]]
     state: State
@@ -119,7 +119,7 @@ class Engine:
         self.state.solver = solver
 
     def prior(self) -> Prior:
-        return Prior(self.form, self.slots.values())
+        return Prior(self.spec, self.slots.values())
 
     def evidence(self, solver: Solver | None = None) -> Evidence:
         """The evidence at the present parameters, of the model's own solver or of one that might
@@ -146,10 +146,10 @@ class Engine:
         """The loss as a function of the free parameters. Threads may share it."""
         solver = self.solver
         space = Space(self.slots, self.typical(1.0))
-        idle = solver.idle(self.form)
+        idle = solver.idle(self.spec)
         space = space.holding(idle, space.base[idle])
         return Objective(
-            self.form, solver.evidence, solver.noise_floor, space, Hyperprior(self.slots)
+            self.spec, solver.evidence, solver.noise_floor, space, Hyperprior(self.slots)
         )
 
     @property
@@ -204,7 +204,7 @@ class Engine:
         """Moves the parameters to the minimum of the present solver's loss."""
         objective, solver = self.fitting_objective(), self.solver
         space, prior = objective.space, self.prior()
-        is_learned = np.isin(self.form.noise, [*space.index, *solver.idle(self.form)]).all()
+        is_learned = np.isin(self.spec.noise, [*space.index, *solver.idle(self.spec)]).all()
         fit = Fit(objective, solver.noise_only_loss(prior) if is_learned else None, options)
         stretches = STRETCHES if options.start == "auto" else ()
         scaled = [space.with_values(self.slots, self.typical(stretch)) for stretch in stretches]

@@ -10,11 +10,11 @@ import gpflow
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import MeanFunction
+from .._support.types import MeanFunction
 from ..data import Array, FieldData, inputs_of, measurement_names, measurements
 from ..errors import DataError
 from ..kernels._internal import Typical
-from ..prior import NOISE_SHARE, PriorForm, Slots, freeze, gaussian_noise
+from ..prior import NOISE_SHARE, PriorSpec, Slots, freeze, gaussian_noise
 from ..structures import Structure
 from ._engine import Solver
 from ._model import EnergyModel, twin_of
@@ -61,8 +61,8 @@ class FieldSolver(Solver):
     def notes(self) -> tuple[str, ...]:
         return self.fields.notes
 
-    def idle(self, form: PriorForm) -> list[int]:
-        return [] if self.scales.has_field else list(form.noise[: form.field_noises])
+    def idle(self, spec: PriorSpec) -> list[int]:
+        return [] if self.scales.has_field else list(spec.noise[: spec.field_noises])
 
 
 class FieldModel(EnergyModel):
@@ -114,7 +114,7 @@ class FieldModel(EnergyModel):
             self.energy_variance, self._state.solver = before
             raise
 
-    def _freeze(self) -> tuple[PriorForm, Slots]:
+    def _freeze(self) -> tuple[PriorSpec, Slots]:
         return freeze(
             len(self.coordinate_names),
             self.kernel,

@@ -7,16 +7,16 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
-from .._deadline import time_limited
-from .._progress import progress_bar
+from .._support.deadline import time_limited
+from .._support.progress import progress_bar
+from .._support.types import Executor, MeanFunction, Seed
 from .._tf import call_python, deep_copy, weakly
-from .._types import Executor, MeanFunction, Seed
 from ..data import Array, as_choice, as_count, as_positive, coordinate_names
 from ..errors import warn
 from ..fitting import FitOptions, FitResult, Hyperprior, as_operation
 from ..kernels._internal import Typical
 from ..posterior import Conditional, Mixture, Predictor, Traits, checked, member
-from ..prior import Prior, PriorForm, Slots, Variable, freeze, variance_of
+from ..prior import Prior, PriorSpec, Slots, Variable, freeze, variance_of
 from ..structures import Structure, is_gradient
 from ._engine import Engine, Solver, State
 from ._problems import warn_if_shared
@@ -72,7 +72,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
             engine = engine_of(owner())
             prior = engine.prior()
             in_use = np.maximum(prior.noise, engine.solver.noise_floor(prior))
-            return [in_use[: prior.form.field_noises].reshape(shape)]
+            return [in_use[: prior.spec.field_noises].reshape(shape)]
 
         return call_python(current, [], [shape], self._reads())[0]
 
@@ -80,7 +80,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
     def noise_floor(self) -> tf.Tensor:
         """The least noise variance: 1e-12 of the prior variance of what is measured."""
         prior = self._engine().prior()
-        floor = self._state.solver.noise_floor(prior)[: prior.form.field_noises]
+        floor = self._state.solver.noise_floor(prior)[: prior.spec.field_noises]
         return tf.reshape(floor, self._noise().shape)
 
     @property
@@ -91,10 +91,10 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
     @tf.autograph.experimental.do_not_convert
     def log_marginal_likelihood(self) -> tf.Tensor:
         """log p(data | parameters), differentiable in the parameters."""
-        form, slots = self._freeze()
+        spec, slots = self._freeze()
         state = weakly(self._state)
         return as_operation(
-            lambda theta: state().solver.evidence(Prior(form, theta)), slots.tensor()
+            lambda theta: state().solver.evidence(Prior(spec, theta)), slots.tensor()
         )
 
     def maximum_log_likelihood_objective(self) -> tf.Tensor:
@@ -163,7 +163,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
     def _noise(self) -> Variable:
         return variance_of(self.likelihood)
 
-    def _freeze(self) -> tuple[PriorForm, Slots]:
+    def _freeze(self) -> tuple[PriorSpec, Slots]:
         parts = self.kernel, self.structure, self.mean_function, self._noise()
         return freeze(len(self.coordinate_names), *parts, getattr(self, "process_variance", None))
 
@@ -172,9 +172,9 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
         return scales.typical(self.kernel, self.structure, self._noise(), stretch)
 
     def _engine(self) -> Engine:
-        form, slots = self._freeze()
-        self._state.rules = form.covariance.rules
-        return Engine(form, slots, self._typical, self._state)
+        spec, slots = self._freeze()
+        self._state.rules = spec.covariance.rules
+        return Engine(spec, slots, self._typical, self._state)
 
     def _traits(self) -> Traits:
         names = self.coordinate_names

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ..data import Array
 from ..fitting import CLOSE, Evidence
-from ..prior import DataScales, Kind, Prior, PriorForm
+from ..prior import DataScales, Kind, Prior, PriorSpec
 from .paths import Links
 
 
@@ -84,7 +84,7 @@ class Observations(ABC):
         """The unit of the hyperparameters that are times."""
         return 1.0
 
-    def idle(self, form: PriorForm) -> list[int]:
+    def idle(self, spec: PriorSpec) -> list[int]:
         """The places in θ of parameters that the evidence does not depend on."""
         return []
 
@@ -108,4 +108,4 @@ class Observations(ABC):
         """Compares equal only where the evidence is the same."""
         # A mean function may read values that are not parameters, such as a notebook's globals.
         known = prior.mean(prior.sites(Kind.FIELD, self.inputs[:: 1 + len(self.states) // 1000]))
-        return prior.form, prior.theta.tobytes(), known.tobytes(), self.token
+        return prior.spec, prior.theta.tobytes(), known.tobytes(), self.token

@@ -53,7 +53,7 @@ def drowned_field(prior: Prior, floor: Array, data: FieldData) -> list[Problem]:
     counts = np.isfinite(data.X).sum(axis=0)
     power = np.nansum(data.X**2, axis=0) / np.maximum(counts, 1)
     names = [f"the rate of {name}" for name in data.names]
-    noise = np.maximum(prior.noise, floor)[: prior.form.field_noises]
+    noise = np.maximum(prior.noise, floor)[: prior.spec.field_noises]
     return drowned_component(noise, power, counts, names)
 
 

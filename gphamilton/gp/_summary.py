@@ -8,7 +8,7 @@ import gpflow
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._html import verbatim
+from .._support.html import verbatim
 from ..data import counted, describe_parameters, split_unit
 from ..errors import KernelError
 from ..kernels._internal import PooledPrior, active, is_molecular, is_shared
@@ -46,14 +46,14 @@ def summarize(model: gpflow.models.GPModel, engine: Engine) -> Summary:
         "data": engine.solver.describe(),
         **({} if at is None else {"at": describe_parameters(model.parameter_names, at)}),
         **({"units": _listed(model.units)} if model.units else {}),
-        "kernel": describe_kernel(model.kernel, names[: engine.form.covariance.inputs]),
+        "kernel": describe_kernel(model.kernel, names[: engine.spec.covariance.inputs]),
         "structure": type(model.structure).__name__,
         **engine.solver.facts(engine),
         **({"notes": "; ".join(notes)} if (notes := engine.solver.notes) else {}),
         **_noise_facts(engine),
         "fit": str(result) if result else "not fitted at these parameters",
     }
-    idle = engine.solver.idle(engine.form)
+    idle = engine.solver.idle(engine.spec)
     rows = tuple(
         (slot.name, _numbers(slot.parameter.numpy()), _remark(slot))
         for slot in engine.slots.all
@@ -91,10 +91,10 @@ def describe_kernel(kernel: gpflow.kernels.Kernel, names: tuple[str, ...]) -> st
 
 def _noise_facts(engine: Engine) -> dict[str, str]:
     prior, scales = engine.prior(), engine.solver.scales
-    floor, count = engine.solver.noise_floor(prior), prior.form.field_noises
+    floor, count = engine.solver.noise_floor(prior), prior.spec.field_noises
     kinds = {
         "noise std": (slice(count), scales.has_field),
-        "energy noise std": (slice(count, None), prior.form.has_energies),
+        "energy noise std": (slice(count, None), prior.spec.has_energies),
     }
     facts = {}
     for (name, (own, is_used)), is_added in zip(

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from .._types import FilePath
+from .._support.types import FilePath
 
 
 def is_stream(path: Path) -> bool:

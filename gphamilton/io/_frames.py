@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _limits
-from .._types import FilePath
+from .._support import limits
+from .._support.types import FilePath
 from ..data import ENERGY_KEYS, FORCES_KEYS, Array, Frames, commonest_molecule
 from ..errors import DataError, warn
 from ..molecules import energy_units, length_units, size_of
@@ -61,7 +61,7 @@ def read_frames(
     """
     file = Path(path).expanduser()
     try:
-        _limits.check_size(file.stat().st_size, path, _limits.FILE_BYTES)
+        limits.check_size(file.stat().st_size, path, limits.FILE_BYTES)
         frames, own = (_from_npz if zipfile.is_zipfile(file) else _from_ase)(
             file, forces_key, energy_key
         )
@@ -95,7 +95,7 @@ def _layout(names: list[str]) -> tuple[str, str, str, str] | None:
 
 def _from_npz(file: Path, forces_key: str | None, energy_key: str | None) -> tuple[Frames, _Units]:
     with zipfile.ZipFile(file) as archive:
-        found = read_npz(archive, _limits.Budget(file, file.stat().st_size))
+        found = read_npz(archive, limits.Budget(file, file.stat().st_size))
     arrays: dict[str, Array] = {k: v for k, v in found.items() if isinstance(v, np.ndarray)}
     if (keys := _layout(list(arrays))) is None:
         raise DataError(

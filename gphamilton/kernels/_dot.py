@@ -7,7 +7,7 @@ import tensorflow as tf
 from gpflow.kernels import Constant, Kernel, Linear, Polynomial
 
 from .. import _elementwise as ew
-from .._limits import DEGREE
+from .._support.limits import DEGREE
 from .._tf import positive
 from ..errors import KernelError
 from ._blocks import Blocks, Coordinates, columns_of

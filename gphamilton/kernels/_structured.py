@@ -11,7 +11,7 @@ import tensorflow as tf
 from gpflow.kernels import Kernel, Periodic, Polynomial, SquaredExponential
 from numpy.typing import ArrayLike
 
-from .._types import Angles
+from .._support.types import Angles
 from ..data import as_angles, as_coordinate, as_count, as_state, coordinate_names
 from ..errors import DataError
 from ._central import Central

@@ -16,7 +16,7 @@ import math
 import numpy as np
 from scipy.special import exprel
 
-from .._jit import jit
+from .._support.jit import jit
 from ..data import Array
 from ..errors import DataError
 

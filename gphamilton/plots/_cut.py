@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .._types import Coordinate, Fixed
+from .._support.types import Coordinate, Fixed
 from ..data import as_fraction
 from ..posterior import Predictor, checked
 from ..ridge import HamiltonianRidge

@@ -7,7 +7,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .._types import Coordinate, Fixed
+from .._support.types import Coordinate, Fixed
 from ..posterior import Predictor, traits_of
 from ..ridge import HamiltonianRidge
 from . import _style as style

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .._types import Coordinate, Fixed
+from .._support.types import Coordinate, Fixed
 from ..posterior import Predictor, checked
 from . import _style as style
 from ._section import Section, plane

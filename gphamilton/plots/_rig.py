@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .._limits import check_grid
+from .._support.limits import check_grid
 from ..data import Array, Recording, as_count, as_fraction, input_names
 from ..dynamics import Rollout, Simulation
 from ..errors import DataError

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._limits import check_grid
-from .._types import Fixed
+from .._support.limits import check_grid
+from .._support.types import Fixed
 from ..data import Array, as_array, as_coordinate, as_count, as_state, spread
 from ..errors import DataError
 from ..posterior import Predictor, single

@@ -27,9 +27,9 @@ def moments_formula(
 ) -> tuple[tf.Tensor, tf.Tensor]:
     """The mean and the covariance, for any number of states and with no call into Python."""
     own, basis = posterior.prior, posterior.basis
-    prior = PriorTensors(own.form, tf.constant(own.theta), own.level, own.at)
+    prior = PriorTensors(own.spec, tf.constant(own.theta), own.level, own.at)
     kind, tensor = kind if anchor is None else Kind.CENTRED, prior.covariance
-    components = kind.components(own.form.covariance.width)
+    components = kind.components(own.spec.covariance.width)
     k, mean = prior.with_basis(kind, Z, basis), prior.mean(kind, Z)
     covariance = tensor(kind, Z, kind, Z if joint else None)
     if anchor is not None:

@@ -10,9 +10,9 @@ import tensorflow as tf
 import tensorflow_probability as tfp
 from numpy.typing import ArrayLike
 
-from .._progress import tracked
+from .._support.progress import tracked
+from .._support.types import Seed
 from .._tf import call_python, weakly
-from .._types import Seed
 from ..data import (
     Array,
     FieldData,

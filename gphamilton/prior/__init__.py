@@ -2,7 +2,7 @@
 
 from ._covariance import Covariance
 from ._formulas import covariance_blocks, covariance_tensor
-from ._freeze import PriorForm, checked_structure, freeze, is_zero
+from ._freeze import PriorSpec, checked_structure, freeze, is_zero
 from ._gram import gram_of
 from ._measured import Level, Measured, split_level
 from ._noise import (
@@ -34,7 +34,7 @@ __all__ = [
     "Level",
     "Measured",
     "Prior",
-    "PriorForm",
+    "PriorSpec",
     "PriorTensors",
     "RecordedProgram",
     "Rows",

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..data import Array
-from ._form import CovarianceForm
 from ._sites import Kind, Rows, Sites
+from ._spec import CovarianceSpec
 from ._tiles import fill_tiles, pull_back_tiles, upper_half
-from .dense import Pairs, split_form
+from .dense import Pairs, split_spec
 
 _Block = tuple[tuple[slice, slice], tuple[Sites, Sites], Pairs]
 
@@ -18,7 +18,7 @@ _Block = tuple[tuple[slice, slice], tuple[Sites, Sites], Pairs]
 class Covariance:
     """The prior covariance at fixed θ. Sites that bring no parameters have the values ``at``."""
 
-    form: CovarianceForm
+    spec: CovarianceSpec
     theta: Array
     at: Array | None = None
 
@@ -73,7 +73,7 @@ class Covariance:
     ) -> None:
         if not matrix[place].size:
             return
-        (dense, rest), sites = split_form(self.form), self._completed(*sites)
+        (dense, rest), sites = split_spec(self.spec), self._completed(*sites)
         if rest is not None:
             fill_tiles(matrix[place], rest, self.theta, sites, pairs)
         for i, term in enumerate(dense):
@@ -83,7 +83,7 @@ class Covariance:
     def _pull_back(
         self, weights: Array, place: tuple[slice, slice], sites: tuple[Sites, Sites], pairs: Pairs
     ) -> Array:
-        (dense, rest), sites = split_form(self.form), self._completed(*sites)
+        (dense, rest), sites = split_spec(self.spec), self._completed(*sites)
         total = np.zeros_like(self.theta)
         if rest is not None:
             total += pull_back_tiles(weights[place], rest, self.theta, sites, pairs)
@@ -93,8 +93,8 @@ class Covariance:
         return total
 
     def _completed(self, left: Sites, right: Sites) -> tuple[Sites, Sites]:
-        first = self.form.completed(left, self.at)
-        return first, first if right is left else self.form.completed(right, self.at)
+        first = self.spec.completed(left, self.at)
+        return first, first if right is left else self.spec.completed(right, self.at)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -145,11 +145,11 @@ class LevelledCovariance(Covariance):
 
     @property
     def _plain(self) -> Covariance:
-        return Covariance(self.form, self.theta, self.at)
+        return Covariance(self.spec, self.theta, self.at)
 
     @property
     def _origin(self) -> Sites:
-        return self.form.sites(Kind.CENTRED, self.state)
+        return self.spec.sites(Kind.CENTRED, self.state)
 
 
 def _centred(left: Sites, right: Sites) -> tuple[Sites, Sites]:

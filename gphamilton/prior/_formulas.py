@@ -11,7 +11,7 @@ from typing import Any
 import gpflow
 import tensorflow as tf
 
-from .._types import MeanFunction
+from .._support.types import MeanFunction
 from ..errors import DataError
 from ..kernels import blocks
 from ..kernels._internal import collect, split_of

@@ -1,4 +1,4 @@
-"""Freezing a model: its form, and the places of its parameters in θ."""
+"""Freezing a model: its spec, and the places of its parameters in θ."""
 
 from dataclasses import dataclass
 
@@ -6,30 +6,30 @@ import gpflow
 import numpy as np
 import tensorflow as tf
 
-from .._types import MeanFunction
+from .._support.types import MeanFunction
 from ..data import Array
 from ..errors import DataError, KernelError
 from ..kernels._internal import user_rules
 from ..structures import Canonical, Structure
-from ._form import CovarianceForm
 from ._formulas import prior_mean
 from ._outside import outside_values
 from ._sites import Kind
+from ._spec import CovarianceSpec
 from ._template import Slots, Template, Variable, thaw
 
 
 @dataclass(frozen=True)
-class PriorForm:
+class PriorSpec:
     """Everything about a prior but the parameter values θ. ``mean`` is None for a zero mean."""
 
-    covariance: CovarianceForm
+    covariance: CovarianceSpec
     mean: Template | None
     noise: tuple[
         int, ...
     ] = ()  # where the noise variances are in θ: the field's, then the energies'
     process_noise: tuple[int, ...] = ()
     named: tuple[tuple[str, range], ...] = ()  # the places of every parameter
-    outside: bytes = b""  # of the mean, as in ``CovarianceForm``
+    outside: bytes = b""  # of the mean, as in ``CovarianceSpec``
     has_energies: bool = False
 
     @property
@@ -77,8 +77,8 @@ def freeze(
     energy_noise: Variable | None = None,
     parameters: tuple[str, ...] = (),
     **others: tf.Module | Variable,
-) -> tuple[PriorForm, Slots]:
-    """The form of a model with these parts, and the places of their parameters in θ."""
+) -> tuple[PriorSpec, Slots]:
+    """The spec of a model with these parts, and the places of their parameters in θ."""
     if not isinstance(kernel, gpflow.kernels.Kernel):
         raise KernelError(f"kernel must be a GPflow kernel object, got {kernel!r}")
     checked_structure(structure)
@@ -91,7 +91,7 @@ def freeze(
     inputs = width + len(parameters)
     outside = outside_values(parts[0], slots.size, inputs)
     outside += outside_values(parts[1], slots.size, width)
-    covariance = CovarianceForm(template, slots.size, width, rules, outside, parameters)
+    covariance = CovarianceSpec(template, slots.size, width, rules, outside, parameters)
     mean = None if is_zero(mean_function) else slots.freeze(mean_function, "mean_function")
     mean_outside = b"" if mean is None else outside_values(mean, slots.size, inputs)
 
@@ -108,6 +108,6 @@ def freeze(
         slots.freeze(other, name)
     named = tuple((slot.name, range(slots.size)[slot.place]) for slot in slots.all)
     has_energies = energy_noise is not None
-    return PriorForm(
+    return PriorSpec(
         covariance, mean, of_noise, of_process, named, mean_outside, has_energies
     ), slots

@@ -12,11 +12,11 @@ from scipy.sparse.csgraph import connected_components
 from ..data import Array
 from ..linalg import MatrixBuffer
 from ._covariance import Covariance
-from ._form import CovarianceForm
 from ._programs import program
 from ._sites import Basis, Kind, Sites
+from ._spec import CovarianceSpec
 from ._tiles import upper_half, upper_tiles
-from .dense import split_form
+from .dense import split_spec
 
 
 class Gram:
@@ -41,7 +41,7 @@ class _SplitGram(Gram):
     def __init__(self, covariance: Covariance, sites: Sites, labels: Array) -> None:
         super().__init__(covariance, Basis((sites,)))
         self._sites = sites
-        self._program = program(covariance.form, Kind.FIELD, Kind.FIELD, False)
+        self._program = program(covariance.spec, Kind.FIELD, Kind.FIELD, False)
         self._widths = np.bincount(labels)
         self.rows = [np.flatnonzero(sites.flatten(labels) == k) for k in range(len(self._widths))]
         ranks = [np.sum(labels[:a] == label) for a, label in enumerate(labels)]
@@ -77,20 +77,20 @@ class _SplitGram(Gram):
 
 
 def gram_of(covariance: Covariance, basis: Basis) -> Gram:
-    """Split where the form allows it, and the rows are whole fields."""
+    """Split where the spec allows it, and the rows are whole fields."""
     sites, *others = basis.parts
     is_whole = not others and sites.kind is Kind.FIELD and sites.keep is None
-    if is_whole and (labels := _groups(covariance.form)).any():
+    if is_whole and (labels := _groups(covariance.spec)).any():
         return _SplitGram(covariance, sites, labels)
     return Gram(covariance, basis)
 
 
 @lru_cache(maxsize=256)
-def _groups(form: CovarianceForm) -> Array:
+def _groups(spec: CovarianceSpec) -> Array:
     """A label for each component of the field. Those with different labels are independent."""
-    if split_form(form)[0]:
-        return np.zeros(form.width, int)
-    linked = np.zeros((form.width, form.width), bool)
-    for pair in program(form, Kind.FIELD, Kind.FIELD, False).keys:
+    if split_spec(spec)[0]:
+        return np.zeros(spec.width, int)
+    linked = np.zeros((spec.width, spec.width), bool)
+    for pair in program(spec, Kind.FIELD, Kind.FIELD, False).keys:
         linked[pair] = True
     return connected_components(linked, directed=False)[1]

@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 
 from ..data import Array, FieldData, as_array, as_choice, known_variances, measurements
 from ..errors import DataError
-from ._freeze import PriorForm
+from ._freeze import PriorSpec
 from ._measured import Measured
 from ._prior import FLOOR, Prior
 
@@ -36,9 +36,9 @@ class FlooredNoise:
 
     @classmethod
     def of(cls, prior: Prior, measured: Measured, prior_variances: Array) -> "FlooredNoise":
-        groups, count = prior.form.noise_groups(measured.columns), len(prior.noise)
+        groups, count = prior.spec.noise_groups(measured.columns), len(prior.noise)
         totals, rows = (np.bincount(groups, each, count) for each in (prior_variances, None))
-        return cls.of_totals(prior, totals, rows, least_known(prior.form, measured))
+        return cls.of_totals(prior, totals, rows, least_known(prior.spec, measured))
 
     @classmethod
     def of_totals(
@@ -47,7 +47,7 @@ class FlooredNoise:
         """The noises and their floors, from the summed prior variance of each one's rows, and their
         least ``known`` variance, which does the floor's work as far as it goes."""
         floor = np.maximum(FLOOR * totals / np.maximum(counts, 1) - known, 0.0)
-        floor[prior.form.field_noises :] = prior.energy_floor
+        floor[prior.spec.field_noises :] = prior.energy_floor
         return cls(prior, floor, counts)
 
     @property
@@ -57,32 +57,32 @@ class FlooredNoise:
     @property
     def of_field(self) -> Array:
         """The variance of a measured field; zero if none was measured."""
-        count = self.prior.form.field_noises
+        count = self.prior.spec.field_noises
         return self.variance[:count] * self.counts[:count].any()
 
     def rows(self, measured: Measured) -> Array:
         """The whole noise variance of each row."""
-        return self.variance[self.prior.form.noise_groups(measured.columns)] + measured.known
+        return self.variance[self.prior.spec.noise_groups(measured.columns)] + measured.known
 
     def pull_back(self, by_variance: Array) -> tuple[Array, Array]:
         """Turns a gradient in ``variance`` into one in θ, and one in the prior variance of a row of
         each group."""
         prior = self.prior
-        is_fields = np.arange(len(by_variance)) < prior.form.field_noises
+        is_fields = np.arange(len(by_variance)) < prior.spec.field_noises
         is_floored = self.floor > prior.noise
         by_theta = np.zeros_like(prior.theta)
-        by_theta[list(prior.form.noise)] = by_variance * (is_fields & ~is_floored)
-        if prior.form.has_energies:
+        by_theta[list(prior.spec.noise)] = by_variance * (is_fields & ~is_floored)
+        if prior.spec.has_energies:
             by_theta += by_variance[-1] * prior.energy_noise_gradient
         return by_theta, (is_fields & is_floored) * FLOOR * by_variance / np.maximum(self.counts, 1)
 
 
-def least_known(form: PriorForm, measured: Measured) -> Array:
+def least_known(spec: PriorSpec, measured: Measured) -> Array:
     """For each noise variance, the least variance of a known error among its rows."""
     if not measured.known.any():
-        return np.zeros(len(form.noise))
-    least = np.full(len(form.noise), np.inf)
-    np.minimum.at(least, form.noise_groups(measured.columns), measured.known)
+        return np.zeros(len(spec.noise))
+    least = np.full(len(spec.noise), np.inf)
+    np.minimum.at(least, spec.noise_groups(measured.columns), measured.known)
     return np.nan_to_num(least, posinf=0.0)
 
 
@@ -92,14 +92,14 @@ def noise_floor(prior: Prior, measured: Measured) -> Array:
 
 def noise_only_loss(prior: Prior, data: FieldData) -> float | None:
     """The least loss of explaining the data as noise alone; None where that says nothing."""
-    if prior.form.mean is not None:
+    if prior.spec.mean is not None:
         return None
     table, known = measurements(data), known_variances(data)
-    groups = np.broadcast_to(prior.form.noise_groups(np.arange(table.shape[1])), table.shape)
+    groups = np.broadcast_to(prior.spec.noise_groups(np.arange(table.shape[1])), table.shape)
     loss = 0.0
     for group in np.unique(groups[np.isfinite(table)]):
         rows = (groups == group) & np.isfinite(table)
-        loss += _white_loss(table[rows], known[rows], group >= prior.form.field_noises)
+        loss += _white_loss(table[rows], known[rows], group >= prior.spec.field_noises)
     return float(loss) if np.isfinite(loss) else None
 
 

@@ -1,6 +1,6 @@
 """Noticing when the user's own code reads a Python value that has changed.
 
-A trace keeps the value that it saw. So the form that traces are kept under holds what such code
+A trace keeps the value that it saw. So the spec that traces are kept under holds what such code
 gives at fixed parameters and states, and changes along with anything that the code reads.
 """
 

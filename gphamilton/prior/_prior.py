@@ -9,7 +9,7 @@ import tensorflow as tf
 from ..data import Array
 from ..errors import DataError
 from ._covariance import Covariance, LevelledCovariance
-from ._freeze import PriorForm
+from ._freeze import PriorSpec
 from ._measured import Level
 from ._sites import Kind, Rows, Sites
 
@@ -21,7 +21,7 @@ class Prior:
     """The Gaussian process prior at the parameters θ. With a ``level``, values are on the level of
     the measured energies. Sites that bring no parameters of their own have the values ``at``."""
 
-    form: PriorForm
+    spec: PriorSpec
     theta: Array
     level: Level | None = None
     at: Array | None = None
@@ -30,7 +30,7 @@ class Prior:
     def covariance(self) -> Covariance:
         if self.level is None:
             return Covariance(
-                self.form.covariance, self.theta[: self.form.covariance.size], self.at
+                self.spec.covariance, self.theta[: self.spec.covariance.size], self.at
             )
         return self._levelled(self.level, self.energy_noise + self.level.known)
 
@@ -38,12 +38,12 @@ class Prior:
     def noise(self) -> Array:
         """The noise variances that the parameters ask for: the field's, which are one or one per
         component, and then any of the energies."""
-        return self.theta[list(self.form.noise)]
+        return self.theta[list(self.spec.noise)]
 
     @property
     def process_noise(self) -> Array:
         """The variance that the state gains per unit of time; empty if the model has none."""
-        return self.theta[list(self.form.process_noise)]
+        return self.theta[list(self.spec.process_noise)]
 
     @property
     def energy_noise(self) -> float:
@@ -63,7 +63,7 @@ class Prior:
     def energy_noise_gradient(self) -> Array:
         """The gradient of ``energy_noise`` in θ."""
         if self.level is None or self.noise[-1] >= self.energy_floor:
-            return np.eye(1, len(self.theta), self.form.noise[-1])[0]
+            return np.eye(1, len(self.theta), self.spec.noise[-1])[0]
         others = self.sites(Kind.VALUE, self.level.others)
         weights = np.full(others.size, FLOOR / others.size)
         plain = replace(self._levelled(self.level, 0.0), slopes=lambda: np.zeros_like(self.theta))
@@ -71,7 +71,7 @@ class Prior:
 
     def sites(self, kind: Kind, states: Array) -> Sites:
         """Sites at states that may have the parameters beside them."""
-        return self.form.covariance.sites(kind, states)
+        return self.spec.covariance.sites(kind, states)
 
     def mean(self, sites: Sites) -> Array:
         """The prior mean at the sites, [N, components]."""
@@ -88,7 +88,7 @@ class Prior:
     def mean_gradient(self, rows: Rows, weights: Array) -> Array:
         """The gradient in θ of the sum of weights × ``row_means``."""
         total = np.zeros_like(self.theta)
-        for own, sites in rows.blocks if self.form.mean is not None else ():
+        for own, sites in rows.blocks if self.spec.mean is not None else ():
             total += self._own_mean_gradient(sites, sites.unflatten(weights[own]))
             if sites.kind is Kind.VALUE and self.level is not None:
                 origin = self.sites(Kind.VALUE, self.level.state)
@@ -96,10 +96,10 @@ class Prior:
         return total
 
     def _levelled(self, level: Level, variance: float) -> LevelledCovariance:
-        form = self.form.covariance
+        spec = self.spec.covariance
         return LevelledCovariance(
-            form,
-            self.theta[: form.size],
+            spec,
+            self.theta[: spec.size],
             self.at,
             state=level.state,
             variance=variance,
@@ -107,10 +107,10 @@ class Prior:
         )
 
     def _own_mean(self, sites: Sites) -> Array:
-        if self.form.mean is None:
+        if self.spec.mean is None:
             return np.zeros(sites.shape)
-        states = tf.constant(self.form.covariance.completed(sites, self.at).states)
-        mean = self.form.mean_tensor(tf.constant(self.theta), sites.kind, states).numpy()
+        states = tf.constant(self.spec.covariance.completed(sites, self.at).states)
+        mean = self.spec.mean_tensor(tf.constant(self.theta), sites.kind, states).numpy()
         if not np.isfinite(mean).all():
             state = sites.states[np.argmin(np.isfinite(mean).all(axis=1))]
             raise DataError(f"mean_function or its gradient is not finite at the state {state}")
@@ -120,6 +120,6 @@ class Prior:
         theta = tf.constant(self.theta)
         with tf.GradientTape() as tape:
             tape.watch(theta)
-            mean = self.form.mean_tensor(theta, sites.kind, tf.constant(sites.states))
+            mean = self.spec.mean_tensor(theta, sites.kind, tf.constant(sites.states))
         gradient = tape.gradient(mean, theta, tf.constant(weights), unconnected_gradients="zero")
         return gradient.numpy()

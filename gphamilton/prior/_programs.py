@@ -1,6 +1,6 @@
-"""Covariance formulas as programs, shared by all models of the same form.
+"""Covariance formulas as programs, shared by all models of the same spec.
 
-Parameters and states are arguments and the number of states is left open, so a form is recorded or
+Parameters and states are arguments and the number of states is left open, so a spec is recorded or
 traced once however many models, data sizes and predictions use it.
 """
 
@@ -15,9 +15,9 @@ from .._tf import Compiled, Shape
 from ..data import Array
 from ..kernels._internal import can_record
 from ..structures import Canonical, Dissipative, Gradient, Linear, Structure
-from ._form import CovarianceForm
 from ._formulas import ComponentBlocks, coordinate_blocks, covariance_blocks
 from ._sites import Kind
+from ._spec import CovarianceSpec
 
 
 class Program(ABC):
@@ -52,12 +52,12 @@ class Program(ABC):
 class RecordedProgram(Program):
     """A program for our own kernels and a constant S."""
 
-    def __init__(self, form: CovarianceForm, left: Kind, right: Kind, local: bool) -> None:
-        kernel, structure = form.parts()
-        x, y = (list(variables(side, form.inputs)) for side in (Operation.LEFT, Operation.RIGHT))
-        blocks = coordinate_blocks(kernel, structure, left, y if local else x, right, y, form.width)
+    def __init__(self, spec: CovarianceSpec, left: Kind, right: Kind, local: bool) -> None:
+        kernel, structure = spec.parts()
+        x, y = (list(variables(side, spec.inputs)) for side in (Operation.LEFT, Operation.RIGHT))
+        blocks = coordinate_blocks(kernel, structure, left, y if local else x, right, y, spec.width)
         self.keys = sorted(blocks)
-        self._form = form
+        self._spec = spec
         self._local = local
         self.recipe = Recipe.of([blocks[key] for key in self.keys])
 
@@ -72,9 +72,9 @@ class RecordedProgram(Program):
 
     def _arguments(self, theta: Array, *states: Array) -> list[Array]:
         """Writable copies, for which the loops are compiled. Those check no bounds."""
-        if len(theta) != self._form.size or any(s.shape[1] != self._form.inputs for s in states):
-            raise ValueError("the parameters or the states do not suit the form")
-        origin = states[0][0] if len(states[0]) else np.zeros(self._form.inputs)
+        if len(theta) != self._spec.size or any(s.shape[1] != self._spec.inputs for s in states):
+            raise ValueError("the parameters or the states do not suit the spec")
+        origin = states[0][0] if len(states[0]) else np.zeros(self._spec.inputs)
         left = origin[None] if self._local else states[0]
         return [np.array(array, float, order="C") for array in (theta, left, states[-1].T, origin)]
 
@@ -83,9 +83,9 @@ class TracedProgram(Program):
     """A program for any template, by TensorFlow. If ``local``, the states are paired with
     themselves."""
 
-    def __init__(self, form: CovarianceForm, left: Kind, right: Kind, local: bool) -> None:
-        self._form, self._left, self._right = form, left, right
-        self._shapes: list[Shape] = [[form.size], *[(None, form.inputs)] * (1 if local else 2)]
+    def __init__(self, spec: CovarianceSpec, left: Kind, right: Kind, local: bool) -> None:
+        self._spec, self._left, self._right = spec, left, right
+        self._shapes: list[Shape] = [[spec.size], *[(None, spec.inputs)] * (1 if local else 2)]
         self._forward = Compiled(self._blocks, *self._shapes)
         self.keys = sorted(self._forward.outputs)
 
@@ -94,12 +94,12 @@ class TracedProgram(Program):
 
     def pull_back_planes(self, weights: list[Array], *inputs: Array) -> Array:
         if not self.keys:  # a constant has no field
-            return np.zeros(self._form.size)
+            return np.zeros(self._spec.size)
         return self._backward(*inputs, *weights)[0]
 
     def _blocks(self, theta: tf.Tensor, X: tf.Tensor, Y: tf.Tensor = None) -> ComponentBlocks:
-        kernel, structure = self._form.parts(theta)
-        return covariance_blocks(kernel, structure, self._left, X, self._right, Y, self._form.width)
+        kernel, structure = self._spec.parts(theta)
+        return covariance_blocks(kernel, structure, self._left, X, self._right, Y, self._spec.width)
 
     @cached_property
     def _backward(self) -> Compiled:
@@ -117,13 +117,13 @@ class TracedProgram(Program):
 
 
 @lru_cache(maxsize=256)
-def program(form: CovarianceForm, left: Kind, right: Kind, local: bool) -> Program:
-    return (RecordedProgram if can_be_recorded(form) else TracedProgram)(form, left, right, local)
+def program(spec: CovarianceSpec, left: Kind, right: Kind, local: bool) -> Program:
+    return (RecordedProgram if can_be_recorded(spec) else TracedProgram)(spec, left, right, local)
 
 
 @lru_cache(maxsize=256)
-def can_be_recorded(form: CovarianceForm) -> bool:
-    kernel, structure = form.parts()
+def can_be_recorded(spec: CovarianceSpec) -> bool:
+    kernel, structure = spec.parts()
     return is_constant(structure) and can_record(kernel)
 
 

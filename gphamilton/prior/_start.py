@@ -7,7 +7,7 @@ import gpflow
 import numpy as np
 from gpflow.kernels import Kernel
 
-from .._types import MeanFunction
+from .._support.types import MeanFunction
 from ..data import Array, FieldData, has_field, inputs_of, spread
 from ..kernels._internal import Scales, Typical, typical
 from ..structures import Structure
@@ -36,8 +36,8 @@ class DataScales:
         (Z, X), inputs, structure = data, inputs_of(data), checked_structure(structure)
         structure._prepare(Z, _power(X))
         parts = gpflow.kernels.Constant(), structure, mean_function
-        form, slots = freeze(Z.shape[1], *parts, parameters=data.parameter_names)
-        prior, widths = Prior(form, slots.values()), spread(inputs)
+        spec, slots = freeze(Z.shape[1], *parts, parameters=data.parameter_names)
+        prior, widths = Prior(spec, slots.values()), spread(inputs)
         variance = 0.0
         if data.energies is not None and np.isfinite(data.energies).any():
             variance = np.nanvar(data.energies - prior.mean(prior.sites(Kind.VALUE, inputs))[:, 0])

@@ -1,7 +1,7 @@
 """GPflow modules as pure functions of one flat vector θ of parameter values.
 
-A template records a module's form (classes, active dimensions, shapes) without its values. It is
-hashable, so modules of the same form share compiled functions, and it is immutable, so nothing
+A template records a module's spec (classes, active dimensions, shapes) without its values. It is
+hashable, so modules of the same spec share compiled functions, and it is immutable, so nothing
 computed from a template and a θ can go stale.
 """
 
@@ -17,7 +17,7 @@ import numpy as np
 import tensorflow as tf
 
 from .._elementwise import is_recorded
-from .._limits import NESTING
+from .._support.limits import NESTING
 from ..data import Array
 from ..errors import DataError
 from ._scale import SquaredScale
@@ -175,7 +175,7 @@ def attributes(module: tf.Module) -> dict[str, Any]:
 
 
 def thaw(template: Template, theta: tf.Tensor | Array) -> Any:
-    """A new module of the template's form whose parameters are tensors cut from ``theta``."""
+    """A new module like the template, whose parameters are tensors cut from ``theta``."""
     match template:
         case ("slot", start, stop, shape):
             own = theta[start:stop]

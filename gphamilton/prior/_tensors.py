@@ -10,7 +10,7 @@ import tensorflow as tf
 
 from ..data import Array, no_member
 from ._formulas import covariance_tensor
-from ._freeze import PriorForm
+from ._freeze import PriorSpec
 from ._measured import Level
 from ._prior import FLOOR
 from ._sites import Kind, Rows, Sites
@@ -20,17 +20,17 @@ from ._sites import Kind, Rows, Sites
 class PriorTensors:
     """A ``Prior`` with θ a tensor."""
 
-    form: PriorForm
+    spec: PriorSpec
     theta: tf.Tensor
     level: Level | None = None
     at: Array | None = None
 
     def mean(self, kind: Kind, X: tf.Tensor) -> tf.Tensor:
         """[N, components]."""
-        mean = self.form.mean_tensor(self.theta, kind, self._completed(X))
+        mean = self.spec.mean_tensor(self.theta, kind, self._completed(X))
         if kind is not Kind.VALUE or self.level is None:
             return mean
-        at_level = self.form.mean_tensor(self.theta, kind, tf.constant(self.level.state))
+        at_level = self.spec.mean_tensor(self.theta, kind, tf.constant(self.level.state))
         return mean - at_level + self.level.energy
 
     def covariance(self, left: Kind, X: tf.Tensor, right: Kind, Y: tf.Tensor | None) -> tf.Tensor:
@@ -44,7 +44,7 @@ class PriorTensors:
 
     def with_basis(self, kind: Kind, X: tf.Tensor, basis: Rows) -> tf.Tensor:
         """The covariance with the rows of a basis, [N, components, basis.size]."""
-        components, parts = kind.components(self.form.covariance.width), []
+        components, parts = kind.components(self.spec.covariance.width), []
         for _, sites in basis.blocks:
             full = self.covariance(kind, X, sites.kind, tf.constant(sites.states))
             parts.append(kept(tf.reshape(full, [-1, components, np.prod(sites.shape)]), sites, 2))
@@ -52,7 +52,7 @@ class PriorTensors:
 
     @cached_property
     def energy_noise(self) -> tf.Tensor:
-        asked = self.theta[self.form.noise[-1]]
+        asked = self.theta[self.spec.noise[-1]]
         if self.level is None or not len(self.level.others):
             return asked
         others = tf.constant(self.level.others)
@@ -79,18 +79,18 @@ class PriorTensors:
 
     def _plain(self, left: Kind, X: tf.Tensor, right: Kind, Y: tf.Tensor | None) -> tf.Tensor:
         X, Y = self._completed(X), None if Y is None else self._completed(Y)
-        return covariance_tensor(*self._parts, left, X, right, Y, self.form.covariance.width)
+        return covariance_tensor(*self._parts, left, X, right, Y, self.spec.covariance.width)
 
     @cached_property
     def _parts(self) -> tuple[Any, Any]:
-        return self.form.covariance.parts(self.theta)
+        return self.spec.covariance.parts(self.theta)
 
     def _completed(self, X: tf.Tensor) -> tf.Tensor:
-        form = self.form.covariance
-        if X.shape[1] == form.inputs:
+        spec = self.spec.covariance
+        if X.shape[1] == spec.inputs:
             return X
         if self.at is None:
-            raise no_member(form.parameters)
+            raise no_member(spec.parameters)
         return tf.concat([X, tf.zeros_like(X[:, :1]) + self.at], axis=1)
 
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data import Array
-from ._form import CovarianceForm
 from ._programs import program
 from ._sites import Sites
+from ._spec import CovarianceSpec
 from .dense import Pairs
 
 _SIDE = 128  # states along one side of a square tile
@@ -20,11 +20,11 @@ _Tile = tuple[slice, Sites, slice, Sites]
 
 
 def fill_tiles(
-    out: Array, form: CovarianceForm, theta: Array, sites: tuple[Sites, Sites], pairs: Pairs
+    out: Array, spec: CovarianceSpec, theta: Array, sites: tuple[Sites, Sites], pairs: Pairs
 ) -> None:
     """Writes the covariances of these pairs of states into ``out``."""
     left, right = sites
-    tile = program(form, left.kind, right.kind, pairs is Pairs.SAME)
+    tile = program(spec, left.kind, right.kind, pairs is Pairs.SAME)
     if pairs is Pairs.SAME:
         table = out.reshape(*left.shape, 1, -1)
         for part in _pieces(left):
@@ -38,11 +38,11 @@ def fill_tiles(
 
 
 def pull_back_tiles(
-    weights: Array, form: CovarianceForm, theta: Array, sites: tuple[Sites, Sites], pairs: Pairs
+    weights: Array, spec: CovarianceSpec, theta: Array, sites: tuple[Sites, Sites], pairs: Pairs
 ) -> Array:
     """The gradient in θ of the sum of weights × what ``fill_tiles`` writes."""
     left, right = sites
-    tile, total = program(form, left.kind, right.kind, pairs is Pairs.SAME), np.zeros_like(theta)
+    tile, total = program(spec, left.kind, right.kind, pairs is Pairs.SAME), np.zeros_like(theta)
     if pairs is Pairs.SAME:
         table = weights.reshape(*left.shape, 1, -1)
         for part in _pieces(left):

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._progress import tracked
-from .._types import Seed
+from .._support.progress import tracked
+from .._support.types import Seed
 from ..data import Array, as_array, as_count, spread
 from ..dynamics import SampledHamiltonian, sample_hamiltonians
 from ..errors import DataError, warn

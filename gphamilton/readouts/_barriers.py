@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._types import Seed
+from .._support.types import Seed
 from ..data import Array, spread
 from ..dynamics import SampledHamiltonian
 from ..errors import DataError

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import sympy
 
-from .._html import verbatim
+from .._support.html import verbatim
 from ..data import Array, sample_rows
 from ..dynamics import friction_root
 from ..errors import warn

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._progress import tracked
-from .._types import Seed
+from .._support.progress import tracked
+from .._support.types import Seed
 from ..data import Array, as_count, as_state, by_name, input_names
 from ..errors import DataError
 from ..posterior import Plant, Predictor, traits_of

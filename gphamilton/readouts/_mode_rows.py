@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._types import Document
+from .._support.types import Document
 from ..data import Array
 from ..posterior import Predictor, traits_of
 from ._equilibria import Equilibrium, unstable

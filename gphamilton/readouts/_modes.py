@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._progress import tracked
-from .._types import Document, Seed
+from .._support.progress import tracked
+from .._support.types import Document, Seed
 from ..data import Array, as_count, frequency_unit, per_time
 from ..errors import warn
 from ..posterior import Predictor, single, traits_of

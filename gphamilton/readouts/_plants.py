@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Seed
+from .._support.types import Seed
 from ..data import Array, as_array, by_name
 from ..dynamics import SampledHamiltonian, rig_draws, rig_plant, rig_view, sample_hamiltonians
 from ..errors import DataError

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._types import Seed
+from .._support.types import Seed
 from ..data import Array, as_array, as_count, as_fraction, frequency_unit
 from ..dynamics import central_band
 from ..errors import DataError

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import matplotlib.pyplot as plt
 
-from .._progress import tracked
-from .._types import FilePath
+from .._support.progress import tracked
+from .._support.types import FilePath
 from ..errors import GPHamiltonError, catching
 from ..io import check_writable, replacing
 from ..plots import _within_width

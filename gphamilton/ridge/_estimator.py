@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
 
+from .._support.types import Document, MeanFunction
 from .._tf import deep_copy
-from .._types import Document, MeanFunction
 from ..data import (
     Array,
     FieldData,
@@ -175,7 +175,7 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """The names of a family's parameters, as for a model."""
-        return self._fitted().prior.form.covariance.parameters
+        return self._fitted().prior.spec.covariance.parameters
 
     @property
     def parameter_values(self) -> dict[str, float] | None:
@@ -262,7 +262,7 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
             prior = replace(prior, level=replace(level, others=level.others[:0]))
         measured = Measured.of(rest)
         matrix = prior.covariance.gram(measured.basis)
-        ridge = prior.noise[prior.form.noise_groups(measured.columns)] + measured.known
+        ridge = prior.noise[prior.spec.noise_groups(measured.columns)] + measured.known
         matrix[np.diag_indices_from(matrix)] += ridge
         factor = Cholesky.of(matrix)
         weights = factor.solve(measured.values - prior.row_means(measured.basis))
@@ -286,7 +286,7 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
         structure = deep_copy(checked_structure(self.structure))
         if getattr(structure, "damping", 0) is not None:  # nothing here could learn it
             structure._prepare(data.Z, np.ones(data.Z.shape[1]))
-        form, slots = freeze(
+        spec, slots = freeze(
             data.Z.shape[1],
             kernel,
             structure,
@@ -296,7 +296,7 @@ class HamiltonianRidge(RegressorMixin, BaseEstimator):
             parameters=data.parameter_names,
         )
         check_kernel(kernel, inputs_of(data))
-        return Prior(form, slots.values()), structure
+        return Prior(spec, slots.values()), structure
 
     def _scaled(self, c: float, count: int) -> Array:
         if not isinstance(self.alpha, numbers.Real) or not np.isfinite(float(self.alpha)):

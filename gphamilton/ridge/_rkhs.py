@@ -45,9 +45,9 @@ def rkhs_distance(
     """
     posterior = _expansion(estimate)
     basis = posterior.basis
-    if posterior.prior.form.mean is not None:
+    if posterior.prior.spec.mean is not None:
         raise DataError("the RKHS distance is not defined for an estimate with a mean function")
-    if posterior.prior.form.covariance.parameters:
+    if posterior.prior.spec.covariance.parameters:
         raise DataError("the RKHS distance is not defined for an estimate with parameters")
     norm = (
         _known_norm(posterior, truth)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg import blas, eigh
 from sklearn.model_selection import check_cv
 
-from .._types import Document, MeanFunction
+from .._support.types import Document, MeanFunction
 from ..data import Array, FieldData, as_array, given_fields
 from ..errors import DataError, FactorizationError
 from ..kernels import gaussian

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._deadline import is_late, time_limited
-from .._parallel import run_tasks
-from .._progress import keeping, progress_bar
-from .._types import Angles, Executor, Seed
+from .._support.deadline import is_late, time_limited
+from .._support.parallel import run_tasks
+from .._support.progress import keeping, progress_bar
+from .._support.types import Angles, Executor, Seed
 from ..data import (
     Array,
     FieldData,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 import numpy as np
 import tensorflow as tf
 
-from .._html import verbatim
+from .._support.html import verbatim
 from ..data import Array, as_count
 from ..gp import EnergyModel, Engine, engine_of, twin_of
 from ..posterior import (
@@ -108,9 +108,9 @@ class Averaged(Predictor):
         mean = np.zeros(1)
         for i, theta, weight in self._settings():
             engine = self._engines[i]
-            prior = Prior(engine.form, theta)
+            prior = Prior(engine.spec, theta)
             in_use = np.maximum(prior.noise, engine.solver.noise_floor(prior))
-            mean = mean + weight * in_use[: engine.form.field_noises]
+            mean = mean + weight * in_use[: engine.spec.field_noises]
         return tf.reshape(mean, max((m.noise_variance.shape for m in self._members), key=len))
 
     def __getstate__(self) -> dict[str, object]:
@@ -154,7 +154,7 @@ class Averaged(Predictor):
             return self._cache[key]
         if np.array_equal(setting.theta, engine.prior().theta):
             return engine.posterior()
-        posterior = engine.solver.evidence(Prior(engine.form, setting.theta)).posterior()
+        posterior = engine.solver.evidence(Prior(engine.spec, setting.theta)).posterior()
         if (len(self._cache) + 1) * posterior.nbytes <= _CACHE_BYTES:
             self._cache[key] = posterior
         return posterior

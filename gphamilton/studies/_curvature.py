@@ -51,6 +51,6 @@ def present_point(objective: Objective) -> tuple[Array, Array, Array]:
     space = objective.space
     prior = objective.prior(objective.space.start)
     floored = is_at_floor(prior.noise, objective.noise_floor(prior))
-    at_floor = np.isin(space.index, np.array(prior.form.noise)[floored])
+    at_floor = np.isin(space.index, np.array(prior.spec.noise)[floored])
     at_bound = (space.start <= space.lower + 1e-6) | (space.start >= space.upper - 1e-6)
     return below_noise_floor(objective, space.start), at_floor, at_bound & ~at_floor

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._html import verbatim
+from .._support.html import verbatim
 from .._tf import deep_copy
 from ..data import ENERGY, Array, as_array
 from ..dynamics import trajectory_free_run

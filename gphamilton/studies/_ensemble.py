@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .._types import Document
+from .._support.types import Document
 from ..data import counted
 from ..errors import DataError
 from ..gp import EnergyModel, Summary, engine_of, leading, twin_of

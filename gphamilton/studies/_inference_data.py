@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._progress import tracked
+from .._support.progress import tracked
 from ..data import Array, column_labels
 from ..errors import ignoring
 from ..gp import EnergyModel, engine_of
@@ -75,7 +75,7 @@ def _left_out(model: EnergyModel, thetas: Array, rng: np.random.Generator) -> di
     distinct, back = np.unique(thetas.reshape(-1, thetas.shape[-1]), axis=0, return_inverse=True)
     densities, residuals, variances = [], [], []
     for theta in tracked(distinct, "Leaving out", "draws"):
-        left_out = engine.solver.evidence(Prior(engine.form, theta)).leave_one_out()
+        left_out = engine.solver.evidence(Prior(engine.spec, theta)).leave_one_out()
         densities.append(left_out.log_density())
         if measured is not None:
             residuals.append(left_out.residuals)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .._progress import PATIENCE, progress_bar, tracked
+from .._support.progress import PATIENCE, progress_bar, tracked
 from ..data import Array
 from ..errors import FactorizationError
 from ..fitting import NEGLIGIBLE, Evidence, hessian, minimize, polish
@@ -107,7 +107,7 @@ def integrate(gaussian: Gaussian, seed: np.random.SeedSequence, share: float = 1
     """A model with a small ``share`` of an average needs fewer effective draws."""
     target, rng = gaussian.target, np.random.default_rng(seed)
     wanted = _LEAST_EFFECTIVE * float(np.clip(share / _MAJOR, 0.25, 1.0))
-    sample, evidence = _importance(gaussian, rng, _MOST_BATCHES, wanted)
+    sample, log_evidence = _importance(gaussian, rng, _MOST_BATCHES, wanted)
     if sample is None:
         chain = Chain(target, gaussian.mode, gaussian.axes, _DRAWS, _TUNE, _ACCEPT)
         with progress_bar(None, "Sampling", _DRAWS + _TUNE, "draws", PATIENCE) as bar:
@@ -115,9 +115,9 @@ def integrate(gaussian: Gaussian, seed: np.random.SeedSequence, share: float = 1
         x, logs = found.x, found.statistics["lp"]
         method = f"NUTS, {len(x)} draws, {found.statistics['diverging'].sum()} divergent"
         sample = Sample.at(target, x, np.full(len(x), 1 / len(x)), logs, method, True)
-        evidence = _bridged(target, x, logs, rng)
-        evidence = evidence if np.isfinite(evidence) else gaussian.log_evidence
-    return Integral(sample.thetas, sample.weights, evidence, sample.method, sample)
+        log_evidence = _bridged(target, x, logs, rng)
+        log_evidence = log_evidence if np.isfinite(log_evidence) else gaussian.log_evidence
+    return Integral(sample.thetas, sample.weights, log_evidence, sample.method, sample)
 
 
 def quick_sample(model: EnergyModel) -> Sample:
@@ -216,9 +216,9 @@ def _importance(
             method = f"importance sampling, {len(u)} draws, Pareto k {k:.2f}"
             x = gaussian.mode + u @ gaussian.root.T
             kept = np.isfinite(log_target)
-            evidence = special.logsumexp(raw) - np.log(len(u)) - gaussian.target.log_normaliser
+            log_evidence = special.logsumexp(raw) - np.log(len(u)) - gaussian.target.log_normaliser
             sample = Sample.at(gaussian.target, x[kept], weights[kept], log_target[kept], method)
-            return sample, float(evidence)
+            return sample, float(log_evidence)
         trust = 1 / (1 + size * np.sum(weights**2))  # few effective draws say little of a shape
         centre = trust * weights @ u + (1 - trust) * centre
         shape = trust * ((u - centre).T * weights) @ (u - centre) + (1 - trust) * shape

@@ -27,8 +27,8 @@ def residual_warnings(model: EnergyModel, left_out: LeftOut) -> list[str]:
     engine = engine_of(model)
     solver, prior, width = engine.solver, engine.prior(), len(model.coordinate_names)
     floored = is_at_floor(prior.noise, solver.noise_floor(prior))
-    if prior.form.has_energies:
-        floored = floored[prior.form.noise_groups(np.arange(z.shape[1]))]
+    if prior.spec.has_energies:
+        floored = floored[prior.spec.noise_groups(np.arange(z.shape[1]))]
     floored = np.broadcast_to(floored, z.shape[1])
     states = solver.inputs if solver.parameter_names else left_out.states
     if traits_of(model).numbers:  # the other tests need coordinates that mean something

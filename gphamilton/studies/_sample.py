@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._parallel import run_tasks
-from .._progress import progress_bar
+from .._support.parallel import run_tasks
+from .._support.progress import progress_bar
+from .._support.types import Executor, Seed
 from .._tf import deep_copy
-from .._types import Executor, Seed
 from ..data import Array, as_count, as_fraction
 from ..errors import warn
 from ..gp import EnergyModel

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._limits import check_grid
-from .._parallel import run_tasks
-from .._progress import progress_bar
-from .._types import Executor
+from .._support.limits import check_grid
+from .._support.parallel import run_tasks
+from .._support.progress import progress_bar
+from .._support.types import Executor
 from ..data import Array, as_array, as_count
 from ..errors import DataError
 from ..fitting import FitOptions, Hyperprior, Objective, descend, element_names

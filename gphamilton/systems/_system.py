@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
-from .._types import Seed
+from .._support.types import Seed
 from ..data import (
     Array,
     Trajectories,

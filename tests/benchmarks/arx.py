@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gphamilton._jit import jit
+from gphamilton._support.jit import jit
 from gphamilton.data import Array
 
 Series = tuple[Array, Array]  # outputs [n, d] and inputs [n, m]

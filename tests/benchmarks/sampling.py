@@ -1,6 +1,7 @@
 """The efficiency of NUTS on Hénon–Heiles at N = 100 and σ = 0.1, with 2 chains of 500 draws; and
 the same chains by TensorFlow Probability's NUTS, with our density and preconditioner."""
 
+import sys
 import time
 
 import arviz as az
@@ -41,14 +42,14 @@ def by_tensorflow_probability(model, seed):
 if __name__ == "__main__":
     model = gh.HamiltonianGP(gh.systems.henon_heiles().sample(100, noise=0.1, seed=0))
     model.fit()
-    for seed in range(3):
-        start = time.perf_counter()
+    for seed in map(int, sys.argv[1:] or "012"):
+        start = time.process_time()
         posterior = gh.sample_hyperparameters(model, draws=500, chains=2, seed=seed)
         table = az.summary(posterior.idata, round_to="none")
         effective, gradients = table.ess_bulk.min(), posterior.gradient_evaluations
-        seconds, start = time.perf_counter() - start, time.perf_counter()
+        seconds, start = time.process_time() - start, time.process_time()
         draws = az.convert_to_dataset(by_tensorflow_probability(model, seed))
-        theirs = (time.perf_counter() - start) / float(az.ess(draws).x.min())
+        theirs = (time.process_time() - start) / float(az.ess(draws).x.min())
         print(
             f"seed {seed}: R-hat at most {table.r_hat.max():.4f}; at least {effective:.0f} "
             f"effective draws from {gradients} gradients, one in {gradients / effective:.1f}; "

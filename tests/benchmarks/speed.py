@@ -20,7 +20,7 @@ from scipy.linalg import lapack
 
 import gphamilton as gh
 from gphamilton.prior._programs import program
-from gphamilton.prior.dense import split_form
+from gphamilton.prior.dense import split_spec
 from tests.benchmarks.measure import seconds, timed_rounds, turn, with_peak
 
 PEERS_PYTHON = Path(__file__).parents[2] / ".venv-peers" / "bin" / "python"
@@ -121,7 +121,7 @@ def row(count, width, everything):
         f"{peak / gram:.1f}",
         f"{seconds(lambda: model.predict_energy(grid)):.2g}",
     ]
-    program.cache_clear(), split_form.cache_clear()
+    program.cache_clear(), split_spec.cache_clear()
     cells.append(f"{seconds(lambda: gh.HamiltonianGP(data).fit()):.3g}")
     if count * width > 4000 and not everything:
         return [*cells, *"–––"]

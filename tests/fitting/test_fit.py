@@ -9,7 +9,7 @@ import tensorflow as tf
 from numpy.testing import assert_allclose
 
 import gphamilton as gh
-from gphamilton._progress import progress_bar
+from gphamilton._support.progress import progress_bar
 from gphamilton.gp.exact import _solver
 from gphamilton.gp.exact._evidence import ExactRows, LapackEvidence
 from tests.reference import coverage, rmse

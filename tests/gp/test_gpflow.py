@@ -16,7 +16,7 @@ from scipy import stats
 import gphamilton as gh
 from gphamilton.linalg import Cholesky
 from gphamilton.prior._programs import program
-from gphamilton.prior.dense import _loops, split_form
+from gphamilton.prior.dense import _loops, split_spec
 from tests.reference import problem
 
 
@@ -115,7 +115,7 @@ def test_a_copy_is_independent():
 
 def compilations():
     loops = _loops.fill, _loops.pull_back
-    traces = [cache.cache_info().misses for cache in (program, split_form)]
+    traces = [cache.cache_info().misses for cache in (program, split_spec)]
     return traces, [loop.signatures for loop in loops]
 
 

@@ -15,7 +15,7 @@ import gphamilton as gh
 from gphamilton.gp import engine_of
 from gphamilton.kernels import Shared
 from gphamilton.prior import Kind, Sites, covariance_tensor
-from gphamilton.prior.dense import _lanes, split_form
+from gphamilton.prior.dense import _lanes, split_spec
 from gphamilton.prior.dense._profiles import exp
 from tests.reference import loss_gradient, problem, variable_differences
 
@@ -54,7 +54,7 @@ def by_tensorflow(covariance, left, right, weights):
     with tf.GradientTape() as tape:
         tape.watch(theta)
         sides = left.kind, tf.constant(left.states), right.kind, tf.constant(right.states)
-        full = covariance_tensor(*covariance.form.parts(theta), *sides)
+        full = covariance_tensor(*covariance.spec.parts(theta), *sides)
         rows, columns = (np.flatnonzero(s.unflatten(np.ones(s.size))) for s in (left, right))
         matrix = tf.reshape(full, [np.prod(left.shape), -1])
         matrix = tf.gather(tf.gather(matrix, rows), columns, axis=1)
@@ -84,7 +84,7 @@ def test_matches_tensorflow_far_from_the_origin(kernel, structure, centre, count
     rng = np.random.default_rng(0)
     states, others = centre + rng.normal(size=(count, 4)), centre + rng.normal(size=(7, 4))
     covariance = covariance_of(kernel, structure, states)
-    assert split_form(covariance.form)[0]
+    assert split_spec(covariance.spec)[0]
     for first, second in KINDS:
         keep = rng.random((count, 4)) < 0.8 if first is Kind.FIELD and count > 1 else None
         left, right = Sites(first, states, keep), Sites(second, others)
@@ -118,7 +118,7 @@ def test_other_forms_take_the_general_programs():
         (Shared(Wider(), [[0], [1]]), None),
         (SquaredExponential(), varying),
     ]:
-        assert not split_form(covariance_of(kernel, structure, states).form)[0]
+        assert not split_spec(covariance_of(kernel, structure, states).spec)[0]
 
 
 @pytest.mark.parametrize("kernel", [SquaredExponential(), gh.kernels.mechanical(2)])

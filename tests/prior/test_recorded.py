@@ -15,8 +15,8 @@ from gphamilton.prior._programs import RecordedProgram, TracedProgram
 
 
 def prior_of(kernel, structure=None):
-    form, slots = freeze(4, kernel, structure or gh.structures.Canonical(), None)
-    return Prior(form, slots.values())
+    spec, slots = freeze(4, kernel, structure or gh.structures.Canonical(), None)
+    return Prior(spec, slots.values())
 
 
 @pytest.mark.parametrize(
@@ -31,10 +31,10 @@ def prior_of(kernel, structure=None):
 )
 def test_tiles_and_their_gradients(kernel, left, right, local):
     prior, rng = prior_of(kernel(), gh.structures.Dissipative(0.2)), np.random.default_rng(0)
-    form, theta = prior.form.covariance, prior.theta + rng.uniform(0, 0.3, len(prior.theta))
+    spec, theta = prior.spec.covariance, prior.theta + rng.uniform(0, 0.3, len(prior.theta))
     states = [rng.normal(size=(count, 4)) for count in ([150] if local else [5, 150])]
-    ours, theirs = (cls(form, left, right, local) for cls in (RecordedProgram, TracedProgram))
-    assert can_be_recorded(form) and ours.keys == theirs.keys
+    ours, theirs = (cls(spec, left, right, local) for cls in (RecordedProgram, TracedProgram))
+    assert can_be_recorded(spec) and ours.keys == theirs.keys
     planes = ours.planes(theta, *states)
     for found, wanted in zip(planes, theirs.planes(theta, *states), strict=True):
         assert_allclose(found, np.broadcast_to(wanted, found.shape), rtol=1e-10, atol=1e-12)
@@ -47,7 +47,7 @@ def test_other_forms_are_traced():
     plain = gpflow.kernels.SquaredExponential()
     plain.variance = 2.0
     for kernel in (plain, gh.kernels.Sobolev(), Linear() + gpflow.kernels.Cosine()):
-        assert not can_be_recorded(prior_of(kernel).form.covariance)
+        assert not can_be_recorded(prior_of(kernel).spec.covariance)
 
 
 def test_both_integrators_take_the_same_path(fitted, monkeypatch):

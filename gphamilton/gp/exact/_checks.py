@@ -43,7 +43,7 @@ def no_better_than_zero(
 
 def unread_parameters(prior: Prior, data: FieldData) -> list[Problem]:
     """Parameters that vary in the data, though the prior is the same at all their values."""
-    if data.parameters is None or prior.form.mean is not None:
+    if data.parameters is None or prior.spec.mean is not None:
         return []
     inputs, width = inputs_of(data), len(data.names)
     some = inputs[sample_rows(len(inputs), 5)]

@@ -26,7 +26,7 @@ from ...prior import (
     Level,
     Measured,
     Prior,
-    PriorForm,
+    PriorSpec,
     PriorTensors,
     gram_of,
     kept,
@@ -84,7 +84,7 @@ class LapackEvidence(Evidence):
                 subtract_outer(factor.into_inverse(), alpha[rows])
                 for factor, rows in zip(self._take(), self._gram.rows, strict=True)
             ]
-            groups = prior.form.noise_groups(measured.columns)
+            groups = prior.spec.noise_groups(measured.columns)
             by_variance = np.bincount(groups, self._diagonal(weights), len(prior.noise))
             if self._rows.empty:
                 by_variance[0] -= self._rows.empty / self._noise.variance[0]
@@ -133,20 +133,20 @@ class LapackEvidence(Evidence):
             np.einsum("ii->i", block)[:] += values[rows]
 
 
-def tensorflow_log_density(form: PriorForm, theta: tf.Tensor, rows: ExactRows) -> tf.Tensor:
+def tensorflow_log_density(spec: PriorSpec, theta: tf.Tensor, rows: ExactRows) -> tf.Tensor:
     """The same number in TensorFlow operations alone: the reference, and the path on a GPU."""
-    prior, measured = PriorTensors(form, theta, rows.level), rows.measured
+    prior, measured = PriorTensors(spec, theta, rows.level), rows.measured
     basis, blocks, means = measured.basis, [], []
     for sites in basis.parts:
         X = tf.constant(sites.states)
         block = tf.reshape(prior.with_basis(sites.kind, X, basis), [-1, basis.size])
         blocks.append(kept(block, sites, 0))
         means.append(kept(tf.reshape(prior.mean(sites.kind, X), [-1]), sites, 0))
-    gram, groups = tf.concat(blocks, axis=0), form.noise_groups(measured.columns)
+    gram, groups = tf.concat(blocks, axis=0), spec.noise_groups(measured.columns)
     diagonal = tf.linalg.diag_part(gram)
-    floor = FLOOR * tf.math.unsorted_segment_mean(diagonal, groups, len(form.noise))
-    noise = tf.maximum(tf.gather(theta, form.noise), floor - least_known(form, measured))
-    if form.has_energies:
+    floor = FLOOR * tf.math.unsorted_segment_mean(diagonal, groups, len(spec.noise))
+    noise = tf.maximum(tf.gather(theta, spec.noise), floor - least_known(spec, measured))
+    if spec.has_energies:
         noise = tf.concat([noise[:-1], [prior.energy_noise]], axis=0)
     diagonal += tf.gather(noise, groups) + measured.known
     factor = tf.linalg.cholesky(tf.linalg.set_diag(gram, diagonal))
@@ -180,15 +180,15 @@ class TensorFlowEvidence(Evidence):
 
     @cached_property
     def _both(self) -> list[Array]:
-        return _compiled(self._prior.form, self._rows, len(self._prior.theta))(self._prior.theta)
+        return _compiled(self._prior.spec, self._rows, len(self._prior.theta))(self._prior.theta)
 
 
 @lru_cache(maxsize=2)
-def _compiled(form: PriorForm, rows: ExactRows, size: int) -> Compiled:
+def _compiled(spec: PriorSpec, rows: ExactRows, size: int) -> Compiled:
     def value_and_gradient(theta: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         with tf.GradientTape() as tape:
             tape.watch(theta)
-            value = tensorflow_log_density(form, theta, rows)
+            value = tensorflow_log_density(spec, theta, rows)
         return value, tf.convert_to_tensor(tape.gradient(value, theta))
 
     return Compiled(value_and_gradient, [size], may_use_gpu=True)

@@ -7,7 +7,7 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
-from ..._types import MeanFunction
+from ..._support.types import MeanFunction
 from ...data import (
     FieldData,
     FieldsLike,
@@ -26,7 +26,7 @@ from ...kernels import molecular
 from ...kernels._internal import check_kernel, is_molecular
 from ...molecules import flaws_of
 from ...posterior import Posterior
-from ...prior import DataScales, Measured, PriorForm, Slots, is_zero
+from ...prior import DataScales, Measured, PriorSpec, Slots, is_zero
 from ...structures import Gradient, Structure, has_momenta, is_gradient
 from .._fields import FieldModel
 from ._evidence import tensorflow_log_density
@@ -99,8 +99,8 @@ class HamiltonianGP(FieldModel):
         are further rows, with their common constant integrated out."""
         if self.backend == "lapack":
             return super().log_marginal_likelihood()
-        form, slots = self._freeze()
-        return tensorflow_log_density(form, slots.tensor(), self._solver.rows)
+        spec, slots = self._freeze()
+        return tensorflow_log_density(spec, slots.tensor(), self._solver.rows)
 
     def update(
         self,
@@ -138,7 +138,7 @@ class HamiltonianGP(FieldModel):
                 engine.state.posterior = solver.key(prior), posterior
         self._adopt(solver)
 
-    def _freeze(self) -> tuple[PriorForm, Slots]:
+    def _freeze(self) -> tuple[PriorSpec, Slots]:
         is_invariant = is_molecular(self.kernel) and is_zero(self.mean_function)
         if isinstance(self._solver, MoleculeSolver) and not is_invariant:
             raise DataError(

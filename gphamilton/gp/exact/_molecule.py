@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from ..._types import Document
+from ..._support.types import Document
 from ...data import (
     Array,
     FieldData,
@@ -130,12 +130,12 @@ class MoleculeSolver(ExactSolver):
         except KeyboardInterrupt:
             engine.result = own.result
             raise
-        places = [*engine.form.places("kernel.log_variances"), *engine.form.noise]
-        is_free = np.isin(places, [*own.objective().space.index, *self.idle(engine.form)]).all()
+        places = [*engine.spec.places("kernel.log_variances"), *engine.spec.noise]
+        is_free = np.isin(places, [*own.objective().space.index, *self.idle(engine.spec)]).all()
         if is_free and (factor := round(_widening(own, self.part.rows), 2)) > 1:
             theta = engine.slots.values()
-            theta[engine.form.places("kernel.log_variances")] += np.log(factor)
-            theta[list(engine.form.noise)] *= factor
+            theta[engine.spec.places("kernel.log_variances")] += np.log(factor)
+            theta[list(engine.spec.noise)] *= factor
             engine.slots.assign(theta)
             note = f"The variances were then multiplied by {factor:.3g}, to hold for new frames."
             result = with_notes(replace(result, loss=own.loss()), note)

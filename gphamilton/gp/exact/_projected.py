@@ -16,7 +16,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..._progress import tracked
+from ..._support.progress import tracked
 from ...data import Array, FieldData, measurements, rows_of, subsample
 from ...errors import TooLargeError
 from ...fitting import Evidence
@@ -56,7 +56,7 @@ class ProjectedEvidence(Evidence):
         for part in tracked(_chunks(data, np.arange(len(data.Z))), "Conditioning", "parts"):
             measured = Measured.of(rows_of(data, part))
             deviations = np.sqrt(
-                noise.rows(measured) + added[prior.form.noise_groups(measured.columns)]
+                noise.rows(measured) + added[prior.spec.noise_groups(measured.columns)]
             )
             white = factor.whiten(prior.covariance.cross(measured.basis, basis))
             white /= deviations[:, None]
@@ -82,7 +82,7 @@ def left_out_of(posterior: Posterior, data: FieldData, states: Array) -> LeftOut
     precisions, unexplained = np.zeros((2, count, width, width))
     for part in _chunks(data, states):
         measured = Measured.of(rows_of(rest, part))
-        rows, groups = measured.basis, prior.form.noise_groups(measured.columns)
+        rows, groups = measured.basis, prior.spec.noise_groups(measured.columns)
         inverses = 1 / (noise + added)[groups]
         features = prior.covariance.cross(rows, posterior.basis)
         misses = measured.values - prior.row_means(rows) - inner(features, posterior.weights)
@@ -106,7 +106,7 @@ def _left_open(prior: Prior, basis: Rows, factor: Cholesky | Bordered, data: Fie
     measured = Measured.of(subsample(data, _PROBES))
     white = factor.whiten(prior.covariance.cross(measured.basis, basis))
     left = prior.covariance.variances(measured.basis) - np.einsum("nk,nk->n", white, white)
-    groups = prior.form.noise_groups(measured.columns)
+    groups = prior.spec.noise_groups(measured.columns)
     return np.bincount(groups, left.clip(0), 2) / np.bincount(groups, minlength=2).clip(1)
 
 

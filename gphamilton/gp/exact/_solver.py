@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import tensorflow as tf
 
-from ..._types import Document
+from ..._support.types import Document
 from ...data import Array, FieldData, describe_fields, fields_from, observed_count, subsample
 from ...errors import FactorizationError
 from ...fitting import NEGLIGIBLE, Evidence, FitOptions, Outcome, WarmStart, with_total_effort
@@ -69,7 +69,7 @@ class ExactSolver(FieldSolver):
         found = field_problems(engine, self, floor)
         if (
             self.scales.has_field
-            and is_at_floor(prior.noise, floor)[: prior.form.field_noises].all()
+            and is_at_floor(prior.noise, floor)[: prior.spec.field_noises].all()
         ):
             found += limited_by_rounding(engine.posterior(), data)
         left_out = engine.evidence().leave_one_out()
@@ -118,7 +118,7 @@ def field_problems(engine: Engine, solver: FieldSolver, floor: Array) -> list[Pr
     """The problems that a fit to fields can have, whichever way its likelihood is computed."""
     prior, data = engine.prior(), solver.fields
     found = drowned_field(prior, floor, data) + unread_parameters(prior, data)
-    if has_momenta(thaw(prior.form.covariance.template, prior.theta)[1]):
+    if has_momenta(thaw(prior.spec.covariance.template, prior.theta)[1]):
         found += rates_out_of_step(data)
     like = ExactSolver(solver.scales, data)
     # A contradiction drowns the field too.
@@ -135,7 +135,7 @@ def contradictions(
         return []
     if (key := solver.key(prior)) not in solver.contradictions:
         few = replace(like, data=fields_alone(data, PILOT_ROWS), is_subset=True)
-        own = Prior(prior.form, engine.pilot(few, options).theta)
+        own = Prior(prior.spec, engine.pilot(few, options).theta)
         solver.contradictions.clear()
         solver.contradictions[key] = contradiction(
             few.evidence(own).posterior(), data, data.energies

@@ -15,7 +15,7 @@ def extended(posterior: Posterior, new: Measured, noise: Array) -> Posterior:
     """The posterior given these rows too. ``noise`` has the variances that it was made with."""
     prior, basis = posterior.prior, cast(Basis, posterior.basis)
     corner = prior.covariance.cross(new.basis, new.basis)
-    corner[np.diag_indices_from(corner)] += noise[prior.form.noise_groups(new.columns)] + new.known
+    corner[np.diag_indices_from(corner)] += noise[prior.spec.noise_groups(new.columns)] + new.known
     side = prior.covariance.cross(new.basis, basis)
     surprise = new.values - prior.row_means(new.basis) - inner(side, posterior.weights)
     factor = bordered(posterior.factor, side, corner)

@@ -6,9 +6,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..._progress import keeping
+from ..._support.progress import keeping
+from ..._support.types import Document
 from ..._tf import deep_copy
-from ..._types import Document
 from ...data import RecordingsLike
 from ...errors import FactorizationError, warn
 from ...fitting import FitStatus
@@ -17,7 +17,7 @@ from ._model import MechanicalGP
 from ._solver import MechanicalSolver
 from .checks import Names, choices, describe_form
 from .likelihood import Form
-from .search import Candidate
+from .search import WeighedForm
 from .terms import CouplingShape, SmoothPotential, Term
 
 
@@ -44,13 +44,13 @@ def fit_recordings(
 
 
 def _rival(
-    model: MechanicalGP, solver: MechanicalSolver, candidate: Candidate
+    model: MechanicalGP, solver: MechanicalSolver, candidate: WeighedForm
 ) -> EnergyModel | None:
     if candidate.rival is None:
         return None
     twin, trial = deep_copy(model), candidate.trial
     engine = engine_of(twin)
-    engine.slots.assign(solver.layout(engine.form).theta(trial.values, engine.prior().theta))
+    engine.slots.assign(solver.layout(engine.spec).theta(trial.values, engine.prior().theta))
     choice = replace(solver.choice, estimate=candidate.rival, is_lossless=False, candidates=())
     engine.solver = replace(solver, choice=choice)
     try:
@@ -60,7 +60,7 @@ def _rival(
     return twin
 
 
-def _row(solver: MechanicalSolver, candidate: Candidate, is_kept: bool) -> Document:
+def _row(solver: MechanicalSolver, candidate: WeighedForm, is_kept: bool) -> Document:
     trial, names = candidate.trial, solver.prepared.names
     form = trial.estimate.form
     chosen = choices(form, solver.prepared.options, False)

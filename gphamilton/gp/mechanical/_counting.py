@@ -12,8 +12,8 @@ from typing import cast
 
 import numpy as np
 
-from ..._deadline import is_late
-from ..._progress import progress_bar
+from ..._support.deadline import is_late
+from ..._support.progress import progress_bar
 from ...data import Array
 from ...errors import DataError
 from .._model import EnergyModel, engine_of
@@ -72,7 +72,7 @@ class _Entrant:
     ) -> None:
         engine = engine_of(model)
         solver = cast(MechanicalSolver, engine.solver)
-        parts = solver.prepared, solver.layout(engine.form), solver.choice
+        parts = solver.prepared, solver.layout(engine.spec), solver.choice
         whole = search_of(engine, *parts, True, lambda _: cast(None, on_round()), _MOST_ROUNDS)
         whole.catalogue = whole.catalogue.briefly()
         self.trust = Trust(whole, shares)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Document
+from ..._support.types import Document
 from ...data import KINDS, Array, Recording, as_choice, as_positive, labels_from
 from ...errors import ModelFileError
 from ..paths import PHASE_A_STEP
@@ -17,7 +17,7 @@ from .likelihood import Estimate, Form, RigData
 from .samples import Cleaning, Cut, Frame, Inputs, Reason, Samples
 from .search import Choice, Smoothed
 from .sensors import SOURCES
-from .terms import TERMS, Basis, Equation, Geometry, Term
+from .terms import TERMS, Equation, Geometry, SeriesBasis, Term
 
 _ARRAYS = "weights", "states", "excluded", "broken"
 _KINDS: dict[object, Any] = {Array: np.ndarray, float: Real, int: Integral, bool: bool | np.bool_}
@@ -86,7 +86,7 @@ def read_rig(document: Document, fresh: Prepared) -> tuple[Prepared, Choice]:
             rig["log_offset"],
         ),
         geometry=geometry,
-        series=Basis(**rig["series"]),
+        series=SeriesBasis(**rig["series"]),
         smoothed=Smoothed(**rig["smoothed"]),
         mode_scores=rig["mode_scores"],
     )
@@ -134,7 +134,8 @@ def _check(prepared: Prepared, choice: Choice) -> None:
 def _fields(part: Any) -> Document:
     own = {each.name: getattr(part, each.name) for each in fields(part) if each.name != "geometry"}
     return {
-        name: asdict(value) if isinstance(value, Basis) else value for name, value in own.items()
+        name: asdict(value) if isinstance(value, SeriesBasis) else value
+        for name, value in own.items()
     }
 
 
@@ -142,5 +143,5 @@ def _term(name: str, own: Document, geometry: Geometry) -> Term:
     if name not in TERMS:
         raise ModelFileError(f"the rig has a term {name!r}; run its definition before loading")
     return TERMS[name](
-        geometry, **{k: Basis(**v) if isinstance(v, dict) else v for k, v in own.items()}
+        geometry, **{k: SeriesBasis(**v) if isinstance(v, dict) else v for k, v in own.items()}
     )

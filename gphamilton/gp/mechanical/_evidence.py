@@ -23,7 +23,7 @@ class MechanicalEvidence(Evidence):
         gradient = np.zeros(len(prior.theta))
         regression = evidence.regression
         for part, entries in (
-            (regression, evidence.form.equation.prior.entries),
+            (regression, evidence.form.equation.weight_prior.entries),
             (evidence, noise_entries(evidence.data, evidence.form.noise)),
         ):
             places = layout.places(entries)

@@ -18,7 +18,7 @@ from .._engine import Engine
 from ._layout import Layout
 from ._prepared import Prepared
 from .likelihood import FormEvidence
-from .search import Choice, Search, Settler, Status, Trial, finished, run_with_trust
+from .search import Choice, FittedForm, Search, Settler, Status, finished, run_with_trust
 
 _MOST_ROUNDS = 30  # of Gauss–Newton steps, for one form
 _WORTH_A_SEARCH = 3.0  # nats that a user's kernel gains by being tuned
@@ -43,7 +43,7 @@ def search_of(
         prepared.smoothed,
         values if is_new else layout.values(replace(prior, theta=layout.typical(space))),
         prepared.least_glitch,
-        Trial(choice.estimate, values, -np.inf, Status.UNSETTLED),
+        FittedForm(choice.estimate, values, -np.inf, Status.UNSETTLED),
     )
 
 
@@ -81,20 +81,20 @@ def _search_and_tune(
 ) -> list[FitResult]:
     """The result of the search for a form, and then those of any tuning that it cannot do."""
     rounds = 0
-    latest: list[Trial] = []
+    latest: list[FittedForm] = []
 
     def on_round(evidence: FormEvidence) -> None:
         nonlocal rounds
         rounds += 1
         if evidence.data is prepared.data:
             latest[:] = [
-                Trial(evidence.estimate, evidence.values, evidence.value, Status.UNSETTLED)
+                FittedForm(evidence.estimate, evidence.values, evidence.value, Status.UNSETTLED)
             ]
         if options.bar is not None:
             options.bar.set_postfix_str(f"loss {-evidence.value:.6g}", refresh=False)
             options.bar.update()
 
-    def keep(found: Choice, trial: Trial) -> None:
+    def keep(found: Choice, trial: FittedForm) -> None:
         engine.slots.assign(layout.theta(trial.values, engine.prior().theta))
         adopt(found)
 

@@ -10,7 +10,7 @@ from ..._tf import positive
 from ...data import Array
 from ...kernels._internal import Typical
 from .samples import Frame
-from .terms import Basis, Geometry
+from .terms import Geometry, SeriesBasis
 
 
 class SeriesKernel(gpflow.kernels.Kernel):
@@ -33,7 +33,7 @@ class SeriesKernel(gpflow.kernels.Kernel):
             self.polynomial = positive(np.ones(powers.sum(axis=1).max()))
 
     @classmethod
-    def of(cls, series: Basis, geometry: Geometry, frame: Frame) -> "SeriesKernel":
+    def of(cls, series: SeriesBasis, geometry: Geometry, frame: Frame) -> "SeriesKernel":
         is_monomial = series.powers.any(axis=1)
         frequencies = series.waves[~is_monomial & ~series.is_sine] * geometry.rates / frame.length
         return cls(

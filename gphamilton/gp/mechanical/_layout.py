@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data import Array
 from ...fitting import Space
-from ...prior import Prior, PriorForm
+from ...prior import Prior, PriorSpec
 from ._projection import Projection
 from .likelihood import KERNEL_ROOT, RigData
 from .search import Range, Ranges
@@ -34,19 +34,19 @@ class Layout:
     """``floor`` is the least variance of a reading, and ``projection`` serves a user's kernel."""
 
     def __init__(
-        self, form: PriorForm, data: RigData, floor: Array, projection: Projection | None
+        self, spec: PriorSpec, data: RigData, floor: Array, projection: Projection | None
     ) -> None:
         frame = data.frame
         self.projection = projection
-        self._floor = floor[: len(form.noise)]
+        self._floor = floor[: len(spec.noise)]
         self._places = {
             name: np.array(places, int)
-            for name, places in form.named
+            for name, places in spec.named
             if projection is None or not name.startswith("kernel.")
         }
-        self._units = np.ones(max(places.stop for _, places in form.named))
+        self._units = np.ones(max(places.stop for _, places in spec.named))
         for name, unit in {
-            _NOISE: frame.reading_scale[: len(form.noise)] ** 2,
+            _NOISE: frame.reading_scale[: len(spec.noise)] ** 2,
             "process_variance": frame.process_noise,
             "kernel.variance": frame.energy**2,
             "kernel.polynomial": frame.energy**2,
@@ -56,7 +56,7 @@ class Layout:
             if name in self._places:
                 self._units[self._places[name]] = unit
         # A term may be newer than the model, and a user's kernel replaces the series' own prior.
-        self._others = {h.name: v.ravel() for h, v in declared(data, len(form.noise)).items()}
+        self._others = {h.name: v.ravel() for h, v in declared(data, len(spec.noise)).items()}
         self._others |= {f"kernel.{name}": np.ones(4) for name in ("variance", "polynomial")}
         self._others["kernel.lengthscales"] = np.ones(data.d)
 

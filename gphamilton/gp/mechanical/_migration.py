@@ -8,9 +8,9 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ..._types import Document
+from ..._support.types import Document
 from ...data import Array, counted
-from .terms import STEP_WIDTHS, Basis, entries_of
+from .terms import STEP_WIDTHS, SeriesBasis, entries_of
 
 _LAWS = {"SmoothSteps": len(STEP_WIDTHS), "Drag": 1, "SmoothFriction": 6}  # and their weights
 
@@ -129,8 +129,8 @@ def _terms(rig: Document) -> Iterator[tuple[str, Document, Array]]:
         yield "Offset", {"column": d + position}, w
 
 
-def _basis(series: Document) -> Basis:
-    return Basis.of(len(series["rates"]), series["waves"], series["powers"])
+def _basis(series: Document) -> SeriesBasis:
+    return SeriesBasis.of(len(series["rates"]), series["waves"], series["powers"])
 
 
 def _cleaning(saved: Document, d: int) -> Document:

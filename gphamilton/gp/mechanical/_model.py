@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..._support.types import Angles
 from ..._tf import positive
-from ..._types import Angles
 from ...data import (
     Array,
     Recording,
@@ -30,7 +30,7 @@ from ...data import (
 from ...errors import FactorizationError
 from ...kernels._internal import Scales, Typical, check_kernel, typical
 from ...posterior import Traits
-from ...prior import NOISE_SHARE, DataScales, PriorForm, Slots, freeze, gaussian_noise
+from ...prior import NOISE_SHARE, DataScales, PriorSpec, Slots, freeze, gaussian_noise
 from ...structures import Gradient
 from .._model import EnergyModel
 from ._counting import mode_scores
@@ -179,7 +179,7 @@ class MechanicalGP(EnergyModel, RigPredictor):
         if not isinstance(own, SeriesKernel):
             check_kernel(own, self.states[:, :d])
         start = simplest_start(
-            catalogue, prepared.smoothed, self._solver.layout(prior.form).values(prior)
+            catalogue, prepared.smoothed, self._solver.layout(prior.spec).values(prior)
         ).estimate
         if catalogue.smooth_potential not in form:
             start = start.with_form(form.changed([catalogue.smooth_potential]))
@@ -264,7 +264,7 @@ class MechanicalGP(EnergyModel, RigPredictor):
             has_own_kernel=not isinstance(self.kernel, SeriesKernel),
         )
 
-    def _freeze(self) -> tuple[PriorForm, Slots]:
+    def _freeze(self) -> tuple[PriorSpec, Slots]:
         parts = self.kernel, self.structure, None, self._noise(), self.process_variance
         others = {name: getattr(self, name) for name in MechanicalSolver.PARAMETERS[1:]}
         return freeze(self._solver.prepared.data.d, *parts, **others)

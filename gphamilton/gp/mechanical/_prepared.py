@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Document
+from ..._support.types import Document
 from ...data import Array, Recording, state_names
 from .checks import Names
 from .likelihood import RigData
@@ -24,7 +24,7 @@ from .samples import (
     input_scales,
 )
 from .search import Catalogue, ModalCatalogue, Options, RigCatalogue, Smoothed
-from .terms import Basis, Geometry, series
+from .terms import Geometry, SeriesBasis, series
 
 _NOISE_FLOOR = 1e-10  # in the frame's units: the integration is no more accurate than that
 _LEAST_START = 1e-7, 1e-5, 1e-5  # of the noise, in the frame's units, by the reading's order
@@ -70,7 +70,7 @@ class Prepared:
     cleaning: Cleaning
     data: RigData
     geometry: Geometry
-    series: Basis
+    series: SeriesBasis
     smoothed: Smoothed
     noise: Array
     modes: LinearModes | None = None

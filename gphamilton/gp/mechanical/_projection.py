@@ -5,16 +5,16 @@ from scipy.stats import qmc
 
 from ...data import Array, sample_rows
 from ...errors import FactorizationError
-from ...prior import Kind, Prior, PriorForm, Sites
+from ...prior import Kind, Prior, PriorSpec, Sites
 from ._kernels import SeriesKernel
 from .samples import Frame
-from .terms import Basis, Geometry
+from .terms import Geometry, SeriesBasis
 
 
 class Projection:
     """The series' best match, up to a constant, to a function's values in and around the data."""
 
-    def __init__(self, series: Basis, geometry: Geometry, frame: Frame, q: Array) -> None:
+    def __init__(self, series: SeriesBasis, geometry: Geometry, frame: Frame, q: Array) -> None:
         count, span = 2 * len(series), np.ptp(q, axis=0)
         box = q.min(axis=0) + span * (1.1 * qmc.Halton(q.shape[1], seed=0).random(count) - 0.05)
         points = np.vstack([q[sample_rows(len(q), count)], box])
@@ -53,6 +53,6 @@ class Projection:
         return variances.clip(1e-15 * variances[-1] + 1e-300), axes  # less is only rounding
 
 
-def has_series_kernel(form: PriorForm) -> bool:
-    kernel = form.covariance.template[1][0]
+def has_series_kernel(spec: PriorSpec) -> bool:
+    kernel = spec.covariance.template[1][0]
     return kernel[1] is SeriesKernel

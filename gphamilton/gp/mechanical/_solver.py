@@ -7,10 +7,10 @@ from typing import cast
 
 import numpy as np
 
-from ..._types import Document
+from ..._support.types import Document
 from ...data import Array, Recording, counted, describe_recordings, readings_of
 from ...fitting import FitOptions, FitStatus, Outcome, not_converged, with_notes
-from ...prior import Prior, PriorForm
+from ...prior import Prior, PriorSpec
 from .._engine import Engine, Solver
 from .._problems import Problem
 from ..paths import FreeRun, wrapped
@@ -33,7 +33,7 @@ _MOST_MISSED = 0.02
 class MechanicalSolver(Solver):
     prepared: Prepared
     choice: Choice
-    _layouts: dict[PriorForm, Layout] = field(default_factory=dict, init=False)
+    _layouts: dict[PriorSpec, Layout] = field(default_factory=dict, init=False)
     _free_runs: dict[bytes, FreeRun | None] = field(default_factory=dict, init=False)
 
     GROWING = ("friction_prior", "term_prior", "noise_prior")
@@ -97,31 +97,34 @@ class MechanicalSolver(Solver):
         return describe_recordings(self.prepared.recordings)
 
     def key(self, prior: Prior) -> Hashable:
-        return prior.form, prior.theta.tobytes(), self.token
+        return prior.spec, prior.theta.tobytes(), self.token
 
-    def layout(self, form: PriorForm) -> Layout:
-        if form not in self._layouts:
+    def layout(self, spec: PriorSpec) -> Layout:
+        if spec not in self._layouts:
             prepared, projection = self.prepared, None
-            if not has_series_kernel(form):
+            if not has_series_kernel(spec):
                 q = prepared.smoothed.states[:, : prepared.data.d]
                 projection = Projection(prepared.series, prepared.geometry, prepared.data.frame, q)
-            self._layouts[form] = Layout(form, prepared.data, self._floor, projection)
-        return self._layouts[form]
+            self._layouts[spec] = Layout(spec, prepared.data, self._floor, projection)
+        return self._layouts[spec]
 
     def evidence(self, prior: Prior) -> MechanicalEvidence:
-        return MechanicalEvidence(self.line, self.layout(prior.form), prior, self.choice)
+        return MechanicalEvidence(self.line, self.layout(prior.spec), prior, self.choice)
 
     def noise_floor(self, prior: Prior) -> Array:
         return (self._floor * self.prepared.data.frame.reading_scale**2)[: len(prior.noise)]
 
-    def idle(self, form: PriorForm) -> list[int]:
-        own, layout = self.choice.estimate.form, self.layout(form)
-        entries = [*own.equation.prior.entries, *noise_entries(self.prepared.data, own.noise)]
+    def idle(self, spec: PriorSpec) -> list[int]:
+        own, layout = self.choice.estimate.form, self.layout(spec)
+        entries = [
+            *own.equation.weight_prior.entries,
+            *noise_entries(self.prepared.data, own.noise),
+        ]
         used = {
             *layout.places(entries).values(),
-            *range(form.covariance.size if layout.projection else 0),
+            *range(spec.covariance.size if layout.projection else 0),
         }
-        return [place for _, places in form.named for place in places if place not in used]
+        return [place for _, places in spec.named for place in places if place not in used]
 
     def fit(self, engine: Engine, options: FitOptions) -> Outcome:
         def adopt(choice: Choice) -> None:
@@ -129,7 +132,7 @@ class MechanicalSolver(Solver):
 
         fresh = replace(self, choice=replace(self.choice, tolerance=0 * self.choice.tolerance))
         result = fit_rig(
-            engine, self.prepared, fresh.layout(engine.form), fresh.choice, options, adopt
+            engine, self.prepared, fresh.layout(engine.spec), fresh.choice, options, adopt
         )
         rig = cast(MechanicalSolver, engine.solver).fitted(engine)
         if reason := unexplained(rig):
@@ -173,7 +176,7 @@ class MechanicalSolver(Solver):
 
     def problems(self, engine: Engine) -> list[Problem]:
         found = list(problems(self.fitted(engine), self.free_run(engine)))
-        projection = self.layout(engine.form).projection
+        projection = self.layout(engine.spec).projection
         if projection is not None and (share := projection.missed(engine.prior())) > _MOST_MISSED:
             text = (
                 f"the kernel puts {share:.0%} of V's variance where the model's series cannot "

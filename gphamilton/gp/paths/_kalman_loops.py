@@ -3,7 +3,7 @@ matrix is inverted; one that is missing has an infinite variance."""
 
 import numpy as np
 
-from ..._jit import jit
+from ..._support.jit import jit
 from ...data import Array
 
 

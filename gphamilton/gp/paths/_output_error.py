@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._deadline import is_late
+from ..._support.deadline import is_late
 from ...data import Array
 from ._linear import LinearModel, Series, decays, is_known, real_columns, responses, taps_of
 from ._subspace import Subspace

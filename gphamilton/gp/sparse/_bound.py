@@ -24,7 +24,7 @@ class Bound(Evidence):
         prior = source.levelled(prior)
         self._basis, self._source = InducingBasis(prior, inducing), source
         self._reader, self._shares, spread = Reader(self._basis), None, 0.0
-        if (errors := source.known_errors(prior.form)) is None:
+        if (errors := source.known_errors(prior.spec)) is None:
             self.sums = sums = known or source.sums(self._reader)
             self._floored = FlooredNoise.of_totals(prior, sums.trace, sums.rows)
             least = self._floored.variance

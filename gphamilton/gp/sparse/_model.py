@@ -8,7 +8,7 @@ import gpflow
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._types import MeanFunction
+from ..._support.types import MeanFunction
 from ...data import (
     Array,
     FieldData,

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from ..._types import Document
+from ..._support.types import Document
 from ...data import (
     FieldData,
     as_count,
@@ -47,7 +47,7 @@ class SparseSolver(InducingData):
         floor, posterior = self.noise_floor(prior), engine.posterior()
         kinds = [Kind.FIELD] if some.energies is None else [Kind.FIELD, Kind.VALUE]
         means = np.hstack([posterior.mean(prior.sites(kind, inputs_of(some))) for kind in kinds])
-        groups = prior.form.noise_groups(np.arange(means.shape[1]))
+        groups = prior.spec.noise_groups(np.arange(means.shape[1]))
         variances = np.maximum(prior.noise, floor)[groups] + known_variances(some)
         table = measurements(some)
         useless = no_better_than_zero(table, table - means, variances, len(some.names))

@@ -28,7 +28,7 @@ from ...data import (
     unchecked,
 )
 from ...errors import DataError
-from ...prior import FlooredNoise, Level, Measured, Prior, PriorForm, least_known, split_level
+from ...prior import FlooredNoise, Level, Measured, Prior, PriorSpec, least_known, split_level
 from ._sums import Reader, Sums, sums, traces
 
 _Total = TypeVar("_Total")
@@ -85,16 +85,16 @@ class Source:
     def levelled(self, prior: Prior) -> Prior:
         return replace(prior, level=self.split[0])
 
-    def known_errors(self, form: PriorForm) -> KnownErrors | None:
+    def known_errors(self, spec: PriorSpec) -> KnownErrors | None:
         if self.local.field_std is None and self.local.energy_std is None:
             return None
         measured = Measured.of(self.split[1])
-        groups = form.noise_groups(measured.columns)
-        return KnownErrors(measured.known, groups, least_known(form, measured))
+        groups = spec.noise_groups(measured.columns)
+        return KnownErrors(measured.known, groups, least_known(spec, measured))
 
     def noise(self, prior: Prior) -> FlooredNoise:
         """The noise in use, by a pass over all the data."""
-        prior, errors = self.levelled(prior), self.known_errors(prior.form)
+        prior, errors = self.levelled(prior), self.known_errors(prior.spec)
         totals, counts = self.traces(prior)
         return FlooredNoise.of_totals(
             prior, totals, counts, 0.0 if errors is None else errors.least

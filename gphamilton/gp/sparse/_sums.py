@@ -56,7 +56,7 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, basis: InducingBasis, measured: Measured) -> "Rows":
         residual = measured.values - basis.prior.row_means(measured.basis)
-        groups = basis.prior.form.noise_groups(measured.columns)
+        groups = basis.prior.spec.noise_groups(measured.columns)
         return cls(measured, basis.features(measured.basis), residual, groups)
 
 
@@ -125,7 +125,7 @@ def sums(reader: Reader, data: FieldData, shares: Shares | None = None, power: i
 def traces(prior: Prior, data: FieldData) -> Array:
     """[2, noise variances]: the prior variance of the observed rows, summed, and their number."""
     measured, count = Measured.of(data), len(prior.noise)
-    groups = prior.form.noise_groups(measured.columns)
+    groups = prior.spec.noise_groups(measured.columns)
     variances = prior.covariance.variances(measured.basis)
     return np.array([np.bincount(groups, values, count) for values in (variances, None)])
 

@@ -21,7 +21,7 @@ from ...linalg import inner, ridge_regression
 from ...posterior import InducingBasis, LeftOut, Posterior
 from ...prior import FLOOR, Kind, Prior, Sites
 from ..paths import LinkedFilter, LinkedSmoother, Links
-from ._linearisation import Linearisation
+from ._linearisation import LinearSteps
 
 
 def state_noise_floor(prior: Prior, links: Links) -> Array:
@@ -46,7 +46,7 @@ class PathPosterior(Posterior):
 
 class PathEvidence(Evidence):
     def __init__(
-        self, prior: Prior, links: Links, linearisation: Linearisation, inducing: Array
+        self, prior: Prior, links: Links, linearisation: LinearSteps, inducing: Array
     ) -> None:
         self.prior, self.links = prior, links
         count, width = linearisation.targets.shape
@@ -111,8 +111,8 @@ class PathEvidence(Evidence):
 
         by_process_noise = np.einsum("n,naa->a", self.links.durations, smoother.by_process_noise())
         for places, slopes in [
-            (prior.form.noise, smoother.by_noise().sum(axis=0) * ~self._floored),
-            (prior.form.process_noise, by_process_noise),
+            (prior.spec.noise, smoother.by_noise().sum(axis=0) * ~self._floored),
+            (prior.spec.process_noise, by_process_noise),
         ]:
             np.add.at(gradient, np.resize(places, len(slopes)), slopes)  # one may serve them all
         return gradient

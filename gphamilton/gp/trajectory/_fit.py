@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from ..._deadline import is_late
+from ..._support.deadline import is_late
 from ...data import Array
 from ...errors import DataError, FactorizationError
 from ...fitting import (
@@ -61,7 +61,7 @@ class _Loop:
         self.engine = engine
         self.options = options
         self.results = list[FitResult]()
-        self._places = list(engine.form.process_noise)
+        self._places = list(engine.spec.process_noise)
         self._chosen_at = np.array(np.nan)
         self._pilot: Pilot | None = None  # the last search
         self._with_noise: tuple[Solver, Array] | None = None
@@ -184,7 +184,7 @@ class _Loop:
 
     def _loss_with(self, variance: Array | float) -> float:
         with suppress(FactorizationError):
-            prior = Prior(self.engine.form, self._theta(variance))
+            prior = Prior(self.engine.spec, self._theta(variance))
             return -self.solver.evidence(prior).value - self.engine.log_prior()
         return np.inf
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._deadline import is_late
+from ..._support.deadline import is_late
 from ...fitting import (
     FitOptions,
     FitResult,

@@ -15,7 +15,7 @@ _MOST_STEPS = 32  # between two samples
 
 
 @dataclass(frozen=True, eq=False)
-class Linearisation:
+class LinearSteps:
     """The linearised steps. For the measured samples y: yₙ₊₁ − Aₙyₙ − constant = Σ weightsₖ
     f(nodesₖ) + noise, with k over the nodes of link n. ``targets`` is the left side."""
 
@@ -36,7 +36,7 @@ class Linearisation:
         )
 
 
-def along_splines(links: Links) -> Linearisation:
+def along_splines(links: Links) -> LinearSteps:
     """The start, before any field is known: each step is the integral of f along a spline."""
     y, first, durations = links.samples, links.first, links.durations
     middles = np.empty((len(first), y.shape[1]))
@@ -49,7 +49,7 @@ def along_splines(links: Links) -> Linearisation:
     reach = np.abs(y[first + 1] - y[first]).mean(axis=0)
     middles = np.clip(middles, chord - reach / 2, chord + reach / 2)
     eye = np.eye(y.shape[1])
-    return Linearisation(
+    return LinearSteps(
         np.vstack([y[first], middles, y[first + 1]]),
         np.tile(np.arange(len(first)), 3),
         np.outer([1 / 6, 4 / 6, 1 / 6], durations).reshape(-1, 1, 1) * eye,
@@ -58,7 +58,7 @@ def along_splines(links: Links) -> Linearisation:
     )
 
 
-def along_flow(links: Links, states: Array, field: Callable[[Array], Array]) -> Linearisation:
+def along_flow(links: Links, states: Array, field: Callable[[Array], Array]) -> LinearSteps:
     """Shoots from each of ``states`` to the time of the next sample."""
     y, first = links.samples, links.first
     with finite_flow():
@@ -68,4 +68,4 @@ def along_flow(links: Links, states: Array, field: Callable[[Array], Array]) -> 
         weights = shot.lengths[:, None, None] * shot.sensitivities
         targets = shot.misses(y[first] - states[first], y[first + 1])
         np.add.at(targets, shot.links, np.einsum("kab,kb->ka", weights, shot.slopes))
-    return Linearisation(shot.nodes, shot.links, weights, shot.transitions, targets)
+    return LinearSteps(shot.nodes, shot.links, weights, shot.transitions, targets)

@@ -9,12 +9,12 @@ import numpy as np
 from ...data import Array, Trajectories, describe_trajectories, origin
 from ...errors import FactorizationError
 from ...posterior import Posterior, choose_inducing
-from ...prior import Kind, Prior, PriorForm, Sites
+from ...prior import Kind, Prior, PriorSpec, Sites
 from .._engine import Solver
 from ..paths import Links, wrapped
 from ._evidence import PathEvidence, state_noise_floor
 from ._gauss_newton import MOST_ROUNDS, SETTLED
-from ._linearisation import Linearisation, along_flow
+from ._linearisation import LinearSteps, along_flow
 
 _Paths = TypeVar("_Paths", bound="LinearisedPaths")
 
@@ -29,7 +29,7 @@ class LinearisedPaths(Solver):
     angles: tuple[int, ...]
     max_gap: float
     limit: int
-    linearisation: Linearisation
+    linearisation: LinearSteps
     inducing: Array
     is_deterministic: bool = False
 
@@ -66,8 +66,8 @@ class LinearisedPaths(Solver):
     def noise_floor(self, prior: Prior) -> Array:
         return state_noise_floor(prior, self.links)
 
-    def idle(self, form: PriorForm) -> list[int]:
-        return list(form.process_noise) if self.is_deterministic else []
+    def idle(self, spec: PriorSpec) -> list[int]:
+        return list(spec.process_noise) if self.is_deterministic else []
 
     def about(self: _Paths, posterior: Posterior, states: Array) -> _Paths:
         """Linearised along the posterior mean's flow from these true states."""

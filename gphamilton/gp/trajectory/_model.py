@@ -8,7 +8,7 @@ import gpflow
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._types import Angles, Document, MeanFunction
+from ..._support.types import Angles, Document, MeanFunction
 from ...data import (
     Array,
     FieldData,

@@ -4,14 +4,14 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from ..._types import Document
+from ..._support.types import Document
 from ...data import Trajectories, counted, labels_from
 from ...fitting import FitOptions, Outcome
 from ...prior import Prior
 from .._engine import Engine
 from .._problems import Problem
 from ._fit import fit_paths
-from ._linearisation import Linearisation
+from ._linearisation import LinearSteps
 from ._linearised import LinearisedPaths
 from ._remarks import differenced_rate, trajectory_problems
 
@@ -64,7 +64,7 @@ class TrajectorySolver(LinearisedPaths):
         return Trajectories(tuple(items), **labels_from(data))
 
     def restored(self, document: Document, prior: Prior) -> "TrajectorySolver":
-        linearisation = Linearisation(**document["linearisation"])
+        linearisation = LinearSteps(**document["linearisation"])
         solver = replace(self, linearisation=linearisation, inducing=document["inducing"])
         solver = replace(solver, is_deterministic=bool(document.get("is_calm")))
         solver.evidence(prior)  # arrays that do not fit each other show now, and not at first use

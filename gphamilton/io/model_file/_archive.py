@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import _limits
-from ..._types import FilePath
+from ..._support import limits
+from ..._support.types import FilePath
 from ...data import Array
 from ...errors import ModelFileError
 from .._atomic import replacing
@@ -31,8 +31,8 @@ def write_archive(path: FilePath, document: dict[str, Any]) -> None:
         return {_ARRAY: name}
 
     text = json.dumps({"format": FORMAT, "version": VERSION} | document, default=store, indent=1)
-    _limits.check_size(
-        sum(map(len, members.values())), "the model", _limits.FILE_BYTES, ModelFileError
+    limits.check_size(
+        sum(map(len, members.values())), "the model", limits.FILE_BYTES, ModelFileError
     )
     try:
         with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
@@ -46,9 +46,9 @@ def write_archive(path: FilePath, document: dict[str, Any]) -> None:
 def read_archive(path: FilePath) -> dict[str, Any]:
     try:
         file = Path(path).expanduser()
-        _limits.check_size(file.stat().st_size, path, _limits.FILE_BYTES, ModelFileError)
+        limits.check_size(file.stat().st_size, path, limits.FILE_BYTES, ModelFileError)
         with zipfile.ZipFile(file) as archive:
-            _limits.check_unpacked(archive, path, ModelFileError)
+            limits.check_unpacked(archive, path, ModelFileError)
             text = archive.read(_DOCUMENT)
             _check_version(json.loads(text), path)
             unread = set(archive.namelist())

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import tensorflow as tf
 
-from ..._types import FilePath
+from ..._support.types import FilePath
 from ...data import Array
 from ...errors import ModelFileError
 from ...gp import EnergyModel, engine_of

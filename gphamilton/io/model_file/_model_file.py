@@ -4,7 +4,7 @@ from typing import Any
 
 import tensorflow as tf
 
-from ..._types import FilePath
+from ..._support.types import FilePath
 from ...errors import GPHamiltonError, ModelFileError, TooLargeError
 from ...gp import EnergyModel
 from ...ridge import HamiltonianRidge

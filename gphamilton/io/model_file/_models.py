@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._types import Document
+from ..._support.types import Document
 from ...data import Array, as_count, inputs_of
 from ...errors import catching
 from ...fitting import FitResult, FitStatus
@@ -169,7 +169,7 @@ def _settings_document(settings: Sequence[Setting], member: int, model: EnergyMo
 
 
 def _by_name(thetas: Array, model: EnergyModel) -> dict[str, Array]:
-    return {name: thetas[:, places] for name, places in engine_of(model).form.named}
+    return {name: thetas[:, places] for name, places in engine_of(model).spec.named}
 
 
 def _read_ensemble(document: Document) -> Ensemble:
@@ -200,7 +200,7 @@ def _thetas(by_name: dict[str, Array], count: int, model: EnergyModel) -> Array:
     prior = engine_of(model).prior()
     thetas = np.tile(prior.theta, (count, 1))
     for name, draws in by_name.items():
-        thetas[:, dict(prior.form.named)[name]] = draws
+        thetas[:, dict(prior.spec.named)[name]] = draws
     return thetas
 
 

@@ -14,7 +14,8 @@ import numpy as np
 import tensorflow as tf
 import tensorflow_probability as tfp
 
-from ... import _limits, structures
+from ... import structures
+from ..._support import limits
 from ...errors import ModelFileError
 from ...gp.mechanical import SeriesKernel
 from ...kernels import Shared, Sobolev
@@ -127,8 +128,8 @@ def decode(value: Any, depth: int = 0) -> Any:
         case {"function": name} if not isinstance(function := _look_up(name), type):
             return function
         case {"class": name, "arguments": arguments} if isinstance(cls := _look_up(name), type):
-            if depth > _limits.NESTING:
-                raise ModelFileError(f"its kernels are nested more than {_limits.NESTING} deep")
+            if depth > limits.NESTING:
+                raise ModelFileError(f"its kernels are nested more than {limits.NESTING} deep")
             arguments = {key: decode(item, depth + 1) for key, item in arguments.items()}
             if cls is gpflow.functions.Polynomial:
                 _check_monomials(**arguments)
@@ -140,7 +141,7 @@ def decode(value: Any, depth: int = 0) -> Any:
 
 def _check_monomials(degree: int, input_dim: int) -> None:
     """GPflow's constructor lists them all."""
-    most = _limits.MONOMIALS
+    most = limits.MONOMIALS
     if max(degree, input_dim) > most or math.comb(degree + input_dim, degree) > most:
         raise ModelFileError(f"its polynomial mean function has more than {most:,} terms")
 

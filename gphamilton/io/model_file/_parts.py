@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Document
+from ..._support.types import Document
 from ...data import Array
 from ...errors import ModelFileError
 from ...prior import Kind, Prior, Variable, freeze
@@ -21,7 +21,7 @@ def write_parts(owner: object, others: Sequence[str], prior: Prior, states: Arra
     parameters too. ``prior`` is what they all stand for."""
     document = {name: encode(getattr(owner, name)) for name in PARTS}
     document["parameters"] = encode_parameters(owner, [*PARTS, *others])
-    _check_faithful(document, prior, states[:5, : prior.form.covariance.inputs])
+    _check_faithful(document, prior, states[:5, : prior.spec.covariance.inputs])
     return document
 
 
@@ -42,17 +42,17 @@ def _check_faithful(document: Document, prior: Prior, states: Array) -> None:
         raise ModelFileError(
             f"the model cannot be rebuilt from a file ({error}); {advice}"
         ) from error
-    own = prior.form.covariance
+    own = prior.spec.covariance
     parts["structure"]._prepare(states[:, : own.width], np.ones(own.width))
-    form, slots = freeze(own.width, *(parts[name] for name in PARTS), parameters=own.parameters)
+    spec, slots = freeze(own.width, *(parts[name] for name in PARTS), parameters=own.parameters)
     theta = slots.values()
-    is_same = (form.covariance, form.mean) == (prior.form.covariance, prior.form.mean)
+    is_same = (spec.covariance, spec.mean) == (prior.spec.covariance, prior.spec.mean)
     if is_same and np.array_equal(theta, prior.theta[: len(theta)]):
         return
     sites = prior.sites(Kind.FIELD, states)
     original, rebuilt = (
         np.append(each.covariance.cross(sites, sites), each.mean(sites))
-        for each in (prior, Prior(form, theta))
+        for each in (prior, Prior(spec, theta))
     )
     if not np.allclose(original, rebuilt, rtol=1e-12, atol=0):
         raise ModelFileError(f"the kernel or mean function would load differently; {advice}")

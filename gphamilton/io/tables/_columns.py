@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..._types import Columns, FilePath
+from ..._support.types import Columns, FilePath
 from ...data import (
     ANGLE,
     TIME,

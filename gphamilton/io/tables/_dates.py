@@ -42,19 +42,23 @@ def is_dated(column: pd.Series) -> bool:
 
 
 def read_clock(
-    column: pd.Series, groups: Sequence[Array], order: str | None, form: str | None, where: str
+    column: pd.Series,
+    groups: Sequence[Array],
+    order: str | None,
+    time_format: str | None,
+    where: str,
 ) -> Clock:
     """Dates count from the earliest. ``groups`` are the rows of each run, ``order`` is that of a
-    date's fields, and ``form`` a format for ``strptime``."""
+    date's fields, and ``time_format`` a format for ``strptime``."""
     if isinstance(column.iloc[0], datetime.datetime | datetime.timedelta):
         return Clock(seconds(column.to_numpy(), where), (HOUR,))
     text = column.astype(str).str.strip()
-    if form is not None and form.removesuffix(".%f") not in (_HOURS, _MINUTES):
-        return _formatted(text, form, where)
+    if time_format is not None and time_format.removesuffix(".%f") not in (_HOURS, _MINUTES):
+        return _formatted(text, time_format, where)
     text = text.str.replace(r"(?<=:\d\d),(?=\d)", ".", regex=True).str.replace("−", "-")
     lower = text.str.lower().str.replace("\u202f", " ")
-    if form is not None or re.fullmatch(_CLOCK, lower.iloc[0]):
-        return _clock_times(lower, form and form.removesuffix(".%f"), where)
+    if time_format is not None or re.fullmatch(_CLOCK, lower.iloc[0]):
+        return _clock_times(lower, time_format and time_format.removesuffix(".%f"), where)
     if re.fullmatch(_DATE, lower.iloc[0]):
         return Clock(_in_some_order(lower, groups, order, where), (HOUR, DAY / 2))
     dates = _parsed(text)
@@ -62,19 +66,19 @@ def read_clock(
     return Clock(seconds(dates, where), (HOUR, DAY / 2))
 
 
-def _formatted(text: pd.Series, form: str, where: str) -> Clock:
-    if re.fullmatch(r"(%[HMS])+(\.%f)?", form):  # a number has lost its first zeros
-        width = 2 * len(re.findall("%[HMS]", form))
+def _formatted(text: pd.Series, time_format: str, where: str) -> Clock:
+    if re.fullmatch(r"(%[HMS])+(\.%f)?", time_format):  # a number has lost its first zeros
+        width = 2 * len(re.findall("%[HMS]", time_format))
         text = text.str.replace(r"^\d+", lambda digits: digits[0].zfill(width), regex=True)
     try:
-        dates = pd.to_datetime(text, format=form, utc=True, errors="coerce")
+        dates = pd.to_datetime(text, format=time_format, utc=True, errors="coerce")
     except (ValueError, re.error) as error:
-        raise DataError(f"time_format {form!r} is no format for strptime: {error}") from None
-    _refuse(dates.isna().to_numpy(), text, where, f"does not have the format {form}")
+        raise DataError(f"time_format {time_format!r} is no format for strptime: {error}") from None
+    _refuse(dates.isna().to_numpy(), text, where, f"does not have the format {time_format}")
     return Clock(seconds(dates, where), (60, HOUR, DAY / 2, DAY))
 
 
-def _clock_times(text: pd.Series, form: str | None, where: str) -> Clock:
+def _clock_times(text: pd.Series, time_format: str | None, where: str) -> Clock:
     """Clock times of two or three fields, with any days, sign, AM or PM."""
     _refuse(~text.str.fullmatch(_CLOCK).fillna(False).to_numpy(bool), text, where)
     parts = text.str.extract(_CLOCK)
@@ -83,9 +87,9 @@ def _clock_times(text: pd.Series, form: str | None, where: str) -> Clock:
     )
     has_half = parts["half"].notna().to_numpy()
     is_short = np.isnan(first)
-    if form is None and is_short.all():
-        form = _HOURS if has_half.any() else _two_fields(text, second, third, where)
-    if form == _HOURS:
+    if time_format is None and is_short.all():
+        time_format = _HOURS if has_half.any() else _two_fields(text, second, third, where)
+    if time_format == _HOURS:
         fields = [
             np.where(is_short, a, b) for a, b in ((second, first), (third, second), (0, third))
         ]
@@ -95,8 +99,8 @@ def _clock_times(text: pd.Series, form: str | None, where: str) -> Clock:
     t = np.where(parts["sign"] == "-", -1, 1) * (np.column_stack(fields) @ [HOUR, 60, 1])
     t += DAY * np.nan_to_num(days)
     notes = {_HOURS: "hours and minutes", _MINUTES: "minutes and seconds"}
-    said = [f"times read as {notes[form]}"] if form else []
-    if form == _MINUTES:
+    said = [f"times read as {notes[time_format]}"] if time_format else []
+    if time_format == _MINUTES:
         return Clock(t, (HOUR,), tuple(said))
     # A clock that falls by over half a day has passed midnight.
     if (is_midnight := np.diff(t, prepend=t[0]) < -DAY / 2).any():

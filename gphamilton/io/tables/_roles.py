@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ..._types import Columns
+from ..._support.types import Columns
 from ...data import TIME, counted_from_one, extra_role, rig_role, role_of, split_unit
 from ...errors import DataError
 from ._advice import working_options

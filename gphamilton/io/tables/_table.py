@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Columns, FilePath
+from ..._support.types import Columns, FilePath
 from ...data import (
     ENERGY,
     TIME,

@@ -22,9 +22,9 @@ from ...kernels._internal import (
     slopes_of,
 )
 from ...structures import entries_of
-from .._form import CovarianceForm
 from .._programs import is_constant
-from ._loops import Layout
+from .._spec import CovarianceSpec
+from ._loops import GroupLayout
 
 _MOST_KEPT = 1000  # states
 
@@ -43,7 +43,7 @@ class FeatureMap(ABC):
     ``scales`` says which lengthscale each feature has."""
 
     family: int
-    layout: Layout
+    layout: GroupLayout
     keys: Array
     scales: Array
 
@@ -62,25 +62,25 @@ class FeatureMap(ABC):
         """The gradient in θ, from that in the features."""
 
 
-def layout_of(counts: Sequence[int], orders: Sequence[Array]) -> Layout:
+def layout_of(counts: Sequence[int], orders: Sequence[Array]) -> GroupLayout:
     """The layout of functions with so many groups, and these orders [·, F] of their features."""
     sizes = np.repeat([each.shape[1] for each in orders], counts)
     starts = (np.cumsum([0, *each]) for each in (counts, sizes, [each.size for each in orders]))
     numbers = np.array(list(map(len, orders)))
     flat = np.concatenate([each.ravel() for each in orders])
-    return Layout(*(each.astype(np.uint32) for each in (*starts, numbers, flat)))
+    return GroupLayout(*(each.astype(np.uint32) for each in (*starts, numbers, flat)))
 
 
 class _OneFunction(FeatureMap):
     """The features of a radial kernel, or of ``Shared`` with a radial base."""
 
-    def __init__(self, form: CovarianceForm) -> None:
-        self._form = form
-        term = form.parts()[0]
-        own = active(term, form.inputs)  # refuses a coordinate that the states lack
+    def __init__(self, spec: CovarianceSpec) -> None:
+        self._spec = spec
+        term = spec.parts()[0]
+        own = active(term, spec.inputs)  # refuses a coordinate that the states lack
         base = term.base if is_shared(term) else term
         self.family = RADIAL.index(radial_class(base))
-        self._groups = term.groups if is_shared(term) else np.arange(form.inputs)[None]
+        self._groups = term.groups if is_shared(term) else np.arange(spec.inputs)[None]
         self._dims = active(base, term.feature_count) if is_shared(term) else own
         each = np.arange(len(self._dims))
         self.layout = layout_of([len(self._groups)], [each[None]])
@@ -99,10 +99,10 @@ class _OneFunction(FeatureMap):
 class Coordinates(_OneFunction):
     """Features that are the coordinates themselves, and a constant S. Nothing is traced."""
 
-    def __init__(self, form: CovarianceForm) -> None:
-        super().__init__(form)
-        term, structure = form.parts()
-        matrix = entries_of(structure, [None] * form.width)
+    def __init__(self, spec: CovarianceSpec) -> None:
+        super().__init__(spec)
+        term, structure = spec.parts()
+        matrix = entries_of(structure, [None] * spec.width)
         self.keys = np.array(list(matrix))
         self._recipe = Recipe.of([*self._constants(term), *matrix.values()])
         self._nowhere = np.zeros((1, 1)), np.zeros((1, 1)), np.zeros(1)
@@ -127,9 +127,9 @@ class TracedFeatures(_OneFunction):
     """Any features under any structure, by TensorFlow. Predictions ask for those of one basis
     again and again, and so does a fit where only the constants depend on θ, so a few are kept."""
 
-    def __init__(self, form: CovarianceForm) -> None:
-        super().__init__(form)
-        self._shapes: list[Shape] = [[form.size], [None, form.inputs]]
+    def __init__(self, spec: CovarianceSpec) -> None:
+        super().__init__(spec)
+        self._shapes: list[Shape] = [[spec.size], [None, spec.inputs]]
         self._forward = Compiled(self._traced, *self._shapes)
         self._recent = lru_cache(maxsize=8)(self._computed)
 
@@ -147,7 +147,7 @@ class TracedFeatures(_OneFunction):
     ) -> tuple[Features, Array]:
         theta, states = (
             np.frombuffer(of_theta),
-            np.frombuffer(of_states).reshape(-1, self._form.inputs),
+            np.frombuffer(of_states).reshape(-1, self._spec.inputs),
         )
         if not has_slopes:
             constants, own = self._without_slopes(theta, states)
@@ -175,12 +175,12 @@ class TracedFeatures(_OneFunction):
         return found
 
     def _tensors(self, theta: tf.Tensor, X: tf.Tensor) -> list[tf.Tensor]:
-        term, structure = self._form.parts(theta)
+        term, structure = self._spec.parts(theta)
         own = tf.gather(X, term.active_dims, axis=1)
         features, slopes = (
             tf.gather(each(term, own), self._dims, axis=2) for each in (features_of, slopes_of)
         )
-        matrix = entries_of(structure, tf.unstack(X, axis=1)[: self._form.width])
+        matrix = entries_of(structure, tf.unstack(X, axis=1)[: self._spec.width])
         self.keys = np.array(list(matrix))
         zero = tf.zeros_like(X[:, 0])
         return [
@@ -206,16 +206,16 @@ class TracedFeatures(_OneFunction):
         return Compiled(pulled, *self._shapes, *([None] * rank for rank in (1, 2, 3, 2)))
 
 
-def feature_map(form: CovarianceForm) -> FeatureMap | None:
-    """For a form of one term; None unless that is radial, or ``Shared`` with a radial base.
+def feature_map(spec: CovarianceSpec) -> FeatureMap | None:
+    """For a spec of one term; None unless that is radial, or ``Shared`` with a radial base.
 
     A plain kernel that would have to be traced is left to the programs, which trace it whole.
     """
-    term, structure = form.parts()
+    term, structure = spec.parts()
     base = term.base if is_shared(term) else term
     if radial_class(base) is None:
         return None
     has_features = is_shared(term) and term.features is not None
     if not has_features and is_constant(structure) and can_record(base):
-        return Coordinates(form)
-    return TracedFeatures(form) if is_shared(term) else None
+        return Coordinates(spec)
+    return TracedFeatures(spec) if is_shared(term) else None

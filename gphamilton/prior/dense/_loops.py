@@ -14,7 +14,7 @@ a stretch of y, which fill the ``Lanes``.
 
 from typing import NamedTuple
 
-from ..._jit import jit
+from ..._support.jit import jit
 from ...data import Array
 from ._lanes import LANES, Lanes, add, get, get_strided, put, put_strided, spread, total
 from ._profiles import RATIONAL_QUADRATIC, Profile, alpha_rate, evaluate
@@ -22,12 +22,12 @@ from ._profiles import RATIONAL_QUADRATIC, Profile, alpha_rate, evaluate
 ALL, UPPER, SAME = range(3)  # pairs of states: every one, one triangle, or each with itself
 
 
-class Layout(NamedTuple):
+class GroupLayout(NamedTuple):
     """Which groups meet, in a sum of independent functions.
 
     Function c takes the groups from ``groups[c]`` to the next entry, and group g has the features
     from ``firsts[g]`` on. The function is also summed over ``order_counts[c]`` orders of its
-    features, which stand one after another in ``orders``, from ``order_starts[c]``. They form a
+    features, which stand one after another in ``orders``, from ``order_starts[c]``. They spec a
     group of permutations, and so it is enough to reorder one side.
     """
 
@@ -95,7 +95,7 @@ def fill(
     adds: bool,
     x: Side,
     y: Side,
-    layout: Layout,
+    layout: GroupLayout,
     f: Profile,
     pairs: int,
     states: Array,
@@ -129,7 +129,7 @@ def pull_back(
     of_y: Gradients,
     x: Side,
     y: Side,
-    layout: Layout,
+    layout: GroupLayout,
     f: Profile,
     pairs: int,
     states: Array,
@@ -167,7 +167,7 @@ def _of_order(p: tuple[Lanes, Lanes, Lanes, Lanes], order: int) -> Lanes:
 
 
 @jit(inline=True, allocates=False)
-def _differences(x: Side, y: Side, layout: Layout, at: _Meeting, work: Work) -> Lanes:
+def _differences(x: Side, y: Side, layout: GroupLayout, at: _Meeting, work: Work) -> Lanes:
     """Sets d, u and v, and returns s."""
     own, lane, s = at.n // LANES, at.n % LANES, spread(0.0)
     others, slopes = y.features[at.stretch], y.slopes[at.stretch]
@@ -189,7 +189,7 @@ def _differences(x: Side, y: Side, layout: Layout, at: _Meeting, work: Work) -> 
 
 @jit(inline=True, allocates=False)
 def _add_block(
-    x: Side, y: Side, layout: Layout, at: _Meeting, outer: Lanes, inner: Lanes, work: Work
+    x: Side, y: Side, layout: GroupLayout, at: _Meeting, outer: Lanes, inner: Lanes, work: Work
 ) -> None:
     """Adds outer · u vᵀ + inner · J Jᵀ to the block."""
     own, lane, slopes = at.n // LANES, at.n % LANES, y.slopes[at.stretch]
@@ -209,7 +209,14 @@ def _add_block(
 
 @jit(inline=True, allocates=False)
 def _pull_back_meeting(
-    x: Side, y: Side, layout: Layout, f: Profile, c: int, at: _Meeting, work: Work, of_y: Gradients
+    x: Side,
+    y: Side,
+    layout: GroupLayout,
+    f: Profile,
+    c: int,
+    at: _Meeting,
+    work: Work,
+    of_y: Gradients,
 ) -> None:
     """From the weights in the block to the features, their slopes, and the profile."""
     s, order, scale = _differences(x, y, layout, at, work), x.order + y.order, f.variances[c]
@@ -247,7 +254,7 @@ def _pull_back_outer(x: Side, y: Side, at: _Meeting, outer: Lanes, work: Work) -
 
 @jit(inline=True, allocates=False)
 def _pull_back_inner(
-    x: Side, y: Side, layout: Layout, at: _Meeting, inner: Lanes, work: Work, of_y: Gradients
+    x: Side, y: Side, layout: GroupLayout, at: _Meeting, inner: Lanes, work: Work, of_y: Gradients
 ) -> Lanes:
     """Adds the gradients in the entries of J Jᵀ, and returns that in its factor."""
     own, lane, width, by_inner = at.n // LANES, at.n % LANES, work.block.shape[1], spread(0.0)
@@ -267,7 +274,7 @@ def _pull_back_inner(
 
 @jit(inline=True, allocates=False)
 def _pull_back_differences(
-    x: Side, y: Side, layout: Layout, at: _Meeting, by_s: Lanes, work: Work, of_y: Gradients
+    x: Side, y: Side, layout: GroupLayout, at: _Meeting, by_s: Lanes, work: Work, of_y: Gradients
 ) -> None:
     """Pulls a gradient back from s, u and v to the features and the entries of J."""
     own, lane, slopes = at.n // LANES, at.n % LANES, y.slopes[at.stretch]

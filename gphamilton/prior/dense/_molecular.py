@@ -10,7 +10,7 @@ from ...errors import KernelError
 from ...kernels._internal import RADIAL, Matern72
 from ...molecules import measures, warped, warped_by_exponent
 from ...structures import is_gradient
-from .._form import CovarianceForm
+from .._spec import CovarianceSpec
 from ._features import FeatureMap, Features, layout_of
 
 _MOST_KEPT = 2**22  # entries of J, in the features of one set of states
@@ -21,9 +21,9 @@ class MolecularFeatures(FeatureMap):
 
     family = RADIAL.index(Matern72)
 
-    def __init__(self, form: CovarianceForm) -> None:
-        kernel, structure = form.parts(tf.range(form.size, dtype=tf.float64))
-        if not is_gradient(structure) or form.inputs != 3 * len(kernel.numbers):
+    def __init__(self, spec: CovarianceSpec) -> None:
+        kernel, structure = spec.parts(tf.range(spec.size, dtype=tf.float64))
+        if not is_gradient(structure) or spec.inputs != 3 * len(kernel.numbers):
             raise KernelError(
                 f"this kernel is for the positions of {len(kernel.numbers)} atoms, with "
                 "structures.Gradient(); pass the frames themselves as the data"
@@ -35,7 +35,7 @@ class MolecularFeatures(FeatureMap):
         if [each.shape for each in self._places] != [(len(sets),), ties, ties]:
             raise KernelError("the molecular kernel's parameters do not have their own shapes")
         self.layout = layout_of([len(each.atoms) for each in sets], [each.orders for each in sets])
-        self.keys = np.tile(np.arange(form.width)[:, None], 2)
+        self.keys = np.tile(np.arange(spec.width)[:, None], 2)
         self.scales, self.members = found.feature_ties, found.members
         self.centres = kernel.centres[self.scales]
         self._shares = np.array([1 / len(each.orders) for each in sets])

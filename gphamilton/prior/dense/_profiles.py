@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..._jit import jit
+from ..._support.jit import jit
 from ...data import Array
 from ._lanes import Lanes, as_exponents, expm1, log1p, spread, sqrt, zero_if_less
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import jit
+from ..._support.jit import jit
 from ...data import Array
 from ...molecules import measure
-from .._form import CovarianceForm
+from .._spec import CovarianceSpec
 from ._lanes import LANES, add, get, packed, put, spread, total, zeros
 from ._molecular import MolecularFeatures
 from ._profiles import Profile, evaluate
@@ -49,13 +49,13 @@ class Surface:
 
     def __init__(
         self,
-        form: CovarianceForm,
+        spec: CovarianceSpec,
         theta: Array,
         states: Array,
         of_forces: Array,
         of_energies: Array,
     ) -> None:
-        own = MolecularFeatures(form)
+        own = MolecularFeatures(spec)
         layout, (found, entries) = own.layout, own.at(theta, states, True, False)
         variances, _, lengthscales = np.split(
             found.constants, len(layout.groups) + np.array([-1, 0])

@@ -7,11 +7,11 @@ from functools import lru_cache, partial, reduce
 import numpy as np
 from scipy import sparse
 
-from ..._parallel import in_threads
+from ..._support.parallel import in_threads
 from ...data import Array
 from ...kernels._internal import is_molecular, is_shared, terms_of
-from .._form import CovarianceForm
 from .._sites import Kind, Sites
+from .._spec import CovarianceSpec
 from . import _loops as loops
 from ._features import FeatureMap, Features, feature_map
 from ._lanes import packed, unpacked, zeros
@@ -58,8 +58,8 @@ class _Evaluated:
 class DenseTerm:
     """``corner`` is where the rows and the columns of two sets of sites begin in a matrix."""
 
-    def __init__(self, form: CovarianceForm, features: FeatureMap) -> None:
-        self._form, self._features = form, features
+    def __init__(self, spec: CovarianceSpec, features: FeatureMap) -> None:
+        self._spec, self._features = spec, features
         self._pattern = lru_cache(maxsize=8)(self._new_pattern)
         self._functions = len(features.layout.groups) - 1
         # For each pair of states: how often two groups meet, and how many features they compare.
@@ -148,9 +148,9 @@ class DenseTerm:
         left, right = sites
         columns = right.shape[1] if pairs is Pairs.SAME else right.size
         is_inside = corner[0] + left.size <= len(matrix) and corner[1] + columns <= matrix.shape[1]
-        is_wide = left.states.shape[1] == right.states.shape[1] == self._form.inputs
-        if not is_inside or not is_wide or len(theta) != self._form.size:
-            raise ValueError("the matrix, the parameters or the states do not suit the form")
+        is_wide = left.states.shape[1] == right.states.shape[1] == self._spec.inputs
+        if not is_inside or not is_wide or len(theta) != self._spec.size:
+            raise ValueError("the matrix, the parameters or the states do not suit the spec")
         y, origin = self._side(theta, right, corner[1], None, wide)
         is_mirrored = left is right and corner[0] == corner[1]
         x = y if is_mirrored else self._side(theta, left, corner[0], origin, wide)[0]
@@ -208,7 +208,7 @@ class DenseTerm:
         slope, key = np.nonzero(coordinate[:, None] == keys[:, 1])
         owners, components = feature[slope], keys[key, 0]
         starts = np.searchsorted(owners, np.arange(firsts[-1] + 1))
-        is_touched = np.full((len(firsts) - 1, self._form.width if is_field else 1), not is_field)
+        is_touched = np.full((len(firsts) - 1, self._spec.width if is_field else 1), not is_field)
         is_touched[np.searchsorted(firsts, owners, "right") - 1, components] = True
         touched = np.argsort(~is_touched, axis=1, kind="stable")
 
@@ -231,16 +231,16 @@ def _gradients(side: loops.Side) -> loops.Gradients:
 
 
 @lru_cache(maxsize=256)
-def split_form(form: CovarianceForm) -> tuple[tuple[DenseTerm, ...], CovarianceForm | None]:
-    """The terms that the dense loops take, and the form of the others, if there are any.
+def split_spec(spec: CovarianceSpec) -> tuple[tuple[DenseTerm, ...], CovarianceSpec | None]:
+    """The terms that the dense loops take, and the spec of the others, if there are any.
 
     They take a radial kernel that stands alone, and the ``Shared`` and molecular terms of any sum.
     The other terms of a sum are left together, since a program finds the blocks that they leave
     zero.
     """
-    dense, others, terms = [], [], terms_of(form.parts()[0])
+    dense, others, terms = [], [], terms_of(spec.parts()[0])
     for i, term in enumerate(terms):
-        own = replace(form, terms=(i,))
+        own = replace(spec, terms=(i,))
         if is_molecular(term):
             dense.append(DenseTerm(own, MolecularFeatures(own)))
         elif (len(terms) == 1 or is_shared(term)) and (features := feature_map(own)):
@@ -248,5 +248,5 @@ def split_form(form: CovarianceForm) -> tuple[tuple[DenseTerm, ...], CovarianceF
         else:
             others.append(i)
     if not dense:
-        return (), form
-    return tuple(dense), replace(form, terms=tuple(others)) if others else None
+        return (), spec
+    return tuple(dense), replace(spec, terms=tuple(others)) if others else None

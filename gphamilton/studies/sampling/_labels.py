@@ -36,8 +36,8 @@ def labels_of(model: EnergyModel) -> list[Label]:
     engine = engine_of(model)
     names = [split_unit(name)[0] for name in model.coordinate_names]
     readings = [split_unit(name)[0] for name in engine.solver.reading_names or names]
-    readings = readings[: -1 if engine.form.has_energies else None]
-    inputs = names[: engine.form.covariance.width] + [
+    readings = readings[: -1 if engine.spec.has_energies else None]
+    inputs = names[: engine.spec.covariance.width] + [
         split_unit(n)[0] for n in model.parameter_names
     ]
     # A molecule's hyperparameters belong to features, not to coordinates.

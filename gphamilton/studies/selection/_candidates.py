@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from gpflow.kernels import Kernel, Matern52, RationalQuadratic, SquaredExponential
 
+from ..._support.types import Angles, MeanFunction
 from ..._tf import deep_copy
-from ..._types import Angles, MeanFunction
 from ...data import FieldData, Trajectories, as_angles, has_field, spread
 from ...errors import AngleWarning, DataError, catching
 from ...gp import EnergyModel, FieldModel, describe_kernel, engine_of

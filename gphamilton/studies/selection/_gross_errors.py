@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..._deadline import is_late
+from ..._support.deadline import is_late
 from ...data import (
     Array,
     FieldData,
@@ -118,7 +118,7 @@ def _misses(data: FieldData, model: EnergyModel, hidden: Array) -> _Misses:
     engine, table = engine_of(model), measurements(data)
     prior, left_out = engine.prior(), engine.evidence().leave_one_out()
     in_use = np.maximum(prior.noise, engine.solver.noise_floor(prior))
-    noise = in_use[prior.form.noise_groups(np.arange(table.shape[1]))] + known_variances(data)
+    noise = in_use[prior.spec.noise_groups(np.arange(table.shape[1]))] + known_variances(data)
     residuals, variances = left_out.residuals.copy(), left_out.variances.copy()
     if (rows := hidden.any(axis=1)).any():
         kinds = [Kind.FIELD] if data.energies is None else [Kind.FIELD, Kind.VALUE]

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..._deadline import is_late
-from ..._html import verbatim
-from ..._parallel import run_tasks
-from ..._progress import keeping, progress_bar
-from ..._types import Angles, Executor, MeanFunction
+from ..._support.deadline import is_late
+from ..._support.html import verbatim
+from ..._support.parallel import run_tasks
+from ..._support.progress import keeping, progress_bar
+from ..._support.types import Angles, Executor, MeanFunction
 from ...data import (
     FieldData,
     FieldsLike,

@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..._deadline import is_late
+from ..._support.deadline import is_late
 from ...data import Array, FieldData, Trajectories
 from ...fitting import CLOSE, CannotWin, FitOptions, Outcome, Pilot, WarmStart
 from ...gp import EnergyModel, Engine, engine_of

@@ -51,7 +51,7 @@ def test_tiles_and_chunks_do_not_change_results(monkeypatch, missing):
     whole, dense, T = problem(4, count=17, missing=missing)
     gradient = loss_gradient(whole)
     monkeypatch.setattr(
-        _covariance, "split_form", lambda form: ((), form)
+        _covariance, "split_spec", lambda spec: ((), spec)
     )  # the loops have no tiles
     monkeypatch.setattr(_tiles, "_SIDE", 3)
     monkeypatch.setattr(_posterior, "CHUNK_ENTRIES", 150)

@@ -47,7 +47,7 @@ def small():
     del more[terms.Coulomb]
     sources = [source for source in sensors.SOURCES.values() if source.IS_OPTIONAL]
     form = estimate.form.changed([*more.values(), *sources])
-    root = PriorRoot(form.equation, solver.layout(engine.form).values(engine.prior()))
+    root = PriorRoot(form.equation, solver.layout(engine.spec).values(engine.prior()))
     weights = 0.02 * root.deviations.clip(max=1) * rng.normal(size=form.equation.size)
     estimate = type(estimate).uncut(form, weights + root.mean, solver.prepared.smoothed.states)
     engine.solver = replace(solver, choice=replace(solver.choice, estimate=estimate))
@@ -199,7 +199,7 @@ def test_the_evidence_is_a_dense_gaussian_density(small):
     units = seen.sum(axis=0) @ np.log(evidence.data.frame.scale[evidence.data.sensors])
     dense = multivariate_normal(cov=total).logpdf(misses) - units
     assert_allclose(small.log_marginal_likelihood(), dense, rtol=1e-7)
-    weights = evidence.form.equation.prior.mean + cross @ np.linalg.solve(total, misses)
+    weights = evidence.form.equation.weight_prior.mean + cross @ np.linalg.solve(total, misses)
     assert_allclose(evidence.regression.weights, weights, atol=1e-6)
     own = slice(seen[:9].sum(), seen[:10].sum())
     precision = np.linalg.inv(total)

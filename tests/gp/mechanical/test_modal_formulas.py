@@ -117,7 +117,7 @@ def case():
     mean, slopes = reference.run(unknowns), jacobian(reference.run, unknowns, 1e-5)
 
     def dense_evidence():
-        values = solver.layout(engine.form).values(engine.prior())
+        values = solver.layout(engine.spec).values(engine.prior())
         root = PriorRoot(form.equation, values)
         covariance = (slopes * np.append(np.ones(4), root.deviations**2)) @ slopes.T
         covariance += np.tensordot(values["process_variance"], of_forces, 1)

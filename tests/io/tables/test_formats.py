@@ -10,7 +10,7 @@ import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gphamilton as gh
-from gphamilton import _limits
+from gphamilton._support import limits
 
 t = 0.2 * np.arange(40)
 q, p = np.cos(t).round(6), -np.sin(t).round(6)
@@ -95,7 +95,7 @@ def test_matlab_files_obey_the_limits_and_their_cells_stay_unread(tmp_path, monk
     with pytest.raises(gh.DataError, match="damaged"):
         gh.read_table(path)
     scipy.io.savemat(path, {"q": np.zeros(10**5)}, do_compression=True)
-    monkeypatch.setattr(_limits, "UNPACKED_BYTES", 10**5)
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 10**5)
     with pytest.raises(gh.DataError, match=r"unpacked.*limit"):
         gh.read_table(path, dt=1)
 

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gphamilton as gh
+from gphamilton._support import limits
 
 t = 0.25 * np.arange(12)
 q = np.cos(t).round(5)
@@ -110,7 +111,7 @@ def test_a_spectrum_is_refused(read):
 
 def test_channels_that_share_no_time_obey_the_limit(read, monkeypatch):
     text = labview([[np.ones(500)] * 2], late=0.125)
-    monkeypatch.setattr(gh._limits, "SMALL_BYTES", 1000)
-    monkeypatch.setattr(gh._limits, "PACKING", 1)
+    monkeypatch.setattr(limits, "SMALL_BYTES", 1000)
+    monkeypatch.setattr(limits, "PACKING", 1)
     with pytest.raises(gh.DataError, match="the limit"):
         read(text, columns=BOTH)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gphamilton as gh
-from gphamilton import _limits
+from gphamilton._support import limits
 
 FIELD = (
     "q1,q2,p1,p2,dq1,dq2,dp1,dp2\n0.5,-1.25,3,4e-05,5.5,6,7.125,-8\n1.5,2,-0.75,1200.5,0.25,1,2,3\n"
@@ -215,11 +215,11 @@ def test_the_published_file_needs_its_columns_named(measured):
 
 def test_limits(read, tmp_path, monkeypatch):
     with open(tmp_path / "huge", "wb") as file:
-        file.truncate(_limits.FILE_BYTES + 1)  # sparse: it takes no space
+        file.truncate(limits.FILE_BYTES + 1)  # sparse: it takes no space
     for reader in (gh.read_table, gh.load):
         with pytest.raises(gh.DataError, match="the limit is 2 GB"):
             reader(tmp_path / "huge")
-    monkeypatch.setattr(_limits, "UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 10**6)
     with zipfile.ZipFile(tmp_path / "packed", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("q.npy", bytes(2 * 10**6))
     for reader in (gh.read_table, gh.load):

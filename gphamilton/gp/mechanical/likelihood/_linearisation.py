@@ -99,7 +99,7 @@ class Linearisation:
         return self._by_sample(self._shot.diffusion(intensities[self.samples.first + 1]))
 
     def diffused(self, factors: Array) -> Array:
-        """The result of ``Shot.diffused``, with a row for each sample."""
+        """The result of ``LinkFlows.diffused``, with a row for each sample."""
         return self._by_sample(self._shot.diffused(factors[self.samples.first + 1]))
 
     @property

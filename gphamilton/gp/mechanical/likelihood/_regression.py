@@ -22,8 +22,8 @@ class PriorRoot:
     """A square root of the weights' prior covariance. It is diagonal, but for a user's kernel."""
 
     def __init__(self, equation: Equation, values: Values) -> None:
-        self.mean = equation.prior.mean
-        self.deviations = equation.prior.deviations(values)
+        self.mean = equation.weight_prior.mean
+        self.deviations = equation.weight_prior.deviations(values)
         self.block, self._dense = slice(0), np.zeros((0, 0))
         for _, block in equation.of_kind(SmoothPotential) if KERNEL_ROOT in values else ():
             root = values[KERNEL_ROOT]
@@ -87,7 +87,7 @@ class Regression:
 
     def slopes(self, entries: Sequence[Entry]) -> tuple[Array, Array]:
         """The gradient and the information, as in ``StateSpace.slopes``."""
-        by_entry = self.equation.prior.slopes(self.values, entries)
+        by_entry = self.equation.weight_prior.slopes(self.values, entries)
         spread = self.z_spread
         excess = self.z**2 + np.einsum("ij,ij->i", spread, spread) - 1
         moved = by_entry * self.z

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._jit import jit
+from ...._support.jit import jit
 from ....data import Array
 from ...paths import KalmanFilter, Smoother
 from ..samples import Samples

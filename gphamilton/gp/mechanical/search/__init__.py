@@ -5,11 +5,11 @@ from ._finishing import finished
 from ._first_guesses import simplest_start
 from ._modal_catalogue import ModalCatalogue
 from ._options import Options
-from ._outcome import Candidate, Choice
+from ._outcome import Choice, WeighedForm
 from ._rig_catalogue import RigCatalogue
 from ._search import Search
 from ._settings import SETTINGS
-from ._settling import FAILURES, Settler, Status, Trial
+from ._settling import FAILURES, FittedForm, Settler, Status
 from ._start import Smoothed
 from ._trust import Trust, run_with_trust
 from ._tuning import Range, Ranges
@@ -17,9 +17,9 @@ from ._tuning import Range, Ranges
 __all__ = [
     "FAILURES",
     "SETTINGS",
-    "Candidate",
     "Catalogue",
     "Choice",
+    "FittedForm",
     "ModalCatalogue",
     "Options",
     "Range",
@@ -29,8 +29,8 @@ __all__ = [
     "Settler",
     "Smoothed",
     "Status",
-    "Trial",
     "Trust",
+    "WeighedForm",
     "finished",
     "run_with_trust",
     "simplest_start",

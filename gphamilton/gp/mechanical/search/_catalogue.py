@@ -11,7 +11,6 @@ from ....data import Array
 from ..likelihood import Estimate, Form, Piece, RigData, key_of
 from ..sensors import SOURCES, Jitter, Noise, Wander, WhiteError, WhiteForce, Zero
 from ..terms import (
-    Basis,
     Coulomb,
     Coupling,
     CouplingShape,
@@ -21,6 +20,7 @@ from ..terms import (
     Gain,
     Geometry,
     MassCoupling,
+    SeriesBasis,
     SmoothPotential,
     SmoothSteps,
     Term,
@@ -42,7 +42,7 @@ class Catalogue(ABC):
 
     data: RigData
     geometry: Geometry
-    series: Basis
+    series: SeriesBasis
     states: Array
     options: Options
     has_own_kernel: bool

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import special
 
-from ...._deadline import is_late
+from ...._support.deadline import is_late
 from ....data import Array
 from ..likelihood import FormEvidence
 from ..terms import (
@@ -17,7 +17,7 @@ from ..terms import (
     SmoothPotential,
     Viscous,
 )
-from ._outcome import Candidate, Choice
+from ._outcome import Choice, WeighedForm
 from ._search import Search
 from ._settings import SETTINGS
 from ._settling import FAILURES, Status
@@ -89,13 +89,13 @@ def _gains_energy(search: Search) -> bool:
     return trial.to_passive > MOST_TO_PASSIVE and gain > SETTINGS.most_of * (best_score - first)
 
 
-def _candidates(search: Search) -> list[Candidate]:
+def _candidates(search: Search) -> list[WeighedForm]:
     """The best trial of each form."""
     best, catalogue = search.best, search.catalogue
     trials = {best.estimate.form.keys: best}
     for trial in sorted(search.trials, key=lambda trial: -search.score(trial)):
         trials.setdefault(trial.estimate.form.keys, trial)
-    found: list[Candidate] = []
+    found: list[WeighedForm] = []
     for trial in trials.values():
         is_alike = all(
             np.array_equal(*(getattr(t.estimate, cut) for t in (trial, best)))
@@ -107,11 +107,11 @@ def _candidates(search: Search) -> list[Candidate]:
         form = trial.estimate.form
         wider = trial.estimate.with_form(form.changed(catalogue.shapes_for(form)))
         is_rival = is_alike and is_close and is_sound and has_room
-        found.append(Candidate(trial, catalogue.log_prior(form), wider if is_rival else None))
+        found.append(WeighedForm(trial, catalogue.log_prior(form), wider if is_rival else None))
     return found
 
 
-def _delay_spread(candidates: list[Candidate]) -> Array:
+def _delay_spread(candidates: list[WeighedForm]) -> Array:
     rivals = [each for each in candidates if each.rival is not None]
     estimates = [each.trial.estimate for each in rivals]
     delays = np.array(

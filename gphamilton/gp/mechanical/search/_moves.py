@@ -197,12 +197,14 @@ class TermMoves:
             size:, size:
         ]
         new = replace(self._whole, terms=tuple(terms))
-        in_use = set(regression.equation.prior.entries)
+        in_use = set(regression.equation.weight_prior.entries)
         best: dict[object, Move] = {}
         for term, block in new.of_kind(Term):
             equation: Equation = replace(new, terms=(term,))
             factor = triangular_factor(np.column_stack([rest[:, block], rest[:, -1]]))
-            own = [e for e in equation.prior.entries if e not in in_use and e in self._ranges]
+            own = [
+                e for e in equation.weight_prior.entries if e not in in_use and e in self._ranges
+            ]
             values = with_entries(
                 regression.values, own, [self._typical[name][i] for name, i in own]
             )
@@ -221,7 +223,7 @@ def retuned_waves(
 ) -> Iterator[Values]:
     """Better hyperparameters from new starts. Once the waves of V have given way to its polynomial,
     no slope leads back to them."""
-    entries = regression.equation.prior.entries
+    entries = regression.equation.weight_prior.entries
     own = [entry for entry in entries if entry in ranges and entry[0] in _OF_WAVES]
     for stretch in _STRETCHES if own else ():
         first = [typical[n][i] * (1.0 if ranges[n, i].is_variance else stretch) for n, i in own]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...._types import Document
+from ...._support.types import Document
 from ....data import Array, Recording, as_array, as_choice, has_positions, widths
 from ....errors import DataError
 from ..samples import HOLDS

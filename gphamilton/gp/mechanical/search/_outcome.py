@@ -6,15 +6,15 @@ import numpy as np
 
 from ....data import Array
 from ..likelihood import Estimate
-from ._settling import Trial
+from ._settling import FittedForm
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class WeighedForm:
     """A form that was fitted. If the data cannot tell it from the chosen one, ``rival`` is its
     estimate with the terms that only widen the error bars."""
 
-    trial: Trial
+    trial: FittedForm
     log_prior: float
     rival: Estimate | None
 
@@ -39,7 +39,7 @@ class Choice:
     is_lossless: bool = False
     is_settled: bool = True
     gains_energy: bool = False
-    candidates: tuple[Candidate, ...] = ()
+    candidates: tuple[WeighedForm, ...] = ()
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Choice":

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...._deadline import is_late
+from ...._support.deadline import is_late
 from ....data import Array
 from ...paths import stretches
 from ..likelihood import (
@@ -33,7 +33,7 @@ from ._excitation import excited, is_shaken
 from ._first_guesses import first_guesses
 from ._moves import Move, TermMoves, noise_moves, promise, retuned_waves
 from ._settings import SETTINGS
-from ._settling import FAILURES, Settler, Status, Trial
+from ._settling import FAILURES, FittedForm, Settler, Status
 from ._start import Smoothed, Start
 from ._tuning import Range, with_entries
 
@@ -52,8 +52,8 @@ class Search:
     smoothed: Smoothed
     typical: Values
     least_glitch: Array
-    best: Trial
-    trials: list[Trial] = field(default_factory=list)
+    best: FittedForm
+    trials: list[FittedForm] = field(default_factory=list)
     _evidence: FormEvidence | None = None
     _barred: set[object] = field(default_factory=set)  # they won only on a linearisation
     _cycles: int = 0
@@ -76,7 +76,7 @@ class Search:
     def _pilot_size(self) -> int:
         return min(SETTINGS.pilot_samples, SETTINGS.pilot_states // self.settler.data.d)
 
-    def score(self, trial: Trial) -> float:
+    def score(self, trial: FittedForm) -> float:
         return trial.log_evidence + self.catalogue.log_prior(trial.estimate.form)
 
     @property
@@ -152,7 +152,7 @@ class Search:
         theirs = best_linear(self.settler.data, windows, count)
         return run_misses(posterior_of(evidence), windows).error / theirs.error
 
-    def restart(self, settler: Settler, best: Trial) -> None:
+    def restart(self, settler: Settler, best: FittedForm) -> None:
         """Goes on under other ranges of the hyperparameters, where no earlier evidence counts."""
         self.settler, self.best, self._evidence, self.trials = settler, best, None, [best]
         self._term_moves, self._noise_moves = [], []
@@ -335,7 +335,7 @@ class Search:
         added = sum(isinstance(piece, Term) for piece in move.added)
         return self._try(move.of(self.best.estimate), move.values, added=added)
 
-    def _earns(self, trial: Trial, evidence: FormEvidence, added: int) -> bool:
+    def _earns(self, trial: FittedForm, evidence: FormEvidence, added: int) -> bool:
         """Whether new terms earn their place. Where the equation misses far more than noise, new
         terms have to explain a good part of that, or to improve the free runs."""
         gain = self.score(trial) - self.score(self.best)

@@ -7,7 +7,7 @@ from enum import Enum
 
 import numpy as np
 
-from ...._deadline import is_late
+from ...._support.deadline import is_late
 from ....data import Array
 from ....errors import FactorizationError
 from ..likelihood import Estimate, FormEvidence, Linearisation, RigData, cost
@@ -32,7 +32,7 @@ class Status(str, Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class FittedForm:
     """A form as it was fitted. ``log_evidence`` counts no gain that its steps did not reach, nor
     any from friction that adds energy."""
 
@@ -60,17 +60,17 @@ class Settler:
 
     def settle(
         self, estimate: Estimate, values: Values, looseness: float = 1.0, least: float = -np.inf
-    ) -> tuple[Trial, FormEvidence | None]:
+    ) -> tuple[FittedForm, FormEvidence | None]:
         """The fitted form, with the evidence at the end, unless the trial failed. It gives up once
         the log evidence ``least`` is out of reach."""
         try:
             return self._settled(estimate, values, looseness * self.tolerance, least)
         except FAILURES:
-            return Trial(estimate, values, -np.inf, Status.FAILED), None
+            return FittedForm(estimate, values, -np.inf, Status.FAILED), None
 
     def _settled(
         self, estimate: Estimate, values: Values, tolerance: float, least: float
-    ) -> tuple[Trial, FormEvidence]:
+    ) -> tuple[FittedForm, FormEvidence]:
         line = Linearisation(self.data, estimate, most_steps=self.most_steps)
         best = evidence = FormEvidence(predicting(line, values), values)
         del line  # a linearisation can take hundreds of megabytes
@@ -109,7 +109,7 @@ class Settler:
         return _trial(best, Status.CONVERGED if is_close else Status.UNSETTLED), best
 
 
-def _trial(evidence: FormEvidence, status: Status) -> Trial:
+def _trial(evidence: FormEvidence, status: Status) -> FittedForm:
     estimate, regression = evidence.estimate, evidence.regression
     v = estimate.states[:: 1 + len(estimate.states) // 300, evidence.data.d :]
     distance = Passivity(estimate.form.equation, regression.spread, v).nearest(regression.weights)[
@@ -119,7 +119,7 @@ def _trial(evidence: FormEvidence, status: Status) -> Trial:
     for _, block in estimate.form.equation.of_kind(Delay):
         # Half of all rigs have no delay. That tells holds apart which differ in little else.
         value += np.logaddexp(0.0, regression.without(block)[0]) - np.log(2)
-    return Trial(estimate, evidence.values, float(value), status, to_passive=distance)
+    return FittedForm(estimate, evidence.values, float(value), status, to_passive=distance)
 
 
 def _reached(evidence: FormEvidence) -> float:

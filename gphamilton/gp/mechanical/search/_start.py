@@ -173,7 +173,7 @@ class Starter:
             for (name, i), own in self._ranges.items()
             if own.is_variance and "kernel" not in name
         }
-        found = tuned(found, equation.prior.entries, wider, 3, 0.5)
+        found = tuned(found, equation.weight_prior.entries, wider, 3, 0.5)
         self._values = found.values
         v = self._some.states[:: 1 + len(residuals) // 200, equation.d :]
         weights = Passivity(equation, found.spread, v).nearest(found.weights)[0]

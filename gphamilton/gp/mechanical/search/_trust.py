@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._deadline import is_late
+from ...._support.deadline import is_late
 from ....data import Array
 from ..likelihood import Estimate, Windows, held_out_misses, posterior_of, run_misses
 from ..sensors import WhiteError, WhiteForce, Zero
@@ -20,7 +20,7 @@ from ..terms import Values
 from ._first_guesses import simplest_start
 from ._search import Search
 from ._settings import SETTINGS
-from ._settling import FAILURES, Settler, Trial
+from ._settling import FAILURES, FittedForm, Settler
 from ._tuning import with_entries
 
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
@@ -47,7 +47,7 @@ def run_with_trust(search: Search, is_new: bool) -> Array:
 class _Stage(NamedTuple):
     shares: Array
     settler: Settler
-    best: Trial
+    best: FittedForm
     error: float  # of its free runs
 
 
@@ -180,7 +180,7 @@ def _keep_up(search: Search) -> None:
     coloured = [source for source in best.form.noise if source.IS_OPTIONAL and source is not Zero]
     start = simplest_start(search.catalogue, search.smoothed, values).estimate
 
-    def fitted(estimate: Estimate) -> tuple[Trial, float]:
+    def fitted(estimate: Estimate) -> tuple[FittedForm, float]:
         trial, evidence = stiff.settle(estimate, values)
         return trial, np.inf if evidence is None else search.lag(evidence, count)
 

@@ -81,7 +81,7 @@ def tuned(
 
 
 def with_tuned_prior(evidence: FormEvidence, ranges: Ranges, steps: int = 12) -> FormEvidence:
-    entries = evidence.form.equation.prior.entries
+    entries = evidence.form.equation.weight_prior.entries
     return evidence.with_regression(tuned(evidence.regression, entries, ranges, steps))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ....data import Array
-from ..terms import Basis, Geometry, Hyperparameter, Points, Weights
+from ..terms import Geometry, Hyperparameter, Points, SeriesBasis, Weights
 from ._offsets import SensorTerm
 
 
@@ -16,7 +16,7 @@ class Distortion(SensorTerm):
     """A sensor's distortion, whose functions of the position are ``basis`` times ``mix``, less
     ``means``."""
 
-    basis: Basis
+    basis: SeriesBasis
     mix: Array
     means: Array
 
@@ -90,11 +90,11 @@ class Skew(SensorTerm):
         return f"a delay of {names[self.column]} behind {names[0]}"
 
 
-def _lowest_orders(geometry: Geometry, column: int, count: int) -> Basis:
+def _lowest_orders(geometry: Geometry, column: int, count: int) -> SeriesBasis:
     orders = np.outer(np.arange(1, count + 1), np.arange(geometry.d) == column)
     if geometry.is_angle[column]:
-        return Basis.of(geometry.d, waves=orders)
-    return Basis.of(geometry.d, powers=orders)
+        return SeriesBasis.of(geometry.d, waves=orders)
+    return SeriesBasis.of(geometry.d, powers=orders)
 
 
 def _standardised(values: Array, mix: Array) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """The pieces of a rig's equation of motion, one class each, and the motion under their sum."""
 
-from ._basis import Basis, Geometry, series
+from ._basis import Geometry, SeriesBasis, series
 from ._commands import Bend, DeadBand, Knee, Lag, SmoothBend, bends
 from ._drive import Delay, Gain, InputOffset, InputPhases
 from ._equation import Equation
@@ -15,7 +15,7 @@ from ._friction import (
     friction_laws,
 )
 from ._mass import MassCoupling, MassRatios, VaryingMass, mass_series
-from ._motion import Motion, Shot
+from ._motion import LinkFlows, Motion
 from ._motion_loops import SPEEDS
 from ._passivity import MOST_TO_PASSIVE, Passivity
 from ._potential import (
@@ -38,7 +38,6 @@ __all__ = [
     "STEP_WIDTHS",
     "TERMS",
     "Anharmonic",
-    "Basis",
     "Bend",
     "ConstantForce",
     "Coulomb",
@@ -58,6 +57,7 @@ __all__ = [
     "InputPhases",
     "Knee",
     "Lag",
+    "LinkFlows",
     "MassCoupling",
     "MassRatios",
     "ModeCoupling",
@@ -66,7 +66,7 @@ __all__ = [
     "Physics",
     "Points",
     "Potential",
-    "Shot",
+    "SeriesBasis",
     "SmoothBend",
     "SmoothFriction",
     "SmoothPotential",

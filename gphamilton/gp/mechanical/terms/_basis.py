@@ -74,7 +74,7 @@ class Geometry:
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class SeriesBasis:
     """Function b is cos or sin(Σ waves[b, i] rateᵢ qᵢ) times Π (qᵢ/widthᵢ)^powers[b, i]."""
 
     waves: Array
@@ -94,7 +94,7 @@ class Basis:
     @classmethod
     def of(
         cls, d: int, waves: Sequence[Array] | Array = (), powers: Sequence[Array] | Array = ()
-    ) -> "Basis":
+    ) -> "SeriesBasis":
         """The cosines of these waves, then their sines, then these monomials."""
         k, p = (np.array(rows, int).reshape(-1, d) for rows in (waves, powers))
         is_sine = np.repeat([False, True, False], [len(k), len(k), len(p)])
@@ -103,8 +103,8 @@ class Basis:
     def __len__(self) -> int:
         return len(self.waves)
 
-    def __getitem__(self, rows: Array) -> "Basis":
-        return Basis(self.waves[rows], self.powers[rows], self.is_sine[rows])
+    def __getitem__(self, rows: Array) -> "SeriesBasis":
+        return SeriesBasis(self.waves[rows], self.powers[rows], self.is_sine[rows])
 
     def values(self, q: Array, geometry: Geometry) -> Array:
         """The B functions at the positions, [N, B]."""
@@ -127,7 +127,7 @@ class Basis:
         return slopes[:, :, which]
 
     @cached_property
-    def _distinct(self) -> tuple["Basis", Array | slice]:
+    def _distinct(self) -> tuple["SeriesBasis", Array | slice]:
         """The basis without repeats, and which of those each one is."""
         table = np.column_stack([self.waves, self.powers, self.is_sine])
         _, rows, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
@@ -146,7 +146,7 @@ class Basis:
         return waves, which + count * self.is_sine, which + 2 * count * ~self.is_sine
 
 
-def _waves(basis: Basis, q: Array, geometry: Geometry) -> tuple[Array, Array]:
+def _waves(basis: SeriesBasis, q: Array, geometry: Geometry) -> tuple[Array, Array]:
     """Each function's wave [N, B], and the derivative of that in its phase."""
     waves, own, turned = basis.phases
     phases = q @ (waves * geometry.rates).T
@@ -155,7 +155,7 @@ def _waves(basis: Basis, q: Array, geometry: Geometry) -> tuple[Array, Array]:
     return table[:, own], table[:, turned]
 
 
-def series(geometry: Geometry, most_waves: int, degree: int, lowest: int = 1) -> Basis:
+def series(geometry: Geometry, most_waves: int, degree: int, lowest: int = 1) -> SeriesBasis:
     """Waves of the lowest orders, and monomials from ``lowest`` to ``degree`` in what is no angle.
 
     From four coordinates on, a wave is of one or two of them, and from five on a monomial.
@@ -169,7 +169,7 @@ def series(geometry: Geometry, most_waves: int, degree: int, lowest: int = 1) ->
     if d >= 4:
         waves += list(3 * np.eye(d, dtype=int))
     lines = np.flatnonzero(~geometry.is_angle).tolist()
-    return Basis.of(d, waves, monomials(d, lines, range(lowest, degree + 1)))
+    return SeriesBasis.of(d, waves, monomials(d, lines, range(lowest, degree + 1)))
 
 
 def monomials(d: int, positions: Sequence[int], degrees: Sequence[int]) -> list[Array]:

@@ -29,7 +29,7 @@ class Equation:
         return list(map(slice, ends[:-1], ends[1:]))
 
     @cached_property
-    def prior(self) -> WeightPrior:
+    def weight_prior(self) -> WeightPrior:
         return WeightPrior([part for term in self.terms for part in term.prior()])
 
     @property
@@ -38,7 +38,7 @@ class Equation:
 
     @property
     def size(self) -> int:
-        return self.prior.size
+        return self.weight_prior.size
 
     @property
     def is_periodic(self) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ....data import Array
-from ._basis import Basis, Geometry, series
+from ._basis import Geometry, SeriesBasis, series
 from ._potential import series_prior
 from ._prior import Weights
 from ._term import Physics, Points, Term, entries_of, symmetric
@@ -66,7 +66,7 @@ class VaryingMass(Term):
     """The Gaussian process of the model's ``mass_kernel``. Weight b adds function b of ``basis``,
     less its mean over the data, to the entry ``entries[b]`` of M."""
 
-    basis: Basis
+    basis: SeriesBasis
     entries: Array
     means: Array
 
@@ -117,11 +117,11 @@ class VaryingMass(Term):
         return (self.basis.values(q, self.geometry) - self.means)[:, None, None] * shapes
 
 
-def mass_series(geometry: Geometry) -> Basis:
+def mass_series(geometry: Geometry) -> SeriesBasis:
     return series(geometry, _MOST_WAVES, _DEGREE)
 
 
-def _is_local(basis: Basis, entries: Array) -> Array:
+def _is_local(basis: SeriesBasis, entries: Array) -> Array:
     """Whether each function is a first harmonic or a monomial of its entry's own positions. On the
     diagonal it may also be of the next one, as for a chain of links."""
     positions = np.arange(basis.waves.shape[1])

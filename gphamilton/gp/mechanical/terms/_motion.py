@@ -24,7 +24,7 @@ _ALIKE = 1e-5  # of a link's duration: a smaller difference does not show in its
 
 
 @dataclass(frozen=True, eq=False)
-class Shot:
+class LinkFlows:
     """Paths along links, linearised, with the nodes of a quadrature on them. Links of one kind
     share their linearisation, as those of one length do in a linear rig."""
 
@@ -133,7 +133,7 @@ class Motion:
         )
         return path, follow(path, *given, self._rig(), _TOLERANCE)
 
-    def shoot(self, starts: Array, durations: Array, counts: Array, forces: Array) -> Shot:
+    def shoot(self, starts: Array, durations: Array, counts: Array, forces: Array) -> LinkFlows:
         """Takes an even number ``counts`` of steps along each link."""
         count, d, is_linear = len(starts), self.physics.geometry.d, self._is_linear
         models = np.arange(count)  # the first link of each one's kind
@@ -154,7 +154,7 @@ class Motion:
         given = _checked(starts, count, 2 * d), _checked(durations, count), counts, forces
         shoot(*given, self._rig(), is_linear, kinds, nodes, by_force, transitions, diffusions)
         along = links, 1 - left / counts[links], nodes, places, by_force
-        return Shot(nodes[last, : 2 * d], kinds, transitions, diffusions, *along)
+        return LinkFlows(nodes[last, : 2 * d], kinds, transitions, diffusions, *along)
 
     def _checked_forces(self, forces: Array, *shape: int) -> Array:
         d = self.physics.geometry.d

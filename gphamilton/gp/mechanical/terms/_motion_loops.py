@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._jit import jit
+from ...._support.jit import jit
 from ....data import Array
 
 AT_REST = 1e-9  # a smaller speed is rounding

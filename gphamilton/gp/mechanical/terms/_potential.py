@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ....data import Array
-from ._basis import Basis, Geometry, monomials
+from ._basis import Geometry, SeriesBasis, monomials
 from ._prior import Hyperparameter, Weights
 from ._term import Physics, Points, Term
 
@@ -26,7 +26,7 @@ class Potential(Term):
     HYPERPARAMETERS: ClassVar[tuple[Hyperparameter, ...]] = (_STIFFNESS,)
 
     @cached_property
-    def basis(self) -> Basis:
+    def basis(self) -> SeriesBasis:
         raise NotImplementedError
 
     @property
@@ -83,8 +83,8 @@ class Gravity(OfOnePosition):
     """The first harmonic of an angle."""
 
     @cached_property
-    def basis(self) -> Basis:
-        return Basis.of(self.geometry.d, waves=[self.unit])
+    def basis(self) -> SeriesBasis:
+        return SeriesBasis.of(self.geometry.d, waves=[self.unit])
 
     def describe(self, names: Sequence[str]) -> str:
         return f"gravity on {names[self.position]}"
@@ -94,9 +94,9 @@ class Spring(OfOnePosition):
     """A parabola. On a line, ``ConstantForce`` says where its lowest point is."""
 
     @cached_property
-    def basis(self) -> Basis:
+    def basis(self) -> SeriesBasis:
         degrees = (1, 2) if self.geometry.is_angle[self.position] else (2,)
-        return Basis.of(self.geometry.d, powers=[degree * self.unit for degree in degrees])
+        return SeriesBasis.of(self.geometry.d, powers=[degree * self.unit for degree in degrees])
 
     def describe(self, names: Sequence[str]) -> str:
         return f"a spring on {names[self.position]}"
@@ -104,8 +104,8 @@ class Spring(OfOnePosition):
 
 class ConstantForce(OfOnePosition):
     @cached_property
-    def basis(self) -> Basis:
-        return Basis.of(self.geometry.d, powers=[self.unit])
+    def basis(self) -> SeriesBasis:
+        return SeriesBasis.of(self.geometry.d, powers=[self.unit])
 
     @property
     def cost(self) -> float | None:
@@ -128,17 +128,17 @@ class Coupling(OfTwoPositions):
         return (*super().key, self.is_spring)
 
     @cached_property
-    def basis(self) -> Basis:
+    def basis(self) -> SeriesBasis:
         d, pair = self.geometry.d, [self.first, self.second]
         units = np.eye(d, dtype=int)[pair]
         is_angle = self.geometry.is_angle[pair]
         if self.is_spring or not is_angle.any():
             own = [degree * unit for unit in units[is_angle] for degree in (1, 2)]
-            return Basis.of(d, powers=[units.sum(axis=0), *own])
+            return SeriesBasis.of(d, powers=[units.sum(axis=0), *own])
         if is_angle.all():
-            return Basis.of(d, waves=[units[0] - units[1]])
+            return SeriesBasis.of(d, waves=[units[0] - units[1]])
         waves, powers = (np.repeat(units[marks], 2, axis=0) for marks in (is_angle, ~is_angle))
-        return Basis(waves, powers, np.array([False, True]))
+        return SeriesBasis(waves, powers, np.array([False, True]))
 
     def describe(self, names: Sequence[str]) -> str:
         kind = "a spring" if self.is_spring else "a coupling"
@@ -151,8 +151,10 @@ class Anharmonic(OfOnePosition):
     HYPERPARAMETERS = (_ANHARMONIC,)
 
     @cached_property
-    def basis(self) -> Basis:
-        return Basis.of(self.geometry.d, powers=monomials(self.geometry.d, [self.position], (3, 4)))
+    def basis(self) -> SeriesBasis:
+        return SeriesBasis.of(
+            self.geometry.d, powers=monomials(self.geometry.d, [self.position], (3, 4))
+        )
 
     @property
     def cost(self) -> float:
@@ -177,9 +179,11 @@ class ModeCoupling(OfTwoPositions):
         return 4.0
 
     @cached_property
-    def basis(self) -> Basis:
+    def basis(self) -> SeriesBasis:
         powers = monomials(self.geometry.d, [self.first, self.second], (3, 4))
-        return Basis.of(self.geometry.d, powers=[p for p in powers if np.count_nonzero(p) == 2])
+        return SeriesBasis.of(
+            self.geometry.d, powers=[p for p in powers if np.count_nonzero(p) == 2]
+        )
 
     def prior(self) -> list[Weights]:
         return [Weights(len(self.basis), self.HYPERPARAMETERS[0].name)]
@@ -198,9 +202,11 @@ class CouplingShape(OfTwoPositions):
         return 1.0
 
     @cached_property
-    def basis(self) -> Basis:
+    def basis(self) -> SeriesBasis:
         units = np.eye(self.geometry.d, dtype=int)[[self.first, self.second]]
-        return Basis.of(self.geometry.d, waves=np.array([[2, -2], [1, 1], [2, 0], [0, 2]]) @ units)
+        return SeriesBasis.of(
+            self.geometry.d, waves=np.array([[2, -2], [1, 1], [2, 0], [0, 2]]) @ units
+        )
 
     def prior(self) -> list[Weights]:
         (usual,) = super().prior()
@@ -217,12 +223,12 @@ class SmoothPotential(Potential):
     Among modes it has no slope and no curvature at rest. Those would only shift or mix the modes.
     """
 
-    series: Basis
+    series: SeriesBasis
 
     HYPERPARAMETERS = ()
 
     @cached_property
-    def basis(self) -> Basis:
+    def basis(self) -> SeriesBasis:
         return self.series
 
     @property
@@ -252,18 +258,20 @@ class SmoothPotential(Potential):
         return columns - parabolas.values(q, self.geometry) @ shares if len(shares) else columns
 
     @cached_property
-    def _at_rest(self) -> tuple[Basis, Array]:
+    def _at_rest(self) -> tuple[SeriesBasis, Array]:
         """The monomials that are taken out, and how much [monomials, size] of each."""
         geometry, d = self.geometry, self.geometry.d
         if not geometry.is_modal:
-            return Basis.of(d), np.zeros((0, self.size))
-        parabolas = Basis.of(d, powers=monomials(d, range(d), (1, 2)))
+            return SeriesBasis.of(d), np.zeros((0, self.size))
+        parabolas = SeriesBasis.of(d, powers=monomials(d, range(d), (1, 2)))
         near = 1e-5 * np.vstack([np.eye(d), -np.eye(d)]) * geometry.widths
         own, wanted = (np.vstack(list(b.slopes(near, geometry))) for b in (parabolas, self.series))
         return parabolas, np.linalg.lstsq(own, wanted, rcond=None)[0]
 
 
-def series_prior(basis: Basis, geometry: Geometry, kernel: str, functions: int) -> list[Weights]:
+def series_prior(
+    basis: SeriesBasis, geometry: Geometry, kernel: str, functions: int
+) -> list[Weights]:
     """The weights' prior of a ``SeriesKernel``, for a basis with its waves first and its monomials
     by degree."""
     degrees = basis.powers.sum(axis=1)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ....data import Array
 from ..samples import Curve
-from ._basis import Basis, Geometry
+from ._basis import Geometry, SeriesBasis
 from ._prior import Hyperparameter, Weights
 
 TERMS: dict[str, type["Term"]] = {}  # every class by its name, for model files
@@ -35,8 +35,12 @@ class Physics:
     gains: Array  # G, [d, m]; for driven modes [2d, m], with the P of dq/dt = v + P g(u) below
     delays: Array
     readout: Array  # as in ``Geometry``
-    potential: list[tuple[Basis, Array]] = field(default_factory=list)  # with the coefficients
-    varying: list[tuple[Basis, Array, Array]] = field(default_factory=list)  # and entries of M
+    potential: list[tuple[SeriesBasis, Array]] = field(
+        default_factory=list
+    )  # with the coefficients
+    varying: list[tuple[SeriesBasis, Array, Array]] = field(
+        default_factory=list
+    )  # and entries of M
     laws: list[tuple[Array, Array]] = field(default_factory=list)  # channels, with force tables
     dry: list[tuple[Array, float]] = field(default_factory=list)  # with the forces that hold them
     steepness: list[tuple[Array, float]] = field(default_factory=list)  # with slopes at rest

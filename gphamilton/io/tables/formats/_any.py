@@ -4,8 +4,8 @@ import io
 import zipfile
 from pathlib import Path
 
-from .... import _limits
-from ...._types import Columns, FilePath
+from ...._support import limits
+from ...._support.types import Columns, FilePath
 from ....errors import DataError
 from .._grid import Grid
 from ._arrays import grid_of
@@ -41,7 +41,7 @@ def read_grid(
     """The table in a file. Among arrays of several lengths, ``columns`` says which are meant."""
     try:
         file = Path(path).expanduser()
-        _limits.check_size(file.stat().st_size, path, _limits.FILE_BYTES)
+        limits.check_size(file.stat().st_size, path, limits.FILE_BYTES)
         content = file.read_bytes()
     except OSError as error:
         raise DataError(f"cannot read {path}: {error.strerror}") from None
@@ -81,9 +81,9 @@ def _by_library(
         return None
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = archive.namelist()
-        _limits.Budget(path, len(content)).spend(sum(m.file_size for m in archive.infolist()))
+        limits.Budget(path, len(content)).spend(sum(m.file_size for m in archive.infolist()))
         if "xl/workbook.xml" in members:
             return read_workbook(content, archive, path, sheet)
         if members and all(name.endswith(".npy") for name in members):
-            return grid_of(read_npz(archive, _limits.Budget(path, len(content))), columns, path)
+            return grid_of(read_npz(archive, limits.Budget(path, len(content))), columns, path)
     raise DataError(f"{path} is an archive, but not .npz or .xlsx; unpack it, or save it as CSV")

@@ -9,7 +9,7 @@ from typing import Union
 import numpy as np
 import pandas as pd
 
-from ...._types import Columns
+from ...._support.types import Columns
 from ....data import TIME, Array, coordinate_names, counted, rig_role, role_of
 from ....errors import DataError
 from .._grid import Grid
@@ -29,12 +29,12 @@ class Unread:
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class WithUnit:
     values: Array
     unit: str
 
 
-Tree = Union[Array, Measured, Unread, dict[str, "Tree"], list["Tree"]]  # noqa: UP007
+Tree = Union[Array, WithUnit, Unread, dict[str, "Tree"], list["Tree"]]  # noqa: UP007
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ def grid_of(tree: dict[str, Tree], columns: Columns | None, path: object) -> Gri
 
 
 def _leaves(tree: Tree, at: _Leaf) -> Iterator[_Leaf]:
-    if isinstance(tree, Measured):
+    if isinstance(tree, WithUnit):
         yield from _leaves(tree.values, replace(at, unit=tree.unit))
     elif isinstance(tree, dict):
         runs = _like_groups(tree)
@@ -138,7 +138,7 @@ def _like_groups(tree: dict[str, Tree]) -> list[str]:
 
 def _fields(item: Tree) -> Sequence[str]:
     item = item[0] if isinstance(item, list) and len(item) == 1 else item
-    item = item.values if isinstance(item, Measured) else item
+    item = item.values if isinstance(item, WithUnit) else item
     if isinstance(item, np.ndarray):
         return item.dtype.names or (["matrix"] if item.ndim == 2 else [])
     return list(item) if isinstance(item, dict) else []

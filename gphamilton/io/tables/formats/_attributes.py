@@ -7,7 +7,7 @@ import numpy as np
 
 from ....data import Array
 from ....errors import ignoring
-from ._arrays import Measured
+from ._arrays import WithUnit
 
 _NUMBERS = "_FillValue", "missing_value", "scale_factor", "add_offset"
 
@@ -30,14 +30,14 @@ def text_of(node: Any, attribute: str) -> str:
     return ""
 
 
-def as_netcdf_means(values: Array, node: Any) -> Measured:
+def as_netcdf_means(values: Array, node: Any) -> WithUnit:
     """The values as xarray decodes them: unpacked, with NaN for those that are missing, and as
     dates if they count from one."""
     unit = text_of(node, "units") or text_of(node, "unit")
     packing: dict[str, Any] = {key: node.attrs[key] for key in _NUMBERS if key in node.attrs}
     packing |= {key: text for key in ["_Unsigned"] if (text := text_of(node, key))}
     if values.dtype.kind not in "iuf" or not (packing or " since " in unit):
-        return Measured(values, unit)
+        return WithUnit(values, unit)
     import xarray  # late, as it is slow to import
 
     def decoded(attributes: dict[str, Any]) -> Array:
@@ -50,5 +50,5 @@ def as_netcdf_means(values: Array, node: Any) -> Measured:
     if " since " in unit:
         with suppress(ValueError, OverflowError):  # with no date for an origin, the unit stands
             if (dates := decoded(packing | {"units": unit})).dtype.kind == "M":
-                return Measured(dates, "")
-    return Measured(decoded(packing), unit)
+                return WithUnit(dates, "")
+    return WithUnit(decoded(packing), unit)

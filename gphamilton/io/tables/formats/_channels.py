@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...._limits import Budget
+from ...._support.limits import Budget
 from ....data import Array, seconds_in
 from ....errors import DataError
 

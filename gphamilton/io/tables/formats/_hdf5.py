@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .... import _limits
+from ...._support import limits
 from ._arrays import Tree, Unread, upright
 from ._attributes import as_netcdf_means, as_text, text_of
 from ._matlab import OBJECT
@@ -30,16 +30,16 @@ def is_hdf5(content: bytes) -> bool:
 def read_hdf5(content: bytes, path: object) -> dict[str, Tree]:
     import h5py  # late, as it is slow to import
 
-    budget = _limits.Budget(path, len(content), _limits.HDF5_ARRAYS)
+    budget = limits.Budget(path, len(content), limits.HDF5_ARRAYS)
     with h5py.File(io.BytesIO(content), "r") as file:
-        return _Walk(h5py, file, budget, content.startswith(b"MATLAB")).members(file, 0)
+        return _Reader(h5py, file, budget, content.startswith(b"MATLAB")).members(file, 0)
 
 
 @dataclass(frozen=True)
-class _Walk:
+class _Reader:
     h5py: Any
     file: Any
-    budget: _limits.Budget
+    budget: limits.Budget
     is_matlab: bool
 
     def members(self, group: Any, depth: int) -> dict[str, Tree]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ...._limits import Budget
+from ...._support.limits import Budget
 from ....data import Array, counted
 from ....errors import DataError
 from .._grid import Grid

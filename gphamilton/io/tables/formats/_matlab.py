@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from ...._limits import Budget
+from ...._support.limits import Budget
 from ._arrays import Tree, Unread, upright
 
 _HEADER = 128  # bytes

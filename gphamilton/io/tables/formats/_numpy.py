@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from ...._limits import Budget
+from ...._support.limits import Budget
 from ._arrays import Tree, Unread
 
 NPY = b"\x93NUMPY"

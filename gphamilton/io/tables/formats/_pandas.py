@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ....data import Array
-from ._arrays import Measured, Tree, Unread
+from ._arrays import Tree, Unread, WithUnit
 from ._attributes import as_text, text_of
 
 PANDAS_TYPES = "frame", "series", "frame_table", "series_table"
@@ -25,7 +25,7 @@ def pandas_columns(group: Any, members: dict[str, Tree]) -> Tree:
     if packed := next((own for own in unread if own.reason.startswith("compressed")), None):
         return packed
     is_table = text_of(group, "pandas_type").endswith("table")
-    arrays = {key: own.values for key, own in members.items() if isinstance(own, Measured)}
+    arrays = {key: own.values for key, own in members.items() if isinstance(own, WithUnit)}
     return dict(_of_table(group, arrays["table"]) if is_table else _of_blocks(group, arrays))
 
 

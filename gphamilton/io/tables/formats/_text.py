@@ -117,11 +117,13 @@ def _without_cut_number(text: str, delimiter: str) -> tuple[str, tuple[str, ...]
     if len(rows) < 6 or not all(rows) or len({len(row) for row in rows}) > 1:
         return text, ()
     *whole, cut = (re.sub(r"\d", "0", re.sub(r"^[+-]?\d*", "", row[-1])) for row in rows)
-    forms = {form.replace("-", "+") for form in whole}
-    form, cut = forms.pop(), cut.replace("-", "+")
+    endings = {ending.replace("-", "+") for ending in whole}
+    ending, cut = endings.pop(), cut.replace("-", "+")
     # A writer that drops final zeros would seldom fill all these rows alike, and never with one.
-    is_fixed = not forms and is_number(rows[0][-1]) and any(r[-1].endswith("0") for r in rows[:-1])
-    if not (is_fixed and form.startswith(cut) and form != cut and rows[-1][-1]):
+    is_fixed = (
+        not endings and is_number(rows[0][-1]) and any(r[-1].endswith("0") for r in rows[:-1])
+    )
+    if not (is_fixed and ending.startswith(cut) and ending != cut and rows[-1][-1]):
         return text, ()
     return text[: -len(last)], (footer_note(1, len(LINE_END.findall(text)) + 1),)
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .... import _limits
-from ...._types import Document
+from ...._support import limits
+from ...._support.types import Document
 from ....data import TIME, counted
 from ....errors import DataError
 from .._grid import Grid
@@ -41,7 +41,7 @@ def read_uff(content: bytes, path: object, has_columns: bool) -> Grid:
             f"{path} is a Universal File with no real record over time (data set 58); it may hold "
             "spectra or frequency responses. Export the time records"
         )
-    budget, runs = _limits.Budget(path, len(content)), [dict[tuple[object, ...], Document]()]
+    budget, runs = limits.Budget(path, len(content)), [dict[tuple[object, ...], Document]()]
     for record in records:
         key = tuple(record[name] for name in ("rsp_node", "rsp_dir", "ordinate_spec_data_type"))
         key += () if record["rsp_node"] else (record["id1"],)  # with no node, its title tells
@@ -71,9 +71,9 @@ def read_uff(content: bytes, path: object, has_columns: bool) -> Grid:
 
 def _sets(content: bytes, path: object) -> list[Document]:
     """The data sets; all but those of type 58 are left unread."""
-    _limits.check_size(len(content), path, _limits.UFF_BYTES)
-    if sum(content.count(b"    -1" + end) for end in _ENDS) > 2 * _limits.HDF5_ARRAYS:
-        raise DataError(f"{path} holds more data sets than the limit of {_limits.HDF5_ARRAYS:,}")
+    limits.check_size(len(content), path, limits.UFF_BYTES)
+    if sum(content.count(b"    -1" + end) for end in _ENDS) > 2 * limits.HDF5_ARRAYS:
+        raise DataError(f"{path} holds more data sets than the limit of {limits.HDF5_ARRAYS:,}")
     if not content.rstrip(b" \r\n\x1a").endswith(b"    -1"):
         raise DataError(f"{path} is a Universal File that is cut short")
     try:

@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from .... import _limits
+from ...._support import limits
 from ....data import counted, role_of
 from ....errors import DataError, ignoring
 from .._clocks import DAY
@@ -25,7 +25,7 @@ _CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]{1,3})([0-9]+)"[^>]*(?<!/)>'
 def read_workbook(
     content: bytes, archive: zipfile.ZipFile, path: object, sheet: str | None
 ) -> Grid:
-    budget = _limits.Budget(path, len(content))
+    budget = limits.Budget(path, len(content))
     for member in archive.namelist():
         if member.startswith("xl/worksheets/"):
             budget.spend(8 * _extent(archive.read(member)))

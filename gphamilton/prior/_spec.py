@@ -1,4 +1,4 @@
-"""The form of a covariance: everything about it but the values of its parameters."""
+"""The spec of a covariance: everything about it but the values of its parameters."""
 
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,7 @@ from ._template import Template, thaw
 
 
 @dataclass(frozen=True)
-class CovarianceForm:
+class CovarianceSpec:
     """A kernel and a structure without their values, which are the first ``size`` entries of θ.
 
     The field has ``width`` components, and the kernel reads the ``parameters`` after as many

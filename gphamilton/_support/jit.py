@@ -21,6 +21,7 @@ from numba.core.caching import FunctionCache
 from numba.extending import is_jitted
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+_OURS = __name__.split(".")[0]
 
 
 class _Cache(FunctionCache):
@@ -87,7 +88,7 @@ def _ingredients(value: object, package: str, seen: set[str]) -> Iterator[bytes]
             yield from _ingredients(item, package, seen)
     else:
         name = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
-        is_ours = str(name).split(".")[0] in (package, __package__) or is_jitted(cast(Any, value))
+        is_ours = str(name).split(".")[0] in (package, _OURS) or is_jitted(cast(Any, value))
         if is_ours and name not in seen:
             seen.add(name)
             members = vars(sys.modules[name])

@@ -2,7 +2,7 @@
 
 import zipfile
 
-from .errors import DataError
+from ..errors import DataError
 
 FILE_BYTES = 2 * 2**30  # a table or a model file; ten million states of D = 4 as text are 1.6 GB
 UNPACKED_BYTES = 4 * 2**30  # the contents of an archive: a model file, .npz or .xlsx

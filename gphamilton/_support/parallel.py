@@ -7,10 +7,10 @@ from typing import TypeVar
 import numba
 import numpy as np
 
-from ._deadline import with_deadline
-from ._types import Executor
-from .data import Array
-from .errors import DataError
+from ..data import Array
+from ..errors import DataError
+from .deadline import with_deadline
+from .types import Executor
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
