@@ -4,7 +4,7 @@ READY := .venv/.ready
 # Two workers with one BLAS thread each: the tests' matrices are small.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --tb=short -n 2 --dist worksteal
 
-.PHONY: setup demo test slow examples accuracy lint bench waiting rigs vibration molecules notebooks models docs package
+.PHONY: setup demo test slow examples accuracy lint bench waiting rigs vibration molecules notebooks models docs figures package
 
 setup: $(READY)
 
@@ -54,7 +54,7 @@ molecules: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.molecules
 
 waiting: setup .venv-peers/.ready
-	$(BIN)/python -m tests.benchmarks.waiting d707c78
+	$(BIN)/python -m tests.benchmarks.waiting
 
 bench: setup .venv-peers/.ready
 	$(BIN)/python -m tests.benchmarks.speed
@@ -64,6 +64,9 @@ models: setup
 
 docs: setup
 	$(BIN)/python docs/build_api.py
+
+figures: setup
+	$(BIN)/python -m docs.build_figures
 
 # Installs the wheel, and then the git URL, and runs each outside the checkout.
 package: setup

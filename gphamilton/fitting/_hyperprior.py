@@ -42,6 +42,13 @@ class Hyperprior:
             total += tf.reduce_sum(prior.log_prob(value))
         return total
 
+    @classmethod
+    def present_log_density(cls, slots: Slots) -> tf.Tensor:
+        """The log density at the parameters' present values. With no prior at all, their slow
+        transforms are spared."""
+        own = cls(slots)
+        return own.log_density(slots.tensor()) if own.places else tf.constant(0.0, tf.float64)
+
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         if not self._terms:
             return 0.0, np.zeros_like(theta)

@@ -55,13 +55,15 @@ class FitResult:
 
 def result_of(status: FitStatus, reason: str, loss: float, evaluations: int) -> FitResult:
     converged = status is FitStatus.CONVERGED
-    message = f"{'Converged' if converged else 'Not converged'}: {reason}."
-    return FitResult(converged, message, loss, evaluations, status=status)
+    return FitResult(converged, _message(converged, reason), loss, evaluations, status=status)
 
 
 def not_converged(result: FitResult, status: FitStatus, reason: str) -> FitResult:
-    message = result_of(status, reason, result.loss, result.evaluations).message
-    return replace(result, converged=False, status=status, message=message)
+    return replace(result, converged=False, status=status, message=_message(False, reason))
+
+
+def _message(converged: bool, reason: str) -> str:
+    return f"{'Converged' if converged else 'Not converged'}: {reason}."
 
 
 def with_notes(result: FitResult, *notes: str) -> FitResult:

@@ -136,8 +136,7 @@ class Engine:
         return state.posterior[1]
 
     def log_prior(self) -> float:
-        prior = Hyperprior(self.slots)
-        return float(prior.log_density(self.slots.tensor())) if prior.places else 0.0
+        return float(Hyperprior.present_log_density(self.slots))
 
     def loss(self) -> float:
         return -self.evidence().value - self.log_prior()

@@ -104,10 +104,7 @@ class EnergyModel(Predictor, gpflow.models.GPModel, gpflow.models.InternalDataTr
     def log_prior_density(self) -> tf.Tensor:
         """The hyperparameters' log prior density, as in GPflow. But priors built from plain floats
         work too."""
-        slots = self._freeze()[1]
-        if not (prior := Hyperprior(slots)).places:  # spares the parameters' slow transforms
-            return tf.constant(0.0, tf.float64)
-        return prior.log_density(slots.tensor())
+        return Hyperprior.present_log_density(self._freeze()[1])
 
     def fit(
         self,

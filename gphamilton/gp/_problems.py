@@ -24,7 +24,8 @@ _SIGMAS, _LEAST_PHASE = 8.0, 0.005  # of a lead; in radians
 
 
 class Problem(NamedTuple):
-    """A reason with its cure. One that has a ``status`` gives it to the result of a fit."""
+    """A reason not to trust a fit, with its cure. One that says that noise explains the data has
+    the ``status`` that a result then takes."""
 
     text: str
     status: FitStatus | None = None

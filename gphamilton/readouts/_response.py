@@ -36,6 +36,7 @@ def frequency_response(
     0.48
     """
     require_inputs(model)
+    frequencies, level = _checked(frequencies, level)  # before the draws are linearised
     linear = linearize(model, state, draws=as_count(draws, "draws", 2), seed=seed, inputs=inputs)
     return response_table(linear, frequencies, level)
 
@@ -45,14 +46,18 @@ def require_inputs(model: Predictor) -> None:
         raise DataError("a frequency response needs a model of a recording with inputs; use modes")
 
 
+def _checked(frequencies: ArrayLike, level: float) -> tuple[Array, float]:
+    f = as_array(frequencies, "frequencies").ravel()
+    if not len(f) or not np.all(np.isfinite(f) & (f >= 0)):
+        raise DataError(f"frequencies must be finite and not negative, got {frequencies!r}")
+    return f, as_fraction(level, "level")
+
+
 def response_table(
     linear: Linearization, frequencies: ArrayLike, level: float = 0.9
 ) -> pd.DataFrame:
     """The result of ``frequency_response``, from a linear model with draws."""
-    f = as_array(frequencies, "frequencies").ravel()
-    level = as_fraction(level, "level")
-    if not len(f) or not np.all(np.isfinite(f) & (f >= 0)):
-        raise DataError(f"frequencies must be finite and not negative, got {frequencies!r}")
+    f, level = _checked(frequencies, level)
     mean = linear.response(f)
     drawn = np.array([each.response(f) for each in linear.draws])
     phase = _continuous_phase(linear, f)

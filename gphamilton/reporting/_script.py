@@ -74,7 +74,7 @@ def _model_lines(model: EnergyModel) -> tuple[list[str], bool]:
         for name, value in engine_of(model).solver.arguments.items()
         if not np.array_equal(value, takes[name].default)
     }
-    if "mean_function" in takes:
+    if not traits_of(model).has_mechanics:
         given |= {name: f"saved.{name}" for name in ("kernel", "mean_function", "structure")}
         if model.noise_variance.shape.rank:
             given["noise"] = repr("per_component")

@@ -43,6 +43,17 @@ def fields(learn, system, count, noise, seed):
     ]
 
 
+def with_rough_states(deviation, data):
+    """One default model of states with errors of this size. It also says whether it warned."""
+    Z, X = data
+    errors = deviation * np.random.default_rng(Z.view(np.uint32).ravel()).standard_normal(Z.shape)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", gh.GPHamiltonWarning)
+        model = fitted(gh.HamiltonianGP, (Z + errors, X))
+    print("w" if caught else ".", end="")
+    return model
+
+
 def paths(case, seed):
     data, states = record(seed, **case)
     truth = case.get("system", PENDULUM).field(states)
@@ -86,6 +97,13 @@ ROWS = {
     "henon_heiles15": (partial(automatic, systems.henon_heiles(), 15, 0.1), 20),
     "henon_heiles_exact": (partial(automatic, systems.henon_heiles(), 100, 0), 5),
     "double_pendulum_exact": (partial(automatic, systems.double_pendulum(), 200, 0), 5),
+    **{
+        f"rough_states{size}": (
+            partial(fields, partial(with_rough_states, size), systems.henon_heiles(), 200, 0.02),
+            20,
+        )
+        for size in (0.02, 0.1)
+    },
     "sparse": (partial(sparse, systems.henon_heiles(), 20_000, 0.1), 10),
     **{f"paths: {name}": (partial(paths, case), 10) for name, case in trajectories.CASES.items()},
     **{f"forecast: {name}": (partial(forecast, name), 20) for name in forecasts.ORBITS},

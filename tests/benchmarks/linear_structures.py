@@ -1,6 +1,6 @@
 """``gh.fit`` on random linear structures, beside the better of an ARX and a subspace model.
 
-The arguments are the first seed and the number of structures. Seeds below 2200 served for
+The arguments are the first seed and the number of structures. Seeds below 2300 served for
 development.
 """
 
@@ -34,7 +34,7 @@ def run(seed):
 
 
 if __name__ == "__main__":
-    first, count = map(int, sys.argv[1:] or (2200, 40))
+    first, count = map(int, sys.argv[1:] or (2300, 40))
     ratios, seconds = np.transpose([run(seed) for seed in range(first, first + count)])
     print(f"within 1.2 times their error on {np.sum(ratios <= 1.2)} of {count}")
     print(f"ratio: median {np.median(ratios):.2f}, worst {ratios.max():.2f}")

@@ -1,16 +1,13 @@
-"""What a new user waits for, beside a released commit, in CPU time and in fresh processes.
+"""What a new user waits for, in CPU time and in a fresh process.
 
-The case is Hénon–Heiles at N = 100 and σ = 0.1. Arguments: the commit, and the draws of each of two
-chains (by default 500). Numba's loops are taken from its cache, as on any run but the first.
-NumPyro's NUTS then runs the same model, in the environment that ``make waiting`` sets up.
+The case is Hénon–Heiles at N = 100 and σ = 0.1. The argument is the draws of each of two chains (by
+default 500). Numba's loops are taken from its cache, as on any run but the first. NumPyro's NUTS
+then runs the same model, if ``make waiting`` has set up its environment.
 """
 
-import io
-import json
 import resource
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -26,12 +23,10 @@ WARM_UP = """if True:
 
 
 def measure(draws):
-    """In a process of its own, with the package of the folder that it runs in."""
     import numpy as np
 
     import gphamilton as gh
 
-    assert Path(gh.__file__).is_relative_to(Path.cwd())
     data, fit, seconds = gh.systems.henon_heiles().sample(100, noise=0.1, seed=0), gh.fit, {}
 
     def timed(name, work, *arguments, **options):
@@ -51,8 +46,9 @@ def measure(draws):
         effective = sys.modules["arviz"].summary(idata).ess_bulk.min()
         seconds["an effective draw"] /= effective
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    notes = f"q1 ends at {ends.mean():.3f} ± {ends.std():.3f}; {peak:.2f} GB"
-    print(json.dumps([seconds, notes]))
+    print(*(f"{name}: {value:.3g} s" for name, value in seconds.items()), sep="\n")
+    print(f"q1 ends at {ends.mean():.3f} ± {ends.std():.3f}; {peak:.2f} GB", flush=True)
+    return seconds
 
 
 def numpyro_seconds(draws):
@@ -82,26 +78,11 @@ def numpyro_seconds(draws):
         return float(subprocess.check_output(command, cwd=ROOT).splitlines()[-1])
 
 
-def run(folder, draws):
-    script = f"import runpy; runpy.run_path({__file__!r})['measure']({draws})"
-    done = subprocess.run([sys.executable, "-c", script], cwd=folder, capture_output=True)
-    assert not done.returncode, done.stderr.decode()
-    return json.loads(done.stdout.splitlines()[-1])
-
-
 if __name__ == "__main__":
-    commit, draws = sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 500
-    archive = subprocess.check_output(["git", "archive", commit, "gphamilton"], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
-        for at in (folder, ROOT):
-            subprocess.run([sys.executable, "-c", WARM_UP], cwd=at, capture_output=True, check=True)
-        (old, was), (new, now) = (run(at, draws) for at in (folder, ROOT))
-    for name in old:
-        print(f"{name}: {old[name] / new[name]:.1f} times as fast", end=" ")
-        print(f"({old[name]:.3g} s and {new[name]:.3g} s)")
-    print(f"then: {was}\nnow: {now}", flush=True)
-    if draws:
+    draws = int(sys.argv[1]) if sys.argv[1:] else 500
+    subprocess.run([sys.executable, "-c", WARM_UP], cwd=ROOT, capture_output=True, check=True)
+    seconds = measure(draws)
+    if draws and (ROOT / ".venv-peers").exists():
         theirs = numpyro_seconds(draws)
-        ratio = theirs / new["an effective draw"]
+        ratio = theirs / seconds["an effective draw"]
         print(f"NumPyro's effective draw takes {ratio:.1f} times as long ({theirs:.3g} s)")

@@ -8,7 +8,7 @@ from ._linked import LinkedFilter, LinkedSmoother
 from ._links import Links, chains, interpolated, stretches, wrapped
 from ._output_error import LinearFits
 from ._shooting import PHASE_A_STEP, block_matrix, fastest_rate, finite_flow, shoot, step_counts
-from ._smoothing import SmoothedCoordinate, glitches_among, smooth_coordinate
+from ._smoothing import SmoothedCoordinate, smooth_coordinate
 from ._subspace import Realization, Subspace
 
 __all__ = [
@@ -34,7 +34,6 @@ __all__ = [
     "dead_times",
     "fastest_rate",
     "finite_flow",
-    "glitches_among",
     "interpolated",
     "outer",
     "run_error",

@@ -1,4 +1,4 @@
-"""One measured coordinate on its own, with no model of the forces: derivatives and glitches.
+"""One measured coordinate on its own, with no model of the forces: its derivatives and noise.
 
 The coordinate is taken for a thrice integrated random walk plus noise, which makes its mean a
 smoothing spline. The likelihood sets the amount of smoothing.
@@ -7,7 +7,7 @@ smoothing spline. The likelihood sets the amount of smoothing.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from ...data import Array
 from ...errors import FactorizationError
@@ -19,7 +19,6 @@ _ORDER = 4  # the state is the value and three derivatives
 _WIDE = 1e9  # the variance of a chain's first derivatives, where the two noises add up to one
 _BALANCES = np.arange(-33.0, 13.0, 3.0)  # as in ``_Walk``
 _MOST_TUNED = 4000  # samples, on which the amount of smoothing is chosen
-_GLITCH = 7.0  # standard deviations, of the residuals nearby
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,22 +49,6 @@ def smooth_coordinate(links: Links) -> SmoothedCoordinate:
     derivatives = states[:, :3] / step ** np.arange(3)
     left_out = smoother.leave_one_out(states)
     return SmoothedCoordinate(derivatives, reliable, scale * special.expit(-best), left_out)
-
-
-def glitches_among(left_out: LeftOut, column: int, least: float) -> Array:
-    """The samples that stand far out from the residuals around them, and by more than ``least``.
-
-    A glitch spoils its neighbours' residuals too, so only the worst of each cluster is named.
-    """
-    rows = np.flatnonzero(np.isfinite(left_out.residuals[:, column]))
-    residuals = np.abs(left_out.residuals[rows, column])
-    sizes = residuals / np.sqrt(left_out.variances[rows, column])
-    if len(rows) < 20:
-        return rows[:0]
-    usual = ndimage.percentile_filter(sizes, 75, size=min(81, len(rows)), mode="mirror")
-    usual = np.maximum(usual, np.percentile(sizes, 75)) / 1.15  # that quantile of |N(0, 1)|
-    is_peak = sizes == ndimage.maximum_filter(sizes, size=7)
-    return rows[is_peak & (sizes > _GLITCH * usual) & (residuals > least)]
 
 
 class _Walk:
