@@ -1,4 +1,4 @@
-"""Derivative blocks of a twice differentiable GPflow kernel, by automatic differentiation of its ``K``."""
+"""Derivative blocks of a user's GPflow kernel, by automatic differentiation of its ``K``."""
 
 from collections.abc import Callable
 

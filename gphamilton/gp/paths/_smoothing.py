@@ -11,7 +11,6 @@ from scipy import special
 
 from ...data import Array
 from ...errors import FactorizationError
-from ...posterior import LeftOut
 from ._linked import LinkedFilter, LinkedSmoother
 from ._links import Links, chains, stretches
 
@@ -29,7 +28,6 @@ class SmoothedCoordinate:
     derivatives: Array
     reliable: Array
     noise: float  # its variance
-    left_out: LeftOut
 
 
 def smooth_coordinate(links: Links) -> SmoothedCoordinate:
@@ -47,8 +45,7 @@ def smooth_coordinate(links: Links) -> SmoothedCoordinate:
     doubt = np.abs(smoother.covariances()[:, 2, 2])
     reliable = kalman.seen[:, 0] & (doubt < 2 * np.median(doubt))
     derivatives = states[:, :3] / step ** np.arange(3)
-    left_out = smoother.leave_one_out(states)
-    return SmoothedCoordinate(derivatives, reliable, scale * special.expit(-best), left_out)
+    return SmoothedCoordinate(derivatives, reliable, scale * special.expit(-best))
 
 
 class _Walk:
