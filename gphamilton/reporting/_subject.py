@@ -11,6 +11,7 @@ import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from ..errors import ignoring
 from ..gp import Summary, leading
 from ..posterior import Predictor
 from ..readouts import barriers_among, modes
@@ -70,7 +71,8 @@ class Subject:
         stream = io.BytesIO()
         try:
             figure.set_dpi(_DPI)
-            FigureCanvasAgg(figure).print_png(stream)  # savefig would draw it twice
+            with ignoring("constrained_layout not applied|Glyph "):  # the user's names may be any
+                FigureCanvasAgg(figure).print_png(stream)  # savefig would draw it twice
         finally:
             plt.close(figure)
         if name:

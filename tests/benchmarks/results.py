@@ -11,21 +11,17 @@ if __name__ == "__main__":
     runs = runs.merge(networks, "left", [*SETTING, "seed"])
     print(
         "| system | N | σ | seeds | ridge, reported | ridge, searched | network | our GP | "
-        "seconds: ridge, network, GP | width, c: paper | ours |"
+        "width, c: paper | ours |"
     )
-    print("| --- " * 11 + "|")
+    print("| --- " * 10 + "|")
     for (name, count, noise), group in runs.groupby(SETTING):
         m, first = group.median(numeric_only=True), group.iloc[0]
         errors = " | ".join(
             f"{m[f'{method}_error']:.1e}"
             for method in ("ridge_reported", "ridge_cv", "network", "gp")
         )
-        times = ", ".join(
-            f"{m[f'{method}_seconds']:.0f}" for method in ("ridge_cv", "network", "gp")
-        )
         print(
             f"| {name} | {count} | {noise:g} | {len(group)} | {errors} "
-            f"| {times} "
             f"| {first.paper_width:g}, {first.paper_c:g} | {first.found_width:g}, "
             f"{first.found_c:g} |"
         )

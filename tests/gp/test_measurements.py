@@ -262,6 +262,7 @@ def test_a_file_holds_it_all(cls, tmp_path):
     assert_allclose(loaded.data.field_std, model.data.field_std, rtol=0)
 
 
+@pytest.mark.slow
 def test_an_exported_member_predicts_alike(model, tmp_path):
     gh.export(model.at(1.2), tmp_path / "saved")
     exported = tf.saved_model.load(str(tmp_path / "saved"))

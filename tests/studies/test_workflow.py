@@ -86,6 +86,7 @@ def posterior(model):
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 @pytest.mark.parametrize("source", ["sampled", "fit"])
+@pytest.mark.slow
 def test_arviz_checks_our_draws(source, posterior):
     az = load_arviz()
     idata = posterior.idata if source == "sampled" else gh.fit(DATA, candidates=KERNELS).idata
