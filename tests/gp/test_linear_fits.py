@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from gphamilton.gp.paths import LinearFits, dead_times
+from tests.linear_structures import linear_structure
 
 POLES = np.array([-0.1, -0.01 + 0.4j, -0.03 + 1.1j])
 
@@ -36,6 +37,23 @@ def test_the_modes_are_counted_and_a_new_series_is_followed():
     )
     y, u = series(3)
     assert np.std((model.run(y, u, 30) - y)[30:]) < 0.022
+
+
+def test_a_critically_damped_mode_stays_one():
+    rng = np.random.default_rng(0)
+    u = rng.standard_normal((1500, 1))
+    y = signal.lfilter([1], np.poly(np.exp([-0.05, -0.052])), u, axis=0)
+    fits = LinearFits([(y / y.std() + 0.02 * rng.standard_normal(y.shape), u)], 4)
+    assert fits.error < 0.025 and fits.count == 1
+
+
+def test_a_real_pole_among_modes_does_not_end_as_a_pair():
+    (recording,) = linear_structure(2219)[0].train
+    y, u = (part / part.std(axis=0) for part in (recording.accelerations, recording.inputs))
+    fits = LinearFits([(y, u)], 14)
+    poles = fits.model(fits.count).poles
+    assert np.sum(np.abs(poles.imag) > -poles.real) == 10
+    assert not poles[np.abs(poles.imag) < -poles.real].imag.any()
 
 
 @pytest.mark.parametrize("delays", [(0, 0), (17, 4), (-6, 9)])

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import linalg, special
 
 import gphamilton as gh
+from gphamilton.dynamics import SampledHamiltonian
+from gphamilton.readouts._equilibria import EquilibriumFinder
 from tests.fitting.test_fit import fit
 
 SPRINGS, MASSES = np.array([[7.0, -3.0], [-3.0, 5.0]]), np.array([1.0, 2.5])
@@ -101,3 +103,14 @@ def test_bad_requests(fitted, swing):
         gh.backbone(fitted, [0.1])
     with pytest.raises(gh.DataError, match="other than zero"):
         gh.backbone(swing, [0])
+
+
+def test_a_draw_whose_field_is_not_finite_has_no_equilibrium(fitted):
+    def field(sites):
+        q, p = np.hsplit(sites.states, 2)
+        return np.where(q[:, :1] > 0.5, np.nan, np.hstack([p, -q]))
+
+    states = np.outer([0.0, 1.0], np.ones(4))
+    found = EquilibriumFinder(fitted).at(SampledHamiltonian(field, 4), states)
+    assert_allclose(np.abs(found[0].values), 1)
+    assert np.isnan(found[1].state).all()

@@ -24,6 +24,7 @@ _WARM_UPS, _FOR_A_MODE = 6, 10  # a warm-up is a sixth of a run, and has ten rea
 _PATIENCE = 2  # modes that gain too little, before the search ends
 _FASTEST = 2.0  # decay in a step; the taps hold what is faster
 _LEAST_SWING = 0.5  # a pole's frequency, over its decay
+_NEARLY_AS_GOOD = 1.1  # times the misses
 _STEPS, _SMALL_GAIN = 30, 5e-4  # of the steps after each mode; in nats for each reading
 _WIDE = 10.0  # the prior deviation of a start
 
@@ -60,13 +61,15 @@ class LinearFits:
 
     def _with_real_poles(self, fit: "_Fit") -> "_Fit":
         """The fit, with a real pole for each pair that hardly swings and is no better. A pair that
-        has all but met goes anyway: it stands for two real poles, with gains that nearly cancel."""
+        has all but met must be clearly better, since its gains can be huge and nearly cancel."""
         real = self._poles[self._poles.imag == 0]
         for i in reversed(range(len(fit.poles))):
             swing, decay = abs(fit.poles[i].imag), -fit.poles[i].real
             if 0 < swing < decay:
                 other = fit.without(i).with_best_of(np.append(real, -decay)).refined()
-                if swing < _LEAST_SWING * decay or other.score(other.alike) < fit.score(fit.alike):
+                is_close = other.misses.mean() < _NEARLY_AS_GOOD * fit.misses.mean()
+                has_met = swing < _LEAST_SWING * decay and is_close
+                if has_met or other.score(other.alike) < fit.score(fit.alike):
                     fit = other
         return fit
 

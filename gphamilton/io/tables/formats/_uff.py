@@ -32,8 +32,8 @@ def is_uff(content: bytes) -> bool:
 
 
 def read_uff(content: bytes, path: object, has_columns: bool) -> Grid:
-    """A channel that comes again starts a run. Unless the user ``has_columns`` to name them, forces
-    are inputs, and the most frequent kind of response is the readings."""
+    """The time records as one table, in which a channel that comes again starts a run. Unless the
+    user ``has_columns`` to name them, forces are inputs, and the commonest response is read."""
     sets = _sets(content, path)
     records = [each for each in sets if _is_time_record(each)]
     if not records:
