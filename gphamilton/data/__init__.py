@@ -1,6 +1,7 @@
 """What users measure, checked and converted once: fields, frames, trajectories and recordings, with
 their times, names and units. Of these names, those in the API reference are public."""
 
+from ._angles import degrees_problem
 from ._arguments import as_angles, as_choice, as_coordinate, as_count, as_fraction, as_positive
 from ._arrays import (
     Array,
@@ -81,7 +82,7 @@ from ._roles import (
     role_of,
     standard_order,
 )
-from ._times import as_times, burst_problem, exact, seconds
+from ._times import as_times, burst_problem, exact, seconds, slow_sampling_problem
 from ._trajectories import (
     Trajectories,
     TrajectoriesLike,
@@ -90,7 +91,16 @@ from ._trajectories import (
     holds_trajectories,
     origin,
 )
-from ._units import ANGLE, Unit, frequency_unit, per_time, seconds_in, split_unit, with_unit
+from ._units import (
+    ANGLE,
+    Unit,
+    bare_unit,
+    frequency_unit,
+    per_time,
+    seconds_in,
+    split_unit,
+    with_unit,
+)
 
 __all__ = [
     "ANGLE",
@@ -128,6 +138,7 @@ __all__ = [
     "as_times",
     "as_trajectories",
     "atom_names",
+    "bare_unit",
     "blocks_of",
     "burst_problem",
     "by_name",
@@ -139,6 +150,7 @@ __all__ = [
     "coordinate_names",
     "counted",
     "counted_from_one",
+    "degrees_problem",
     "describe_fields",
     "describe_parameters",
     "describe_recordings",
@@ -184,6 +196,7 @@ __all__ = [
     "sample_rows",
     "seconds",
     "seconds_in",
+    "slow_sampling_problem",
     "spans",
     "split_unit",
     "spread",

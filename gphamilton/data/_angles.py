@@ -1,4 +1,4 @@
-"""A warning for an angle with no unit that does not seem to be in radians."""
+"""Advice for an angle with no unit that does not seem to be in radians."""
 
 from collections.abc import Sequence
 
@@ -31,11 +31,24 @@ def warn_unless_radians(
                 for each in data
             )
         if is_odd:
-            message = (
-                f"{name} is an angle, but its values look like degrees and not radians; convert it "
-                f'and its rate with np.radians, or head its column "{name} (deg)"'
-            )
-            warn(message, AngleWarning)
+            message = f"{name} is an angle, but its values look like degrees and not radians"
+            warn(f"{message}; {_cure(name)}", AngleWarning)
+
+
+def degrees_problem(data: Trajectories, angles: Sequence[int]) -> str | None:
+    """Advice, once a fit has failed, for an angle that spans more than a turn and stays within
+    360. Beforehand that is no sign, since a rotor does so in radians."""
+    for i in angles:
+        name, values = data.names[i], np.concatenate([states[:, i] for _, states in data])
+        span = np.nanmax(values) - np.nanmin(values)
+        if span > _TURN and np.nanmax(np.abs(values)) <= 360:
+            seen = f"The angle {name} spans {span:.3g}, as if it were in degrees"
+            return f"{seen}; if so, {_cure(name)}"
+    return None
+
+
+def _cure(name: str) -> str:
+    return f'convert it and its rate with np.radians, or head its column "{name} (deg)"'
 
 
 def _is_odd(angle: Array, is_driven: bool) -> bool:

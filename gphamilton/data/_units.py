@@ -99,6 +99,11 @@ def seconds_in(text: str) -> float | None:
     return size if quantity == DURATION else None
 
 
+def bare_unit(cell: str) -> str:
+    """The unit in a cell of its own, without brackets. A dash stands for none."""
+    return cell.translate(_BRACKETS).strip("()[] -")
+
+
 def split_unit(heading: str) -> tuple[str, str]:
     """The name and the unit in ``q (rad)``, ``q [rad]``, ``q / rad``, ``q in rad`` or ``q_rad``."""
     heading = heading[:200].translate(_BRACKETS)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data import burst_problem, sample_rows
+from ...data import burst_problem, degrees_problem, sample_rows, slow_sampling_problem
 from ...fitting import FitStatus
 from ...prior import Kind, Sites
 from .._engine import Engine
@@ -46,38 +46,24 @@ def unexplained_motion(solver: LinearisedPaths, engine: Engine) -> str | None:
     shares = prior.process_noise / scale / max(rate, 1 / solver.links.durations.sum())
     if shares.max() < _MOST_PROCESS_NOISE:
         return None
+    cause = degrees_problem(solver.data, solver.angles) or too_slow(solver)
     advice = (
         "Check the times, the units, and that the columns run q1..qd, p1..pd; with friction pass "
         "structure=structures.Dissipative(), and for velocities or motors use MechanicalGP"
     )
     return (
         "process noise, and not the energy, explains the motion of "
-        f"{solver.data.names[shares.argmax()]}. {_in_degrees(solver) or too_slow(solver) or advice}"
+        f"{solver.data.names[shares.argmax()]}. {cause or advice}"
     )
 
 
-def _in_degrees(solver: LinearisedPaths) -> str | None:
-    """Advice for an angle that spans more than a turn, and stays within 360."""
-    for i in solver.angles:
-        values, name = np.concatenate([z[:, i] for _, z in solver.data]), solver.data.names[i]
-        if (span := np.nanmax(values) - np.nanmin(values)) > 7 and np.nanmax(np.abs(values)) <= 360:
-            return (
-                f"The angle {name} spans {span:.3g}, as if it were in degrees; if so, convert it "
-                f'and its rate with np.radians, or head its column "{name} (deg)"'
-            )
-    return None
-
-
 def too_slow(solver: LinearisedPaths) -> str | None:
-    """Advice for a coordinate with under four samples a period: its neighbours are then unalike."""
+    """Advice for a coordinate with under five samples a period."""
     links = solver.links
     for name, y in zip(solver.data.names, links.samples.T, strict=True):
         before, after = (y[rows] - y.mean() for rows in (links.first, links.first + 1))
-        if before @ after < _ALIKE * (before @ before):
-            return (
-                f"{name} is sampled too slowly, or is only noise: one sample is little like the "
-                "next. Record at least five samples a period of the fastest motion"
-            )
+        if problem := slow_sampling_problem(name, before, after, _ALIKE):
+            return problem
     return None
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...._support.differences import jacobians
 from ....data import Array, Recording, sample_rows
 from ..likelihood import FormEvidence, MechanicalPosterior
 from ..samples import Cleaning
@@ -39,9 +40,5 @@ class FittedRig:
         """The poles [n, 2d] of the linearised motion, at some of the states."""
         states = self.posterior.estimate.explained_states
         states = states[sample_rows(len(states), 100)]
-        field = self.posterior.motion.field
-        nudges = 1e-4 * np.eye(states.shape[1])
-        slopes = np.stack(
-            [field(states + nudge) - field(states - nudge) for nudge in nudges], axis=2
-        )
-        return np.linalg.eigvals(np.nan_to_num(slopes) / 2e-4)
+        slopes = jacobians(self.posterior.motion.field, states, 1e-4)
+        return np.linalg.eigvals(np.nan_to_num(slopes))

@@ -8,7 +8,7 @@ from ....fitting import FitStatus
 from ..._problems import Problem
 from ...paths import FreeRun
 from ..likelihood import Windows, exceed_noise, run_misses
-from ..search import SETTINGS
+from ..search import is_lost
 from ..sensors import WhiteError
 from ..terms import MOST_TO_PASSIVE
 from ._fitted import FittedRig
@@ -52,7 +52,7 @@ def unexplained(rig: FittedRig) -> str | None:
             "process noise, and not the equation, explains the motion, which has too few swings to "
             "tell a mode from that noise. Record for longer, or record the force"
         )
-    if evidence.process_noise.max() > SETTINGS.most_process_noise:
+    if is_lost(evidence):
         name = names.states[evidence.process_noise.argmax()]
         return (
             f"process noise, and not the equation, explains the motion of {name}, so its numbers "

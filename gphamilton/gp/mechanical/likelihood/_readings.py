@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...._support.differences import jacobians
 from ....data import Array
 from ..samples import Curve, Inputs, Samples, unchanged
 from ..sensors import SensorTerm
@@ -101,11 +102,7 @@ class Readings:
         return sensor_offsets(self._equation, self._weights, points, chosen)
 
     def _slopes(self, function: Callable[[Array], Array]) -> Array:
-        changes = [
-            function(self._states + nudge) - function(self._states - nudge)
-            for nudge in _NUDGE * np.eye(self._states.shape[1])
-        ]
-        return np.stack(changes, axis=2) / (2 * _NUDGE)
+        return jacobians(function, self._states, _NUDGE)
 
     def _points_at(self, states: Array, a: Array) -> Points:
         q, v = np.hsplit(states, 2)

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ....data import Array
+from ....data import Array, slow_sampling_problem
 from ....errors import DataError
 from ._samples import Samples
 
+_ALIKE = 0.05  # the correlation of neighbours at about four samples a period
 _PAST_A_SWING = 0.6  # of the second differences' mean square at a shorter lag
 
 
@@ -26,13 +27,12 @@ def steps_a_radian(
             np.interp(np.arange(t[0], t[-1] + step / 2, step), t, samples.values[rows, column])
         )
     centred = [y - y.mean() for y in series]
-    is_rough = sum(y[1:] @ y[:-1] for y in centred) < 0.05 * sum(y @ y for y in centred)
     # A rate may rightly be as rough as the force, and so may a position with fast driven modes.
-    if is_rough and not samples.orders[column] and not (is_driven and may_hide):
-        raise DataError(
-            f"{name} is sampled too slowly, or is only noise: one sample says nothing about the "
-            "next. Record at least five samples a period of the fastest motion"
-        )
+    if not samples.orders[column] and not (is_driven and may_hide):
+        before = np.concatenate([y[:-1] for y in centred])
+        after = np.concatenate([y[1:] for y in centred])
+        if problem := slow_sampling_problem(name, before, after, _ALIKE):
+            raise DataError(problem)
     # Rates are mostly noisy. But under inputs, what looks like noise may be their direct part.
     is_smoothed = bool(samples.orders[column]) and not is_driven
     last = 0.0

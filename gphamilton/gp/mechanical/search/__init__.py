@@ -7,7 +7,7 @@ from ._modal_catalogue import ModalCatalogue
 from ._options import Options
 from ._outcome import Choice, WeighedForm
 from ._rig_catalogue import RigCatalogue
-from ._search import Search
+from ._search import Search, is_lost
 from ._settings import SETTINGS
 from ._settling import FAILURES, FittedForm, Settler, Status
 from ._start import Smoothed
@@ -32,6 +32,7 @@ __all__ = [
     "Trust",
     "WeighedForm",
     "finished",
+    "is_lost",
     "run_with_trust",
     "simplest_start",
 ]

@@ -18,7 +18,7 @@ from ..terms import (
     Viscous,
 )
 from ._outcome import Choice, WeighedForm
-from ._search import Search
+from ._search import Search, is_lost
 from ._settings import SETTINGS
 from ._settling import FAILURES, Status
 
@@ -51,7 +51,7 @@ def _fit_rivals(search: Search) -> None:
     """Fits the changes of the best form that seem only just to lose, and may yet win. On many
     samples none is of note, and if a random force explains the motion they would only learn it."""
     best, log_prior = search.best.estimate, search.catalogue.log_prior
-    if best.form.excitation or search.is_lost or search.is_large:
+    if best.form.excitation or is_lost(search.evidence) or search.is_large:
         return
     tried, count = {trial.estimate.form.keys for trial in search.trials}, 0
     for move in sorted(search.last_moves(), key=lambda move: -move.gain):

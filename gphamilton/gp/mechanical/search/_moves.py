@@ -109,12 +109,12 @@ class TermMoves:
             for m in moves
             if all(getattr(term, "size", 0) <= SETTINGS.flexible for term in m.added)
         ]
-        first = self._greedy(simple, barred) if simple != moves else None
-        if first and first.gain >= moves[0].gain:
-            yield first
-        else:
-            first = None
-        if (whole := self._greedy(moves, barred)) and (not first or whole.added != first.added):
+        offered = None
+        plain = self._greedy(simple, barred) if simple != moves else None
+        if plain and plain.gain >= moves[0].gain:
+            offered = plain.added
+            yield plain
+        if (whole := self._greedy(moves, barred)) and whole.added != offered:
             yield whole
 
     def _greedy(self, moves: list[Move], barred: set[object]) -> Move | None:

@@ -6,6 +6,7 @@ fitted. So if a richer form fails, the simpler one stands.
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import tee
 from typing import cast
 from weakref import WeakKeyDictionary
 
@@ -40,6 +41,11 @@ from ._tuning import Range, with_entries
 _PILOT_STRETCHES = 4
 _LEAST_PHASE = 0.04  # radians in a step of the integration
 _PROCESS = WhiteForce.HYPERPARAMETERS[0].name
+
+
+def is_lost(evidence: FormEvidence) -> bool:
+    """Whether process noise explains the motion, and the equation does not."""
+    return bool(evidence.process_noise.max() > SETTINGS.most_process_noise)
 
 
 @dataclass(eq=False)
@@ -94,11 +100,6 @@ class Search:
         if self.evidence.form.excitation or self.misses is None:
             return False
         return exceed_noise(self.evidence, self.misses)
-
-    @property
-    def is_lost(self) -> bool:
-        """Whether process noise explains the motion, and the equation does not."""
-        return bool(self.evidence.process_noise.max() > SETTINGS.most_process_noise)
 
     @property
     def is_large(self) -> bool:
@@ -220,7 +221,7 @@ class Search:
             has_changed = (is_first and self._change_hold()) | self._change()
             has_changed = has_changed or self._change_hold() or self._retune()
             # While process noise explains the motion, a change has to halve it.
-            is_stuck = self.is_lost and self.evidence.process_noise.max() > before / 2
+            is_stuck = is_lost(self.evidence) and self.evidence.process_noise.max() > before / 2
             return has_changed and not is_stuck and self._cycles < SETTINGS.most_changes
         return False
 
@@ -359,7 +360,8 @@ class Search:
         """Fits the best change of the terms, and then that of the noise if it promised more than
         the first one gained. Either can pass for the other, so the better one stands."""
         terms = self._moves()
-        combined = terms.combined(self._barred)
+        preview, combinations = tee(terms.combinations(self._barred))
+        combined = next(preview, None)
         is_good = combined and self._is_good(combined.gain)
         # A ripple in the readings of a position can pass for a random force, so it is judged first.
         if not is_good and self.catalogue.geometry.is_modal and self._excite([]):
@@ -375,7 +377,7 @@ class Search:
         ):
             return False
         base = self.best
-        several = (m for m in terms.combinations(self._barred) if len(m.added + m.removed) > 1)
+        several = (move for move in combinations if len(move.added + move.removed) > 1)
         if not any(map(self.make, several)):
             self._make_any(terms.singles)
         if self.best is base:

@@ -81,19 +81,16 @@ class Settler:
             evidence = with_tuned_noise(evidence, self.ranges, _NOISE_STEPS, tolerance / 3)
             self.on_round(evidence)
             moved = _stepped(evidence, tolerance, self.most_steps)
-            gain = _reached(moved or evidence) - _reached(best)
+            latest = moved or evidence
+            gain, rise = _reached(latest) - _reached(best), latest.value - before
             if gain > 0 or not round_:
-                best = moved or evidence
+                best = latest
             idle = 0 if gain > tolerance or not round_ else idle + 1
             # Steps that crawl may long go on redeeming a promise, while the value itself stays.
-            rise = (moved or evidence).value - before
-            hope = min(
-                _reached(best) + _HOPE * max(gain, last_gain, 0.0),
-                (moved or evidence).value + _HOPE * max(rise, last_rise, 0.0),
-            )
+            hope = min(_hope(_reached(best), gain, last_gain), _hope(latest.value, rise, last_rise))
             is_hopeless = round_ >= 3 and hope < least - _MARGIN
             if moved is not None and _least_mass(moved) < _LIGHTEST * _least_mass(best):
-                return _trial(best, Status.SINGULAR), best
+                return _fitted(best, Status.SINGULAR), best
             if moved is None or idle >= _PATIENCE or is_hopeless or is_late():
                 break
             if (
@@ -104,12 +101,17 @@ class Settler:
                 break
             evidence, last_gain, last_rise = moved, gain, rise
         else:
-            return _trial(best, Status.UNSETTLED), best
+            return _fitted(best, Status.UNSETTLED), best
         is_close = best.promise < max(30 * tolerance, 3.0)
-        return _trial(best, Status.CONVERGED if is_close else Status.UNSETTLED), best
+        return _fitted(best, Status.CONVERGED if is_close else Status.UNSETTLED), best
 
 
-def _trial(evidence: FormEvidence, status: Status) -> FittedForm:
+def _hope(value: float, *recent_gains: float) -> float:
+    """The most that further rounds may make of a value."""
+    return value + _HOPE * max(0.0, *recent_gains)
+
+
+def _fitted(evidence: FormEvidence, status: Status) -> FittedForm:
     estimate, regression = evidence.estimate, evidence.regression
     v = estimate.states[:: 1 + len(estimate.states) // 300, evidence.data.d :]
     distance = Passivity(estimate.form.equation, regression.spread, v).nearest(regression.weights)[
