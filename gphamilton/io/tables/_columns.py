@@ -14,6 +14,7 @@ from ...data import (
     Array,
     Unit,
     as_choice,
+    bare_unit,
     coordinate_names,
     counted,
     implied_coordinates,
@@ -113,7 +114,7 @@ class Table:
         shift = len(self._header) - len(apart) if len(apart) < len(self._header) else 0
         own = apart[place - shift] if shift <= 1 and apart and place >= shift else ""
         own = re.sub(r"\s+since\b.*", "", own)  # an origin of the times is of no account
-        text = own.strip("()[]（）［］ -")[:30] or split_unit(heading)[1]
+        text = bare_unit(own)[:30] or split_unit(heading)[1]
         is_angle = (unit := Unit.parse(text)) is not None and unit.quantity == ANGLE
         return "deg" if not is_angle and _DEGREES.search(f"{heading} {own}") else text
 

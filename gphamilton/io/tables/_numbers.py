@@ -30,7 +30,7 @@ def parse_columns(
     heads = {
         name: _tidy(column.head(_HEAD))
         for name, column in columns.items()
-        if column.dtype.kind not in "fiu"
+        if not decimal and column.dtype.kind not in "fiu"
     }
     if likely := decimal or next(filter(None, map(proven_mark, heads.values())), None):
         columns = {name: _if_plain(column, likely) for name, column in columns.items()}

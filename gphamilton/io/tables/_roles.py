@@ -2,7 +2,8 @@
 
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+import string
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -52,14 +53,7 @@ def roles_of(
     if len(set(chosen.values())) < len(chosen) or len(given) < len(columns or {}):
         raise DataError(f"columns uses one column or one name twice: {columns}")
     roles = [rig_role(name) or _time_with_unit(name) or extra_role(name) for name in header]
-    styles = {(name.rstrip("0123456789"), name[-1].isdecimal()) for name in chosen}
-    rivals = {(letter, not is_numbered) for letter, is_numbered in styles} - styles  # q and q1
-    roles = [
-        ""
-        if name in given or (name.rstrip("0123456789"), name[-1:].isdecimal()) in rivals
-        else name
-        for name in roles
-    ]
+    roles = ["" if name in given or _is_rival(name, chosen) else name for name in roles]
     if {"x", "y"} <= {split_unit(name)[0].strip().lower() for name in header}:
         roles = ["" if name == "z" else name for name in roles]  # it is an axis, and no state
     if any(name.startswith("q") for name in (*roles, *chosen)):  # then "a" may be anything
@@ -70,6 +64,13 @@ def roles_of(
         stamps = [i for i, name in enumerate(header) if not roles[i] and _STAMP.match(name)]
         roles = [TIME if [i] == stamps else role for i, role in enumerate(roles)]
     return counted_from_one(roles)
+
+
+def _is_rival(role: str, chosen: Iterable[str]) -> bool:
+    """Whether a heading says q where the user has chosen a q1, or q1 where they have chosen a q."""
+    letter = role.rstrip(string.digits)
+    alike = [own for own in chosen if own.rstrip(string.digits) == letter]
+    return bool(alike) and all((own == letter) != (role == letter) for own in alike)
 
 
 def _time_with_unit(heading: str) -> str:

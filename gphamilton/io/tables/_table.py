@@ -72,7 +72,8 @@ def read_table(
     options = TimeOptions(dt, date_order, time_format, clock_period)
     table = Table(path, columns, decimal, sheet)
     if table.grid.clock and dt is None and seconds_in(table.unit(TIME)) is None:
-        options = replace(options, dt=(dt := table.grid.clock[1]))
+        start, dt = table.grid.clock
+        options = replace(options, dt=dt, start=start)
     family = table.claim_parameters(_listed(parameters))
     rates = ["d" + name for name in table.coordinates]
     if kind is None and ENERGY in table.roles and TIME not in table.roles and dt is None:

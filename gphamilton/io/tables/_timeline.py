@@ -24,12 +24,14 @@ from ._dates import DATE_ORDERS, is_dated, read_clock
 
 @dataclass(frozen=True)
 class TimeOptions:
-    """The options for times of ``read_table``."""
+    """The options for times of ``read_table``. Where ``dt`` is from a file's header, it is in
+    seconds, and ``start`` is the first time."""
 
     dt: float | None
     date_order: str | None
     time_format: str | None
     clock_period: float | None
+    start: float | None = None
 
     def __post_init__(self) -> None:
         if self.date_order is not None:
@@ -57,8 +59,8 @@ def read_series(table: Table, roles: list[str], options: TimeOptions) -> Series:
         table.drop_empty_rows(roles if table.grid.is_merged else [])
         values = table.numbers([], roles)
         t, groups = _even_times(table, options.dt)
-        if table.grid.clock is not None and options.dt == table.grid.clock[1]:
-            return Series(t + table.grid.clock[0], "s", values, groups)
+        if options.start is not None:
+            return Series(t + options.start, "s", values, groups)
         return Series(t, "", values, groups)
     table.drop_empty_rows(roles if table.grid.is_merged else [TIME, *roles])
     column = table.column(TIME)

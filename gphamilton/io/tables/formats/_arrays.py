@@ -28,6 +28,10 @@ class Unread:
     reason: str
 
 
+class Compressed(Unread):
+    """Stands for data under a compression that cannot be undone here."""
+
+
 @dataclass(frozen=True, eq=False)
 class WithUnit:
     values: Array

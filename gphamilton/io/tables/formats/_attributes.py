@@ -9,7 +9,7 @@ from ....data import Array
 from ....errors import ignoring
 from ._arrays import WithUnit
 
-_NUMBERS = "_FillValue", "missing_value", "scale_factor", "add_offset"
+_MISSING, _SCALING = ("_FillValue", "missing_value"), ("scale_factor", "add_offset")
 
 
 def as_text(value: object) -> str:
@@ -34,7 +34,8 @@ def as_netcdf_means(values: Array, node: Any) -> WithUnit:
     """The values as xarray decodes them: unpacked, with NaN for those that are missing, and as
     dates if they count from one."""
     unit = text_of(node, "units") or text_of(node, "unit")
-    packing: dict[str, Any] = {key: node.attrs[key] for key in _NUMBERS if key in node.attrs}
+    keys = [key for key in (*_MISSING, *_SCALING) if key in node.attrs]
+    packing: dict[str, Any] = {key: node.attrs[key] for key in keys}
     packing |= {key: text for key in ["_Unsigned"] if (text := text_of(node, key))}
     if values.dtype.kind not in "iuf" or not (packing or " since " in unit):
         return WithUnit(values, unit)
@@ -46,7 +47,7 @@ def as_netcdf_means(values: Array, node: Any) -> WithUnit:
             return xarray.decode_cf(xarray.Dataset({"x": (axes, values, attributes)}))["x"].values
 
     # In single precision, a scale would cost digits.
-    packing |= {key: float(np.ravel(packing[key])[0]) for key in _NUMBERS[2:] if key in packing}
+    packing |= {key: float(np.ravel(packing[key])[0]) for key in _SCALING if key in packing}
     if " since " in unit:
         with suppress(ValueError, OverflowError):  # with no date for an origin, the unit stands
             if (dates := decoded(packing | {"units": unit})).dtype.kind == "M":

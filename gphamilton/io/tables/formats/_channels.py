@@ -8,6 +8,7 @@ import pandas as pd
 from ...._support.limits import Budget
 from ....data import Array, seconds_in
 from ....errors import DataError
+from .._grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,21 @@ def side_by_side(
     table = pd.DataFrame(columns, lines)
     table.attrs["is_merged"] = True
     return table
+
+
+def stacked(parts: list[pd.DataFrame], units: dict[str, str], are_runs: bool) -> Grid:
+    """Tables of ``side_by_side``, one below the other. Unless they ``are_runs``, one whose times go
+    on continues the one before it."""
+    cells, starts = pd.concat(parts), np.cumsum([len(part) for part in parts])[:-1]
+    header = list(cells.columns)
+    return Grid(
+        header,
+        cells.set_axis(range(len(header)), axis=1),
+        units=[units.get(name, "") for name in header],
+        runs=starts if are_runs else (),
+        restarts=() if are_runs else starts,
+        is_merged=any(part.attrs.get("is_merged") for part in parts),
+    )
 
 
 def _ratio(channel: Channel, time_unit: str) -> float:

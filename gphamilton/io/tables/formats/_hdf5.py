@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...._support import limits
-from ._arrays import Tree, Unread, upright
+from ._arrays import Compressed, Tree, Unread, upright
 from ._attributes import as_netcdf_means, as_text, text_of
 from ._matlab import OBJECT
 from ._pandas import PANDAS_TYPES, pandas_columns
@@ -81,7 +81,7 @@ class _Reader:
         if node.is_virtual or node.external:
             return Unread("stored in another file, which is not opened")
         if compression := _missing_filter(self.h5py, node):
-            return Unread(
+            return Compressed(
                 f"compressed by {compression[:20]}; save it with zlib or gzip, or first install "
                 "and import hdf5plugin"
             )

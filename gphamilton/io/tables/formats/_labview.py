@@ -8,7 +8,7 @@ channel with most samples, and the others are timed by their own X0 and Delta_X.
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from ....data import Array, counted
 from ....errors import DataError
 from .._grid import Grid
 from .._numbers import is_missing, is_number, parse_columns
-from ._channels import Channel, side_by_side
+from ._channels import Channel, side_by_side, stacked
 from ._layout import footer_note, skipped_notes
 from ._text import LINE_END
 
@@ -68,16 +68,7 @@ def read_labview(text: str, path: object) -> Grid:
         raise DataError(f"{path} has no rows of numbers")
     if len(parts) > 1:
         notes.append(f"read from {len(parts)} segments")
-    cells = pd.concat(parts)
-    header = list(cells.columns)
-    return Grid(
-        header,
-        cells.set_axis(range(len(header)), axis=1),
-        units=[units.get(name, "") for name in header],
-        notes=tuple(notes),
-        restarts=np.cumsum([len(part) for part in parts])[:-1],
-        is_merged=any(part.attrs.get("is_merged") for part in parts),
-    )
+    return replace(stacked(parts, units, are_runs=False), notes=tuple(notes))
 
 
 def _segments(rows: list[list[str]], path: object) -> tuple[list[_Segment], list[str]]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ....data import Array
-from ._arrays import Tree, Unread, WithUnit
+from ._arrays import Compressed, Tree, Unread, WithUnit
 from ._attributes import as_text, text_of
 
 PANDAS_TYPES = "frame", "series", "frame_table", "series_table"
@@ -21,9 +21,9 @@ _NONE = "N."  # pickled
 
 def pandas_columns(group: Any, members: dict[str, Tree]) -> Tree:
     """A frame's columns, from a group's ``members``, as they were read."""
-    unread = (own for own in members.values() if isinstance(own, Unread))
-    if packed := next((own for own in unread if own.reason.startswith("compressed")), None):
-        return packed
+    for member in members.values():
+        if isinstance(member, Compressed):
+            return member
     is_table = text_of(group, "pandas_type").endswith("table")
     arrays = {key: own.values for key, own in members.items() if isinstance(own, WithUnit)}
     return dict(_of_table(group, arrays["table"]) if is_table else _of_blocks(group, arrays))

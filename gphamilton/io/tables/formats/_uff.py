@@ -7,14 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from ...._support import limits
 from ...._support.types import Document
 from ....data import TIME, counted
 from ....errors import DataError
 from .._grid import Grid
-from ._channels import Channel, side_by_side
+from ._channels import Channel, side_by_side, stacked
 
 _START = re.compile(
     rb"\s*^    -1 *\r?\n {1,5}\d+(b[^\n]*| *\r?)\n(?! *-?[\d.]+\s*\n *-?[\d.]+\s)", re.M
@@ -25,6 +24,8 @@ _GENERAL, _TIME_RESPONSE = 0, 1  # types of a function
 _UNKNOWN, _TIME = (0, 1), 17  # types of an axis
 _ROLES = {8: "q", 11: "v", 12: "a", 9: "u", 13: "u"}  # by the type of the ordinate
 _DIRECTIONS = "", "X", "Y", "Z", "RX", "RY", "RZ"
+
+_Run = dict[tuple[object, ...], Document]  # records, by what tells their channels apart
 
 
 def is_uff(content: bytes) -> bool:
@@ -41,14 +42,11 @@ def read_uff(content: bytes, path: object, has_columns: bool) -> Grid:
             f"{path} is a Universal File with no real record over time (data set 58); it may hold "
             "spectra or frequency responses. Export the time records"
         )
-    budget, runs = limits.Budget(path, len(content)), [dict[tuple[object, ...], Document]()]
-    for record in records:
-        key = tuple(record[name] for name in ("rsp_node", "rsp_dir", "ordinate_spec_data_type"))
-        key += () if record["rsp_node"] else (record["id1"],)  # with no node, its title tells
-        runs += [{}] * (key in runs[-1])
-        runs[-1][key] = record
-    firsts = {key: record for run in reversed(runs) for key, record in run.items()}
-    firsts = {key: firsts[key] for run in runs for key in run}
+    budget, runs = limits.Budget(path, len(content)), _runs(records)
+    firsts: _Run = {}
+    for run in runs:
+        for key, record in run.items():
+            firsts.setdefault(key, record)
     names = dict(zip(firsts, _names(list(firsts.values()), has_columns), strict=True))
     channels = [[_channel(record, names[key], path) for key, record in run.items()] for run in runs]
     units = {TIME: channels[0][0].time_unit}
@@ -57,23 +55,28 @@ def read_uff(content: bytes, path: object, has_columns: bool) -> Grid:
             raise DataError(f"{path}: {channel.name} has another unit in each run")
     parts = [side_by_side(run, TIME, units[TIME], budget) for run in channels]
     budget.spend(8 * sum(map(len, parts)) * len(units))
-    grid = Grid(
-        list(units),
-        pd.concat(parts).set_axis(range(len(units)), axis=1),
-        units=list(units.values()),
-        runs=np.cumsum([len(part) for part in parts])[:-1],
-        is_merged=any(part.attrs.get("is_merged") for part in parts),
-    )
+    grid = stacked(parts, units, are_runs=True)
     others = len(sets) - len(records)
     note = f"{counted(others, 'data set')} left out, as no records over time"
     return replace(grid, notes=(note,)) if others else grid
 
 
+def _runs(records: list[Document]) -> list[_Run]:
+    runs: list[_Run] = [{}]
+    for record in records:
+        key = tuple(record[name] for name in ("rsp_node", "rsp_dir", "ordinate_spec_data_type"))
+        key += () if record["rsp_node"] else (record["id1"],)  # with no node, its title tells
+        if key in runs[-1]:
+            runs.append({})
+        runs[-1][key] = record
+    return runs
+
+
 def _sets(content: bytes, path: object) -> list[Document]:
     """The data sets; all but those of type 58 are left unread."""
     limits.check_size(len(content), path, limits.UFF_BYTES)
-    if sum(content.count(b"    -1" + end) for end in _ENDS) > 2 * limits.HDF5_ARRAYS:
-        raise DataError(f"{path} holds more data sets than the limit of {limits.HDF5_ARRAYS:,}")
+    if sum(content.count(b"    -1" + end) for end in _ENDS) > 2 * limits.UFF_SETS:
+        raise DataError(f"{path} holds more data sets than the limit of {limits.UFF_SETS:,}")
     if not content.rstrip(b" \r\n\x1a").endswith(b"    -1"):
         raise DataError(f"{path} is a Universal File that is cut short")
     try:
