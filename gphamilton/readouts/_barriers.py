@@ -55,15 +55,17 @@ def barriers_among(model: Predictor, table: pd.DataFrame) -> pd.DataFrame:
     points = stationary_points(table) if len(table) else table.assign(kind="")
     minima, mean = points[points["kind"] == "minimum"], mean_function(model)
     descent = _Descent(mean, minima[names].to_numpy(float), spread(model.states), angles_of(model))
-    for number, saddle in points[points["kind"] == "saddle"].iterrows():
-        state = saddle[names].to_numpy(float)
-        way = saddle[[f"shape_{name}" for name in names]].to_numpy(float)
-        ends = [descent.minimum_from(state, sign * way) for sign in (1, -1)]
+    saddles = points[points["kind"] == "saddle"]
+    states = saddles[names].to_numpy(float)
+    ways = saddles[[f"shape_{name}" for name in names]].to_numpy(float)
+    reached = descent.minima_from(np.vstack([states, states]), np.vstack([ways, -ways]))
+    for i, (number, saddle) in enumerate(saddles.iterrows()):
+        ends = reached[i :: len(saddles)]
         for start, end in (ends, ends[::-1]):
             if start is not None:
                 well = minima.iloc[start]
                 height, variance = np.ravel(
-                    model.predict_energy(state, well[names].to_numpy(float))
+                    model.predict_energy(states[i], well[names].to_numpy(float))
                 )
                 other = None if end is None else minima.index[end]
                 probability = min(saddle["probability"], well["probability"])
@@ -83,30 +85,38 @@ class _Descent:
     ) -> None:
         self._h, self._minima, self._scale, self._angles = h, minima, scale, list(angles)
 
-    def minimum_from(self, saddle: Array, way: Array) -> int | None:
-        """The place among the minima of the one that this way leads to, if any."""
+    def minima_from(self, saddles: Array, ways: Array) -> list[int | None]:
+        """For each way, the place among the minima of the one that it leads to, if any. The paths
+        advance together, since an average's field costs little more at many states than at one."""
+        ends: list[int | None] = [None] * len(saddles)
         if not len(self._minima):
-            return None
-        state = saddle + _PUSH * way / np.linalg.norm(way / self._scale)
-        step = _PUSH
+            return ends
+        states = saddles + _PUSH * self._of_unit_length(ways)
+        steps, moving = np.full((len(states), 1), _PUSH), list(range(len(states)))
         for _ in range(_MOST_STEPS):
-            if (distances := self._distances(state)).min() < _ARRIVED:
-                return int(distances.argmin())
-            direction = self._direction(state)
-            middle = self._direction(state + step / 2 * direction)
-            if (
-                np.sum(direction * middle / self._scale**2) < 0.9
-            ):  # a bend, or the valley's far side
-                step /= 2
-            else:
-                state, step = state + step * middle, min(1.3 * step, _ARRIVED)
-            if step < _LEAST_STEP:
+            for i in moving:
+                if (distances := self._distances(states[i])).min() < _ARRIVED:
+                    ends[i] = int(distances.argmin())
+            moving = [i for i in moving if ends[i] is None and steps[i, 0] >= _LEAST_STEP]
+            if not moving:
                 break
-        return None
+            states[moving], steps[moving] = self._stepped(states[moving], steps[moving])
+        return ends
 
-    def _direction(self, state: Array) -> Array:
-        field = self._h.field(state)[0]
-        return field / (np.linalg.norm(field / self._scale) or 1.0)
+    def _stepped(self, states: Array, steps: Array) -> tuple[Array, Array]:
+        """The states after a midpoint step, and their next steps. At a bend, or on the valley's far
+        side, a state stays and its step is halved."""
+        first = self._of_unit_length(self._h.field(states))
+        middle = self._of_unit_length(self._h.field(states + steps / 2 * first))
+        bends = np.sum(first * middle / self._scale**2, axis=1, keepdims=True) < 0.9
+        return (
+            np.where(bends, states, states + steps * middle),
+            np.where(bends, steps / 2, np.minimum(1.3 * steps, _ARRIVED)),
+        )
+
+    def _of_unit_length(self, vectors: Array) -> Array:
+        lengths = np.linalg.norm(vectors / self._scale, axis=1, keepdims=True)
+        return vectors / np.where(lengths > 0, lengths, 1.0)
 
     def _distances(self, state: Array) -> Array:
         offsets = self._minima - state

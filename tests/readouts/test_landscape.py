@@ -90,3 +90,14 @@ def test_the_report_lists_minima_saddles_and_barriers(tmp_path):
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert subject.incomplete == [] and "Period against" not in text and "H(q, p)" not in text
     assert "minimum 0</td><td>x = -0.5" in text and "barrier from 0 to 2</td><td>10" in text
+
+
+@pytest.mark.filterwarnings("ignore:there is no equilibrium")
+@pytest.mark.parametrize("curvature", [0.0, 1.0])
+def test_a_slope_or_a_single_well_has_no_barriers(curvature):
+    rng = np.random.default_rng(0)
+    Z = rng.uniform(-1, 1, (20, 2))
+    forces = 0.3 - curvature * Z + rng.normal(0, 0.001, Z.shape)
+    model = gh.HamiltonianGP((Z, forces), structure=SURFACE.structure)
+    model.fit()
+    assert len(gh.modes(model, draws=10)) == 2 * curvature and gh.barriers(model, draws=10).empty
