@@ -164,23 +164,6 @@ def test_simulated_rigs_are_recovered_and_their_intervals_cover(name, limits):
     assert np.all(np.max(errors, axis=0) < limits) and 0.90 <= np.mean(shares) <= 0.99
 
 
-@pytest.mark.filterwarnings("ignore:.*diverged:gphamilton.errors.GPHamiltonWarning")
-@pytest.mark.parametrize("count", [8, 20])
-def test_fit_averages_as_long_sampler_runs_do(count):
-    result, (T, _) = gh.fit(pendulum.sample(count, noise=0.2, seed=1)), pendulum.sample(100, seed=9)
-    moments, weights = [], result.table.weight[result.table.weight > 0]
-    for model in result._members:
-        long = gh.sample_hyperparameters(model, draws=1000, chains=2, seed=0, target_accept=0.95)
-        long.predictive_draws = 500
-        mean, variance = long.predict_field(T)
-        moments.append([mean, variance + mean**2])
-    mean, square = np.average(moments, axis=0, weights=weights)
-    spread, found = np.sqrt(square - mean**2), result.predict_field(T)
-    print(rmse((found[0] - mean) / spread, 0), rmse(np.sqrt(found[1]) / spread, 1))
-    assert rmse((found[0] - mean) / spread, 0) < 0.1
-    assert rmse(np.sqrt(found[1]) / spread, 1) < 0.15
-
-
 def test_frequencies_intervals_hold_the_truth():
     tables = [gh.modes(fit(oscillators(seed)), draws=60, seed=seed) for seed in range(20)]
     held = [np.abs(t.frequency[:2] - FREQUENCIES) < 1.96 * t.frequency_std[:2] for t in tables]

@@ -69,6 +69,7 @@ def test_bad_columns_are_refused(table, change, options, message):
         gh.read_table("bad.csv", **options)
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_family(table, no_figures, capsys):
     assert main(["fit", "data.csv", "-o", "out", "--parameters", "L", "--noise", "shared"]) == 0
     assert main(["predict", "out/model.gph", "data.csv", "-o", "own.csv"]) == 0

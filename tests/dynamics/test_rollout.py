@@ -42,6 +42,7 @@ def test_order_is_four_and_the_automatic_step_is_accurate(coupled):
     assert errors[3] < 1e-5
 
 
+@pytest.mark.slow
 def test_energy_does_not_drift_over_100_000_steps(coupled):
     result = gh.rollout(coupled, START, np.linspace(0, 10_000, 2001), step=0.1)
     energy = np.ravel(coupled.predict_energy(result.mean, START)[0])

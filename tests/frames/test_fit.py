@@ -23,6 +23,7 @@ def misses(model, frames):
     return errors.mean() / np.abs(frames.forces).mean(), np.mean(errors < 1.96 * np.sqrt(variance))
 
 
+@pytest.mark.slow
 def test_few_frames_give_forces_and_energies_within_their_intervals():
     result, test = fitted("CH3OH"), rattled("CH3OH", 200, seed=1)
     error, held = misses(result, test)
@@ -73,12 +74,14 @@ def test_widening_scales_the_variance_and_leaves_the_mean(monkeypatch):
     ],
     ids=["diatomic", "linear", "two molecules", "cluster"],
 )
+@pytest.mark.slow
 def test_unusual_molecules_fit(atoms, count, most):
     error, held = misses(gh.fit(rattled(atoms, count)), rattled(atoms, 30, seed=1))
     assert error < most and held > 0.8
 
 
 @pytest.mark.parametrize("missing", ["forces", "energies"])
+@pytest.mark.slow
 def test_forces_or_energies_alone(missing):
     frames, test = replace(rattled("H2O", 40), **{missing: None}), rattled("H2O", 20, seed=1)
     result = gh.fit(frames)
@@ -173,6 +176,7 @@ def test_the_projected_posterior_is_a_plain_formula(small_limits):
 
 
 @pytest.mark.parametrize(("count", "gain"), [(28, 0.8), (60, 1.0)], ids=["exact", "projected"])
+@pytest.mark.slow
 def test_hyperparameters_come_from_a_part_and_all_frames_count(small_limits, count, gain, tmp_path):
     frames, test = rattled("H2O", count, 0.08), rattled("H2O", 50, 0.07, seed=1)
     result = gh.fit(frames)

@@ -199,6 +199,7 @@ def test_gradients_given_as_forces(frames):
         (-1, "forces are gradients"),
     ],
 )
+@pytest.mark.slow
 def test_energies_that_contradict_the_forces(factor, cause):
     frames = rattled("H2O", 15)
     with pytest.warns(gh.GPHamiltonWarning, match=cause):

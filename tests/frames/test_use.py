@@ -114,6 +114,7 @@ def test_frequencies_are_ases_for_the_truth_without_rigid_motions(name, count, t
     assert "cm⁻¹" in gh.plots.modes(table).axes[0].get_xlabel()
 
 
+@pytest.mark.slow
 def test_their_errors_are_the_scatter_of_refits_to_noisy_forces():
     """With the kernel held, and noise far above what it leaves open."""
     frames, rng = at_rest("N2", 10), np.random.default_rng(0)

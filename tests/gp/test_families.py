@@ -141,6 +141,7 @@ def test_a_kernel_that_ignores_a_parameter_is_named(model):
         gh.HamiltonianGP(model.data, gh.kernels.separable(1)).fit()
 
 
+@pytest.mark.slow
 def test_an_average_has_members_too(tmp_path):
     result = gh.fit(cases.family(0), angles=["q"])
     error, held = cases.at_fifth_length(result)

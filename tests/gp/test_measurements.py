@@ -132,13 +132,14 @@ def model():
 TARGETS = np.column_stack([np.random.default_rng(1).normal(size=(3, 4)), np.full(3, 1.2)])
 
 
-@pytest.mark.parametrize("backend", ["lapack", "tensorflow"])
-def test_the_likelihood_and_its_gradient(backend):
-    model = built(measured(), backend=backend)
-    assert_allclose(model.log_marginal_likelihood(), Reference(model).log_likelihood(), rtol=1e-10)
-    loss = lambda: -Reference(model).log_likelihood()  # noqa: E731
-    differences = variable_differences(loss, model.trainable_variables)
-    assert_allclose(loss_gradient(model), differences, rtol=1e-6, atol=1e-7)
+def test_the_likelihood_and_its_gradient():
+    moved = built(measured())
+    loss = lambda: -Reference(moved).log_likelihood()  # noqa: E731
+    wanted, differences = -loss(), variable_differences(loss, moved.trainable_variables)
+    for backend in ("lapack", "tensorflow"):
+        model = built(measured(), backend=backend)
+        assert_allclose(model.log_marginal_likelihood(), wanted, rtol=1e-10, err_msg=backend)
+        assert_allclose(loss_gradient(model), differences, rtol=1e-6, atol=1e-7, err_msg=backend)
 
 
 def test_the_mean_and_the_variance(model):

@@ -78,6 +78,7 @@ def test_degrees(cls, tmp_path):
         cls(gh.read_table(table(tmp_path, t=t, q=q, **rate)), angles=["q"])
 
 
+@pytest.mark.slow
 def test_motion_that_only_process_noise_explains():
     walk = np.cumsum(rng(1).standard_normal((50, 2)), axis=0)
     model = gh.TrajectoryGP([(0.1 * np.arange(50), walk)], num_inducing=20)
@@ -94,6 +95,7 @@ UNITS, SECOND = np.array([2e-10, 1e-23]), 2e-12  # so that the energy's unit is 
 
 
 @pytest.mark.parametrize("cls", [gh.HamiltonianGP, gh.SparseHamiltonianGP, gh.TrajectoryGP])
+@pytest.mark.slow
 def test_a_shared_noise_that_drowns_a_component(cls):
     (Z, X), t = pendulum.sample(50, noise=0.02, seed=0), 0.2 * np.arange(60)
     data = Z * UNITS, X * UNITS / SECOND

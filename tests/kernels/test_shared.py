@@ -64,6 +64,7 @@ def test_a_ring_of_sixteen_from_ten_states(ring, tmp_path):
     assert cases.force_error(gh.load(tmp_path / "ring.gph")) == cases.force_error(ring)
 
 
+@pytest.mark.slow
 def test_the_ring_rolls_out_along_its_own_field(ring):
     start, step = ring.states[0] / 2, 1e-3
     path = gh.rollout(ring, start, [0, step, 2 * step]).mean
@@ -92,6 +93,7 @@ def test_a_kernel_on_inverse_distances_in_27_coordinates():
     assert rmse(model.predict_field(states)[0], truth) < 0.1 * truth.std()
 
 
+@pytest.mark.slow
 def test_the_default_kernel_on_ethanol_warns(measured):
     frames = np.load(measured / "molecules" / "ethanol_train.npz")
     data = [frames[name][:50].reshape(50, 27) for name in ("coords", "forces")]

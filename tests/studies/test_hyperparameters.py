@@ -58,6 +58,7 @@ def test_power_scaling_tells_the_prior_from_the_likelihood():
     )
 
 
+@pytest.mark.slow
 def test_the_draws_of_a_fit(tmp_path):
     Z, X = gh.systems.pendulum().sample(25, noise=0.2, seed=0)
     gh.save(fitted := gh.fit((1000 * Z, 1000 * X)), tmp_path / "a.gph")
@@ -78,6 +79,7 @@ def test_the_draws_of_a_fit(tmp_path):
         gh.plots.hyperparameters(result.table)
 
 
+@pytest.mark.slow
 def test_a_rig_has_draws_too():
     result = gh.fit(SWING.record(0, SWING.t[:300])[0], angles=SWING.angles)
     noise = result.idata.posterior.noise_std

@@ -33,6 +33,7 @@ def posterior():
     )
 
 
+@pytest.mark.slow
 def test_shape_seed_and_executor(posterior):
     draws = posterior.idata.posterior
     assert dict(draws.sizes) == {"chain": 3, "draw": 50}

@@ -19,6 +19,7 @@ DATA = gh.FieldData(
 )
 
 
+@pytest.mark.slow
 def test_gross_errors_are_named_and_cost_little(tmp_path):
     wrong, clean, rows = cases.spoiled(0)
     with pytest.warns(
@@ -55,6 +56,7 @@ def with_priors(data):
     return model
 
 
+@pytest.mark.slow
 def test_fit_takes_models_with_their_priors():
     given = with_priors((Z[:5], X[:5]))
     before = given.kernel.lengthscales.numpy()
@@ -106,6 +108,7 @@ def test_arviz_checks_our_draws(source, posterior):
     )
 
 
+@pytest.mark.slow
 def test_draws_can_be_saved(posterior, tmp_path):
     posterior.predictive_draws = 7
     gh.save(posterior, tmp_path / "draws.gph")

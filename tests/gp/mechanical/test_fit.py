@@ -46,6 +46,7 @@ def test_a_driven_pendulum_with_dry_friction_and_a_delay(driven):
         assert words in str(model.summary())
 
 
+@pytest.mark.slow
 def test_carts_of_unequal_mass_and_a_known_mass_gives_real_units():
     recordings, true_states = CARTS.record(1, CARTS.t[:150])
     model = fit(recordings, friction="viscous")
@@ -134,6 +135,7 @@ def test_dense_samples_with_filtered_noise_are_averaged():
     assert "averaged" in str(model.summary()) and field_error(model) < 0.005
 
 
+@pytest.mark.slow
 def test_own_kernel_priors_and_fixed_noise():
     kernel = gpflow.kernels.Periodic(gpflow.kernels.SquaredExponential(), 2 * np.pi)
     gpflow.set_trainable(kernel.period, False)
@@ -152,6 +154,7 @@ def test_five_samples_a_period_suffice():
     assert field_error(model, T=model.states) < 0.03
 
 
+@pytest.mark.slow
 def test_a_ripple_in_the_readings_does_not_hide_weak_friction():
     times, rig = 0.05 * np.arange(900), replace(SWING, friction=lambda v: 0.02 * v)
     path = rig.path([0.7, 0], times)

@@ -118,6 +118,7 @@ def large():
     return model
 
 
+@pytest.mark.slow
 def test_many_states_give_a_small_error_and_a_true_optimum(large):
     T, truth = pendulum.sample(300, seed=1)
     assert rmse(large.predict_field(T)[0], truth) < 0.003

@@ -184,6 +184,7 @@ def test_damaged_bytes_never_load_as_another_model(path):
 
 
 @pytest.mark.parametrize("kind", ["1-exact", "1-sparse", "1-trajectory", "2-mechanical"])
+@pytest.mark.slow
 def test_any_wrong_entry_gives_a_model_or_our_error(path, kind):
     whole, rng = (
         (FILES / f"version-{kind}.gph").read_bytes(),

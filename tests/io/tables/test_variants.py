@@ -248,6 +248,7 @@ def test_random_tables_come_back_exactly(read, seed):
 
 @pytest.mark.filterwarnings("ignore::gphamilton.errors.GPHamiltonWarning")
 @both
+@pytest.mark.slow
 def test_random_damage_gives_a_table_or_our_error(read, text):
     rng, refused = np.random.default_rng(0), 0
     for _ in range(400):
