@@ -99,9 +99,9 @@ def burst_problem(series: Iterable[tuple[Array, Array]]) -> str | None:
 def slow_sampling_problem(name: str, before: Array, after: Array, least: float) -> str | None:
     """Advice where neighbouring samples, less their mean, have a correlation under ``least``. At
     n samples a period, a sinusoid's is cos(2π/n)."""
-    if before @ after >= least * (before @ before):
-        return None
-    return (
-        f"{name} is sampled too slowly, or is only noise: one sample is little like the next. "
-        "Record at least five samples a period of the fastest motion"
-    )
+    if before @ after < least * (before @ before):
+        return (
+            f"{name} is sampled too slowly, or is only noise: one sample is little like the next. "
+            "Record at least five samples a period of the fastest motion"
+        )
+    return None

@@ -1,5 +1,5 @@
 """How close the averages of ``gh.fit`` come to those of long NUTS runs for each candidate, on 8 and
-on 20 noisy states of a pendulum. It takes over ten minutes, and fails if they are far apart."""
+on 20 noisy states of a pendulum. It takes about ten minutes, and fails if they are far apart."""
 
 import warnings
 
