@@ -61,10 +61,12 @@ class Readings:
         direct, by_acceleration = np.hsplit(self._physics.readout, [2 * self._geometry.d])
         slopes = direct[None]
         if self._geometry.reads_accelerations:
-            slopes = slopes + by_acceleration @ self._slopes(self._accelerations)
+            slopes = slopes + by_acceleration @ jacobians(self._accelerations, self._states, _NUDGE)
         if any(term.FOLLOWS_MOTION for term in self._equation.terms):
-            slopes = slopes + self._slopes(
-                lambda states: self._offsets(states, lambda term: term.FOLLOWS_MOTION)
+            slopes = slopes + jacobians(
+                lambda states: self._offsets(states, lambda term: term.FOLLOWS_MOTION),
+                self._states,
+                _NUDGE,
             )
         return slopes
 
@@ -100,9 +102,6 @@ class Readings:
     def _offsets(self, states: Array, chosen: Callable[[Term], bool]) -> Array:
         points = self._points_at(states, np.zeros((len(states), self._geometry.d)))
         return sensor_offsets(self._equation, self._weights, points, chosen)
-
-    def _slopes(self, function: Callable[[Array], Array]) -> Array:
-        return jacobians(function, self._states, _NUDGE)
 
     def _points_at(self, states: Array, a: Array) -> Points:
         q, v = np.hsplit(states, 2)

@@ -58,7 +58,7 @@ def side_by_side(
     return table
 
 
-def stacked(parts: list[pd.DataFrame], units: dict[str, str], are_runs: bool) -> Grid:
+def grid_of_parts(parts: list[pd.DataFrame], units: dict[str, str], are_runs: bool) -> Grid:
     """Tables of ``side_by_side``, one below the other. Unless they ``are_runs``, one whose times go
     on continues the one before it."""
     cells, starts = pd.concat(parts), np.cumsum([len(part) for part in parts])[:-1]

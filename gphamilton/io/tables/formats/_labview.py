@@ -18,7 +18,7 @@ from ....data import Array, counted
 from ....errors import DataError
 from .._grid import Grid
 from .._numbers import is_missing, is_number, parse_columns
-from ._channels import Channel, side_by_side, stacked
+from ._channels import Channel, grid_of_parts, side_by_side
 from ._layout import footer_note, skipped_notes
 from ._text import LINE_END
 
@@ -68,7 +68,7 @@ def read_labview(text: str, path: object) -> Grid:
         raise DataError(f"{path} has no rows of numbers")
     if len(parts) > 1:
         notes.append(f"read from {len(parts)} segments")
-    return replace(stacked(parts, units, are_runs=False), notes=tuple(notes))
+    return replace(grid_of_parts(parts, units, are_runs=False), notes=tuple(notes))
 
 
 def _segments(rows: list[list[str]], path: object) -> tuple[list[_Segment], list[str]]:

@@ -13,7 +13,7 @@ from ...._support.types import Document
 from ....data import TIME, counted
 from ....errors import DataError
 from .._grid import Grid
-from ._channels import Channel, side_by_side, stacked
+from ._channels import Channel, grid_of_parts, side_by_side
 
 _START = re.compile(
     rb"\s*^    -1 *\r?\n {1,5}\d+(b[^\n]*| *\r?)\n(?! *-?[\d.]+\s*\n *-?[\d.]+\s)", re.M
@@ -55,7 +55,7 @@ def read_uff(content: bytes, path: object, has_columns: bool) -> Grid:
             raise DataError(f"{path}: {channel.name} has another unit in each run")
     parts = [side_by_side(run, TIME, units[TIME], budget) for run in channels]
     budget.spend(8 * sum(map(len, parts)) * len(units))
-    grid = stacked(parts, units, are_runs=True)
+    grid = grid_of_parts(parts, units, are_runs=True)
     others = len(sets) - len(records)
     note = f"{counted(others, 'data set')} left out, as no records over time"
     return replace(grid, notes=(note,)) if others else grid
