@@ -18,7 +18,7 @@ from tests import rigs
 from tests.benchmarks import forecasts, trajectories
 from tests.readouts.test_formula import HENON_HEILES
 from tests.readouts.test_modes import FREQUENCIES, oscillators
-from tests.recordings import PENDULUM, record
+from tests.recordings import PENDULUM, record, ring
 from tests.reference import coverage, standard_error
 
 systems = gh.systems
@@ -41,6 +41,16 @@ def fields(learn, system, count, noise, seed):
         coverage(*result.predict_field(T), truth),
         coverage(*result.predict_energy(T[1:], T[0]), rises[:, None]),
     ]
+
+
+def rollouts(learn, seed):
+    """The 90% bands of 15 swings of a pendulum, learned from 50 noisy states."""
+    system, t = systems.pendulum(), np.linspace(0, 6, 7)
+    starts = ring(np.random.default_rng(seed), 15, 0.5, 1.6)
+    model = learn(system.sample(50, noise=0.1, seed=seed))
+    low, high = gh.rollout(model, starts, t, draws=60, seed=seed).band(0.9)
+    truth = system.flow(starts, t)
+    return [np.mean(((low <= truth) & (truth <= high))[:, 1:])]
 
 
 def with_rough_states(deviation, data):
@@ -89,11 +99,15 @@ automatic, sparse = (
     partial(fields, gh.fit),
     partial(fields, partial(fitted, gh.SparseHamiltonianGP)),
 )
+one_model = partial(fitted, gh.HamiltonianGP)
 ROWS = {
     "carts": (partial(accelerations, rigs.CARTS), 40),
     "double_pendulum100": (partial(automatic, systems.double_pendulum(), 100, 0.1), 20),
     "pendulum8": (partial(automatic, systems.pendulum(), 8, 0.2), 20),
     "pendulum20": (partial(automatic, systems.pendulum(), 20, 0.2), 20),
+    "pendulum50_one_model": (partial(fields, one_model, systems.pendulum(), 50, 0.1), 100),
+    "rollouts_one_model": (partial(rollouts, one_model), 100),
+    "rollouts": (partial(rollouts, gh.fit), 50),
     "henon_heiles15": (partial(automatic, systems.henon_heiles(), 15, 0.1), 20),
     "henon_heiles_exact": (partial(automatic, systems.henon_heiles(), 100, 0), 5),
     "double_pendulum_exact": (partial(automatic, systems.double_pendulum(), 200, 0), 5),

@@ -16,10 +16,11 @@ from scipy.integrate import solve_ivp
 
 import gphamilton as gh
 from tests import rigs, vibration
+from tests.benchmarks.intervals import rollouts
 from tests.fitting.test_fit import fit
 from tests.readouts.test_formula import HENON_HEILES
 from tests.readouts.test_modes import FREQUENCIES, oscillators
-from tests.recordings import PENDULUM, record, ring
+from tests.recordings import PENDULUM, record
 from tests.reference import Dense, coverage, rmse, standard_error
 
 pendulum, tfd = gh.systems.pendulum(), tfp.distributions
@@ -58,14 +59,10 @@ def test_finds_a_damping_too_weak_for_its_first_stages():
     assert_allclose(model.structure.damping, 0.004, rtol=0.25)
 
 
-def test_bands_hold_the_truth_as_often_as_they_say():
-    system, t, inside = gh.systems.pendulum(), np.linspace(0, 6, 7), []
-    for seed in range(10):
-        starts = ring(np.random.default_rng(seed), 15, 0.5, 1.6)
-        model = fit(system.sample(50, noise=0.1, seed=seed))
-        low, high = gh.rollout(model, starts, t, draws=60, seed=seed).band(0.9)
-        truth = system.flow(starts, t)
-        inside.append(((low <= truth) & (truth <= high))[:, 1:])
+def test_bands_hold_the_truth_nearly_as_often_as_they_say():
+    """One default model's hold about 85%, and a seed's share scatters by 15 points. So ten seeds
+    would fall below the limit one time in seven, and fifty do one time in a hundred."""
+    inside = [rollouts(fit, seed) for seed in range(50)]
     assert 0.80 <= np.mean(inside) <= 0.98
 
 
